@@ -1,0 +1,80 @@
+"""Argument checks. Each names the quantity, its value and what would work."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class TooLargeError(ValueError):
+    """The problem is past one of the size limits listed in docs/library.md."""
+
+
+def finite(name: str, value: Any) -> float:
+    """Return `value` as a float, or raise if it is not one finite real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} is {value!r}; it must be one finite real number")
+    return float(value)
+
+
+def positive(name: str, value: Any, unit: str = "") -> float:
+    number = finite(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} is {f'{number:g} {unit}'.strip()}; it must be greater than zero")
+    return number
+
+
+def integer(name: str, value: Any, minimum: int | None = None) -> int:
+    number = finite(name, value)
+    if number != round(number):
+        raise ValueError(f"{name} is {value!r}; it must be a whole number")
+    if minimum is not None and number < minimum:
+        raise ValueError(f"{name} is {value!r}; it must be {minimum} or more")
+    return int(number)
+
+
+def finite_array(name: str, values: Any) -> Array:
+    """Return `values` as a float array of any shape, or raise at the first entry that is not finite."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must hold real numbers, not values of type {array.dtype}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds {array[~np.isfinite(array)].flat[0]}; every entry must be finite")
+    return array.astype(float, copy=False)
+
+
+def vector(name: str, values: Any) -> Array:
+    """Return one number or a flat, non-empty sequence of numbers as a 1D float array."""
+    array = np.atleast_1d(finite_array(name, values))
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"{name} has shape {array.shape}; give one number or a flat, non-empty list")
+    return array
+
+
+def interval(name: str, values: Any) -> tuple[float, float]:
+    array = vector(name, values)
+    if array.size != 2 or array[0] >= array[1]:
+        raise ValueError(f"{name} is {values!r}; give (start, end) with start < end")
+    return float(array[0]), float(array[1])
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}")
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} is {value!r:.80}; it must be an espp.{kind.__name__}")
+
+
+def coordinates(r: Any, theta: Any, z: Any) -> tuple[Array, ...]:
+    """Cylindrical coordinates, checked and broadcast against each other."""
+    return tuple(np.broadcast_arrays(finite_array("r", r), finite_array("theta", theta), finite_array("z", z)))

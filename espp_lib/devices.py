@@ -1,0 +1,270 @@
+"""Devices, all described in one way: a pipe, and regions in which something else takes the place of its wall."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import Array
+from .materials import Material
+from .pipe import Pipe
+from .tables import Table, Tabular
+
+Outline = tuple[tuple[float, float], ...]
+Zone = tuple[Material | None, ...]
+
+MAX_SYMMETRY = 360
+# An axisymmetric device repeats any number of times; a narrow sector makes it cheap to solve.
+_AXISYMMETRIC = 12
+
+
+@dataclass(frozen=True)
+class Region:
+    """`material` (None for empty space) between two radii in m, over a polygon of (theta, z) on the unrolled pipe.
+
+    theta is in radians and is not wrapped, so a helical band is one long parallelogram.
+    """
+
+    inner_radius: float
+    outer_radius: float
+    material: Material | None
+    outline: Outline
+
+    def __post_init__(self) -> None:
+        checks.positive("a region's inner_radius", self.inner_radius, "m")
+        inner, outer = checks.interval("a region's radii", (self.inner_radius, self.outer_radius))
+        if self.material is not None:
+            checks.instance("a region's material", self.material, Material)
+        corners = checks.finite_array("a region's outline", self.outline)
+        if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3 or not shapely.Polygon(corners).is_valid:
+            raise ValueError("a region's outline must be three or more (theta, z) corners of a simple polygon")
+        if corners[:, 1].min() < 0:
+            raise ValueError(f"a region's outline reaches z = {corners[:, 1].min():g} m; a device starts at z = 0")
+        distinct = corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]
+        object.__setattr__(self, "inner_radius", inner)
+        object.__setattr__(self, "outer_radius", outer)
+        object.__setattr__(self, "outline", tuple(map(tuple, distinct.tolist())))
+
+    def covers(self, theta: Array, z: Array, sector: float) -> Array:
+        """Whether each point lies in the outline or in one of its copies, which are `sector` apart."""
+        polygon = shapely.Polygon(self.outline)
+        shapely.prepare(polygon)
+        low, _, high, _ = polygon.bounds
+        first = low + (theta - low) % sector
+        inside = np.zeros(first.shape, bool)
+        for turn in range(math.ceil((high - low) / sector)):
+            inside |= shapely.intersects_xy(polygon, first + turn * sector, z)
+        return inside
+
+
+@dataclass(frozen=True)
+class Device(Tabular):
+    """An infinite pipe with regions that repeat `symmetry` times round it, over 0 < z < `length` (m).
+
+    Where regions overlap, the later one wins. `name` and `dimensions` are for display: a dimension is a count if it
+    is an int, and a length in m otherwise.
+    """
+
+    pipe: Pipe
+    regions: tuple[Region, ...]
+    symmetry: int
+    length: float
+    name: str = "device"
+    dimensions: dict[str, float] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        checks.instance("pipe", self.pipe, Pipe)
+        object.__setattr__(self, "regions", tuple(self.regions))
+        object.__setattr__(self, "symmetry", checks.integer("symmetry", self.symmetry, 1))
+        object.__setattr__(self, "length", checks.positive("length", self.length, "m"))
+        if self.symmetry > MAX_SYMMETRY:
+            raise checks.TooLargeError(f"{self.symmetry} repeats round the pipe are past the limit of {MAX_SYMMETRY}")
+        for region in self.regions:
+            checks.instance("each region", region, Region)
+            if (end := max(z for _, z in region.outline)) > self.length * (1 + 1e-12):
+                raise ValueError(f"a region reaches z = {end:g} m, past the device's length of {self.length:g} m")
+
+    @property
+    def sector(self) -> float:
+        """The angle over which the device repeats."""
+        return 2 * math.pi / self.symmetry
+
+    @cached_property
+    def radii(self) -> Array:
+        """Every radius at which the material can change."""
+        every = np.sort([*self.pipe.radii, *(r for g in self.regions for r in (g.inner_radius, g.outer_radius))])
+        return np.asarray(every[np.diff(every, prepend=0) > 1e-9 * every[-1]])
+
+    def zones(self, theta: ArrayLike, z: ArrayLike) -> tuple[Array, list[Zone]]:
+        """What the wall is made of at each (theta, z): an index into a list of zones.
+
+        A zone lists the material between each pair of `radii`. Zone 0 is the plain pipe.
+        """
+        _, theta, z = checks.coordinates(0.0, theta, z)
+        middles = (self.radii[1:] + self.radii[:-1]) / 2
+        around: Zone = (None, *(layer.material for layer in self.pipe.layers), None)
+        zones = [tuple(around[i] for i in np.searchsorted(self.pipe.radii, middles))]
+        index = np.zeros(theta.shape, int)
+        for region in self.regions:
+            covered = region.covers(theta, z, self.sector)
+            before = index.copy()
+            for old in np.unique(before[covered]):
+                new = tuple(
+                    region.material if region.inner_radius < r < region.outer_radius else material
+                    for r, material in zip(middles, zones[old], strict=True)
+                )
+                if new not in zones:
+                    zones.append(new)
+                index[covered & (before == old)] = zones.index(new)
+        return index, zones
+
+    def material_at(self, r: float, theta: float, z: float) -> Material | None:
+        index, zones = self.zones(theta, z)
+        layer = int(np.searchsorted(self.radii, checks.finite("r", r))) - 1
+        return zones[int(index)][layer] if 0 <= layer < len(self.radii) - 1 else None
+
+    def footprint(self, region: Region) -> list[shapely.Polygon]:
+        """All copies of a region on the sheet 0 <= theta <= 2 pi, merged where they touch."""
+        corners = np.array(region.outline)
+        turns = range(math.floor(-corners[:, 0].max() / self.sector), math.ceil(-corners[:, 0].min() / self.sector))
+        shifts = self.sector * np.arange(turns.start, turns.stop + self.symmetry + 1)
+        merged = shapely.union_all([shapely.Polygon(corners + (shift, 0)) for shift in shifts], grid_size=1e-10)
+        parts = shapely.get_parts(merged.intersection(shapely.box(0, 0, 2 * math.pi, self.length), grid_size=1e-10))
+        return [part.simplify(1e-9) for part in parts if part.area > 1e-12]
+
+    def table(self) -> Table:
+        rows = [
+            (name.replace("_", " "), value if isinstance(value, int) else f"{1e3 * value:.2f} mm")
+            for name, value in {**self.dimensions, "length": self.length}.items()
+        ]
+        added = dict.fromkeys(str(region.material) for region in self.regions if region.material)
+        rows += [("material", material) for material in added]
+        title = (
+            f"{self.name} in a pipe of {2e3 * self.pipe.inner_radius:g} mm bore "
+            f"and {1e3 * self.pipe.wall_thickness:g} mm wall"
+        )
+        return Table(title, ("dimension", "value"), rows)
+
+
+def _mirror(outline: Sequence[tuple[float, float]], sign: float) -> Outline:
+    return tuple((math.copysign(1, sign) * theta + 0.0, z) for theta, z in outline)
+
+
+def _spiral(
+    name: str,
+    pipe: Pipe,
+    radii: tuple[float, float],
+    material: Material | None,
+    step_height: float,
+    base_length: float,
+    steps: int,
+    **dimensions: float,
+) -> Device:
+    """The paper's spiral part: 0 < z < base_length + (step_height / steps) frac(steps theta / 2 pi)."""
+    height, base = checks.finite("step_height", step_height), checks.finite("base_length", base_length)
+    steps = checks.integer("steps", steps, 1)
+    if base < 0 or base == height == 0:
+        raise ValueError(f"base_length is {base:g} m; it must be positive, or zero under a step height that is not")
+    sector, length = 2 * math.pi / steps, base + abs(height) / steps
+    outline = _mirror([(0, 0), (sector, 0), (sector, length), (0, base)], height)
+    dimensions |= {"step_height": height, "base_length": base, "steps": steps}
+    return Device(pipe, (Region(*radii, material, outline),), steps, length, name, dimensions)
+
+
+def _wall(pipe: Pipe, thickness: float) -> tuple[float, float]:
+    """The checked thickness of a changed wall, and the pipe's own."""
+    checks.instance("pipe", pipe, Pipe)
+    if checks.finite("thickness", thickness) <= 0:
+        raise ValueError(
+            f"thickness is {thickness:g} m, which cuts through the wall; it is the whole wall that remains, "
+            f"to compare with the pipe's {pipe.wall_thickness:g} m"
+        )
+    return float(thickness), pipe.wall_thickness
+
+
+def notch(pipe: Pipe, thickness: float, step_height: float, base_length: float, steps: int = 1) -> Device:
+    """A spiral part milled from the outside down to a wall of `thickness`."""
+    thickness, wall = _wall(pipe, thickness)
+    if thickness >= wall:
+        raise ValueError(
+            f"thickness is {thickness:g} m; a notch leaves less than the pipe's wall of {wall:g} m (or use a collar)"
+        )
+    radii = (pipe.inner_radius + thickness, pipe.outer_radius)
+    return _spiral("notch", pipe, radii, None, step_height, base_length, steps, thickness=thickness)
+
+
+def join(pipe: Pipe, material: Material, step_height: float, base_length: float, steps: int = 1) -> Device:
+    """A spiral part of another material, bonded in through the whole wall."""
+    checks.instance("pipe", pipe, Pipe)
+    checks.instance("material", material, Material)
+    return _spiral("join", pipe, (pipe.inner_radius, pipe.outer_radius), material, step_height, base_length, steps)
+
+
+def collar(
+    pipe: Pipe, thickness: float, material: Material, step_height: float, base_length: float, steps: int = 1
+) -> Device:
+    """A spiral sleeve bonded on the outside, which makes the whole wall `thickness`."""
+    thickness, wall = _wall(pipe, thickness)
+    checks.instance("material", material, Material)
+    if thickness <= wall:
+        raise ValueError(
+            f"thickness is {thickness:g} m; it is the pipe's wall and the collar together, so it must exceed {wall:g} m"
+        )
+    radii = (pipe.outer_radius, pipe.inner_radius + thickness)
+    return _spiral("collar", pipe, radii, material, step_height, base_length, steps, thickness=thickness)
+
+
+def groove(
+    pipe: Pipe, depth: float, period: float, length: float, starts: int = 1, width: float = 0.5, taper: float = 0.0
+) -> Device:
+    """A helical groove, cut where 0 < z < length and frac(z / period - starts theta / 2 pi) < width.
+
+    `period` is the axial distance between neighbouring grooves. Negative `starts` gives the mirror image. Over the
+    distance `taper` from each end, the groove narrows to a point on its centre line.
+    """
+    checks.instance("pipe", pipe, Pipe)
+    depth, period = checks.positive("depth", depth, "m"), checks.positive("period", period, "m")
+    length, starts = checks.positive("length", length, "m"), checks.integer("starts", starts)
+    width, taper = checks.finite("width", width), checks.finite("taper", taper)
+    if depth >= pipe.wall_thickness:
+        raise ValueError(f"depth is {depth:g} m; it must be less than the wall of {pipe.wall_thickness:g} m")
+    if starts == 0:
+        raise ValueError("starts is 0; give 1 or more, or a negative number for the other hand")
+    if not 0 < width < 1:
+        raise ValueError(f"width is {width:g}; it is the groove's fraction of a period, between 0 and 1")
+    if not 0 <= taper <= length / 2:
+        raise ValueError(f"taper is {taper:g} m; it must lie between 0 and half the length, {length / 2:g} m")
+    if length > 200 * period:
+        raise checks.TooLargeError(f"the groove is {length / period:.0f} periods long, past the limit of 200")
+    sector = 2 * math.pi / abs(starts)
+    side = [(0.0, 0.0), (taper, width), (length - taper, width), (length, 0.0)] if taper else [(0, width), (length, width)]
+    outline = [(sector * (z / period - width / 2 + w / 2), z) for z, w in side]
+    outline += [(sector * (z / period - width / 2 - w / 2), z) for z, w in reversed(side)]
+    region = Region(pipe.outer_radius - depth, pipe.outer_radius, None, _mirror(outline, starts))
+    dimensions = {"depth": depth, "period": period, "starts": starts, "axial_width": width * period, "taper": taper}
+    return Device(pipe, (region,), abs(starts), length, "groove", dimensions)
+
+
+def plain(pipe: Pipe, length: float = 0.05) -> Device:
+    """The pipe itself, meshed over `length`."""
+    return Device(pipe, (), _AXISYMMETRIC, length, "plain pipe")
+
+
+def step(pipe: Pipe, thickness: float, length: float, material: Material | None = None) -> Device:
+    """An axisymmetric stretch with a wall of `thickness`, made of `material` if one is given."""
+    thickness, _ = _wall(pipe, thickness)
+    length, sector = checks.positive("length", length, "m"), 2 * math.pi / _AXISYMMETRIC
+    outline = ((0.0, 0.0), (sector, 0.0), (sector, length), (0.0, length))
+    inside = pipe.with_wall(thickness) if material is None else Pipe(pipe.inner_radius, thickness, material)
+    regions = [Region(pipe.inner_radius, pipe.outer_radius, None, outline)]
+    regions += [
+        Region(a, b, layer.material, outline)
+        for (a, b), layer in zip(pairwise(inside.radii), inside.layers, strict=True)
+    ]
+    return Device(pipe, tuple(regions), _AXISYMMETRIC, length, "step", {"thickness": thickness})

@@ -1,0 +1,59 @@
+"""Mode labels such as L(0,2), T(0,1) and F(-3,2), and powers keyed by them."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Label(NamedTuple):
+    family: str
+    m: int
+    n: int
+
+    def __str__(self) -> str:
+        return f"{self.family}({self.m},{self.n})"
+
+    @property
+    def mirrored(self) -> "Label":
+        return self._replace(m=-self.m)
+
+
+def parse_label(text: str) -> Label:
+    """Read a label, forgiving blanks and letter case."""
+    compact = "".join(text.split()).upper().replace("\N{MINUS SIGN}", "-") if isinstance(text, str) else ""
+    match = re.fullmatch(r"([LTF])\(([+-]?\d+),(\d+)\)", compact)
+    if not match or int(match[3]) < 1 or (match[1] == "F") == (int(match[2]) == 0):
+        raise ValueError(
+            f"unknown mode label {text!r}; write L(0,n), T(0,n), or F(m,n) with m not 0, and n from 1, as in 'F(3,2)'"
+        )
+    return Label(match[1], int(match[2]), int(match[3]))
+
+
+def families(m: int) -> str:
+    return "F" if m else "LT"
+
+
+def in_order(labels: Iterable[str]) -> list[str]:
+    """Distinct labels sorted by |m|, then family and n, with the two hands side by side."""
+    parsed = sorted({parse_label(label) for label in labels}, key=lambda p: (abs(p.m), p.family, p.n, -p.m))
+    return [str(label) for label in parsed]
+
+
+class Powers(dict[str, float]):
+    """Fractions of the incident power by label. A mode that is not listed carries nothing, and reads as 0."""
+
+    def __missing__(self, label: str) -> float:
+        return self.get(str(parse_label(label)), 0.0)
+
+    @classmethod
+    def summed(cls, pairs: Iterable[tuple[str, float]]) -> "Powers":
+        """Add up (label, power) pairs: a branch with a backward wave appears twice under one label."""
+        total = cls()
+        for label, power in pairs:
+            total[label] += float(power)
+        return cls({label: total[label] for label in in_order(total)})
+
+    def share(self, label: str) -> float:
+        """The part of all this power that is in one mode: its purity."""
+        total = sum(self.values())
+        return self[label] / total if total else float("nan")

@@ -1,0 +1,1 @@
+"""The 3D frequency-domain solver: a device in an infinite pipe."""

@@ -1,0 +1,1 @@
+"""Guided waves of a uniform pipe."""

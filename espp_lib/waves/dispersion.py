@@ -1,0 +1,199 @@
+"""Frequencies at given wavenumbers, modes at a given frequency, cut-offs and labelled curves."""
+
+import math
+from dataclasses import dataclass
+from itertools import count as counting
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize_scalar
+
+from .. import checks
+from ..checks import Array, TooLargeError
+from ..labels import Label, families, parse_label
+from ..pipe import Pipe
+from .displacement import Family, family_on
+from .mode import Mode, Modes
+from .potentials import Collocation, points_for
+from .wall import Wall, resolve
+
+METHODS = ("displacement", "potentials")
+MAX_WAVENUMBERS = 100_000
+MAX_ORDER = 1000
+
+
+def _order(pipe: Pipe, m: int) -> int:
+    checks.instance("pipe", pipe, Pipe)
+    if abs(checks.integer("m", m)) > MAX_ORDER:
+        raise TooLargeError(f"m is {m}; the limit is |m| <= {MAX_ORDER}")
+    return int(m)
+
+
+def _wavenumbers(values: ArrayLike) -> Array:
+    k = checks.vector("wavenumbers", values)
+    if len(k) > MAX_WAVENUMBERS:
+        raise TooLargeError(f"{len(k)} wavenumbers are past the limit of {MAX_WAVENUMBERS}; split them into batches")
+    return k
+
+
+def _shear_wavenumber(pipe: Pipe, frequency: float) -> float:
+    return 2 * math.pi * frequency / min(layer.material.shear_speed for layer in pipe.layers)
+
+
+def wall_for(pipe: Pipe, m: int, frequency: float) -> Wall:
+    """Elements that resolve every propagating mode of order m up to `frequency`."""
+    return resolve(pipe, m, 1.2 * _shear_wavenumber(pipe, frequency), extra_degree=1)
+
+
+def _omegas(wall: Wall, kinds: str, m: int, k: Array, count: int) -> Array:
+    return np.sort(np.hstack([family_on(wall, kind, m).omegas(k, count) for kind in kinds]))[:, :count]
+
+
+def _wall_for_branches(pipe: Pipe, kinds: str, m: int, k_max: float, count: int) -> tuple[Wall, float]:
+    """Elements for the lowest `count` branches up to k_max, and the fastest variation across the wall (rad/m)."""
+    # A rough solution overestimates every frequency, so the resolution chosen from it is safe.
+    rough = resolve(pipe, m, max(k_max, math.pi * max(count - 3, 0) / len(kinds) / 2 / pipe.wall_thickness))
+    if len(rough.nodes) < count:
+        rough = resolve(pipe, m, max(k_max, math.pi * count / pipe.wall_thickness))
+    top = _omegas(rough, kinds, m, np.array([0.0, k_max]), count).max()
+    # Across the wall a wave decays no faster than k, and oscillates no faster than sqrt(k_shear^2 - k^2).
+    across = max(k_max, math.sqrt(max(_shear_wavenumber(pipe, top / (2 * math.pi)) ** 2 - k_max**2, 0)))
+    return resolve(pipe, m, across), across
+
+
+def frequencies(
+    pipe: Pipe, m: int, wavenumbers: ArrayLike, count: int = 3, method: str = "displacement"
+) -> Array:
+    """The lowest `count` frequencies in Hz at each wavenumber (rad/m): shape (len(k), count), all families."""
+    m, k, count = _order(pipe, m), _wavenumbers(wavenumbers), checks.integer("count", count, 1)
+    checks.one_of("method", method, METHODS)
+    wall, across = _wall_for_branches(pipe, families(m), abs(m), abs(k).max(), count)
+    if method == "potentials":
+        problem = Collocation(pipe, m, points_for(pipe, m, across))
+        return np.array([problem.frequencies(value, count) for value in k])
+    return _omegas(wall, families(m), abs(m), k, count) / (2 * math.pi)
+
+
+def modes(pipe: Pipe, frequency: float, m: int | None = None, method: str = "displacement") -> Modes:
+    """Every propagating mode with k > 0 of order m, by falling wavenumber. Without m, all orders of both hands."""
+    frequency = checks.positive("frequency", frequency, "Hz")
+    checks.one_of("method", method, METHODS)
+    if m is None:
+        return _all_orders(pipe, frequency, method)
+    m = _order(pipe, m)
+    if method == "potentials":
+        found = Collocation(pipe, m, points_for(pipe, m, 1.2 * _shear_wavenumber(pipe, frequency))).modes(frequency)
+    else:
+        wall = wall_for(pipe, m, frequency)
+        found = [wave for kind in families(m) for wave in family_on(wall, kind, m).modes(pipe, frequency)]
+    return Modes(sorted(found, key=lambda wave: -wave.wavenumber))
+
+
+def _all_orders(pipe: Pipe, frequency: float, method: str) -> Modes:
+    found = modes(pipe, frequency, 0, method)
+    _order(pipe, int(found[0].wavenumber * pipe.outer_radius))
+    for m in counting(1):
+        # From m = 1 on, the lowest frequency of an order rises with m.
+        if not (more := modes(pipe, frequency, m, method)):
+            break
+        found += more + [wave.mirrored() for wave in more]
+    return found
+
+
+def _branch(pipe: Pipe, label: Label, k_max: float) -> Family:
+    m = abs(_order(pipe, label.m))
+    return family_on(_wall_for_branches(pipe, label.family, m, k_max, label.n)[0], label.family, m)
+
+
+def cutoff(pipe: Pipe, label: str) -> float:
+    """The frequency in Hz at which the branch meets k = 0."""
+    parsed = parse_label(label)
+    return float(_branch(pipe, parsed, 0.0).omegas(np.zeros(1), parsed.n)[0, -1] / (2 * math.pi))
+
+
+def cutoffs(pipe: Pipe, m: int, max_frequency: float) -> dict[str, float]:
+    """Cut-off frequencies in Hz of the branches of order m, up to `max_frequency`, ascending."""
+    curves = dispersion(pipe, m, [0.0], max_frequency)
+    return {curve.label: float(curve.frequency[0]) for curve in sorted(curves, key=lambda c: c.frequency[0])}
+
+
+def lowest_frequency(pipe: Pipe, label: str) -> float:
+    """The lowest frequency in Hz at which the branch propagates: below its cut-off if it has a backward wave."""
+    parsed = parse_label(label)
+    k = np.linspace(0, max(_shear_wavenumber(pipe, cutoff(pipe, label)), 2 / pipe.outer_radius), 41)
+    family = _branch(pipe, parsed, k[-1])
+    omega = family.omegas(k, parsed.n)[:, -1]
+    best = int(np.argmin(omega))
+    dip = minimize_scalar(
+        lambda value: family.omegas(np.array([value]), parsed.n)[0, -1],
+        bounds=(k[max(best - 1, 0)], k[min(best + 1, 40)]),
+    )
+    return float(min(dip.fun, omega[best]) / (2 * math.pi))
+
+
+class CutOffError(ValueError):
+    """The mode does not propagate at this frequency."""
+
+    @classmethod
+    def of(cls, pipe: Pipe, frequency: float, label: str) -> "CutOffError":
+        parsed, edge, lowest = parse_label(label), cutoff(pipe, label), lowest_frequency(pipe, label)
+        dip = f" (its backward wave reaches down to {lowest / 1e3:.3f} kHz)" if lowest < edge * (1 - 1e-6) else ""
+        others = [parse_label(wave.label) for wave in modes(pipe, frequency)]
+        others.sort(key=lambda p: (abs(p.m - parsed.m) + abs(p.n - parsed.n), abs(p.m - parsed.m)))
+        return cls(
+            f"{parsed} does not propagate at {frequency / 1e3:g} kHz in this pipe: its cut-off is {edge / 1e3:.3f} kHz"
+            f"{dip}. Go above that frequency, or take a mode that propagates: the nearest are "
+            f"{', '.join(map(str, list(dict.fromkeys(others))[:4]))}"
+        )
+
+
+def mode(pipe: Pipe, frequency: float, label: str, method: str = "displacement", backward: bool = False) -> Mode:
+    """The mode with this label. Where its branch meets the frequency twice, `backward` picks the backward wave."""
+    parsed = parse_label(label)
+    named = [wave for wave in modes(pipe, frequency, parsed.m, method) if wave.label == str(parsed)]
+    if not named:
+        raise CutOffError.of(pipe, frequency, label)
+    for wave in named:
+        if wave.is_backward == backward:
+            return wave
+    raise ValueError(f"{parsed} has no such wave at {frequency / 1e3:g} kHz; pass backward={not backward}")
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One branch at the given wavenumbers (rad/m): frequency in Hz, speeds in m/s."""
+
+    label: str
+    wavenumber: Array
+    frequency: Array
+    group_velocity: Array
+
+    @property
+    def phase_velocity(self) -> Array:
+        """NaN at k = 0."""
+        return np.asarray(2 * math.pi * self.frequency / np.where(self.wavenumber == 0, np.nan, self.wavenumber))
+
+
+def dispersion(pipe: Pipe, m: int, wavenumbers: ArrayLike, max_frequency: float) -> list[Curve]:
+    """Every branch of order m that comes below `max_frequency` (Hz) at one of the wavenumbers."""
+    m, k = _order(pipe, m), _wavenumbers(wavenumbers)
+    top = checks.positive("max_frequency", max_frequency, "Hz")
+    wall = resolve(pipe, m, max(abs(k).max(), _shear_wavenumber(pipe, top)))
+    curves = []
+    for kind in families(m):
+        family = family_on(wall, kind, abs(m))
+        omega, speed = np.array([family.states(value)[:2] for value in k]).swapaxes(0, 1)
+        if (k == 0).any():
+            omega[k == 0] = family.omegas(np.zeros(1), omega.shape[1])
+            # A rigid motion has no slope of its own, so take the limit along its branch.
+            limit = family.states(1e-5 / pipe.outer_radius)[1]
+            speed[k == 0] = np.where(omega[k == 0] == 0, limit, 0.0)
+        for n in np.flatnonzero(omega.min(axis=0) <= 2 * math.pi * top):
+            curves.append(Curve(str(Label(kind, m, n + 1)), k, omega[:, n] / (2 * math.pi), speed[:, n]))
+    return curves
+
+
+def wavenumber_range(pipe: Pipe, max_frequency: float, points: int = 300) -> Array:
+    """Wavenumbers from 0 to just past the slowest mode at `max_frequency`, denser near 0 where branches bend."""
+    largest = max(modes(pipe, max_frequency, m)[0].wavenumber for m in (0, 1))
+    return np.asarray(1.05 * largest * np.linspace(0, 1, checks.integer("points", points, 2)) ** 1.5)

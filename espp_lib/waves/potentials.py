@@ -1,0 +1,215 @@
+"""The paper's spectral collocation method, laid out as in its Appendix A.
+
+The unknowns are the potentials (phi, psi_r, psi_theta, psi_z) at N Chebyshev points. Inside this module lengths
+are in wall thicknesses and speeds in shear speeds, so c_s = 1 and c_p = kappa.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+from numpy.polynomial import chebyshev
+
+from ..checks import Array, TooLargeError, integer
+from ..labels import Label, families
+from ..pipe import Pipe
+from .displacement import rigid_motions
+from .mode import Mode
+from .wall import Wall
+
+MAX_POINTS = 64
+# A root is a mode if it moves the wall, and the strain and kinetic energies of that motion agree.
+MOTION = 1e-5
+BALANCE = 1e-2
+
+
+def chebyshev_matrix(points: int) -> tuple[Array, Array]:
+    """Ascending Chebyshev points on [0, 1], and the matrix that differentiates values on them."""
+    x = (chebyshev.chebpts2(points) + 1) / 2
+    weight = (-1.0) ** np.arange(points) * np.r_[2, np.ones(points - 2), 2]
+    matrix = np.outer(weight, 1 / weight) / (x[:, None] - x + np.eye(points))
+    return x, matrix - np.diag(matrix.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Roots:
+    """The finite roots at one wavenumber, false ones included, in ascending order of modulus."""
+
+    frequencies: Array
+    """Complex, in Hz."""
+    imbalance: Array
+    """|strain energy / kinetic energy - 1| of each root's displacement."""
+    motion: Array
+    """The size of each root's displacement over that of its potentials times omega / c_s."""
+    shapes: Array
+    """Displacements on the nodes of `Collocation.wall`, (roots, nodes, 3)."""
+
+    @property
+    def is_mode(self) -> Array:
+        return (self.imbalance < BALANCE) & (self.motion > MOTION)
+
+
+@dataclass(frozen=True)
+class Collocation:
+    """Appendix A for one pipe and order m on N = `points` points. `as_printed` keeps the misprint in S11."""
+
+    pipe: Pipe
+    m: int
+    points: int
+    as_printed: bool = False
+
+    def __post_init__(self) -> None:
+        if self.pipe.coatings:
+            raise ValueError("method='potentials' is for a wall of one material; use the default method for layers")
+        if integer("points", self.points, 5) > MAX_POINTS:
+            raise TooLargeError(
+                f"method='potentials' would need {self.points} Chebyshev points, past its limit of {MAX_POINTS}; "
+                "use the default method, which handles small bores and high frequencies"
+            )
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array, Array]:
+        """diag(1/r), D1 and the identity."""
+        x, d1 = chebyshev_matrix(self.points)
+        return np.diag(1 / (self.pipe.inner_radius / self.pipe.thickness + x)), d1, np.eye(self.points)
+
+    @property
+    def _hertz(self) -> float:
+        return self.pipe.material.shear_speed / (2 * math.pi * self.pipe.thickness)
+
+    def matrices(self, wavenumber: float) -> tuple[Array, Array]:
+        """P-hat and Q-hat of P-hat u = -omega^2 Q-hat u, for a wavenumber in rad/m."""
+        R, D1, I = self._grid  # noqa: E741
+        m, k, N = self.m, wavenumber * self.pipe.thickness, self.points
+        kappa = self.pipe.material.longitudinal_speed / self.pipe.material.shear_speed
+        D2, R2, RD1, Z = D1 @ D1, R @ R, R @ D1, 0 * I
+
+        L = D2 + RD1 - m**2 * R2 - k**2 * I
+        L1, L2 = L - R2, 2j * m * R2
+        P = np.block([[L, Z, Z, Z], [Z, L1, -L2, Z], [Z, L2, L1, Z], [Z, Z, Z, L]])
+        Q = np.diag(np.repeat([1 / kappa**2, 1, 1, 1], N))
+
+        # The printed S11 multiplies k^2 by m^2; the stress equation that it comes from does not.
+        S11 = kappa**2 * D2 + (kappa**2 - 2) * (RD1 - m**2 * R2 - (m**2 if self.as_printed else 1) * k**2 * I)
+        S = np.block(
+            [
+                [S11, Z, -2j * k * D1, 2j * m * (RD1 - R2)],  # sigma_rr
+                [2j * m * (RD1 - R2), 1j * k * (D1 - R), m * k * R, -D2 + RD1 - m**2 * R2],  # sigma_rtheta
+                [2j * k * D1, 1j * m * (R2 - RD1), D2 + RD1 - R2 + k**2 * I, -m * k * R],  # sigma_rz
+                [Z, R + D1, 1j * m * R, 1j * k * I],  # div Psi
+            ]
+        )
+        boundary = [0, N - 1, N, 2 * N - 1, 2 * N, 3 * N - 1, 3 * N, 4 * N - 1]
+        P[boundary], Q[boundary] = S[boundary], 0
+        return P, Q
+
+    def displacement(self, wavenumber: float, potentials: Array) -> Array:
+        """u = grad Phi + curl Psi for each column of `potentials`, as (columns, points, 3)."""
+        R, D1, _ = self._grid
+        m, k = self.m, wavenumber * self.pipe.thickness
+        phi, psi_r, psi_theta, psi_z = np.split(potentials, 4)
+        u_r = D1 @ phi + 1j * m * R @ psi_z - 1j * k * psi_theta
+        u_theta = 1j * m * R @ phi + 1j * k * psi_r - D1 @ psi_z
+        u_z = 1j * k * phi + (R + D1) @ psi_theta - 1j * m * R @ psi_r
+        return np.stack([u_r.T, u_theta.T, u_z.T], axis=-1)
+
+    @cached_property
+    def wall(self) -> Wall:
+        """One element of the collocation's degree, which holds its displacements exactly."""
+        return Wall(self.pipe.radii, (self.points - 1,), (self.pipe.material,))
+
+    @cached_property
+    def _to_wall(self) -> Array:
+        radii = self.pipe.inner_radius + self.pipe.thickness * chebyshev_matrix(self.points)[0]
+        return np.linalg.inv(self.wall.basis(radii)[0])
+
+    def _energies(self, wavenumber: float, shapes: Array) -> tuple[Array, Array]:
+        """omega^2 as the ratio of strain to kinetic energy, and omega times the energy speed."""
+        g = self.wall.energy_factors.reshape(3, -1, 3 * self.points) @ shapes.reshape(len(shapes), -1).T
+        strains = g[0] + 1j * self.m * g[1] + 1j * wavenumber * g[2]
+        inertia = np.maximum((shapes.conj() * (self.wall.mass @ shapes)).real.sum(axis=(1, 2)), 1e-300)
+        return (abs(strains) ** 2).sum(axis=0) / inertia, (strains.conj() * 1j * g[2]).real.sum(axis=0) / inertia
+
+    def roots(self, wavenumber: float) -> Roots:
+        """Solve the eigenproblem, and test each finite root.
+
+        Potentials can be non-zero while the displacement vanishes. Four such roots lie at zero frequency, and more,
+        with Psi a pure gradient, above the first thickness-shear resonance. What is left of their displacement is
+        noise, which does not balance strain against kinetic energy as a mode does.
+        """
+        P, Q = self.matrices(wavenumber)
+        # Rows of unit size keep the boundary conditions from drowning in the second derivatives.
+        scale = 1 / np.linalg.norm(P, axis=1, keepdims=True)
+        squares, potentials = scipy.linalg.eig(P * scale, -Q * scale)
+        # The eight boundary rows carry no mass, and give the eight infinite roots.
+        finite = np.argsort(abs(squares))[:-8]
+        frequencies = np.sqrt(squares[finite]) * self._hertz
+        shapes = self._to_wall @ self.displacement(wavenumber, potentials[:, finite])
+        claimed = (2 * math.pi * frequencies) ** 2
+        imbalance = abs(self._energies(wavenumber, shapes)[0] - claimed) / np.maximum(abs(claimed), 1e-300)
+        size = np.linalg.norm(potentials[:, finite], axis=0) * np.maximum(abs(frequencies) / self._hertz, 1e-300)
+        return Roots(frequencies, imbalance, np.linalg.norm(shapes, axis=(1, 2)) / size, shapes)
+
+    def branches(self, wavenumber: float) -> tuple[Array, Array]:
+        """Frequencies in Hz and shapes of the true roots, ascending; at k = 0 without the rigid motions.
+
+        Round-off in a slow root grows as it nears the false ones, up to 1e-4. Each frequency is therefore taken
+        from the energy balance of its own displacement, which squares that error.
+        """
+        roots = self.roots(wavenumber)
+        keep, size = roots.is_mode, abs(roots.frequencies) / self._hertz
+        if wavenumber == 0:
+            keep &= size > 1e-3 * (self.pipe.thickness / self.pipe.outer_radius) ** 2
+        elif np.count_nonzero(~keep & (size < 1)) > 4:
+            raise ValueError(
+                f"at m = {self.m} and k = {wavenumber:g} rad/m a mode is too slow for method='potentials' to tell it "
+                "from the four false roots at zero frequency; use a larger wavenumber or the default method"
+            )
+        found = np.sqrt(self._energies(wavenumber, roots.shapes[keep])[0]) / (2 * math.pi)
+        return np.sort(found), roots.shapes[keep][np.argsort(found)]
+
+    def frequencies(self, wavenumber: float, count: int) -> Array:
+        rigid = sum(rigid_motions(family, self.m) for family in families(self.m)) if wavenumber == 0 else 0
+        found = np.r_[np.zeros(rigid), self.branches(wavenumber)[0]]
+        if len(found) < count:
+            raise ValueError(f"{self.points} points resolve {len(found)} modes, not {count}; use more points")
+        return np.asarray(found[:count])
+
+    def modes(self, frequency: float) -> list[Mode]:
+        """Every propagating mode with k > 0. P-hat is quadratic in k, so a pencil of twice its size gives all k."""
+        unit = 1 / self.pipe.thickness
+        (minus, _), (P0, Q), (plus, _) = (self.matrices(k) for k in (-unit, 0.0, unit))
+        P1, P2, A = (plus - minus) / 2, (plus + minus) / 2 - P0, P0 + (frequency / self._hertz) ** 2 * Q
+        scale, one, zero = 1 / np.linalg.norm(A, axis=1, keepdims=True), np.eye(len(Q)), 0 * Q
+        k = scipy.linalg.eigvals(
+            np.block([[zero, one], [-A * scale, -P1 * scale]]), np.block([[one, zero], [zero, P2 * scale]])
+        )
+        k = k[np.isfinite(k)]
+        real = k[(abs(k.imag) < 1e-3 * k.real) & (k.real < self.points)].real * unit
+        found = (self._mode(frequency, float(root)) for root in real)
+        return list({(w.label, f"{w.wavenumber:.5g}"): w for w in found if w}.values())
+
+    def _mode(self, frequency: float, k: float) -> Mode | None:
+        """The mode at (k, frequency), or None if only a false root lies there."""
+        for _ in range(2):
+            frequencies, shapes = self.branches(k)
+            index = int(np.argmin(abs(frequencies - frequency)))
+            if abs(frequencies[index] / frequency - 1) > 1e-4:
+                return None
+            speed = self._energies(k, shapes[[index]])[1][0] / (2 * math.pi * frequency)
+            k -= 2 * math.pi * (frequencies[index] - frequency) / speed
+        twisting = np.linalg.norm(shapes[..., 1], axis=1) > 0.5 * np.linalg.norm(shapes, axis=(1, 2))
+        kinds = np.where(twisting, "T", "L") if self.m == 0 else np.full(len(shapes), "F")
+        label = Label(str(kinds[index]), self.m, int(np.count_nonzero(kinds[: index + 1] == kinds[index])))
+        return Mode.normalised(self.pipe, label, frequency, k, speed, self.wall, shapes[index])
+
+
+def points_for(pipe: Pipe, m: int, wavenumber: float) -> int:
+    """Chebyshev points for fields that vary at up to `wavenumber`. More than needed only adds round-off."""
+    centre = 1 + 2 * pipe.inner_radius / pipe.thickness
+    # Convergence is geometric, at a rate set by the distance of the axis r = 0 from the wall.
+    for_bore = (23 + 2.5 * abs(m)) / math.acosh(centre)
+    phase = math.hypot(wavenumber, m / pipe.outer_radius) * pipe.thickness
+    return math.ceil(max(for_bore + 4, 8 + 2.5 * math.sqrt(phase) + 0.5 * phase))

@@ -1,0 +1,172 @@
+"""Spectral elements across a pipe wall: the radial part of every weak form in the library.
+
+Unknowns are ordered by node, then component (r, theta, z). Strains and stresses are ordered
+(rr, theta theta, zz, theta z, r z, r theta).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..checks import Array, TooLargeError
+from ..materials import Material
+from ..pipe import Pipe
+
+MAX_NODES = 300
+
+
+@cache
+def lobatto(degree: int) -> tuple[Array, Array, Array]:
+    """Lobatto nodes on [-1, 1], and Legendre coefficients of their cardinal functions and of their slopes."""
+    inner = legendre.legroots(legendre.legder([0] * degree + [1])).real
+    nodes = np.concatenate([[-1.0], inner, [1.0]])
+    cardinal = np.linalg.inv(legendre.legvander(nodes, degree))
+    return nodes, cardinal, legendre.legder(cardinal)
+
+
+gauss = cache(legendre.leggauss)
+
+
+def strain(r: Array, u: Array, du_dr: Array, du_dtheta: Array, du_dz: Array) -> Array:
+    """Engineering strain (6, ...) from a displacement (3, ...) and its derivatives."""
+    return np.stack(
+        [
+            du_dr[0],
+            (u[0] + du_dtheta[1]) / r,
+            du_dz[2],
+            du_dz[1] + du_dtheta[2] / r,
+            du_dz[0] + du_dr[2],
+            du_dr[1] + (du_dtheta[0] - u[1]) / r,
+        ]
+    )
+
+
+@dataclass(frozen=True)
+class Wall:
+    """Elements between `edges` (m), each with a polynomial degree and a material (None for empty space)."""
+
+    edges: tuple[float, ...]
+    degrees: tuple[int, ...]
+    materials: tuple[Material | None, ...]
+
+    @cached_property
+    def first_node(self) -> Array:
+        return np.cumsum([0, *self.degrees])
+
+    @cached_property
+    def nodes(self) -> Array:
+        parts = [a + (b - a) * (lobatto(p)[0][1:] + 1) / 2 for (a, b), p in self._elements()]
+        return np.concatenate([[self.edges[0]], *parts])
+
+    @cached_property
+    def solid_nodes(self) -> Array:
+        """Whether each node touches material."""
+        solid = np.zeros(len(self.nodes), bool)
+        for (start, stop), material in zip(pairwise(self.first_node), self.materials, strict=True):
+            solid[start : stop + 1] |= material is not None
+        return solid
+
+    def _elements(self) -> list[tuple[tuple[float, float], int]]:
+        return list(zip(pairwise(self.edges), self.degrees, strict=True))
+
+    def element(self, r: Array) -> Array:
+        """The solid element that holds each radius, or -1. On an interface, the inner one."""
+        slack = 1e-9 * self.edges[-1]
+        found = np.full(r.shape, -1)
+        for index in reversed(range(len(self.degrees))):
+            if self.materials[index] is not None:
+                found[(r >= self.edges[index] - slack) & (r <= self.edges[index + 1] + slack)] = index
+        return found
+
+    def basis(self, r: Array) -> tuple[Array, Array]:
+        """Values and radial slopes of the shape functions, each (len(r), nodes); zero in empty space."""
+        value, slope = np.zeros((2, len(r), len(self.nodes)))
+        element = self.element(r)
+        for index, ((a, b), degree) in enumerate(self._elements()):
+            here = element == index
+            _, cardinal, derivative = lobatto(degree)
+            powers = legendre.legvander(2 * (r[here] - a) / (b - a) - 1, degree)
+            columns = slice(self.first_node[index], self.first_node[index + 1] + 1)
+            value[here, columns] = powers @ cardinal
+            slope[here, columns] = powers[:, :-1] @ derivative * (2 / (b - a))
+        return value, slope
+
+    def stiffness(self, r: Array) -> Array:
+        """Hooke's matrix at each radius, (len(r), 6, 6); zero in empty space."""
+        return np.array([m.stiffness if m else np.zeros((6, 6)) for m in (*self.materials, None)])[self.element(r)]
+
+    @cached_property
+    def quadrature(self) -> tuple[Array, Array]:
+        """Radii and weights for the integral of f(r) r dr over the solid elements."""
+        radii, weights = [], []
+        for ((a, b), degree), material in zip(self._elements(), self.materials, strict=True):
+            if material is not None:
+                x, w = gauss(degree + 2)
+                radii.append(a + (b - a) * (x + 1) / 2)
+                weights.append(w * (b - a) / 2 * radii[-1])
+        return np.concatenate(radii), np.concatenate(weights)
+
+    @cached_property
+    def _quadrature_basis(self) -> tuple[Array, Array]:
+        return self.basis(self.quadrature[0])
+
+    @cached_property
+    def mass(self) -> Array:
+        """The integral of rho N_i N_j r dr, for one component."""
+        r, weight = self.quadrature
+        value = self._quadrature_basis[0]
+        density = np.array([m.density if m else 0.0 for m in self.materials])[self.element(r)]
+        return np.asarray(value.T @ (value * (weight * density)[:, None]))
+
+    @cached_property
+    def energy_factors(self) -> Array:
+        """G, of shape (3, points, 6, unknowns): the integral of strain : C : strain r dr is
+
+        |G[0] u + G[1] du/dtheta + G[2] du/dz|^2.
+        """
+        r, weight = self.quadrature
+        # Row c of `value` picks component c at each point, so `strain` returns operators.
+        value, slope = (
+            np.einsum("qn,cd->cqnd", part, np.eye(3)).reshape(3, len(r), -1) for part in self._quadrature_basis
+        )
+        zero, radius = np.zeros_like(value), r[:, None]
+        operators = np.stack(
+            [
+                strain(radius, value, slope, zero, zero),
+                strain(radius, zero, zero, value, zero),
+                strain(radius, zero, zero, zero, value),
+            ]
+        )
+        root = np.linalg.cholesky(self.stiffness(r) * weight[:, None, None]).swapaxes(1, 2)
+        return np.asarray(root @ operators.swapaxes(1, 2))
+
+    @cached_property
+    def energy_products(self) -> Array:
+        """G[a]^T G[b], of shape (3, 3, unknowns, unknowns)."""
+        factors = self.energy_factors.reshape(3, -1, 3 * len(self.nodes))
+        return np.asarray(factors.swapaxes(1, 2)[:, None] @ factors[None])
+
+
+def resolve(pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0) -> Wall:
+    """Elements that resolve, to about 1e-10 in frequency, fields that vary across the wall at up to `wavenumber`."""
+    edges, degrees, materials = [pipe.inner_radius], [], []
+    for (inner, outer), layer in zip(pairwise(pipe.radii), pipe.layers, strict=True):
+        # Fields go as powers of r near a small bore, so no element spans more than a factor of two in radius.
+        for a, b in pairwise(np.geomspace(inner, outer, math.ceil(math.log2(outer / inner)) + 1)):
+            phase = math.hypot(wavenumber, m / a) * (b - a)
+            count = math.ceil(phase / 24) or 1
+            degree = math.ceil(3.5 + 5 * math.sqrt((b - a) / b) + math.sqrt(phase / count) + 0.5 * phase / count)
+            if sum(degrees) + count * (degree + extra_degree) >= MAX_NODES:
+                raise TooLargeError(
+                    f"order m = {m} at {wavenumber:.4g} rad/m in a wall of {pipe.wall_thickness:g} m needs more than "
+                    f"the limit of {MAX_NODES} nodes across the wall; lower the frequency, wavenumber, order or "
+                    "count, and check that lengths are in m and frequencies in Hz"
+                )
+            edges += np.linspace(a, b, count + 1)[1:].tolist()
+            degrees += [degree + extra_degree] * count
+            materials += [layer.material] * count
+    return Wall(tuple(edges), tuple(degrees), tuple(materials))
