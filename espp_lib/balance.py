@@ -1,9 +1,14 @@
 """Where the power of an incident wave goes. A simulation and a fit to a field both answer in this form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
+import numpy as np
+
+from .checks import Array
 from .labels import Powers, in_order, parse_label
-from .tables import Tabular, fixed
+from .tables import Table, Tabular, fixed
 from .waves.mode import Mode
 
 
@@ -23,6 +28,7 @@ class Wave:
 class Balance(Tabular):
     """Fractions of the incident power, by label, on the far and the near side of a device."""
 
+    frequency: float
     transmitted: Powers
     reflected: Powers
 
@@ -43,6 +49,11 @@ class Balance(Tabular):
             shares["left" if m > 0 else "right" if m < 0 else "none"] += self.transmitted.share(label)
         return shares
 
+    def distance(self, other: "Balance") -> float:
+        """The largest difference in any power fraction."""
+        pairs = ((self.transmitted, other.transmitted), (self.reflected, other.reflected))
+        return float(np.max([abs(a[label] - b[label]) for a, b in pairs for label in {*a, *b}]))
+
     def labels(self, least: float = 5e-4) -> list[str]:
         """The modes that carry at least this fraction on either side."""
         return in_order(k for side in (self.transmitted, self.reflected) for k, v in side.items() if not v < least)
@@ -54,3 +65,44 @@ class Balance(Tabular):
 
     def __repr__(self) -> str:
         return repr(self.table())
+
+
+B = TypeVar("B", bound=Balance)
+
+
+class Curves(dict[str, Array]):
+    """Power fractions against frequency, by label. A mode that is not listed reads as zeros."""
+
+    def __init__(self, powers: Sequence[Powers]) -> None:
+        super().__init__({k: np.array([p[k] for p in powers]) for k in in_order(k for p in powers for k in p)})
+        self._powers = powers
+
+    def __missing__(self, label: str) -> Array:
+        return np.array([powers[label] for powers in self._powers])
+
+
+class Balances(Tabular, list[B]):
+    """A list with one balance for each frequency. `transmitted` and `reflected` give arrays by label."""
+
+    title = "Power"
+
+    @property
+    def frequencies(self) -> Array:
+        return np.array([each.frequency for each in self])
+
+    @property
+    def transmitted(self) -> Curves:
+        return Curves([each.transmitted for each in self])
+
+    @property
+    def reflected(self) -> Curves:
+        return Curves([each.reflected for each in self])
+
+    def table(self) -> Table:
+        labels = [label for label, powers in self.transmitted.items() if (powers > 0.05).any()]
+        rows = [
+            [f"{each.frequency / 1e3:g}", *(fixed(100 * each.transmitted[label]) for label in labels)]
+            + [fixed(100 * sum(each.reflected.values()))]
+            for each in self
+        ]
+        return Table(f"{self.title} (%) in the main transmitted modes", ("kHz", *labels, "all reflected"), rows)

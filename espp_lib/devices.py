@@ -83,6 +83,10 @@ class Device(Tabular):
         object.__setattr__(self, "regions", tuple(self.regions))
         object.__setattr__(self, "symmetry", checks.integer("symmetry", self.symmetry, 1))
         object.__setattr__(self, "length", checks.positive("length", self.length, "m"))
+        if not isinstance(self.name, str) or not isinstance(self.dimensions, dict):
+            raise ValueError(f"name is {self.name!r} and dimensions is {self.dimensions!r}; give text and a dict")
+        for name, value in self.dimensions.items():
+            checks.finite(f"the dimension {name}", value)
         if self.symmetry > MAX_SYMMETRY:
             raise checks.TooLargeError(f"{self.symmetry} repeats round the pipe are past the limit of {MAX_SYMMETRY}")
         for region in self.regions:
@@ -122,21 +126,32 @@ class Device(Tabular):
                 if new not in zones:
                     zones.append(new)
                 index[covered & (before == old)] = zones.index(new)
-        return index, zones
+        used = np.union1d(index, [0])
+        return np.searchsorted(used, index), [zones[i] for i in used]
 
     def material_at(self, r: float, theta: float, z: float) -> Material | None:
         index, zones = self.zones(theta, z)
         layer = int(np.searchsorted(self.radii, checks.finite("r", r))) - 1
         return zones[int(index)][layer] if 0 <= layer < len(self.radii) - 1 else None
 
-    def footprint(self, region: Region) -> list[shapely.Polygon]:
-        """All copies of a region on the sheet 0 <= theta <= 2 pi, merged where they touch."""
+    def _copies(self, region: Region) -> shapely.Geometry:
+        """A region's copies over somewhat more than 0 <= theta <= 2 pi, merged where they touch."""
         corners = np.array(region.outline)
-        turns = range(math.floor(-corners[:, 0].max() / self.sector), math.ceil(-corners[:, 0].min() / self.sector))
-        shifts = self.sector * np.arange(turns.start, turns.stop + self.symmetry + 1)
-        merged = shapely.union_all([shapely.Polygon(corners + (shift, 0)) for shift in shifts], grid_size=1e-10)
-        parts = shapely.get_parts(merged.intersection(shapely.box(0, 0, 2 * math.pi, self.length), grid_size=1e-10))
-        return [part.simplify(1e-9) for part in parts if part.area > 1e-12]
+        first, last = math.floor(-corners[:, 0].max() / self.sector), math.ceil(-corners[:, 0].min() / self.sector)
+        shifts = self.sector * np.arange(first - 1, last + self.symmetry + 2)
+        return shapely.union_all([shapely.Polygon(corners + (shift, 0)) for shift in shifts], grid_size=1e-9)
+
+    def footprint(self, region: Region) -> list[shapely.Polygon]:
+        """The areas that a region covers on the sheet 0 <= theta <= 2 pi."""
+        parts = shapely.get_parts(self._copies(region).intersection(shapely.box(0, -1, 2 * math.pi, self.length + 1)))
+        return [part.simplify(1e-8) for part in parts if part.area > 1e-8 * self.length]
+
+    def edges(self, region: Region) -> list[Array]:
+        """The lines, as rows of (theta, z), along which a region ends on that sheet."""
+        sheet = shapely.box(-1e-8, -1, 2 * math.pi - 1e-8, self.length + 1)
+        lines = shapely.get_parts(self._copies(region).simplify(1e-8).boundary.intersection(sheet))
+        merged = shapely.line_merge(shapely.MultiLineString([line for line in lines if line.length > 1e-7]))
+        return [shapely.get_coordinates(line).clip(0) for line in shapely.get_parts(merged)]
 
     def table(self) -> Table:
         rows = [

@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from .checks import Array, TooLargeError
 from .devices import Device, Zone
@@ -41,6 +44,15 @@ def graded(start: float, end: float, size: float, at_start: Sequence[float], at_
     tail = [end, *(end - d for d in at_end if d < room)][::-1]
     count = max(1, math.ceil((tail[0] - head[-1]) / size - 1e-6))
     return np.array([*head[:-1], *np.linspace(head[-1], tail[0], count + 1), *tail[1:]])
+
+
+def weld(points: Array, period: float) -> Array:
+    """Number the (theta, z) points so that those that coincide, with theta taken modulo `period`, share a number."""
+    around = 2 * math.pi * points[:, 0] / period
+    rolled = np.c_[np.cos(around), np.sin(around), points[:, 1]] * [period / 6, period / 6, 100]
+    pairs = KDTree(rolled).query_pairs(10 * TOLERANCE, output_type="ndarray")
+    same = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(points), len(points)))
+    return np.asarray(connected_components(same, directed=False)[1], np.int64)
 
 
 def _distinct(values: Array) -> Array:

@@ -113,24 +113,38 @@ class Condensation:
             stack.append((border, c if len(border) else a))
         self.schur = _hermitian(stack.pop()[1])
 
-    def extend(self, kept: Array) -> Array:
-        """All unknowns, from the values of the kept ones (in columns), when no load acts on the others."""
-        x = np.zeros((self._size, kept.shape[1]), np.result_type(kept, self.schur))
+    def reduce(self, loads: Array) -> Array:
+        """Carry loads (in columns) over to the kept unknowns. The earlier rows of the answer serve `extend`."""
+        y = loads.astype(np.result_type(loads, self.schur))
+        gemm, trsm = get_blas_funcs(("gemm", "trsm"), (y,))
+        for pivots, border, factor, coupling in self._steps:
+            if isinstance(factor, tuple):
+                y[border] -= gemm(1.0, coupling, y[pivots])
+                y[pivots] = lu_solve(factor, y[pivots], check_finite=False)
+            else:
+                y[pivots] = trsm(1.0, factor, y[pivots], lower=True)
+                y[border] -= gemm(1.0, coupling, y[pivots])
+        return y
+
+    def extend(self, kept: Array, reduced: Array | None = None) -> Array:
+        """All unknowns, from the values of the kept ones (in columns) and what `reduce` made of any loads."""
+        x = np.zeros((self._size, kept.shape[1]), np.result_type(kept, self.schur)) if reduced is None else reduced
         x[-len(kept) :] = kept
         gemm, trsm = get_blas_funcs(("gemm", "trsm"), (x,))
         for pivots, border, factor, coupling in reversed(self._steps):
-            y = gemm(-1.0, coupling, x[border], trans_a=2)
-            x[pivots] = y if factor is None else trsm(1.0, factor, y, lower=True, trans_a=2)
+            y = x[pivots] - gemm(1.0, coupling, x[border], trans_a=2)
+            x[pivots] = y if isinstance(factor, tuple) else trsm(1.0, factor, y, lower=True, trans_a=2)
         return x
 
 
-def _eliminate(a: Array, b: Array, c: Array) -> tuple[Array | None, Array, Array]:
-    """Form c - b a^-1 b^H in place. Returns (L, b L^-H) if a = L L^H, and (None, b a^-1) if a is indefinite."""
+def _eliminate(a: Array, b: Array, c: Array) -> tuple[Array | tuple[Array, Array], Array, Array]:
+    """Form c - b a^-1 b^H in place. Returns (L, b L^-H) if a = L L^H, and (LU, b a^-1) if a is indefinite."""
     factor, failed = get_lapack_funcs("potrf", (a,))(a, lower=True, clean=False)
     trsm, gemm, rank_k = get_blas_funcs(("trsm", "gemm", "herk" if np.iscomplexobj(a) else "syrk"), (a,))
     # Small patches lie below their first resonance, so Cholesky works for them, at half the cost.
     if not failed:
         b = trsm(1.0, factor, b, side=1, lower=True, trans_a=2, overwrite_b=True)
         return factor, b, rank_k(-1.0, b, beta=1.0, c=c, lower=True, overwrite_c=True)
-    solved = lu_solve(lu_factor(_hermitian(a), check_finite=False), b.conj().T, check_finite=False)
-    return None, solved.conj().T, gemm(-1.0, b, solved, beta=1.0, c=c, overwrite_c=True)
+    lu = lu_factor(_hermitian(a), check_finite=False)
+    solved = lu_solve(lu, b.conj().T, check_finite=False)
+    return lu, solved.conj().T, gemm(-1.0, b, solved, beta=1.0, c=c, overwrite_c=True)

@@ -18,27 +18,27 @@ class Accuracy:
     """`degree` (3 or 4) of the triangles, how many of them span the shortest wavelength, and how the mesh is graded.
 
     `layers` are the distances of extra mesh lines from each edge of the device, as fractions of the wall's thinnest
-    part; stress is singular there. `radial_degree` is the lowest degree across the wall.
+    part; stress is singular there. `radial_degree` is the degree across the wall, and one less in those thin layers.
     """
 
     degree: int
     per_wavelength: float
     layers: tuple[float, ...]
-    radial_degree: int
+    radial_degree: int = 3
 
     def __post_init__(self) -> None:
         if self.degree not in (3, 4):
             raise ValueError(f"degree is {self.degree!r}; the triangles are of degree 3 or 4")
         checks.positive("per_wavelength", self.per_wavelength)
-        checks.integer("radial_degree", self.radial_degree, 1)
+        checks.integer("radial_degree", self.radial_degree, 2)
         object.__setattr__(self, "layers", tuple(sorted(checks.positive("layers", d) for d in self.layers)))
 
 
 ACCURACIES = {
-    "coarse": Accuracy(3, 2.0, (), 2),
-    "default": Accuracy(3, 2.6, (0.2,), 2),
-    "fine": Accuracy(4, 2.2, (0.06, 0.4), 2),
-    "finest": Accuracy(4, 3.0, (0.02, 0.1, 0.5), 3),
+    "coarse": Accuracy(3, 1.8, ()),
+    "default": Accuracy(4, 1.9, (0.1,)),
+    "fine": Accuracy(4, 2.1, (0.04, 0.25)),
+    "finest": Accuracy(4, 2.6, (0.02, 0.15), 4),
 }
 
 

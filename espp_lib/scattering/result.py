@@ -1,17 +1,19 @@
 """What `scatter` and `sweep` return."""
 
 import cmath
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..balance import Balance, Wave
-from ..checks import Array, coordinates
+from .. import flux
+from ..balance import Balance, Balances, Wave
+from ..checks import Array
 from ..devices import Device
-from ..labels import Powers, in_order
-from ..tables import Table, Tabular, fixed
+from ..fields.field import Field
+from ..labels import Powers
+from ..tables import Table
 from ..waves.mode import Mode, mean_flux
 from .solution import Solution, sample
 
@@ -47,15 +49,11 @@ class Result(Balance):
         ]
         transmitted, reflected = (Powers.summed((w.mode.label, w.power) for w in waves) for waves in leaving)
         incident = radiation.waves[order].modes[index].heading(0.5 - near)
-        return cls(transmitted, reflected, incident, leaving[0], leaving[1], solution)
+        return cls(incident.frequency, transmitted, reflected, incident, leaving[0], leaving[1], solution)
 
     @property
     def device(self) -> Device:
         return self.solution.radiation.ends.model.device
-
-    @property
-    def frequency(self) -> float:
-        return self.incident.frequency
 
     @property
     def unknowns(self) -> int:
@@ -69,11 +67,6 @@ class Result(Balance):
     @property
     def reflected_amplitudes(self) -> dict[str, complex]:
         return _amplitudes(self.reflected_waves)
-
-    def distance(self, other: Balance) -> float:
-        """The largest difference in any power fraction."""
-        pairs = ((self.transmitted, other.transmitted), (self.reflected, other.reflected))
-        return max(abs(a[label] - b[label]) for a, b in pairs for label in {*a, *b})
 
     def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
         """Complex (u_r, u_theta, u_z) in m on the last axis, at any z; NaN where there is no material."""
@@ -89,9 +82,11 @@ class Result(Balance):
 
     def flux_ratio(self, upstream: Sequence[float], downstream: Sequence[float], squared: bool = True) -> float:
         """The paper's measure, after over before, on the wall between two pairs of z. It is not a power fraction."""
-        from ..fields.flux import flux_ratio_of
+        return flux.ratio((self, self), self.device.pipe, self.frequency, (upstream, downstream), squared)
 
-        return flux_ratio_of(self.displacement, self.stress, self.device.pipe, self.frequency, upstream, downstream, squared)
+    def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
+        """The displacement, and the stress if asked for, at these points. Those in empty space are left out."""
+        return Sweep([self]).field(r, theta, z, stress)
 
     def table(self) -> Table:
         notes = [] if self.error is None else [f"A finer mesh moves these by up to {100 * self.error:.1f} points."]
@@ -99,28 +94,14 @@ class Result(Balance):
         return Table(title, ("mode", "transmitted (%)", "reflected (%)"), self._rows(), notes)
 
 
-class Sweep(Tabular, list[Result]):
+class Sweep(Balances[Result]):
     """A list of results, one for each frequency."""
 
-    def __init__(self, results: Iterable[Result] = ()) -> None:
-        super().__init__(results)
+    title = "Simulated power"
 
-    @property
-    def frequencies(self) -> Array:
-        return np.array([result.frequency for result in self])
-
-    def transmitted(self, label: str) -> Array:
-        """The power fraction in one mode at each frequency."""
-        return np.array([result.transmitted[label] for result in self])
-
-    def reflected(self, label: str) -> Array:
-        return np.array([result.reflected[label] for result in self])
-
-    def table(self) -> Table:
-        labels = in_order(label for result in self for label, power in result.transmitted.items() if power > 0.05)
-        rows = [
-            [f"{result.frequency / 1e3:g}", *(fixed(100 * result.transmitted[label]) for label in labels),
-             fixed(100 * sum(result.reflected.values()))]
-            for result in self
-        ]  # fmt: skip
-        return Table("Simulated power (%) in the main transmitted modes", ("kHz", *labels, "all reflected"), rows)
+    def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
+        """The displacement, and the stress if asked for, at these points. Those in empty space are left out."""
+        solutions = [result.solution for result in self]
+        source = f"simulated {self[0].device.name}, {self[0].incident.name} incident"
+        stresses = sample(solutions, r, theta, z, stress=True) if stress else None
+        return Field.simulated(r, theta, z, sample(solutions, r, theta, z), stresses, source, frequencies=self.frequencies)

@@ -16,10 +16,10 @@ from .ends import Ends, Radiation, Source
 from .model import Model
 from .resolution import Accuracy, mesh_frequency, refined, setting
 from .result import Result, Sweep
-from .systems import Reduced, full_solve, solution
+from .systems import Factorised, Reduced, solution
 
 SIDES = ("upstream", "downstream")
-MAX_FREQUENCIES = 2000
+MAX_FREQUENCIES = 1000
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def scatter(
     wave = Incident.checked(device, [frequency], incident, side, backward)
     radiation = Ends(Model(device, mesh_frequency(frequency), setting(accuracy), wave.label.m)).at(frequency)
     source = wave.source(radiation)
-    solved = solution(radiation, source, wave.strength(radiation), full_solve(radiation, [source]), np.ones(1))
+    solved = solution(radiation, source, wave.strength(radiation), Factorised(radiation).responses([source]), np.ones(1))
     result = Result.of(solved)
     if estimate_error:
         finer = scatter(device, frequency, incident, side, refined(accuracy), backward=backward)

@@ -9,11 +9,9 @@ from functools import cache
 import numpy as np
 import skfem
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from ..checks import Array
-from ..sheet import TOLERANCE, Sheet
+from ..sheet import TOLERANCE, Sheet, weld
 
 _ELEMENTS = {3: skfem.ElementTriP3, 4: skfem.ElementTriP4}
 
@@ -43,11 +41,7 @@ class Surface:
         self._chain[:, 0, 0], self._chain[:, 1:, 1:] = 1, self._to_unit.swapaxes(1, 2)
 
         points = (sheet.corners[:, :1] + _reference(degree)[0] @ sides.swapaxes(1, 2)).reshape(-1, 2)
-        around = 2 * math.pi * points[:, 0] / sheet.sector
-        rolled = np.c_[np.cos(around), np.sin(around), points[:, 1]] * [sheet.sector / 6, sheet.sector / 6, 100]
-        pairs = KDTree(rolled).query_pairs(10 * TOLERANCE, output_type="ndarray")
-        same = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(points), len(points)))
-        node = connected_components(same, directed=False)[1]
+        node = weld(points, sheet.sector)
         self.points = points[np.unique(node, return_index=True)[1]]
         self.nodes = node.reshape(len(sides), -1)
         """The nodes of each triangle."""

@@ -36,13 +36,13 @@ def _wavenumbers(values: ArrayLike) -> Array:
     return k
 
 
-def _shear_wavenumber(pipe: Pipe, frequency: float) -> float:
+def shear_wavenumber(pipe: Pipe, frequency: float) -> float:
     return 2 * math.pi * frequency / min(layer.material.shear_speed for layer in pipe.layers)
 
 
 def wall_for(pipe: Pipe, m: int, frequency: float) -> Wall:
     """Elements that resolve every propagating mode of order m up to `frequency`."""
-    return resolve(pipe, m, 1.2 * _shear_wavenumber(pipe, frequency), extra_degree=1)
+    return resolve(pipe, m, 1.2 * shear_wavenumber(pipe, frequency), extra_degree=1)
 
 
 def _omegas(wall: Wall, kinds: str, m: int, k: Array, count: int) -> Array:
@@ -57,7 +57,7 @@ def _wall_for_branches(pipe: Pipe, kinds: str, m: int, k_max: float, count: int)
         rough = resolve(pipe, m, max(k_max, math.pi * count / pipe.wall_thickness))
     top = _omegas(rough, kinds, m, np.array([0.0, k_max]), count).max()
     # Across the wall a wave decays no faster than k, and oscillates no faster than sqrt(k_shear^2 - k^2).
-    across = max(k_max, math.sqrt(max(_shear_wavenumber(pipe, top / (2 * math.pi)) ** 2 - k_max**2, 0)))
+    across = max(k_max, math.sqrt(max(shear_wavenumber(pipe, top / (2 * math.pi)) ** 2 - k_max**2, 0)))
     return resolve(pipe, m, across), across
 
 
@@ -82,7 +82,7 @@ def modes(pipe: Pipe, frequency: float, m: int | None = None, method: str = "dis
         return _all_orders(pipe, frequency, method)
     m = _order(pipe, m)
     if method == "potentials":
-        found = Collocation(pipe, m, points_for(pipe, m, 1.2 * _shear_wavenumber(pipe, frequency))).modes(frequency)
+        found = Collocation(pipe, m, points_for(pipe, m, 1.2 * shear_wavenumber(pipe, frequency))).modes(frequency)
     else:
         wall = wall_for(pipe, m, frequency)
         found = [wave for kind in families(m) for wave in family_on(wall, kind, m).modes(pipe, frequency)]
@@ -120,7 +120,7 @@ def cutoffs(pipe: Pipe, m: int, max_frequency: float) -> dict[str, float]:
 def lowest_frequency(pipe: Pipe, label: str) -> float:
     """The lowest frequency in Hz at which the branch propagates: below its cut-off if it has a backward wave."""
     parsed = parse_label(label)
-    k = np.linspace(0, max(_shear_wavenumber(pipe, cutoff(pipe, label)), 2 / pipe.outer_radius), 41)
+    k = np.linspace(0, max(shear_wavenumber(pipe, cutoff(pipe, label)), 2 / pipe.outer_radius), 41)
     family = _branch(pipe, parsed, k[-1])
     omega = family.omegas(k, parsed.n)[:, -1]
     best = int(np.argmin(omega))
@@ -178,7 +178,7 @@ def dispersion(pipe: Pipe, m: int, wavenumbers: ArrayLike, max_frequency: float)
     """Every branch of order m that comes below `max_frequency` (Hz) at one of the wavenumbers."""
     m, k = _order(pipe, m), _wavenumbers(wavenumbers)
     top = checks.positive("max_frequency", max_frequency, "Hz")
-    wall = resolve(pipe, m, max(abs(k).max(), _shear_wavenumber(pipe, top)))
+    wall = resolve(pipe, m, max(abs(k).max(), shear_wavenumber(pipe, top)))
     curves = []
     for kind in families(m):
         family = family_on(wall, kind, abs(m))

@@ -1,0 +1,1 @@
+"""Finding a converter for a given job, and reporting on it."""

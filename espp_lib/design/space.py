@@ -1,0 +1,73 @@
+"""The dimensions that a search may change, scaled so that a step of 1 moves the amplitudes by about 1."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from .job import Job, Recipe
+
+
+@dataclass(frozen=True)
+class Space:
+    """Each of `ranges` is (start, scale, lowest, highest). `arguments` turns their values into a recipe's."""
+
+    recipe: Recipe
+    ranges: list[tuple[float, float, float, float]]
+    arguments: Callable[..., dict[str, float]]
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        start, scale, lowest, highest = np.transpose(self.ranges)
+        return (lowest - start) / scale, (highest - start) / scale
+
+    def at(self, x: Array) -> Recipe:
+        start, scale, lowest, highest = np.transpose(self.ranges)
+        return self.recipe.changed(**self.arguments(*np.clip(start + scale * x, lowest, highest).tolist()))
+
+
+def _machined(length: float) -> float:
+    """Rounded down to a micrometre, so that the limits hold and a drawing can state the dimension in full."""
+    return math.floor(length * 1e6 + 1e-6) / 1e6
+
+
+def groove_space(job: Job, start: Recipe) -> Space:
+    def arguments(depth: float, rate: float, length: float, width: float, ends: float) -> dict[str, float]:
+        sizes = {"depth": depth, "period": 2 * math.pi / rate, "length": length, "taper": ends * _machined(length) * (ends > 0.01)}
+        return {name: _machined(value) for name, value in sizes.items()} | {"width": round(width, 4)}
+
+    depth, length = start.arguments["depth"], start.arguments["length"]
+    rate = 2 * math.pi / start.arguments["period"]
+    # Tapered ends reflect less, but take coupling away, which depth has to make up.
+    ends, depth = (0.2, 1.16 * depth) if 1.16 * depth <= job.max_depth else (0.0, depth)
+    ranges = [
+        (depth, depth / 2, depth / 5, job.max_depth),
+        (rate, min(2 / length, rate / 2), rate / 4, 3 * rate),
+        (length, min(length / 2, 1 / rate), length / 3, job.max_length),
+        (0.5, 0.4, 0.1, 0.9),
+        (ends, 0.3, 0.0, 0.5),
+    ]
+    return Space(start, ranges, arguments)
+
+
+def spiral_space(job: Job, start: Recipe, wavelength: float, base: float) -> Space:
+    """`base` is the share that the base takes, at the start, of the length that the steps leave free."""
+    steps, height, wall = start.arguments["steps"], start.arguments["step_height"], job.pipe.wall_thickness
+
+    def arguments(rise: float, share: float, *thickness: float) -> dict[str, float]:
+        sizes = {"step_height": math.copysign(_machined(rise * steps), height)}
+        sizes["base_length"] = _machined(share * (job.max_length - rise))
+        return sizes | {"thickness": math.ceil(value * 1e6 - 1e-6) / 1e6 for value in thickness}
+
+    longest = 0.95 * job.max_length
+    ranges = [
+        (min(abs(height) / steps, longest), wavelength / 4, min(abs(height) / steps, longest) / 10, longest),
+        (base, min(wavelength / 4 / job.max_length, 0.5), 0.01, 1.0),
+    ]
+    if start.shape == "notch":
+        ranges.append((job.min_thickness, job.max_depth / 3, job.min_thickness, wall - job.max_depth / 10))
+    elif start.shape == "collar":
+        ranges.append((1.3 * wall, 0.1 * wall, 1.03 * wall, 2 * wall))
+    return Space(start, ranges, arguments)

@@ -1,0 +1,24 @@
+"""A device as files for a workshop: a solid, a drawing, its edges, and a description that loads back."""
+
+from pathlib import Path
+
+from .. import checks
+from ..devices import Device
+from ..files import PathLike
+from .description import write_device
+from .drawing import write_drawing
+from .edges import write_edges
+from .solid import write_stl
+
+
+def export_device(device: Device, folder: PathLike, name: str = "device") -> list[Path]:
+    """Write `name` as .json, .csv, .stl, .pdf and .svg into a folder, which is made if need be."""
+    checks.instance("device", device, Device)
+    if not name or Path(name).name != name:
+        raise ValueError(f"name is {name!r}; give a plain file name, without a folder")
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    writers = {"json": write_device, "csv": write_edges, "stl": write_stl, "pdf": write_drawing, "svg": write_drawing}
+    paths = [Path(folder, f"{name}.{suffix}") for suffix in writers]
+    for path, write in zip(paths, writers.values(), strict=True):
+        write(device, path)  # type: ignore[operator]
+    return paths

@@ -1,0 +1,123 @@
+"""Rows of numbers in text, as programs, spreadsheets and people write them."""
+
+import codecs
+import csv
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...checks import Array
+from ..field import FieldError
+
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
+          codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}  # fmt: skip
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "nan+nani", "nan-nani"}
+SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "blanks"}
+
+
+def encoding_of(head: bytes) -> str:
+    """From a byte-order mark or the pattern of zero bytes; else UTF-8 if it is valid, else Windows-1252."""
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
+    for name, zeros in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[0:400:2])):
+        if zeros.count(0) > 0.6 * len(zeros):
+            return name
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t\n;,|"\x1a\N{NO-BREAK SPACE}')
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(("%", "#")) and not line.startswith("#N/A")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    decimal: str = "."
+
+    def cells(self, line: str) -> list[str]:
+        if self.separator == " ":
+            return [cell.strip('"') for cell in line.split()]
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=self.separator, skipinitialspace=True), [])]
+
+    def number(self, cell: str) -> complex | None:
+        """The value of a cell, NaN if it is marked as missing, and None if it is not a number."""
+        text = cell.lower().replace("\N{MINUS SIGN}", "-")
+        if text in _MISSING:
+            return complex("nan")
+        if not re.search(r"\d", text) or "_" in text or (self.decimal == "," and "." in text):
+            return None
+        try:
+            return complex(re.sub(r"\s*([+-])\s*", r"\1", text).replace(self.decimal, ".").replace("i", "j"))
+        except ValueError:
+            return None
+
+    def score(self, line: str) -> tuple[int, int]:
+        """How many cells of a line are numbers, and how many are other text."""
+        try:
+            values = [self.number(cell) for cell in self.cells(line) if cell]
+        except csv.Error:
+            return 0, 1
+        return len(values) - values.count(None), values.count(None)
+
+    @classmethod
+    def of(cls, lines: Sequence[str], separator: str | None, decimal: str | None) -> "Dialect":
+        """The one under which most cells of these lines are numbers."""
+        options = [cls(s, d) for s in (separator or SEPARATORS) for d in (decimal or ".,")]
+
+        def merit(dialect: Dialect) -> int:
+            return sum(numbers - 2 * others for numbers, others in map(dialect.score, lines) if numbers > others)
+
+        return max(options, key=merit)
+
+    def _fast(self, text: str) -> Array | None:
+        if self.decimal == ",":
+            if "." in text or self.separator == ",":
+                return None
+            text = text.replace(",", ".")
+        kind = complex if "i" in text or "j" in text else float
+        delimiter = None if self.separator == " " else self.separator
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return np.loadtxt(text.replace("i", "j").split("\n"), kind, None, delimiter, ndmin=2)
+        except ValueError:
+            return None
+
+    def rows(self, text: str, first_line: int, width: int, words: Sequence[int] = ()) -> Array:
+        """Parse lines of `width` numbers. The columns in `words` may hold text, which becomes NaN."""
+        table = self._fast(text)
+        if table is not None and table.shape[1] == width and not np.isinf(table).any():
+            return table
+        rows = []
+        for number, line in enumerate(text.split("\n"), first_line):
+            if is_blank(line) or is_comment(line):
+                continue
+            cells = self.cells(line)
+            while len(cells) > width and not cells[-1]:
+                cells.pop()
+            if len(cells) != width:
+                raise FieldError(
+                    f"line {number} has {len(cells)} values where {width} are expected; the file is cut short or "
+                    f"damaged there, or its values are not separated by {SEPARATORS[self.separator]}"
+                )
+            values = [complex("nan") if i in words else self.number(cell) for i, cell in enumerate(cells)]
+            for index, value in enumerate(values):
+                if value is None or np.isinf(value):
+                    raise FieldError(
+                        f"line {number}, column {index + 1}: {cells[index][:40]!r} is not a finite number with the "
+                        f"decimal mark {self.decimal!r}; mend it, or pass decimal= or separator="
+                    )
+            rows.append(values)
+        table = np.array(rows, complex).reshape(-1, width)
+        return table if table.imag.any() else table.real

@@ -1,0 +1,79 @@
+"""What a reader finds in a file, before any meaning is given to it, and the user's overrides."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from numpy.typing import ArrayLike
+
+from ...checks import Array, TooLargeError
+from . import units
+
+MAX_BYTES = 4e9
+
+
+def refuse_past_limit(size: float) -> None:
+    if size > MAX_BYTES:
+        raise TooLargeError(
+            f"it holds {size / 1e9:.1f} GB, past the limit of {MAX_BYTES / 1e9:g} GB; export only the two stretches, "
+            "or fewer frequencies or times"
+        )
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read_field`, which documents them."""
+
+    length_unit: str | None = None
+    frequency_unit: str | None = None
+    time_unit: str | None = None
+    angle_unit: str | None = None
+    value_unit: str | None = None
+    frequency: ArrayLike | None = None
+    times: ArrayLike | None = None
+    time_convention: str | None = None
+    axis: str | ArrayLike | None = None
+    origin: ArrayLike | None = None
+    radius: float | None = None
+    components: str | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
+    columns: Sequence[str] | None = None
+    select: Mapping[str, float | str] = field(default_factory=dict)
+    order: Sequence[str] | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    provenance: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One number for each point, or an array (steps, points). `tags` are the parameters after an @."""
+
+    name: str
+    data: Array
+    unit: str = ""
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def headed(cls, heading: str, data: Array) -> "Column":
+        """Take apart `expression (unit) @ index: name=value, name=value`; also x [mm], x/mm and x_mm."""
+        name, _, after = (part.strip() for part in heading.strip().strip('"').partition("@"))
+        tags = {key.strip(): value.strip() for key, value in re.findall(r"([^,:;=]+)=([^,;]*)", after)}
+        if bracketed := re.fullmatch(r"(.*?\S)(?:\s+\((.*)\)|\s*\[(.*)\])", name):
+            return cls(bracketed[1], data, bracketed[2] or bracketed[3] or "", tags)
+        for pattern in (r"(.+?)\((.+)\)", r"(.+?)\s*/\s*(.+)", r"(.+)[_ ](\w+(?:_per_|_)s2?)", r"(.+)[_ ](\w+)"):
+            if (match := re.fullmatch(pattern, name)) and units.lookup(unit := re.sub("_(per_)?", "/", match[2])):
+                return cls(match[1], data, unit, tags)
+        return cls(name, data, "", tags)
+
+
+@dataclass(eq=False)
+class Raw:
+    columns: list[Column]
+    steps: Column | None = None
+    """The frequencies or times of columns that are 2D."""
+    facts: dict[str, str] = field(default_factory=dict)
+    """What the file says of itself: length unit, time convention, provenance, axis, origin."""
+    notes: list[str] = field(default_factory=list)
+    likely_convention: str = "exp(-iwt)"

@@ -1,0 +1,105 @@
+"""Where the pipe lies among a field's points."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
+
+from .. import checks
+from ..checks import Array
+from ..pipe import Pipe
+
+# How far off a surface a point may lie, as a fraction of the radius: round-off, or the facets of a mesh.
+SLACK = 0.01
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The pipe's axis in a file's coordinates: z runs along `axis` from `origin` (m), and theta anticlockwise."""
+
+    axis: tuple[float, ...] = (0.0, 0.0, 1.0)
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    @classmethod
+    def of(cls, axis: str | ArrayLike | None = None, origin: ArrayLike | None = None) -> Self:
+        """`axis` is 'x', 'y' or 'z', with a minus sign if need be, or a vector."""
+        if axis is None or isinstance(axis, str):
+            name = (axis or "z").strip().lower()
+            checks.one_of("axis", name, ("x", "y", "z", "-x", "-y", "-z"))
+            axis = np.eye(3)["xyz".index(name[-1])] * (-1 if name[0] == "-" else 1)
+        direction = checks.vector("axis", axis)
+        point = checks.vector("origin", (0, 0, 0) if origin is None else origin)
+        if len(direction) != 3 or len(point) != 3 or not direction.any():
+            raise ValueError(f"axis is {axis!r} and origin is {origin!r}; each needs three numbers, and axis a length")
+        return cls(tuple((direction / np.linalg.norm(direction) + 0.0).tolist()), tuple(point.tolist()))
+
+    @cached_property
+    def basis(self) -> Array:
+        """Rows: the directions of theta = 0, of theta = 90 degrees, and of the axis."""
+        axis = np.array(self.axis)
+        first = np.eye(3)[(np.argmax(abs(axis)) + 1) % 3]
+        first -= axis * (first @ axis)
+        first /= np.linalg.norm(first)
+        return np.array([first, np.cross(axis, first), axis])
+
+    def cylindrical(self, points: Array) -> tuple[Array, Array, Array]:
+        x, y, z = self.basis @ (points - self.origin).T
+        return np.sqrt(x * x + y * y), np.arctan2(y, x), z
+
+    def rotation(self, theta: Array) -> Array:
+        """(points, 3, 3): the unit vectors of r, theta and z as rows, in the file's coordinates."""
+        (first, second, axis), cos, sin = self.basis, np.cos(theta)[:, None], np.sin(theta)[:, None]
+        return np.stack([cos * first + sin * second, cos * second - sin * first, np.tile(axis, (len(theta), 1))], axis=1)
+
+    def __str__(self) -> str:
+        axis = ", ".join(f"{value:z.3f}" for value in self.axis)
+        return f"along ({axis}) through ({', '.join(f'{1e3 * value:z.2f}' for value in self.origin)}) mm"
+
+
+def off_wall(r: Array, inner: float, outer: float) -> Array:
+    return np.asarray(r - np.clip(r, inner, outer))
+
+
+def _fits(points: Array, inner: float, outer: float) -> Iterator[Frame]:
+    """Cylinders fitted to the points, starting from each of their principal directions."""
+    centre = points.mean(axis=0)
+    spread, directions = np.linalg.svd(points - centre, full_matrices=False)[1:]
+    if len(points) < 8 or spread[1] < 1e-4 * spread[0]:
+        return
+    for direction in directions:
+        basis = Frame.of(direction).basis
+        flat = (points - centre) @ basis[:2].T
+        circle = np.linalg.lstsq(np.c_[2 * flat, np.ones(len(flat))], (flat**2).sum(axis=1))[0]
+
+        def frame(p: Array, basis: Array = basis) -> Frame:
+            return Frame.of(basis[2] + p[:2] @ basis[:2], centre + outer * p[2:] @ basis[:2])
+
+        def miss(p: Array) -> Array:
+            return off_wall(frame(p).cylindrical(points)[0], inner, outer) / outer
+
+        start = np.r_[0, 0, np.clip(circle[:2] / outer, -10, 10)]
+        found = frame(least_squares(miss, start, loss="soft_l1", f_scale=SLACK / 10, max_nfev=60).x)
+        axis = np.array(found.axis) * np.sign(max(found.axis, key=abs))
+        yield Frame.of(axis, found.origin - axis * (axis @ found.origin))
+
+
+def locate(points: Array, pipe: Pipe, stretches: Sequence[tuple[float, float]]) -> Frame | None:
+    """The axis about which the points in these stretches lie on the outer surface or, failing that, in the wall.
+
+    A fitted axis points the way of its largest component, and z = 0 is its nearest point to the file's origin.
+    """
+    points = points[np.random.default_rng(0).permutation(len(points))[:3000]]
+    outer = pipe.outer_radius
+    for inner, slack in ((outer, SLACK / 5), (pipe.inner_radius, SLACK / 5), (outer, SLACK), (pipe.inner_radius, SLACK)):
+        for frames in (map(Frame.of, "zxy"), _fits(points, inner, outer)):
+            for frame in frames:
+                r, _, z = frame.cylindrical(points)
+                used = np.any([(z >= start) & (z <= end) for start, end in stretches], axis=0)
+                miss = abs(off_wall(r[used] if used.sum() > 20 else r, inner, outer))
+                if np.mean(miss <= slack * outer) >= 0.99:
+                    return frame
+    return None

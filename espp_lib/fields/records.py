@@ -1,0 +1,83 @@
+"""From time records to complex amplitudes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ..checks import Array
+from .field import Field, FieldError
+
+
+def _level(field: Field) -> Array:
+    """The root-sum-square motion at each step."""
+    return np.sqrt(sum(np.nansum(abs(field.values[key]) ** 2, axis=1) for key in field.names(field.motion)))
+
+
+def _edges(field: Field) -> tuple[float, float]:
+    """The motion in the first and the last twentieth of the record, relative to its peak."""
+    level, count = _level(field), max(len(field.steps) // 20, 2)
+    return float(level[:count].max() / level.max()), float(level[-count:].max() / level.max())
+
+
+def is_steady(field: Field) -> bool:
+    """Whether the record is a continuous tone, as against a pulse."""
+    return min(_edges(field)) > 0.7
+
+
+def _kernel(times: Array, frequencies: Array, steady: bool) -> Array:
+    """(frequencies, times): Fourier's integral, or for a tone a least-squares fit, which needs no whole periods."""
+    waves = np.exp(2j * math.pi * np.outer(frequencies, times))
+    if not steady:
+        return np.asarray(2 * waves * np.gradient(times) / (times[-1] - times[0]))
+    fits = np.linalg.pinv(np.stack([waves.real, waves.imag, np.ones(waves.shape)], axis=-1))
+    return np.asarray(fits[:, 0] + 1j * fits[:, 1])
+
+
+def transform(field: Field, frequencies: Array) -> Field:
+    """The complex amplitudes of a time record at these frequencies."""
+    times = field.steps
+    if len(times) < 4:
+        raise FieldError(f"the record has {len(times)} times, too few for a spectrum; export several periods")
+    if frequencies.max() > (nyquist := 0.5 / np.median(np.diff(times))) * (1 + 1e-9):
+        raise FieldError(
+            f"the record's time step holds frequencies up to {nyquist / 1e3:g} kHz, not {frequencies.max() / 1e3:g} kHz; "
+            "check time_unit=, or sample faster"
+        )
+    kernel = _kernel(times, frequencies, is_steady(field))
+    # A flux is not linear in the motion, so its spectrum is not the flux at that frequency.
+    values = {key: kernel.real @ v + 1j * (kernel.imag @ v) for key, v in field.values.items() if key[0] != "i"}
+    return replace(field, values=values, frequencies=frequencies, times=None, convention_known=True)
+
+
+def band(field: Field, floor: float, most: int = 200) -> Array:
+    """The frequencies at which a record's amplitude is over `floor` times its peak; for a tone, its one frequency."""
+    few = field.take(points=slice(None, None, 1 + len(field.points) // 100))
+    times = field.steps
+    if len(times) < 4 or not _level(few).any():
+        raise FieldError(f"the record has {len(times)} times and must have 4 or more, with some motion in them")
+    step = np.median(np.diff(times))
+    even = np.arange(times[0], times[-1] + step / 2, step)
+    records = [np.interp(even, times, v) for key in few.names(few.motion) for v in np.nan_to_num(few.values[key].T)]
+    level = np.linalg.norm(np.fft.rfft(records), axis=0)[1:]
+    grid = np.fft.rfftfreq(len(even), step)[1:]
+    if not is_steady(field):
+        strong = grid[level >= floor * level.max()]
+        return np.asarray(strong[:: 1 + (len(strong) - 1) // most])
+
+    def unexplained(frequency: float) -> float:
+        phase = 2 * math.pi * frequency * even
+        return float(np.linalg.lstsq(np.c_[np.cos(phase), np.sin(phase), 0 * phase + 1], np.transpose(records))[1].sum())
+
+    peak = grid[np.argmax(level)]
+    return np.array([minimize_scalar(unexplained, bounds=(peak - 0.7 * grid[0], min(peak + 0.7 * grid[0], grid[-1]))).x])
+
+
+def cautions(field: Field) -> list[str]:
+    if is_steady(field) or (tail := _edges(field)[1]) < 0.1:
+        return []
+    return [
+        f"The record ends while the motion is still {tail:.0%} of its peak, so slow modes are cut short and "
+        "their power is too low. Record for longer."
+    ]

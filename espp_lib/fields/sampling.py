@@ -1,0 +1,68 @@
+"""What the layout of the points lets a fit say, and the volume that each point stands for."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..checks import Array
+from ..pipe import Pipe
+from ..waves.mode import Mode
+
+
+def clusters(values: Array, tolerance: float) -> tuple[Array, Array]:
+    """The distinct values, ascending, taking those within `tolerance` of a neighbour as one; and each one's index."""
+    order = np.argsort(values)
+    index = np.empty(len(values), int)
+    index[order] = np.cumsum(np.diff(values[order], prepend=values[order[0]]) > tolerance)
+    return np.bincount(index, values) / np.bincount(index), index
+
+
+def angles(theta: Array) -> tuple[Array, Array]:
+    """`clusters` round a circle, to a milliradian."""
+    wrapped = np.sort(theta % (2 * math.pi))
+    gaps = np.diff(wrapped, append=wrapped[0] + 2 * math.pi)
+    cut = wrapped[np.argmax(gaps)] + gaps.max() / 2
+    return clusters((theta - cut) % (2 * math.pi) + cut, min(1e-3, gaps.max() / 2))
+
+
+def cautions(name: str, theta: Array, z: Array, modes: Sequence[Mode]) -> list[str]:
+    found, lines, rings = [], angles(theta)[0], clusters(z, 1e-6)[0]
+    m, k = max(abs(wave.m) for wave in modes), max(abs(wave.wavenumber) for wave in modes)
+    if m and np.ptp(theta % (2 * math.pi) if len(lines) > 1 else (theta - lines[0] + 1) % (2 * math.pi)) < 0.01:
+        found.append(
+            f"The {name} points lie on a single line, which cannot tell the hands m and -m apart by angle. Only the "
+            "sign of the tangential motion, where it is given beside another component, can. Scan round the pipe."
+        )
+    elif len(lines) > 1 and (gap := float(np.median(np.diff(lines)))) * m >= math.pi * (1 - 1e-6):
+        found.append(
+            f"The {name} points are {math.degrees(gap):.0f} degrees apart, which aliases orders up to {m}: only their "
+            f"wavenumbers tell them apart. Use {2 * m + 1} or more angles round the pipe."
+        )
+    if len(rings) > 1 and (gap := float(np.median(np.diff(rings)))) * k >= math.pi:
+        found.append(
+            f"The {name} points are {1e3 * gap:.1f} mm apart along the pipe, which aliases the shortest waves. "
+            f"Keep the spacing under {1e3 * math.pi / k:.1f} mm."
+        )
+    return found
+
+
+def _widths(values: Array, start: float, end: float) -> Array:
+    return np.diff(np.r_[start, (values[1:] + values[:-1]) / 2, end])
+
+
+def volumes(r: Array, theta: Array, z: Array, pipe: Pipe) -> Array:
+    """The part of the wall, with dV = r dr dtheta dz, that is nearest to each point."""
+    (radii, i), (lines, j), (rings, k) = clusters(r, 1e-7), angles(theta), clusters(z, 1e-7)
+    if len(radii) * len(lines) * len(rings) <= len(r):
+        areas = _widths(radii, pipe.inner_radius, pipe.outer_radius) * radii
+        turns = np.gradient(np.r_[lines[-1] - 2 * math.pi, lines, lines[0] + 2 * math.pi])[1:-1]
+        cell = (i * len(lines) + j) * len(rings) + k
+        return np.asarray(areas[i] * turns[j] * _widths(rings, z.min() - 1e-9, z.max())[k] / np.bincount(cell)[cell])
+    # Off a cylindrical grid, count the evenly spread probes for which each point is the nearest.
+    a, b, c = (np.arange(min(20 * len(r) + 50_000, 500_000)) * np.array([[0.8191725134], [0.6710436067], [0.5497004779]])) % 1
+    radius = np.sqrt(pipe.inner_radius**2 + a * (pipe.outer_radius**2 - pipe.inner_radius**2))
+    probes = np.c_[radius * np.cos(2 * math.pi * b), radius * np.sin(2 * math.pi * b), z.min() + c * np.ptp(z)]
+    nearest = KDTree(np.c_[r * np.cos(theta), r * np.sin(theta), z]).query(probes)[1]
+    return np.bincount(nearest, minlength=len(r)).astype(float)

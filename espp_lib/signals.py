@@ -1,0 +1,27 @@
+"""Source signals of unit amplitude that start, from nothing, at t = 0."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import erf
+
+from . import checks
+from .checks import Array
+
+
+def burst(times: ArrayLike, frequency: float, bandwidth: float) -> Array:
+    """A tone under a Gaussian. `bandwidth` is the spectrum's width at half its height, over the `frequency` (Hz)."""
+    width = checks.positive("frequency", frequency, "Hz") * checks.positive("bandwidth", bandwidth)
+    sigma = math.sqrt(2 * math.log(2)) / (math.pi * width)
+    t = checks.finite_array("times", times) - 5 * sigma
+    return np.asarray(np.exp(-0.5 * (t / sigma) ** 2) * np.cos(2 * math.pi * frequency * t))
+
+
+def chirp(times: ArrayLike, start_frequency: float, end_frequency: float, duration: float) -> Array:
+    """A linear sweep that lasts `duration` (s) at half height, with smooth edges that keep its spectrum compact."""
+    low, high = checks.positive("start_frequency", start_frequency), checks.positive("end_frequency", end_frequency)
+    edge = checks.positive("duration", duration, "s") / 12
+    t = checks.finite_array("times", times) - 3.5 * edge
+    envelope = (erf(t / edge) - erf((t - duration) / edge)) / 2
+    return np.asarray(envelope * np.sin(2 * math.pi * t * (low + (high - low) * t / (2 * duration))))
