@@ -134,6 +134,12 @@ class Device(Tabular):
         layer = int(np.searchsorted(self.radii, checks.finite("r", r))) - 1
         return zones[int(index)][layer] if 0 <= layer < len(self.radii) - 1 else None
 
+    def outer_surface(self, theta: ArrayLike, z: ArrayLike) -> Array:
+        """The radius of the outermost material at each (theta, z): where a vibrometer's beam lands."""
+        index, zones = self.zones(theta, z)
+        tops = [max((r for r, m in zip(self.radii[1:], zone, strict=True) if m), default=np.nan) for zone in zones]
+        return np.asarray(np.array(tops)[index])
+
     def _copies(self, region: Region) -> shapely.Geometry:
         """A region's copies over somewhat more than 0 <= theta <= 2 pi, merged where they touch."""
         corners = np.array(region.outline)
@@ -258,7 +264,9 @@ def groove(
     if length > 200 * period:
         raise checks.TooLargeError(f"the groove is {length / period:.0f} periods long, past the limit of 200")
     sector = 2 * math.pi / abs(starts)
-    side = [(0.0, 0.0), (taper, width), (length - taper, width), (length, 0.0)] if taper else [(0, width), (length, width)]
+    side = (
+        [(0.0, 0.0), (taper, width), (length - taper, width), (length, 0.0)] if taper else [(0, width), (length, width)]
+    )
     outline = [(sector * (z / period - width / 2 + w / 2), z) for z, w in side]
     outline += [(sector * (z / period - width / 2 - w / 2), z) for z, w in reversed(side)]
     region = Region(pipe.outer_radius - depth, pipe.outer_radius, None, _mirror(outline, starts))

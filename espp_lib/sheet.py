@@ -166,7 +166,10 @@ def _zip(low: list[float], high: list[float], thin: float) -> list[tuple[float, 
 
 
 def triangulate(
-    device: Device, ends: tuple[float, float], sizes: Sizes = lambda _: (math.inf, math.inf), layers: Sequence[float] = ()
+    device: Device,
+    ends: tuple[float, float],
+    sizes: Sizes = lambda _: (math.inf, math.inf),
+    layers: Sequence[float] = (),
 ) -> Sheet:
     """Mesh one sector between two values of z.
 

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+# The two classes stop MathJax from typesetting text between dollar signs.
+_LITERAL = '<div class="tex2jax_ignore mathjax_ignore">'
+
 
 def markdown_text(text: str) -> str:
     """Escape `text` so that Markdown shows it as typed."""
@@ -42,12 +45,22 @@ class Table:
             return "<tr>" + "".join(f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in row) + "</tr>"
 
         head, *body = self._cells()
-        # The two classes stop MathJax from typesetting text between dollar signs.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.title)}</b></p><table>'
+            f"{_LITERAL}<p><b>{html.escape(self.title)}</b></p><table>"
             f"<thead>{line('th', head)}</thead><tbody>{''.join(line('td', row) for row in body)}</tbody></table>"
             f"{''.join(f'<p>{html.escape(note)}</p>' for note in self.notes)}</div>"
         )
+
+
+@dataclass(frozen=True, repr=False)
+class Paragraph:
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        return f"{_LITERAL}<p>{html.escape(self.text)}</p></div>"
 
 
 class Tabular:

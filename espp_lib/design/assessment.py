@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
+from ..files import PathLike, write_text
 from ..pipe import Layer, Pipe
 from ..scattering.result import Result, Sweep
 from ..scattering.solve import scatter, sweep
@@ -58,14 +59,22 @@ class Assessment:
             "length (mm)": [1e3 * r.device.length for r in results.values()],
         }
         bands = [
-            (f"{fraction:.0%} of the peak", *("beyond the sweep" if math.isnan(f) else f"{f / 1e3:.2f}" for f in self.bandwidth(fraction)))
+            (
+                f"{fraction:.0%} of the peak",
+                *("beyond the sweep" if math.isnan(f) else f"{f / 1e3:.2f}" for f in self.bandwidth(fraction)),
+            )
             for fraction in (0.9, 0.5)
         ]
         losses = [(error, *(fixed(100 * loss) for loss in pair)) for error, pair in self.losses.items()]
         return [
             design.table(),
             design.result.table(),
-            Table("Beside the paper's design", ("", *results), [(k, *map(fixed, v)) for k, v in measures.items()], self.notes),
+            Table(
+                "Beside the paper's design",
+                ("", *results),
+                [(k, *map(fixed, v)) for k, v in measures.items()],
+                self.notes,
+            ),
             Table(f"Bandwidth of {target}", ("at least", "from (kHz)", "to (kHz)"), bands),
             Table("Loss in percentage points", ("error in", "too small", "too large"), losses),
         ]
@@ -76,21 +85,29 @@ class Assessment:
     def _repr_html_(self) -> str:
         return "".join(table._repr_html_() for table in self.tables())
 
-    def page(self, figure_svg: str = "") -> str:
-        """A page of HTML that stands alone."""
+    def save(self, path: PathLike, figure_svg: str = "") -> None:
+        """Write a page of HTML that stands alone, with a figure under the tables if one is given."""
         title = html.escape(f"{self.design.job.incident} to {self.design.job.target} converter")
-        style = "body{font-family:sans-serif;max-width:50em;margin:auto}td,th{padding:.1em 1em .1em 0}svg{max-width:100%}"
-        return (
+        style = (
+            "body{font-family:sans-serif;max-width:50em;margin:auto}td,th{padding:.1em 1em .1em 0}svg{max-width:100%}"
+        )
+        figure = figure_svg[figure_svg.find("<svg") :]
+        write_text(
+            path,
             f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{style}</style>'
-            f"<h1>{title}</h1>{self._repr_html_()}{figure_svg}</html>\n"
+            f"<h1>{title}</h1>{self._repr_html_()}{figure}</html>\n",
         )
 
 
-def _errors(design: Design, depth: float, period: float, wall: float, speed: float) -> dict[str, list[tuple[Recipe, float]]]:
+def _errors(
+    design: Design, depth: float, period: float, wall: float, speed: float
+) -> dict[str, list[tuple[Recipe, float]]]:
     recipe, frequency, pipe = design.recipe, design.job.frequency, design.job.pipe
     given, cases = recipe.arguments, {}
     if cut := next((name for name in ("depth", "thickness") if name in given), None):
-        cases[f"{cut}, {1e3 * depth:g} mm"] = [(recipe.changed(**{cut: given[cut] + s * depth}), frequency) for s in (-1, 1)]
+        cases[f"{cut}, {1e3 * depth:g} mm"] = [
+            (recipe.changed(**{cut: given[cut] + s * depth}), frequency) for s in (-1, 1)
+        ]
     pitch = "period" if "period" in given else "step_height"
     cases[f"{pitch.replace('_', ' ')}, {100 * period:g} %"] = [
         (recipe.changed(**{pitch: given[pitch] * (1 + s * period)}), frequency) for s in (-1, 1)
@@ -139,7 +156,9 @@ def assess(
     try:
         notch = spiral_start(job).build()
         eq6 = scatter(notch, job.frequency, job.incident, accuracy=finer_mesh(job, spiral_start(job), accuracy))
-        notes.append(f"Eq. 6 gives a step height of {1e3 * notch.dimensions['step_height']:.1f} mm for a wall of {1e3 * job.min_thickness:g} mm.")
+        notes.append(
+            f"Eq. 6 gives a step height of {1e3 * notch.dimensions['step_height']:.1f} mm for a wall of {1e3 * job.min_thickness:g} mm."
+        )
     except ValueError as error:
         notes.append(f"No notch from Eq. 6: {error}.")
     return Assessment(design, swept, losses, eq6, tuple(notes))

@@ -30,7 +30,9 @@ def wall_coupling(waves: Sequence[Mode]) -> Array:
     pipe, omega = waves[0].pipe, 2 * math.pi * waves[0].frequency
     radius, material = pipe.outer_radius, pipe.layers[-1].material
     u, stress = np.array([w.displacement(radius) for w in waves]), np.array([w.stress(radius) for w in waves])
-    energy = material.density * omega**2 * u.conj() @ u.T - stress.conj() @ np.linalg.solve(material.stiffness, stress.T)
+    energy = material.density * omega**2 * u.conj() @ u.T - stress.conj() @ np.linalg.solve(
+        material.stiffness, stress.T
+    )
     return np.asarray(math.pi * omega * radius / 2 * energy)
 
 

@@ -65,7 +65,10 @@ class Design(Tabular):
         return float(self.results.transmitted[self.job.target].mean())
 
     def table(self) -> Table:
-        table, where = self.device.table(), " to ".join(dict.fromkeys(f"{f / 1e3:g}" for f in self.job.frequencies[::2]))
+        table, where = (
+            self.device.table(),
+            " to ".join(dict.fromkeys(f"{f / 1e3:g}" for f in self.job.frequencies[::2])),
+        )
         power = (f"power into {self.job.target} at {where} kHz", f"{fixed(100 * self.power)} %")
         notes = ["Simulated without damping, and not tested on a real pipe.", *self.notes]
         return replace(table, rows=[*table.rows, power], notes=notes)
@@ -132,7 +135,9 @@ def _search_mesh(job: Job, start: Recipe, executor: Executor | None) -> str | Ac
     """'coarse'; or for a large model a rough mesh, if the two agree on the first guess."""
     if _unknowns(job, start, "coarse") < _SMALL_MODEL:
         return "coarse"
-    rough, coarse = (abs(next(iter(solve_all(job, [(start, job.frequency)], a, executor)))[0]) ** 2 for a in (_ROUGH, "coarse"))
+    rough, coarse = (
+        abs(next(iter(solve_all(job, [(start, job.frequency)], a, executor)))[0]) ** 2 for a in (_ROUGH, "coarse")
+    )
     return _ROUGH if abs(rough - coarse) < 0.02 else "coarse"
 
 
@@ -167,23 +172,37 @@ def _design(
     firsts = [space.at(np.zeros(len(space.ranges))) for space in spaces]
     search.residuals([start, *firsts])
     cost = _unknowns(job, start, search.accuracy) * len(job.frequencies)
-    search.refine(spaces[int(np.argmax([search.power(first) for first in firsts]))], int(np.clip(_EFFORT / cost, 3, 12)))
+    search.refine(
+        spaces[int(np.argmax([search.power(first) for first in firsts]))], int(np.clip(_EFFORT / cost, 3, 12))
+    )
     best = search.best
     finer = finer_mesh(job, best, search.accuracy)
     results = Sweep(scatter(best.build(), frequency, job.incident, accuracy=finer) for frequency in job.frequencies)
-    return Design(job, best, results, search.accuracy, search.power(best), len(search.tried) * len(job.frequencies), {}, ())
+    return Design(
+        job, best, results, search.accuracy, search.power(best), len(search.tried) * len(job.frequencies), {}, ()
+    )
 
 
 def _notes(design: Design) -> list[str]:
     job, device, notes = design.job, design.device, []
     if abs(design.power - design.search_power) > 0.02:
-        notes.append(f"The search's mesh gave {design.search_power:.1%}; pass a finer accuracy= to search on a better one.")
+        notes.append(
+            f"The search's mesh gave {design.search_power:.1%}; pass a finer accuracy= to search on a better one."
+        )
     if design.power < 0.9:
         result = design.result
         rival = max((label for label in result.transmitted if label != job.target), key=result.transmitted.__getitem__)
+        if design.recipe.shape != "groove":
+            advice = "The paper's shapes reflect at their faces and feed both hands; a groove usually does far better"
+        elif len(job.frequencies) > 1:
+            advice = (
+                "A groove matches phases at one frequency; narrow the band, or allow a deeper and so shorter groove"
+            )
+        else:
+            advice = what_would_work(job)
         notes.append(
             f"Below 90 %: {result.transmitted[rival]:.0%} leaves as {rival} and {sum(result.reflected.values()):.0%} is "
-            f"reflected, with {device.length / job.max_length:.0%} of the allowed length in use. {what_would_work(job)}."
+            f"reflected, with {device.length / job.max_length:.0%} of the allowed length in use. {advice}."
         )
     return notes
 
@@ -221,13 +240,19 @@ def optimise(
     shapes = [shapes] if isinstance(shapes, str) else list(dict.fromkeys(shapes))
     for shape in shapes or [None]:
         checks.one_of("each of shapes", shape, SHAPES)
-    thinnest = checks.positive("min_thickness", 0.7 * pipe.wall_thickness if min_thickness is None else min_thickness, "m")
+    thinnest = checks.positive(
+        "min_thickness", 0.7 * pipe.wall_thickness if min_thickness is None else min_thickness, "m"
+    )
     labels = str(parse_label(incident)), str(parse_label(target))
-    job = Job(pipe, _frequencies(frequency, band), *labels, checks.positive("max_length", max_length, "m"), thinnest, material)
+    job = Job(
+        pipe, _frequencies(frequency, band), *labels, checks.positive("max_length", max_length, "m"), thinnest, material
+    )
     for each, label in product(job.frequencies, labels):
         mode(pipe, each, label)
     if job.charge == 0:
-        raise ValueError(f"{job.incident} and {job.target} have the same order m, which a helix cannot couple; choose another m")
+        raise ValueError(
+            f"{job.incident} and {job.target} have the same order m, which a helix cannot couple; choose another m"
+        )
     if job.max_depth < 1e-5 and {"groove", "notch"} & {*shapes}:
         raise ValueError(
             f"min_thickness={thinnest:g} leaves no room to cut into a wall of {pipe.wall_thickness:g} m. "
@@ -244,4 +269,6 @@ def optimise(
                 refusals.append(f"No {shape}: {error}.")
     best = max(designs.values(), key=lambda design: design.power)
     by_shape = {shape: design.power for shape, design in designs.items()}
-    return replace(best, solves=sum(d.solves for d in designs.values()), by_shape=by_shape, notes=(*_notes(best), *refusals))
+    return replace(
+        best, solves=sum(d.solves for d in designs.values()), by_shape=by_shape, notes=(*_notes(best), *refusals)
+    )

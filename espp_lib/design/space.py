@@ -35,7 +35,12 @@ def _machined(length: float) -> float:
 
 def groove_space(job: Job, start: Recipe) -> Space:
     def arguments(depth: float, rate: float, length: float, width: float, ends: float) -> dict[str, float]:
-        sizes = {"depth": depth, "period": 2 * math.pi / rate, "length": length, "taper": ends * _machined(length) * (ends > 0.01)}
+        sizes = {
+            "depth": depth,
+            "period": 2 * math.pi / rate,
+            "length": length,
+            "taper": ends * _machined(length) * (ends > 0.01),
+        }
         return {name: _machined(value) for name, value in sizes.items()} | {"width": round(width, 4)}
 
     depth, length = start.arguments["depth"], start.arguments["length"]

@@ -32,7 +32,7 @@ def write_drawing(device: Device, path: PathLike) -> None:
     with style.context():
         figure = Figure(figsize=((right - left) / _MM_PER_INCH, (top - bottom) / _MM_PER_INCH), layout="none")
         axes = figure.add_axes((0, 0, 1, 1))
-        geometry.unrolled(axes, device, dimensioned=True)
+        geometry.unrolled(axes, device, gap=8)
         axes.set(xlim=(left, right), ylim=(top, bottom))
         axes.set_axis_off()
         geometry.dimension(axes, (0, -32), (100, -32), "100: check this length on the print")

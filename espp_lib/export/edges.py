@@ -19,7 +19,11 @@ def _rows(device: Device) -> Iterator[tuple[float, ...]]:
             sides = [np.linspace(a, b, 2 + int(abs(math.degrees(b[0] - a[0])) - 1e-6))[1:] for a, b in pairwise(line)]
             for theta, z in np.vstack([line[:1], *sides]).tolist():
                 around = (radii[1] * theta, radii[1] * math.cos(theta), radii[1] * math.sin(theta))
-                yield index, number, *(round(value, 5) + 0.0 for value in (math.degrees(theta), 1e3 * z, *around, *radii))
+                yield (
+                    index,
+                    number,
+                    *(round(value, 5) + 0.0 for value in (math.degrees(theta), 1e3 * z, *around, *radii)),
+                )
 
 
 def write_edges(device: Device, path: PathLike) -> None:

@@ -13,33 +13,40 @@ from ..materials import Material
 from ..sheet import Sheet, triangulate, weld
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+_FACET = math.radians(2.5)
 _HAIRLINE = 1e-5
 
 
-def _sheet(device: Device, ends: tuple[float, float], angle: float) -> Sheet:
+def _sheet(device: Device, ends: tuple[float, float], size: float) -> Sheet:
     if device.dimensions.get("base_length") == 0:
         # Without a base, the solid on both sides of each step meets in a line, which no closed surface can hold.
-        device = replace(device, regions=tuple(replace(r, outline=(*r.outline, (0, _HAIRLINE))) for r in device.regions))
+        device = replace(
+            device, regions=tuple(replace(r, outline=(*r.outline, (0, _HAIRLINE))) for r in device.regions)
+        )
+    angle = _FACET
     while True:
         try:
-            return triangulate(device, ends, lambda _: (math.inf, angle))  # noqa: B023
+            return triangulate(device, ends, lambda _: (size, angle))
         except TooLargeError:
             if (angle := 1.3 * angle) > 0.3:
                 raise
 
 
 def surface(
-    device: Device, ends: tuple[float, float], material: Material | None = None, angle: float = math.radians(2.5)
+    device: Device, ends: tuple[float, float], material: Material | None = None, size: float = math.inf
 ) -> Array:
     """The outward-facing triangles (n, 3, 3), in m, of the solid between two values of z, or of one material in it.
 
     Each triangle of the unrolled sheet stands for a stack of prisms; the surface is where a full one meets an empty one.
+    `size` limits the length of the triangles along the pipe.
     """
-    sheet, radii, turns = _sheet(device, ends, angle), device.radii, np.arange(device.symmetry)
+    sheet, radii, turns = _sheet(device, ends, size), device.radii, np.arange(device.symmetry)
     corners = (sheet.corners + np.multiply.outer(turns, [device.sector, 0])[:, None, None]).reshape(-1, 2)
     vertex = weld(corners, 2 * math.pi)
     theta, z = corners[np.unique(vertex, return_index=True)[1]].T
-    points = np.stack(np.broadcast_arrays(np.outer(np.cos(theta), radii), np.outer(np.sin(theta), radii), z[:, None]), -1)
+    points = np.stack(
+        np.broadcast_arrays(np.outer(np.cos(theta), radii), np.outer(np.sin(theta), radii), z[:, None]), -1
+    )
     triangles = vertex.reshape(-1, 3)
     by_zone = [[False, *(m is not None and material in (None, m) for m in zone), False] for zone in sheet.zones]
     full = np.array(by_zone)[np.tile(sheet.zone, device.symmetry)]
@@ -58,7 +65,9 @@ def surface(
     every = np.vstack([*faces, np.c_[a, b, b + 1], np.c_[a, b + 1, a + 1]])
     directed = every * points.size + np.roll(every, -1, axis=1)
     if len(np.unique(directed)) < directed.size:
-        raise ValueError("two parts of the solid touch along a line only; move an outline by 0.01 mm to join or part them")
+        raise ValueError(
+            "two parts of the solid touch along a line only; move an outline by 0.01 mm to join or part them"
+        )
     return np.asarray(points.reshape(-1, 3)[every])
 
 
@@ -72,4 +81,6 @@ def write_stl(device: Device, path: PathLike, margin: float = 0.05, material: Ma
     records = np.zeros(len(corners), _RECORD)
     records["corners"], records["normal"] = corners, normals / np.linalg.norm(normals, axis=1, keepdims=True)
     with replacing(path) as scratch:
-        scratch.write_bytes(b"espp_lib device, in mm".ljust(80) + len(records).to_bytes(4, "little") + records.tobytes())
+        scratch.write_bytes(
+            b"espp_lib device, in mm".ljust(80) + len(records).to_bytes(4, "little") + records.tobytes()
+        )

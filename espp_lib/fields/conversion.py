@@ -27,7 +27,7 @@ MAX_MODES = 600
 _MISTAKES = {1e3: "kHz", 1e6: "MHz", 0.5 / math.pi: "rad/s"}
 
 
-def placed(field: Field, pipe: Pipe, stretches: Sequence[tuple[float, float]]) -> Field:
+def placed(field: Field, pipe: Pipe, stretches: Sequence[tuple[float, float]] = ((-math.inf, math.inf),)) -> Field:
     """The field with its `frame`, found from the points if the file did not give it."""
     if field.frame:
         return field
@@ -63,7 +63,9 @@ def _samples(field: Field, pipe: Pipe, stretches: Sequence[tuple[float, float]],
         if not inside.all():
             found.append(f"Left out {np.count_nonzero(~inside)} {name} points that lie outside the wall.")
         index = index[inside]
-        parts.append(Samples(field, frame, index, r[index].clip(pipe.inner_radius, pipe.outer_radius), theta[index], z[index]))
+        parts.append(
+            Samples(field, frame, index, r[index].clip(pipe.inner_radius, pipe.outer_radius), theta[index], z[index])
+        )
     return parts
 
 
@@ -87,7 +89,11 @@ class _Analysis:
                 f"at {frequency:g} Hz the pipe has more modes than the limit of about {MAX_MODES}; check "
                 "frequency_unit=, or name the orders to fit with orders="
             )
-        found = modes(self.pipe, frequency) if self.orders is None else [w for m in self.orders for w in modes(self.pipe, frequency, m)]
+        found = (
+            modes(self.pipe, frequency)
+            if self.orders is None
+            else [w for m in self.orders for w in modes(self.pipe, frequency, m)]
+        )
         return [wave.heading(self.direction) for wave in found]
 
     def hint(self, step: int, frequency: float) -> str:
@@ -112,11 +118,16 @@ class _Analysis:
         least = max(abs(source.amplitude) - up.margins[main], 0.0) ** 2
 
         def powers(side: Fit, part: slice) -> Powers:
-            return Powers.summed((wave.mode.label, wave.power / power) for wave in side.waves[part] if wave is not source)
+            return Powers.summed(
+                (wave.mode.label, wave.power / power) for wave in side.waves[part] if wave is not source
+            )
 
         def margins(side: Fit, part: slice) -> Powers:
             return Powers.summed(
-                (wave.mode.label, (abs(wave.amplitude) + margin) ** 2 / least - wave.power / power if least else math.inf)
+                (
+                    wave.mode.label,
+                    (abs(wave.amplitude) + margin) ** 2 / least - wave.power / power if least else math.inf,
+                )
                 for wave, margin in zip(side.waves[part], side.margins[part].tolist(), strict=True)
             )
 
@@ -138,7 +149,9 @@ class _Analysis:
 
 def _runs_backwards(report: Conversion) -> bool:
     """Whether the far side sends in clearly more power than it receives, and the near side takes it out."""
-    up, down = ([np.nansum([w.power for w in half]) for half in np.split(np.array(side.waves), 2)] for side in report.fits)
+    up, down = (
+        [np.nansum([w.power for w in half]) for half in np.split(np.array(side.waves), 2)] for side in report.fits
+    )
     return bool(down[1] + up[1] > 1.02 * (down[0] + up[0]) and down[1] > down[0] and report.residual < 0.3)
 
 
@@ -152,7 +165,11 @@ def _cautions(report: Conversion, waves: Sequence[Mode]) -> list[str]:
         found += sampling.cautions(name, part.theta[part.some], part.z[part.some], waves)
         lost = list(dict.fromkeys(wave.mode.label for wave in side.waves if math.isnan(wave.power)))
         if lost or side.amplification > 30 or np.isinf(side.margins).any():
-            effect = f"{', '.join(lost[:6])}{' and more' * (len(lost) > 6)} cannot be determined" if lost else "noise is amplified"
+            effect = (
+                f"{', '.join(lost[:6])}{' and more' * (len(lost) > 6)} cannot be determined"
+                if lost
+                else "noise is amplified"
+            )
             found.append(
                 f"The {name} fit is ill-conditioned: {effect}. Use more components, a wider patch or a longer "
                 "stretch, or name the orders that can be there with orders=."
@@ -163,13 +180,20 @@ def _cautions(report: Conversion, waves: Sequence[Mode]) -> list[str]:
             "frequency, and keep the stretches clear of the device, the source and the ends."
         )
     elif _runs_backwards(report):
-        found.append("The power flows from downstream to upstream. Check time_convention=, the axis and the two stretches.")
+        found.append(
+            "The power flows from downstream to upstream. Check time_convention=, the axis and the two stretches."
+        )
     else:
         if (stray := np.nansum(list(report.stray.values()))) > 0.25:
             found.append(f"Other modes arrive with {stray:.0%} of the power of {report.incident}; check incident=.")
         if (echo := np.nansum(list(report.returning.values()))) > 0.05:
-            found.append(f"Echoes from downstream carry {echo:.0%} of the incident power, and are part of these fractions.")
-    if not any(np.iscomplexobj(v) and v[report.step, report.samples[0].index[:1000]].imag.any() for v in report.field.values.values()):
+            found.append(
+                f"Echoes from downstream carry {echo:.0%} of the incident power, and are part of these fractions."
+            )
+    if not any(
+        np.iscomplexobj(v) and v[report.step, report.samples[0].index[:1000]].imag.any()
+        for v in report.field.values.values()
+    ):
         found.append("The values are real, so they cannot tell the two directions apart. Export the complex field.")
     return found
 
@@ -186,7 +210,9 @@ def _reports(analysis: _Analysis, found: list[str]) -> list[Conversion]:
     if not reports:
         raise FieldError(f"the field's frequency is {frequencies[-1]:g} Hz; pass a positive frequency= to read_field")
     if len(reports) < len(frequencies):
-        found.append(f"Left out {len(frequencies) - len(reports)} frequencies at which {analysis.incident} does not propagate.")
+        found.append(
+            f"Left out {len(frequencies) - len(reports)} frequencies at which {analysis.incident} does not propagate."
+        )
     if all(map(_misfits, reports)) and (hint := analysis.hint(reports[-1].step, reports[-1].frequency)):
         found.append(hint.strip())
     return reports
@@ -226,7 +252,9 @@ def conversion(
     checks.instance("pipe", pipe, Pipe)
     stretches = [checks.interval("upstream", upstream), checks.interval("downstream", downstream)]
     if max(start for start, _ in stretches) < min(end for _, end in stretches):
-        raise ValueError(f"upstream {stretches[0]} and downstream {stretches[1]} overlap; put one on each side of the device")
+        raise ValueError(
+            f"upstream {stretches[0]} and downstream {stretches[1]} overlap; put one on each side of the device"
+        )
     label = parse_label(incident)
     frequency = None if frequency is None else checks.positive("frequency", frequency, "Hz")
     orders = None if orders is None else sorted({label.m, *(checks.integer("each of orders", m) for m in orders)})
@@ -247,7 +275,9 @@ def conversion(
             "the other was taken. Pass time_convention= to read_field to settle it."
         )
     # Of messages that differ only in their numbers, one is enough.
-    every = tuple({re.sub(r"[\d.]+|: .*? cannot", "", text): text for r in reports for text in (*found, *r.warnings)}.values())
+    every = tuple(
+        {re.sub(r"[\d.]+|: .*? cannot", "", text): text for r in reports for text in (*found, *r.warnings)}.values()
+    )
     for text in every:
         warnings.warn(text, FieldWarning, stacklevel=2)
     if len(field.steps) == 1:

@@ -65,11 +65,18 @@ def _shapes(modes: Sequence[Mode], r: Array) -> Array:
     """(3, 2 modes, points or 1): the profiles of the modes and of their reverses."""
     radii = r[:1] if np.ptp(r) < 1e-7 * r[0] else r
     walls = {id(wave.wall): wave.wall for wave in modes}
-    if len(radii) > 40 and not modes[0].pipe.coatings and r.max() < 2 * r.min() and max(len(w.nodes) for w in walls.values()) < 20:
+    if (
+        len(radii) > 40
+        and not modes[0].pipe.coatings
+        and r.max() < 2 * r.min()
+        and max(len(w.nodes) for w in walls.values()) < 20
+    ):
         # One polynomial then stands for every mode, and is far quicker than each mode's own elements.
         x = chebyshev.chebpts1(20)
         known = _shapes(modes, r.min() + np.ptp(r) * (x + 1) / 2)
-        weights = chebyshev.chebvander(2 * (r - r.min()) / np.ptp(r) - 1, 19) @ np.linalg.inv(chebyshev.chebvander(x, 19))
+        weights = chebyshev.chebvander(2 * (r - r.min()) / np.ptp(r) - 1, 19) @ np.linalg.inv(
+            chebyshev.chebvander(x, 19)
+        )
         return np.asarray(known @ weights.T)
     bases = {key: wall.basis(radii)[0] for key, wall in walls.items()}
     forward = np.stack([wave.shape.T @ bases[id(wave.wall)].T for wave in modes], axis=1)
@@ -108,13 +115,19 @@ def _margins(samples: Samples, blocks: list[Array], a: Array, inverse: Array, ra
     if count <= rank and share == 1:
         return np.full(len(a), np.inf), size, 0.0
     inflation = 1 / max(1 - rank * share / count, 1e-3)
-    by_point = sum(abs(inverse @ block[:-1].conj()) ** 2 @ abs(res) ** 2 for block, res in zip(blocks, residuals, strict=True))
+    by_point = sum(
+        abs(inverse @ block[:-1].conj()) ** 2 @ abs(res) ** 2 for block, res in zip(blocks, residuals, strict=True)
+    )
     # With few points to spare, each one's own residual says little, so the pooled estimate is a floor.
     variance = np.maximum(by_point / share, size**2 / count * inverse.diagonal().real) * inflation
     smoothness = abs(np.vdot(residuals, residuals[:, samples.neighbour])) / max(size**2, 1e-300)
     smoothness *= smoothness > 4 / math.sqrt(count) + 2 * rank / count
     reach = smoothness * size * np.sqrt(inverse.diagonal().real / share)
-    return COVERAGE * (1 + 2 / max(count - rank, 1)) * np.sqrt(variance / 2) + reach, size / math.sqrt(share), smoothness
+    return (
+        COVERAGE * (1 + 2 / max(count - rank, 1)) * np.sqrt(variance / 2) + reach,
+        size / math.sqrt(share),
+        smoothness,
+    )
 
 
 def fit(samples: Samples, modes: Sequence[Mode], step: int) -> Fit:
@@ -142,7 +155,9 @@ def fit(samples: Samples, modes: Sequence[Mode], step: int) -> Fit:
     alone = np.bincount(first, minlength=len(every)) == 1
 
     margins, miss, smoothness = _margins(samples, sampled, a, inverse, int(firm.sum()))
-    twins = [([every[j] for j in np.flatnonzero(first == i)], float(abs(a[i]) ** 2)) for i in np.flatnonzero(solved & ~alone)]
+    twins = [
+        ([every[j] for j in np.flatnonzero(first == i)], float(abs(a[i]) ** 2)) for i in np.flatnonzero(solved & ~alone)
+    ]
     waves = list(map(Wave, every, np.where(solved & alone, a, np.nan).tolist()))
     amplification = math.sqrt(unit_inverse.diagonal().real[solved].max(initial=1))
     return Fit(waves, margins, twins, size[-1], miss / max(size[-1], 1e-300), smoothness, amplification)

@@ -53,7 +53,9 @@ class Frame:
     def rotation(self, theta: Array) -> Array:
         """(points, 3, 3): the unit vectors of r, theta and z as rows, in the file's coordinates."""
         (first, second, axis), cos, sin = self.basis, np.cos(theta)[:, None], np.sin(theta)[:, None]
-        return np.stack([cos * first + sin * second, cos * second - sin * first, np.tile(axis, (len(theta), 1))], axis=1)
+        return np.stack(
+            [cos * first + sin * second, cos * second - sin * first, np.tile(axis, (len(theta), 1))], axis=1
+        )
 
     def __str__(self) -> str:
         axis = ", ".join(f"{value:z.3f}" for value in self.axis)
@@ -94,7 +96,12 @@ def locate(points: Array, pipe: Pipe, stretches: Sequence[tuple[float, float]]) 
     """
     points = points[np.random.default_rng(0).permutation(len(points))[:3000]]
     outer = pipe.outer_radius
-    for inner, slack in ((outer, SLACK / 5), (pipe.inner_radius, SLACK / 5), (outer, SLACK), (pipe.inner_radius, SLACK)):
+    for inner, slack in (
+        (outer, SLACK / 5),
+        (pipe.inner_radius, SLACK / 5),
+        (outer, SLACK),
+        (pipe.inner_radius, SLACK),
+    ):
         for frames in (map(Frame.of, "zxy"), _fits(points, inner, outer)):
             for frame in frames:
                 r, _, z = frame.cylindrical(points)

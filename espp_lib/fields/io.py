@@ -35,7 +35,9 @@ def _read(path: Path, options: Options) -> Field:
         raw = arrays.raw_arrays(arrays.load_hdf5(path), options, "exp(+iwt)")
     elif head.startswith(b"MATLAB 5") or (path.suffix.lower() == ".mat" and b"\0" in head):
         raw = arrays.raw_arrays(arrays.load_mat(path), options, "exp(+iwt)")
-    elif re.match(r"\s*    -1 *[\r\n]+ *\d+b? *(?:[\r\n]|(?<=b ))|\s*    -1\s+58b", head.decode(encoding_of(head), "replace")):
+    elif re.match(
+        r"\s*    -1 *[\r\n]+ *\d+b? *(?:[\r\n]|(?<=b ))|\s*    -1\s+58b", head.decode(encoding_of(head), "replace")
+    ):
         raw = uff.read(path, options)
     else:
         raw = text.read(path, options)

@@ -68,10 +68,14 @@ def band(field: Field, floor: float, most: int = 200) -> Array:
 
     def unexplained(frequency: float) -> float:
         phase = 2 * math.pi * frequency * even
-        return float(np.linalg.lstsq(np.c_[np.cos(phase), np.sin(phase), 0 * phase + 1], np.transpose(records))[1].sum())
+        return float(
+            np.linalg.lstsq(np.c_[np.cos(phase), np.sin(phase), 0 * phase + 1], np.transpose(records))[1].sum()
+        )
 
     peak = grid[np.argmax(level)]
-    return np.array([minimize_scalar(unexplained, bounds=(peak - 0.7 * grid[0], min(peak + 0.7 * grid[0], grid[-1]))).x])
+    return np.array(
+        [minimize_scalar(unexplained, bounds=(peak - 0.7 * grid[0], min(peak + 0.7 * grid[0], grid[-1]))).x]
+    )
 
 
 def cautions(field: Field) -> list[str]:

@@ -68,7 +68,11 @@ class Conversion(Balance):
             return flux.ratio(self.fits, self.pipe, self.frequency, self.stretches, squared)
         fields = [self.field.take(steps=slice(self.step, self.step + 1)).take(part.index) for part in self.samples]
         fluxes = [
-            (stress_times(f.cylindrical("s"), f.cylindrical("u").conj()) if self.flux_source == "stress" else f.cylindrical("i"))[0]
+            (
+                stress_times(f.cylindrical("s"), f.cylindrical("u").conj())
+                if self.flux_source == "stress"
+                else f.cylindrical("i")
+            )[0]
             for f in fields
         ]
         return flux.of_samples(fluxes, [volumes(p.r, p.theta, p.z, self.pipe) for p in self.samples], squared)
@@ -79,7 +83,11 @@ class Conversion(Balance):
             for column, side in enumerate((self.transmitted_uncertainty, self.reflected_uncertainty), 1):
                 row[column] += "" if np.isnan(side[row[0]]) else f" \N{PLUS-MINUS SIGN} {fixed(100 * side[row[0]])}"
         notes = [f"Residual: {fixed(100 * self.residual)} % of the data."]
-        notes += [f"{name.capitalize()[0]}{name[1:]}: {fixed(100 * p)} %, if only one." for name, p in self.unresolved.items() if p > 5e-4]
+        notes += [
+            f"{name.capitalize()[0]}{name[1:]}: {fixed(100 * p)} %, if only one."
+            for name, p in self.unresolved.items()
+            if p > 5e-4
+        ]
         title = f"{self.field.title} field: {self.incident} incident at {self.frequency / 1e3:g} kHz"
         return Table(title, ("mode", "transmitted (%)", "reflected (%)"), rows, [*notes, *self.warnings])
 
@@ -94,7 +102,8 @@ class Conversions(Balances[Conversion]):
         """Transmitted and reflected fractions of the incident energy of all frequencies together."""
         shares = np.array([each.incident_power for each in self]) / sum(each.incident_power for each in self)
         transmitted, reflected = (
-            Powers({label: float(shares @ curve) for label, curve in side.items()}) for side in (self.transmitted, self.reflected)
+            Powers({label: float(shares @ curve) for label, curve in side.items()})
+            for side in (self.transmitted, self.reflected)
         )
         return transmitted, reflected
 

@@ -61,7 +61,9 @@ def volumes(r: Array, theta: Array, z: Array, pipe: Pipe) -> Array:
         cell = (i * len(lines) + j) * len(rings) + k
         return np.asarray(areas[i] * turns[j] * _widths(rings, z.min() - 1e-9, z.max())[k] / np.bincount(cell)[cell])
     # Off a cylindrical grid, count the evenly spread probes for which each point is the nearest.
-    a, b, c = (np.arange(min(20 * len(r) + 50_000, 500_000)) * np.array([[0.8191725134], [0.6710436067], [0.5497004779]])) % 1
+    a, b, c = (
+        np.arange(min(20 * len(r) + 50_000, 500_000)) * np.array([[0.8191725134], [0.6710436067], [0.5497004779]])
+    ) % 1
     radius = np.sqrt(pipe.inner_radius**2 + a * (pipe.outer_radius**2 - pipe.inner_radius**2))
     probes = np.c_[radius * np.cos(2 * math.pi * b), radius * np.sin(2 * math.pi * b), z.min() + c * np.ptp(z)]
     nearest = KDTree(np.c_[r * np.cos(theta), r * np.sin(theta), z]).query(probes)[1]

@@ -45,7 +45,11 @@ def _lines(r: Array, theta: Array, z: Array) -> list[Array]:
     which = angles(theta[outer])[1]
     lines = [outer[which == line] for line in np.flatnonzero(np.bincount(which) >= 4)]
     lines = [line[np.unique(clusters(z[line], 1e-7)[1], return_index=True)[1]] for line in lines]
-    return [line for line in lines if len(line) >= 4 and np.ptp(z[line]) > 0.5 * np.ptp(z) and np.ptp(np.unwrap(theta[line])) < 0.02]
+    return [
+        line
+        for line in lines
+        if len(line) >= 4 and np.ptp(z[line]) > 0.5 * np.ptp(z) and np.ptp(np.unwrap(theta[line])) < 0.02
+    ]
 
 
 def _orders(theta: Array) -> Array:
@@ -67,7 +71,9 @@ def _components(field: Field, component: str | None) -> Array:
     checks.one_of("component", component, CYLINDRICAL)
     values = field.cylindrical(field.motion)[..., [CYLINDRICAL.index(component)]]
     if np.isnan(values).all(axis=0).mean() > 0.5:
-        raise FieldError(f"the {component} component does not follow from {sorted(field.names(field.motion))}; pass component=None")
+        raise FieldError(
+            f"the {component} component does not follow from {sorted(field.names(field.motion))}; pass component=None"
+        )
     return values
 
 
@@ -98,7 +104,9 @@ def spectrum(
             f"{z.max():g} m. Export a cut line or a regular grid, and pass pipe= if the axis is not z"
         )
     if field.times is not None:
-        field = records.transform(field, records.band(field, 0.01, 400) if frequencies is None else checks.vector("frequencies", frequencies))
+        field = records.transform(
+            field, records.band(field, 0.01, 400) if frequencies is None else checks.vector("frequencies", frequencies)
+        )
     elif frequencies is not None:
         raise FieldError("frequencies= is for time records; choose among a field's own with field.take(steps=...)")
     _, theta, z = field.coordinates()
@@ -106,7 +114,9 @@ def spectrum(
         wavenumbers = math.pi / np.median(np.diff(z[lines[0]])) * np.linspace(-1, 1, min(8 * len(lines[0]), 4000) + 1)
     k, values = checks.vector("wavenumbers", wavenumbers), _components(field, component)
     if (cells := len(lines) * len(k) * values.shape[0] * values.shape[2]) > MAX_CELLS:
-        raise TooLargeError(f"the spectrum has {cells:.2g} cells, past the limit of {MAX_CELLS:.2g}; pass fewer wavenumbers")
+        raise TooLargeError(
+            f"the spectrum has {cells:.2g} cells, past the limit of {MAX_CELLS:.2g}; pass fewer wavenumbers"
+        )
     transforms = []
     for line in lines:
         place = 2 * math.pi * ((z[line] - z[line[0]]) / np.ptp(z[line]) - 0.5)
@@ -119,4 +129,6 @@ def spectrum(
     split = np.tensordot(np.linalg.pinv(np.exp(1j * np.outer(around, orders))), transforms, 1)
     by_order = dict(zip(orders.tolist(), np.linalg.norm(split, axis=2), strict=True))
     amplitude = np.sqrt((abs(np.array(transforms)) ** 2).sum(axis=2).mean(axis=0))
-    return Spectrum(field.steps, k, amplitude, by_order, field.motion + (f"_{component}" if component else ""), field.title)
+    return Spectrum(
+        field.steps, k, amplitude, by_order, field.motion + (f"_{component}" if component else ""), field.title
+    )

@@ -104,4 +104,6 @@ class Sweep(Balances[Result]):
         solutions = [result.solution for result in self]
         source = f"simulated {self[0].device.name}, {self[0].incident.name} incident"
         stresses = sample(solutions, r, theta, z, stress=True) if stress else None
-        return Field.simulated(r, theta, z, sample(solutions, r, theta, z), stresses, source, frequencies=self.frequencies)
+        return Field.simulated(
+            r, theta, z, sample(solutions, r, theta, z), stresses, source, frequencies=self.frequencies
+        )

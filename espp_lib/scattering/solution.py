@@ -52,7 +52,9 @@ def sample(solutions: Sequence[Solution], r: ArrayLike, theta: ArrayLike, z: Arr
         for part in np.array_split(inside, 1 + len(inside) // 20_000) if len(inside) else ():
             sampler = ends.model.sampler(r[part], theta[part], z[part], stress)
             few = len(group) < basis.shape[1]
-            values[np.ix_(group, part)] = sampler(basis @ weights.T) if few else np.tensordot(weights, sampler(basis), 1)
+            values[np.ix_(group, part)] = (
+                sampler(basis @ weights.T) if few else np.tensordot(weights, sampler(basis), 1)
+            )
         for end, distance in enumerate((ends.z[0] - z, z - ends.z[1])):
             here = np.flatnonzero((distance > 0) & (ends.wall.element(r) >= 0))
             if len(here):

@@ -73,7 +73,9 @@ def scatter(
     wave = Incident.checked(device, [frequency], incident, side, backward)
     radiation = Ends(Model(device, mesh_frequency(frequency), setting(accuracy), wave.label.m)).at(frequency)
     source = wave.source(radiation)
-    solved = solution(radiation, source, wave.strength(radiation), Factorised(radiation).responses([source]), np.ones(1))
+    solved = solution(
+        radiation, source, wave.strength(radiation), Factorised(radiation).responses([source]), np.ones(1)
+    )
     result = Result.of(solved)
     if estimate_error:
         finer = scatter(device, frequency, incident, side, refined(accuracy), backward=backward)
@@ -108,5 +110,7 @@ def sweep(
             reduced = Reduced(ends)
             reduced.train(problems, np.ones(len(problems)), advance)
             for radiation, source in problems:
-                results[radiation.frequency.real] = Result.of(reduced.solve(radiation, source, wave.strength(radiation)))
+                results[radiation.frequency.real] = Result.of(
+                    reduced.solve(radiation, source, wave.strength(radiation))
+                )
     return Sweep(results[frequency] for frequency in values.tolist())

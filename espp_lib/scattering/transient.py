@@ -64,7 +64,9 @@ def _spectrum(times: ArrayLike, signal: ArrayLike) -> tuple[Array, Array]:
     """Complex frequencies and coefficients c, with signal = Re sum c exp(-i omega t) over twice the record."""
     t, s = checks.vector("times", times), checks.vector("signal", signal)
     if len(t) != len(s) or len(t) < 8 or t[0] != 0 or t[-1] <= 0 or np.ptp(np.diff(t)) > 1e-6 * t[1] or not s.any():
-        raise ValueError("times must run evenly from 0 in 8 or more steps, and signal must have a value for each, not all 0")
+        raise ValueError(
+            "times must run evenly from 0 in 8 or more steps, and signal must have a value for each, not all 0"
+        )
     if max(abs(s[0]), abs(s[-1])) > 1e-3 * abs(s).max():
         raise ValueError("the signal must start from nothing and die away within times; lengthen them, or taper it")
     alpha = -math.log(WRAP_AROUND) / (2 * len(t) * t[1])
@@ -76,7 +78,9 @@ def _spectrum(times: ArrayLike, signal: ArrayLike) -> tuple[Array, Array]:
             "espp.burst or espp.chirp, and four or more samples to a period"
         )
     if last - first >= MAX_FREQUENCIES:
-        raise TooLargeError(f"the record needs {last - first} frequencies, past the limit of {MAX_FREQUENCIES}; shorten it")
+        raise TooLargeError(
+            f"the record needs {last - first} frequencies, past the limit of {MAX_FREQUENCIES}; shorten it"
+        )
     frequencies = np.fft.rfftfreq(2 * len(t), t[1]) + 1j * alpha / (2 * math.pi)
     return frequencies[first : last + 1], coefficients[first : last + 1]
 

@@ -61,9 +61,7 @@ def _wall_for_branches(pipe: Pipe, kinds: str, m: int, k_max: float, count: int)
     return resolve(pipe, m, across), across
 
 
-def frequencies(
-    pipe: Pipe, m: int, wavenumbers: ArrayLike, count: int = 3, method: str = "displacement"
-) -> Array:
+def frequencies(pipe: Pipe, m: int, wavenumbers: ArrayLike, count: int = 3, method: str = "displacement") -> Array:
     """The lowest `count` frequencies in Hz at each wavenumber (rad/m): shape (len(k), count), all families."""
     m, k, count = _order(pipe, m), _wavenumbers(wavenumbers), checks.integer("count", count, 1)
     checks.one_of("method", method, METHODS)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, coordinates
+from ..checks import Array, finite_array
 from ..labels import Label, parse_label
 from ..pipe import Pipe
 from ..tables import Table, Tabular
@@ -106,7 +106,7 @@ class Mode(Tabular):
         return self if self.group_velocity * direction > 0 else self.reversed()
 
     def _field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool) -> Array:
-        r, theta, z = coordinates(r, theta, z)
+        r, theta, z = map(finite_array, ("r", "theta", "z"), (r, theta, z))
         radii, which = np.unique(r, return_inverse=True)
         outside = self.wall.element(radii) < 0
         if outside.any():
@@ -115,7 +115,7 @@ class Mode(Tabular):
                 f"{self.pipe.inner_radius:g} to {self.pipe.outer_radius:g} m"
             )
         profile = profiles(self.wall, self.shape[None], self.m, np.array([self.wavenumber]), radii, stress)[0]
-        phase = np.exp(1j * (self.m * theta + self.wavenumber * z))
+        phase = np.asarray(np.exp(1j * self.m * theta) * np.exp(1j * self.wavenumber * z))
         return np.asarray(profile[which.reshape(r.shape)] * phase[..., None])
 
     def displacement(self, r: ArrayLike, theta: ArrayLike = 0.0, z: ArrayLike = 0.0) -> Array:

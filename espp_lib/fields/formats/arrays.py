@@ -25,7 +25,9 @@ def load_npz(path: Path) -> dict[str, Array]:
         with zipfile.ZipFile(path) as archive:
             refuse_past_limit(sum(member.file_size for member in archive.infolist()))
             if not all(name.endswith(".npy") for name in archive.namelist()):
-                raise FieldError("it is a zip archive but not an NPZ (a workbook or a model?); export CSV or text from it")
+                raise FieldError(
+                    "it is a zip archive but not an NPZ (a workbook or a model?); export CSV or text from it"
+                )
         with np.load(path, allow_pickle=False) as arrays:
             return dict(arrays)
     except (zipfile.BadZipFile, zlib.error, EOFError, MemoryError) as error:
@@ -82,7 +84,9 @@ def _unpack(column: Column, options: Options, beside: set[str]) -> list[Column]:
     if name not in _POINTS and not is_vector:
         return [column]
     if column.data.shape.count(3) != 1:
-        raise FieldError(f"{column.name} has shape {column.data.shape}, so its three components cannot be told; save them apart")
+        raise FieldError(
+            f"{column.name} has shape {column.data.shape}, so its three components cannot be told; save them apart"
+        )
     cylindrical = is_vector and options.components == "cylindrical"
     names = [f"{_VECTORS[name]}_{axis}" if is_vector else axis for axis in (CYLINDRICAL if cylindrical else CARTESIAN)]
     parts = np.moveaxis(column.data, column.data.shape.index(3), 0)

@@ -41,7 +41,11 @@ def _group(raw: Raw, options: Options) -> Groups:
         key = _meaning(column, options.names.get(name, name), beside, options)
         twins = groups.get((key or "", part), [])
         if key and twins and (twins[0].name != column.name or any(twin.tags == column.tags for twin in twins)):
-            if key[0] in MOTIONS and key in KEYS and not (twins[0].name in options.names and column.name not in options.names):
+            if (
+                key[0] in MOTIONS
+                and key in KEYS
+                and not (twins[0].name in options.names and column.name not in options.names)
+            ):
                 if column.name in options.names and twins[0].name not in options.names:
                     groups[key, part] = [column]
                     continue
@@ -129,7 +133,9 @@ def assemble(raw: Raw, options: Options, source: str) -> Field:
         found = replace(listed[0], data=distinct)
     kind, at = steps.resolved(found, len(next(iter(values.values()))), options, notes)
     if len(np.unique(at)) < len(at):
-        raise FieldError(f"it gives the same {kind} twice, perhaps by rounding; pass the exact values in place of the file's")
+        raise FieldError(
+            f"it gives the same {kind} twice, perhaps by rounding; pass the exact values in place of the file's"
+        )
     if any(np.isinf(value).any() for value in values.values()):
         raise FieldError("it holds infinite values; replace them with NaN")
 

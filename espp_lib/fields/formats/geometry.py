@@ -22,7 +22,9 @@ def angle(column: Column, options: Options, notes: list[str]) -> Array:
 
 
 def stated_frame(facts: dict[str, str], options: Options) -> Frame | None:
-    axis, origin = (np.array(facts[key].split(), float) if key in facts else None for key in ("pipe axis", "pipe origin"))
+    axis, origin = (
+        np.array(facts[key].split(), float) if key in facts else None for key in ("pipe axis", "pipe origin")
+    )
     axis, origin = (own if given is None else given for own, given in ((axis, options.axis), (origin, options.origin)))
     return None if axis is None and origin is None else Frame.of(axis, origin)
 
@@ -38,7 +40,9 @@ def _onto_surface(points: Array, frame: Frame, radius: float, notes: list[str]) 
             f"points lie up to {np.nanmax(abs(across)):g} m to the side of the axis, past the radius of {radius:g} m; "
             "check axis=, origin= (a point under the pipe's crown) and length_unit="
         )
-    notes.append(f"Took z as a stand-off, and put the points on the side of a {1e3 * radius:g} mm radius that faces +z.")
+    notes.append(
+        f"Took z as a stand-off, and put the points on the side of a {1e3 * radius:g} mm radius that faces +z."
+    )
     return np.c_[points[:, :2], frame.origin[2] + np.sqrt(np.maximum(radius**2 - across**2, 0))]
 
 

@@ -17,8 +17,7 @@ MARKER = "espp_field_version"
 _COMSOL_NAMES = dict(
     zip(
         [key for quantity in "uvasi" for key in keys(quantity, CARTESIAN)],
-        "u v w solid.u_tX solid.u_tY solid.u_tZ solid.u_ttX solid.u_ttY solid.u_ttZ solid.sx solid.sy solid.sz "
-        "solid.syz solid.sxz solid.sxy solid.IX solid.IY solid.IZ".split(),
+        ["u", "v", "w", "solid.u_tX", "solid.u_tY", "solid.u_tZ", "solid.u_ttX", "solid.u_ttY", "solid.u_ttZ", "solid.sx", "solid.sy", "solid.sz", "solid.syz", "solid.sxz", "solid.sxy", "solid.IX", "solid.IY", "solid.IZ"],
         strict=True,
     )
 )
@@ -26,7 +25,12 @@ _COMSOL_NAMES = dict(
 
 def write_npz(field: Field, path: Path) -> None:
     about = {key: getattr(field, key) for key in ("provenance", "source", "assumptions", "convention_known")}
-    arrays = {MARKER: np.array(NPZ_VERSION), "about": np.array(json.dumps(about)), "points": field.points, **field.values}
+    arrays = {
+        MARKER: np.array(NPZ_VERSION),
+        "about": np.array(json.dumps(about)),
+        "points": field.points,
+        **field.values,
+    }
     arrays["frequencies" if field.times is None else "times"] = field.steps
     if field.frame:
         arrays |= {"axis": np.array(field.frame.axis), "origin": np.array(field.frame.origin)}
@@ -69,7 +73,10 @@ def write_comsol(field: Field, path: Path) -> None:
         "Length unit": "m",
     }
     if field.frame:
-        facts |= {"Pipe axis": " ".join(map(repr, field.frame.axis)), "Pipe origin": " ".join(map(repr, field.frame.origin))}
+        facts |= {
+            "Pipe axis": " ".join(map(repr, field.frame.axis)),
+            "Pipe origin": " ".join(map(repr, field.frame.origin)),
+        }
     names = [_COMSOL_NAMES[key] if field.axes(key[0]) == CARTESIAN else key for key in field.values]
     headings = [
         f"{name} ({UNITS[key[0]]}) @ {tag}={step!r}"
@@ -86,4 +93,9 @@ def write_comsol(field: Field, path: Path) -> None:
         for index, point in enumerate(field.points.tolist()):
             values = np.array([value[:, index] for value in field.values.values()]).T.ravel()
             numbers = values.astype(complex).conj().view(float) if is_complex else values
-            stream.write((row % (*point, *numbers.tolist())).replace("NAN+NANi", "NaN").replace("NAN-0i", "NaN").replace("NAN+0i", "NaN"))
+            stream.write(
+                (row % (*point, *numbers.tolist()))
+                .replace("NAN+NANi", "NaN")
+                .replace("NAN-0i", "NaN")
+                .replace("NAN+0i", "NaN")
+            )

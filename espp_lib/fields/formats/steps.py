@@ -26,9 +26,15 @@ def selected(columns: list[Column], select: Mapping[str, float | str]) -> list[C
     """The columns whose tags match `select`, to the five digits that COMSOL writes."""
     for name, wanted in select.items():
         offered = dict.fromkeys(column.tags[name] for column in columns if name in column.tags)
-        hits = [text for text in offered if text == wanted or math.isclose(_tag(text)[0], _tag(str(wanted))[0], rel_tol=1e-4)]
+        hits = [
+            text
+            for text in offered
+            if text == wanted or math.isclose(_tag(text)[0], _tag(str(wanted))[0], rel_tol=1e-4)
+        ]
         if not hits:
-            raise FieldError(f"select asks for {name}={wanted}, but the file offers {list(offered)[:12] or 'no such parameter'}")
+            raise FieldError(
+                f"select asks for {name}={wanted}, but the file offers {list(offered)[:12] or 'no such parameter'}"
+            )
         best = min(hits, key=lambda text: abs(_tag(text)[0] - _tag(str(wanted))[0]))
         columns = [column for column in columns if column.tags.get(name, best) == best]
     return columns
@@ -40,7 +46,11 @@ def _step_tag(columns: list[Column], options: Options) -> tuple[str, str] | None
     for name, text in columns[0].tags.items():
         by_name, by_unit = standard(options.names.get(name, name)), units.lookup(_tag(text)[1])
         if by_name in STEPS or (by_unit and by_unit[0] in STEPS):
-            found[name] = (by_name in STEPS, len({c.tags.get(name) for c in columns}) > 1, by_name if by_name in STEPS else by_unit[0])  # type: ignore[index]
+            found[name] = (
+                by_name in STEPS,
+                len({c.tags.get(name) for c in columns}) > 1,
+                by_name if by_name in STEPS else by_unit[0],
+            )  # type: ignore[index]
     best = max(found, key=found.__getitem__, default=None)
     return None if best is None else (best, str(found[best][2]))
 
@@ -51,7 +61,9 @@ def from_tags(groups: dict[str, list[Column]], options: Options) -> tuple[dict[s
     tag = _step_tag(first, options)
     for name in first[0].tags:
         offered = list(dict.fromkeys(column.tags.get(name) for column in first))
-        renamed = tag is None and (options.frequency is not None or options.times is not None) and len(offered) == len(first)
+        renamed = (
+            tag is None and (options.frequency is not None or options.times is not None) and len(offered) == len(first)
+        )
         if len(offered) > 1 and (tag is None or name != tag[0]) and not renamed:
             raise FieldError(
                 f"its columns run through {len(offered)} values of {name}; choose one with select={{{name!r}: "
@@ -60,7 +72,9 @@ def from_tags(groups: dict[str, list[Column]], options: Options) -> tuple[dict[s
     for key, columns in groups.items():
         if [column.tags for column in columns] != [column.tags for column in first]:
             raise FieldError(f"{key} is not given at the same frequencies or times as {first[0].name}")
-    values = {key: np.atleast_2d(cs[0].data) if len(cs) == 1 else np.array([c.data for c in cs]) for key, cs in groups.items()}
+    values = {
+        key: np.atleast_2d(cs[0].data) if len(cs) == 1 else np.array([c.data for c in cs]) for key, cs in groups.items()
+    }
     if tag is None:
         return values, None
     numbers, labels = zip(*(_tag(column.tags.get(tag[0], "")) for column in first), strict=True)
@@ -77,14 +91,20 @@ def from_rows(values: dict[str, Array], points: Array, steps: Array) -> tuple[di
     """Rearrange a long table, with a row for each point and step, into (steps, points)."""
     whole = np.isfinite(steps) & np.isfinite(points).all(axis=1)
     distinct, step = np.unique(steps[whole], return_inverse=True)
-    places, place = np.unique(points[whole], axis=0, return_inverse=True) if len(distinct) > 1 else (points[whole], np.arange(whole.sum()))
+    places, place = (
+        np.unique(points[whole], axis=0, return_inverse=True)
+        if len(distinct) > 1
+        else (points[whole], np.arange(whole.sum()))
+    )
     refuse_past_limit(16 * len(values) * len(distinct) * len(places))
     arranged = {}
     for key, value in values.items():
         arranged[key] = np.full((len(distinct), len(places)), np.nan, value.dtype)
         arranged[key][step, place] = value[0, whole]
         if not np.array_equal(arranged[key][step, place], value[0, whole], equal_nan=True):
-            raise FieldError(f"two rows give different values of {key} for the same point and step; keep one scan in a file")
+            raise FieldError(
+                f"two rows give different values of {key} for the same point and step; keep one scan in a file"
+            )
     return arranged, places, distinct
 
 

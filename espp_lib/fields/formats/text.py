@@ -76,11 +76,15 @@ def _headings(above: list[str], row: list[str], dialect: Dialect, options: Optio
         named = [
             headings
             for headings in splittings(line, dialect.separator)
-            if any(standard(n := Column.headed(h, np.empty(0)).name) in COORDINATES or n in options.names for h in headings)
+            if any(
+                standard(n := Column.headed(h, np.empty(0)).name) in COORDINATES or n in options.names for h in headings
+            )
         ]
         for headings in named:
             if filled <= len(headings) <= len(row):
-                return [f"{h} ({u})" if u else h for h, u in zip(headings, chain(unit_row, [""] * len(row)), strict=False)]
+                return [
+                    f"{h} ({u})" if u else h for h, u in zip(headings, chain(unit_row, [""] * len(row)), strict=False)
+                ]
         if named:
             raise FieldError(
                 f"line {number} names {max(map(len, named))} columns, but the first row has {filled} values; the "
@@ -94,7 +98,9 @@ def _headings(above: list[str], row: list[str], dialect: Dialect, options: Optio
     )
 
 
-def _spreadsheet(head: list[str], stream: TextIO, dialect: Dialect, facts: dict[str, str], options: Options) -> list[Column]:
+def _spreadsheet(
+    head: list[str], stream: TextIO, dialect: Dialect, facts: dict[str, str], options: Options
+) -> list[Column]:
     start = _first_row(head, dialect)
     row = dialect.cells(head[start])
     if "table" in facts and options.columns is None:
@@ -110,7 +116,11 @@ def _spreadsheet(head: list[str], stream: TextIO, dialect: Dialect, facts: dict[
     table = np.empty((len(headings), sum(map(len, parts))), np.result_type(*{part.dtype for part in parts}))
     np.concatenate([part.T for part in parts], axis=1, out=table)
     nodes = _count(facts, "nodes")
-    if nodes is not None and table.shape[1] != nodes and not np.isfinite(table).all(axis=0).sum() <= nodes <= table.shape[1]:
+    if (
+        nodes is not None
+        and table.shape[1] != nodes
+        and not np.isfinite(table).all(axis=0).sum() <= nodes <= table.shape[1]
+    ):
         raise FieldError(
             f"the rows end at line {line - (ending == chr(10))} after {table.shape[1]} points, but the header says "
             f"{nodes}; the file is cut short or joined to another. If you edited it, correct or remove its Nodes line"
@@ -148,7 +158,9 @@ def _width(line: str, dialect: Dialect) -> int:
     return sum(map(bool, dialect.cells(line)))
 
 
-def _sections(head: list[str], stream: TextIO, dialect: Dialect, facts: dict[str, str], options: Options) -> list[Column]:
+def _sections(
+    head: list[str], stream: TextIO, dialect: Dialect, facts: dict[str, str], options: Options
+) -> list[Column]:
     coordinates, width, columns = np.empty((0, 0)), 1, list[Column]()
     for kind, title, first, text in _blocks(head, stream):
         if kind == "grid":
@@ -205,7 +217,9 @@ def read(path: Path, options: Options) -> Raw:
             raise FieldError(f"it has format version {version}, and this release reads {TEXT_VERSION}; upgrade espp")
         content = [line[:600] for line in head if not is_comment(line) and not is_blank(line)]
         dialect = Dialect.of(content[:20] + content[20::10], options.separator, options.decimal)
-        sectioned = any(map(_SECTION.match, head)) and any(re.match(r'\W*%\s*(grid|coordinates)\W*$', h, re.I) for h in head)
+        sectioned = any(map(_SECTION.match, head)) and any(
+            re.match(r"\W*%\s*(grid|coordinates)\W*$", h, re.I) for h in head
+        )
         columns = (_sections if sectioned else _spreadsheet)(head, stream, dialect, facts, options)
     note = f"Read as {encoding} text, with {SEPARATORS[dialect.separator]} between values and {dialect.decimal!r} for decimals."
     comsol = sectioned or any(column.tags for column in columns) or {"dimension", "nodes"} <= facts.keys()

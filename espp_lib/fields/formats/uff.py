@@ -78,12 +78,18 @@ def _signals(sets: list[Dataset], options: Options, notes: list[str]) -> list[Da
     """Responses of one function type. They are chosen by code, since titles are translated and reused."""
     if unknown := set(options.select) - {"function", "title"}:
         raise FieldError(f"select has {sorted(unknown)}; for a universal file it takes 'function' and 'title'")
-    signals = [s for s in sets if s["type"] == 58 and s["ordinate_spec_data_type"] in _ORDINATES and 1 <= abs(s["rsp_dir"]) <= 3]
+    signals = [
+        s
+        for s in sets
+        if s["type"] == 58 and s["ordinate_spec_data_type"] in _ORDINATES and 1 <= abs(s["rsp_dir"]) <= 3
+    ]
     wanted = str(options.select.get("title", "")).lower()
     for code, name in _FUNCTIONS.items():
         chosen = [s for s in signals if s["func_type"] == code and wanted in f"{s['id1']} {s['id2']}".lower()]
         if chosen and options.select.get("function", code) == code:
-            notes.append(f"Took the {len(chosen)} {name} (function type {code}) of displacement, velocity or acceleration.")
+            notes.append(
+                f"Took the {len(chosen)} {name} (function type {code}) of displacement, velocity or acceleration."
+            )
             return chosen
     raise FieldError(
         "it has no dataset 58 of displacement, velocity or acceleration (ordinate code 8, 11 or 12) along X, Y or Z"
@@ -137,7 +143,9 @@ def read(path: Path, options: Options) -> Raw:
         raise FieldError("dataset 15 places its nodes in local coordinate systems; export them in the global one")
     nodes = {node: index for index, node in enumerate(sorted({signal["rsp_node"] for signal in signals}))}
     if missing := [node for node in nodes if node not in geometry]:
-        raise FieldError(f"it has no geometry (dataset 15 or 2411) for node {missing[0]}; export the scan with its geometry")
+        raise FieldError(
+            f"it has no geometry (dataset 15 or 2411) for node {missing[0]}; export the scan with its geometry"
+        )
     factor = next((each["length"] for each in sets if each["type"] == 164), None)
     if factor is not None and not factor > 0:
         raise FieldError(f"dataset 164 gives a length factor of {factor:g}; it must be positive")
@@ -146,7 +154,10 @@ def read(path: Path, options: Options) -> Raw:
     titles: dict[tuple[str, int], str] = {}
     for signal in signals:
         quantity, node, direction = _ORDINATES[signal["ordinate_spec_data_type"]], signal["rsp_node"], signal["rsp_dir"]
-        key, title = f"{quantity}_{(CYLINDRICAL if cylindrical else CARTESIAN)[abs(direction) - 1]}", f"{signal['id1']} {signal['id2']}"
+        key, title = (
+            f"{quantity}_{(CYLINDRICAL if cylindrical else CARTESIAN)[abs(direction) - 1]}",
+            f"{signal['id1']} {signal['id2']}",
+        )
         if (key, node) in titles:
             raise FieldError(
                 f"node {node} has two signals for {key}, {titles[key, node]!r} and {title!r}; "
@@ -156,7 +167,9 @@ def read(path: Path, options: Options) -> Raw:
         labelled = units.lookup(signal.get("ordinate_axis_units_lab", ""))
         scale = labelled[1] if labelled and labelled[0] == quantity else 1 / (factor or 1)
         if key not in values:
-            values[key] = np.full((len(steps.data), len(nodes)), np.nan, complex if steps.name == "frequency" else float)
+            values[key] = np.full(
+                (len(steps.data), len(nodes)), np.nan, complex if steps.name == "frequency" else float
+            )
         values[key][:, nodes[node]] = np.sign(direction) * (1 if options.value_unit else scale) * signal["data"]
     if not cylindrical:
         values = _turned(values, [geometry[node][1] for node in nodes])
@@ -164,4 +177,6 @@ def read(path: Path, options: Options) -> Raw:
     columns = [Column(axis, data, "m" if factor else "") for axis, data in zip(CARTESIAN, points.T, strict=True)]
     columns += [Column(key, data, UNITS[key[0]]) for key, data in values.items()]
     scanned = any("poly" in str(each.get("program", "")).lower() for each in sets)
-    return Raw(columns, steps, {"time convention": "exp(+iwt)", "provenance": "measured" if scanned else "unknown"}, notes)
+    return Raw(
+        columns, steps, {"time convention": "exp(+iwt)", "provenance": "measured" if scanned else "unknown"}, notes
+    )

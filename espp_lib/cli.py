@@ -1,0 +1,95 @@
+"""The `espp` command."""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from . import __version__
+from .notebook import bundle
+from .notebook.claims import write_claims
+
+_KERNEL = "espp-own"
+
+
+@contextmanager
+def own_kernel() -> Iterator[str]:
+    """Yield the name of a kernel that runs this very Python, whatever other kernels are installed."""
+    before = dict(os.environ)
+    with tempfile.TemporaryDirectory() as folder:
+        (spec := Path(folder, "kernels", _KERNEL)).mkdir(parents=True)
+        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        (spec / "kernel.json").write_text(
+            json.dumps({"argv": command, "display_name": "Python 3", "language": "python"})
+        )
+        os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [folder, before.get("JUPYTER_PATH")]))
+        os.environ["ESPP_PROGRESS"] = "0"
+        try:
+            yield _KERNEL
+        finally:
+            os.environ.clear()
+            os.environ.update(before)
+
+
+def _chosen(numbers: Sequence[str]) -> list[Path]:
+    every = bundle.notebooks()
+    for number in numbers:
+        if not any(path.name.startswith(number.zfill(2)) for path in every):
+            raise ValueError(f"there is no notebook {number}; choose from {', '.join(path.stem for path in every)}")
+    return [path for path in every if not numbers or path.name.startswith(tuple(n.zfill(2) for n in numbers))]
+
+
+def reproduce(out: Path, numbers: Sequence[str] = ()) -> None:
+    """Run the notebooks with the paper's parameters. The executed copies go to `out`/executed."""
+    import nbformat
+    import papermill
+
+    chosen = _chosen(numbers)
+    (executed := out / "executed").mkdir(parents=True, exist_ok=True)
+    with own_kernel() as kernel:
+        for index, path in enumerate(chosen, 1):
+            print(f"[{index}/{len(chosen)}] {path.stem}", flush=True)
+            start, copy = time.monotonic(), executed.resolve() / path.name
+            try:
+                # Run from the copy's folder, so that no absolute path is written into it.
+                done: Any = papermill.execute_notebook(
+                    path, copy, {"output_dir": ".."}, kernel_name=kernel, cwd=executed, progress_bar=sys.stderr.isatty()
+                )
+            except papermill.PapermillExecutionError as error:
+                raise ValueError(f"{path.stem} failed with {error.ename}: {error.evalue}. See {copy}") from None
+            done.metadata.kernelspec.name = "python3"
+            del done.metadata["papermill"]
+            nbformat.write(done, copy)  # type: ignore[no-untyped-call]
+            print(f"      done in {time.monotonic() - start:.0f} s", flush=True)
+    print(f"The figures are in {out}, and the paper's claims in {write_claims(out)}")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="espp", description="A companion to 'The Elastic Spiral Phase Pipe'.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser("reproduce", help="run the notebooks and write their figures")
+    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the figures")
+    run.add_argument("--only", nargs="+", default=(), metavar="NUMBER", help="run only these notebooks, as 01 02")
+    copy = commands.add_parser("notebooks", help="copy the notebooks and their data, for editing")
+    copy.add_argument("folder", type=Path, metavar="DIR")
+    copy.add_argument("--force", action="store_true", help="overwrite copies that you have changed")
+    options = parser.parse_args(arguments)
+    try:
+        if options.command == "reproduce":
+            reproduce(options.out, options.only)
+        else:
+            copies = bundle.copy_to(options.folder, options.force)
+            print(
+                f"Copied {len(copies)} files. Open them with: {Path(sys.executable).stem} -m jupyterlab {options.folder}"
+            )
+    except (ValueError, OSError) as error:
+        print(f"espp: {error}", file=sys.stderr)
+        return 1
+    return 0

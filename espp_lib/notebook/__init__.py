@@ -1,0 +1,6 @@
+"""What the notebooks share: checked parameters, saved outputs, and the paper's claims."""
+
+from .bundle import SURFACE_FILE
+from .run import Run
+
+__all__ = ["SURFACE_FILE", "Run"]

@@ -1,0 +1,203 @@
+"""Fields on a cross-section, round a circle, on the unrolled surface, and in frequency and wavenumber."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import Collection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from ..checks import Array
+from ..devices import Device
+from ..fields.field import Field, FieldError
+from ..fields.sampling import angles
+from ..fields.spectra import Spectrum
+from ..flux import Elastic
+from ..pipe import Pipe
+from ..waves.dispersion import Curve
+from ..waves.mode import Mode
+from . import style
+from .curves import line_style
+
+COMPONENTS = {"r": "$u_r$", "theta": r"$u_\theta$", "z": "$u_z$", "abs": r"$|\mathbf{u}|$"}
+_AROUND = np.linspace(0, 2 * math.pi, 181)
+
+
+def instant(u: Array, component: str) -> Array:
+    """One component, or the length, of the real displacement at t = 0."""
+    return np.asarray(
+        np.linalg.norm(u.real, axis=-1) if component == "abs" else u.real[..., list(COMPONENTS).index(component)]
+    )
+
+
+def _colours(signed: bool) -> dict[str, Any]:
+    return {
+        "cmap": style.SIGNED if signed else style.MAGNITUDE,
+        "vmin": -1 if signed else 0,
+        "vmax": 1,
+        "rasterized": True,
+    }
+
+
+def _ring(pipe: Pipe, radii: int) -> tuple[Array, Array]:
+    r, theta = np.meshgrid(np.linspace(pipe.inner_radius, pipe.outer_radius, radii), _AROUND)
+    return r, theta
+
+
+def section(axes: Axes, wave: Elastic, pipe: Pipe, component: str, z: float = 0.0) -> Axes:
+    """The displacement at one instant across the wall, over the largest of any component in any phase."""
+    r, theta = _ring(pipe, 13)
+    u = wave.displacement(r, theta, z)
+    values = instant(u, component) / (instant(u, "abs").max() if component == "abs" else abs(u).max())
+    axes.pcolormesh(
+        1e3 * r * np.cos(theta), 1e3 * r * np.sin(theta), values, shading="gouraud", **_colours(component != "abs")
+    )
+    for radius in 1e3 * r[0, [0, -1]]:
+        axes.plot(radius * np.cos(_AROUND), radius * np.sin(_AROUND), color="0.3", linewidth=0.4)
+    axes.set(aspect="equal", xlabel="$x$ (mm)", ylabel="$y$ (mm)", title=COMPONENTS[component])
+    return axes
+
+
+def deformed_section(axes: Axes, wave: Elastic, pipe: Pipe, z: float) -> Axes:
+    """The cross-section at one instant, with its motion magnified, over its outline at rest."""
+    r, theta = _ring(pipe, 7)
+    u = wave.displacement(r, theta, z)
+    size = instant(u, "abs")
+    moved = (
+        1e3 * (r + 0.13 * pipe.outer_radius * (u.real[..., 0] + 1j * u.real[..., 1]) / size.max()) * np.exp(1j * theta)
+    )
+    axes.pcolormesh(moved.real, moved.imag, size / size.max(), shading="gouraud", **_colours(False))
+    for radius in 1e3 * r[0, [0, -1]]:
+        axes.plot(radius * np.cos(_AROUND), radius * np.sin(_AROUND), color="0.2", linewidth=0.5, linestyle=":")
+    axes.set(aspect="equal", xlabel="$x$ (mm)", ylabel="$y$ (mm)")
+    axes.use_sticky_edges = False
+    return axes
+
+
+def phase_winding(axes: Axes, theta: Array, values: Array) -> Axes:
+    """The phase of a complex field round a circle."""
+    axes.scatter(
+        np.degrees(theta), np.angle(values), c=np.angle(values), s=4, cmap=style.PHASE, vmin=-math.pi, vmax=math.pi
+    )
+    axes.set(xlabel=r"$\theta$ (degrees)", ylabel="phase (rad)", xlim=(0, 360), xticks=[0, 120, 240, 360])
+    axes.set_yticks([-math.pi, 0, math.pi], [r"$-\pi$", "0", r"$\pi$"])
+    return axes
+
+
+def angular_profile(axes: Axes, theta: Array, size: Array, **line: Any) -> Axes:
+    """On polar axes: a closed curve of `size` over its largest value."""
+    axes.plot(np.r_[theta, theta[0]], np.r_[size, size[0]] / size.max(), **line)
+    axes.set(ylim=(0, 1.08), yticks=[0.5, 1], xticks=np.radians([0, 90, 180, 270]))
+    axes.tick_params(labelsize=6.5, pad=-1)
+    axes.grid(linewidth=0.4)
+    return axes
+
+
+def surface_map(
+    axes: Axes, z: Array, theta: Array, values: Array, signed: bool = True, device: Device | None = None
+) -> Axes:
+    """`values` (theta, z), already scaled to at most 1, on the unrolled surface, with a device's edges dashed."""
+    axes.pcolormesh(1e3 * z, np.degrees(theta), values, shading="nearest", **_colours(signed))
+    for region in device.regions if device else ():
+        for line in device.edges(region) if device else ():
+            axes.plot(
+                1e3 * line[:, 1], np.degrees(line[:, 0]), color="k" if signed else "w", linewidth=0.7, linestyle="--"
+            )
+    axes.set(
+        xlabel="$z$ (mm)", ylabel=r"$\theta$ (degrees)", xlim=1e3 * z[[0, -1]], ylim=(0, 360), yticks=[0, 180, 360]
+    )
+    return axes
+
+
+def scan(axes: Axes, field: Field, time: float) -> Axes:
+    """A time record at its nearest sample to `time` (s): its axial motion if it has that, else its first component."""
+    if field.times is None or not field.times[0] <= time <= field.times[-1]:
+        held = "frequencies" if field.times is None else f"{1e3 * field.times[0]:g} to {1e3 * field.times[-1]:g} ms"
+        raise FieldError(f"a snapshot at {1e3 * time:g} ms needs a time record that covers it; this field holds {held}")
+    now = field.take(steps=np.array([np.argmin(abs(field.times - time))]))
+    values, name = now.cylindrical(now.motion)[0, :, 2], "axial component"
+    if np.isnan(values).all():
+        name = min(now.names(now.motion))
+        values = now.values[name][0]
+    _, theta, z = now.coordinates()
+    lines, which = angles(theta)
+    around = np.degrees(lines[which] - 2 * math.pi * np.floor(lines.mean() / (2 * math.pi) + 0.25))
+    axes.scatter(
+        1e3 * z, around, c=values / (np.nanmax(abs(values)) or 1), s=14, marker="s", linewidths=0, **_colours(True)
+    )
+    title = f"{field.title.lower()} {name}, $t$ = {1e3 * now.steps[0]:.3f} ms"
+    axes.set(xlabel="$z$ (mm)", ylabel=r"$\theta$ (degrees)", title=title)
+    return axes
+
+
+def phase_disc(axes: Axes, theta: Array, phase: Array) -> Axes:
+    """On polar axes: a phase that depends on the angle alone."""
+    wrapped = np.tile(np.angle(np.exp(1j * phase)), (2, 1))
+    axes.pcolormesh(theta, [0.25, 0.75], wrapped, cmap=style.PHASE, vmin=-math.pi, vmax=math.pi, rasterized=True)
+    axes.set(ylim=(0, 1), yticks=[], xticks=np.radians([0, 90, 180, 270]))
+    axes.tick_params(labelsize=6.5, pad=-1)
+    axes.grid(False)
+    return axes
+
+
+def phase_bar(figure: Figure, axes: Sequence[Axes], label: str) -> Axes:
+    colours = ScalarMappable(Normalize(-math.pi, math.pi), style.PHASE)
+    bar = figure.colorbar(colours, ax=list(axes), label=label, shrink=0.8, aspect=14, pad=0.02)
+    bar.set_ticks([-math.pi, 0, math.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
+    return bar.ax
+
+
+def potential_matrix(axes: Axes, matrix: Array) -> Axes:
+    """The sizes of the entries of a matrix of the collocation method, with its four blocks named."""
+    points, names = len(matrix) // 4, [r"$\phi$", r"$\psi_r$", r"$\psi_\theta$", r"$\psi_z$"]
+    axes.imshow(np.ma.log10(abs(matrix)), cmap=style.MAGNITUDE, vmin=-2, vmax=4, interpolation="nearest")
+    for edge in points * np.arange(1, 4) - 0.5:
+        axes.axhline(edge, color="k", linewidth=0.4)
+        axes.axvline(edge, color="k", linewidth=0.4)
+    middles = points * (np.arange(4) + 0.5) - 0.5
+    axes.set(xticks=middles, xticklabels=names, yticks=middles, yticklabels=names, xlabel="unknown", ylabel="equation")
+    axes.tick_params(length=0)
+    return axes
+
+
+def line_spectrum(axes: Axes, found: Spectrum, modes: Sequence[Mode]) -> Axes:
+    """A spectrum at its one frequency, by order where it has orders, with the wavenumbers of their modes marked."""
+    peak = found.amplitude.max()
+    strong = {m: a for m, a in found.by_order.items() if a.max() > 0.1 * peak}
+    for m, amplitude in (strong or {None: found.amplitude}).items():
+        axes.plot(found.wavenumbers, amplitude[0] / peak, label="all orders" if m is None else f"$m$ = {m}")
+        marks = [wave.wavenumber for wave in modes if m is None or abs(wave.m) == abs(m)]
+        axes.plot(marks, np.full(len(marks), 1.04), "v", color="k", markersize=3)
+    axes.plot([], [], "kv", markersize=3, label="modes")
+    axes.set(xlabel="wavenumber $k$ (rad/m)", ylabel="downstream spectrum / largest", ylim=(0, 1.08))
+    axes.set_xlim(found.wavenumbers[[0, -1]])
+    axes.legend(loc="upper left")
+    return axes
+
+
+def mesh_of(axes: Axes) -> Collection:
+    """What a colour bar for these axes should show."""
+    return axes.collections[0]
+
+
+def spectrum(axes: Axes, found: Spectrum, curves: Sequence[Curve] = (), order: int | None = None) -> Axes:
+    """A spectrum in dB below its peak, for all orders or for one, under dispersion curves."""
+    amplitude = found.amplitude if order is None else found.by_order[order]
+    level = 20 * np.log10(np.maximum(amplitude / found.amplitude.max(), 1e-6))
+    khz = found.frequencies / 1e3
+    axes.pcolormesh(
+        found.wavenumbers, khz, level, cmap=style.SPECTRUM, vmin=-35, vmax=0, shading="nearest", rasterized=True
+    )
+    for curve in curves:
+        if ((curve.frequency >= found.frequencies[0]) & (curve.frequency <= found.frequencies[-1])).any():
+            axes.plot(
+                curve.wavenumber, curve.frequency / 1e3, label=curve.label, linewidth=0.8, **line_style(curve.label)
+            )
+    axes.set(
+        xlabel="wavenumber $k$ (rad/m)", ylabel="frequency (kHz)", xlim=found.wavenumbers[[0, -1]], ylim=khz[[0, -1]]
+    )
+    return axes

@@ -1,0 +1,191 @@
+"""Pictures of devices: in perspective, and unrolled with their dimensions."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
+
+from ..checks import Array
+from ..devices import Device, Region
+from ..export.solid import surface
+from ..materials import ALUMINIUM
+from ..pipe import Pipe
+from . import style
+
+Point = tuple[float, float]
+_BRONZE, _METAL = to_rgb(style.OCHRE), (0.78, 0.8, 0.83)
+
+
+def _view(turn: float, tilt: float, upright: bool = False) -> Array:
+    """Rows: rightwards, upwards and towards the eye. The axis z runs to the right, or upwards if `upright`."""
+    (c, s), (ct, st) = ((math.cos(math.radians(a)), math.sin(math.radians(a))) for a in (turn, tilt))
+    start = np.eye(3)[[1, 2, 0] if upright else [2, 0, 1]]
+    return np.asarray(
+        np.array([[1, 0, 0], [0, ct, -st], [0, st, ct]]) @ np.array([[c, 0, s], [0, 1, 0], [-s, 0, c]]) @ start
+    )
+
+
+def _render(axes: Axes, triangles: Array, colours: Array, view: Array, shade: float = 0.55) -> Axes:
+    """Paint outward-facing triangles from the back to the front."""
+    seen = triangles @ view.T
+    normals = np.cross(seen[:, 1] - seen[:, 0], seen[:, 2] - seen[:, 0])
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    lit = np.clip(colours * (1.05 - shade + shade * np.clip(normals @ [-0.35, 0.55, 0.76], 0, 1))[:, None], 0, 1)
+    order = np.argsort(seen[..., 2].mean(axis=1))
+    order = order[normals[order, 2] > 0]
+    axes.add_collection(
+        PolyCollection(
+            list(seen[order, :, :2]), facecolors=lit[order], edgecolors="face", linewidths=0.15, rasterized=True
+        )
+    )
+    axes.autoscale_view()
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    return axes
+
+
+def _centres(triangles: Array) -> tuple[Array, Array, Array]:
+    """r, theta and z just under the middle of each triangle."""
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    x, y, z = (triangles.mean(axis=1) - 2e-5 * normals / np.linalg.norm(normals, axis=1, keepdims=True)).T
+    return np.hypot(x, y), np.arctan2(y, x), z
+
+
+def solid(axes: Axes, device: Device, margin: float | None = None, only_spiral: bool = False) -> Axes:
+    """The device, bronze wherever it differs from the plain pipe. `only_spiral` shows a join's insert alone."""
+    margin = 0.25 * device.length if margin is None else margin
+    material = device.regions[0].material if only_spiral else None
+    triangles = surface(
+        device, (-margin, device.length + margin), material, max(device.length / 250, device.pipe.outer_radius / 20)
+    )
+    changed = device.zones(*_centres(triangles)[1:])[0] > 0
+    return _render(axes, triangles, np.where(changed[:, None], _BRONZE, _METAL), _view(-28, 16))
+
+
+def wave_on_pipe(axes: Axes, device: Device, ends: Point, phase: Callable[[Array, Array], Array]) -> Axes:
+    """The pipe between two values of z, coloured by a `phase` (rad) of theta and z on its outside; grey for NaN."""
+    triangles = surface(device, ends, size=(ends[1] - ends[0]) / 300)
+    r, theta, z = _centres(triangles)
+    outside = r > device.pipe.outer_radius - 0.05 * device.pipe.wall_thickness
+    colours = np.tile(_METAL, (len(z), 1))
+    angle = phase(theta[outside], z[outside])
+    colours[outside] = np.where(np.isnan(angle)[:, None], _METAL, style.PHASE(angle / (2 * math.pi) + 0.5)[:, :3])
+    return _render(axes, triangles, colours, _view(-24, 10), shade=0.25)
+
+
+def optical_plate(axes: Axes, rise: float, base: float, steps: int) -> Axes:
+    """A disc of unit radius, `base` thick, that climbs by `rise` in each of `steps` ramps."""
+    sector, top, pipe = 2 * math.pi / steps, base + rise, Pipe(0.02, 0.98, ALUMINIUM)
+    # Many thin rings keep the triangles small, which painting from the back needs.
+    air = [Region(a, b, None, ((0, base), (sector, top), (0, top))) for a, b in pairwise(np.linspace(0.02, 1, 13))]
+    triangles = surface(Device(pipe, tuple(air), steps, top), (0, top), size=top / 12)
+    view = _view(-55, 30, upright=True)
+    _render(axes, triangles, np.tile(to_rgb(style.TEAL), (len(triangles), 1)), view, shade=0.6)
+    foot, knee, head = (view[:2] @ [1.06, 0, z] for z in (0, base, top))
+    for low, high, name in ((foot, knee, "$h_0$"), (knee, head, "$h_s$" if steps == 1 else f"$h_s/{steps}$")):
+        dimension(axes, tuple(low), tuple(high), "")
+        axes.annotate(name, (low + high) / 2, (3, 0), textcoords="offset points", va="center")
+    return axes
+
+
+def dimension(axes: Axes, start: Point, end: Point, text: str) -> Axes:
+    """A dimension line along or across the page, with its text."""
+    arrow = {"arrowstyle": "<|-|>", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 6, "color": "k"}
+    axes.annotate("", start, end, arrowprops=arrow, annotation_clip=False)
+    middle, upright = ((start[0] + end[0]) / 2, (start[1] + end[1]) / 2), start[0] == end[0]
+    place = {"ha": "right", "va": "center", "rotation": 90} if upright else {"ha": "center", "va": "bottom"}
+    axes.annotate(
+        text,
+        middle,
+        (-2, 0) if upright else (0, 2),
+        textcoords="offset points",
+        parse_math=False,
+        annotation_clip=False,
+        fontsize=7.5,
+        **place,
+    )
+    return axes
+
+
+def _lengths(device: Device) -> list[tuple[float, float, float, str]]:
+    """Axial dimensions in mm, as (row, from, to, text)."""
+    given, length = {name: 1e3 * value for name, value in device.dimensions.items()}, 1e3 * device.length
+    found = [(0.0, 0.0, length, f"length {length:.2f}")]
+    if "base_length" in given:
+        base = given["base_length"]
+        found += [(1, 0, base, f"base {base:.2f}")] * (base > 0) + [(1, base, length, f"step {length - base:.2f}")]
+    if "period" in given:
+        period, width, taper = given["period"], given["axial_width"], given["taper"]
+        found += [(2, 0, period, f"period {period:.2f}")] * (period <= length)
+        found += [(2 + (length - taper < period <= length), length - taper, length, f"taper {taper:.2f}")] * (taper > 0)
+        # At theta = 0 the grooves start at whole periods; mark the first that has its full width.
+        first = period * math.ceil(taper / period)
+        found += [(1, first, first + width, f"width {width:.2f}")] * (first + width <= length - taper)
+    return found
+
+
+def unrolled(axes: Axes, device: Device, gap: float | None = None) -> Axes:
+    """The dimensioned device as seen from outside, in mm: z to the right, the arc on its outermost radius downwards.
+
+    `gap` is the spacing of the dimension lines.
+    """
+    scale, length = 1e3 * device.radii[-1], 1e3 * device.length
+    around = 2 * math.pi * scale
+    gap = gap or max(0.075 * around, 0.032 * length)
+    for region in device.regions:
+        for polygon in device.footprint(region):
+            for ring, colour in ((polygon.exterior, (*_BRONZE, 0.45)), *((hole, "w") for hole in polygon.interiors)):
+                theta, z = np.transpose(ring.coords)
+                axes.fill(1e3 * z, scale * theta, facecolor=colour, linewidth=0)
+        for line in device.edges(region):
+            axes.plot(1e3 * line[:, 1], scale * line[:, 0], color="k", linewidth=0.7)
+    axes.plot([0, length, length, 0, 0], [0, 0, around, around, 0], color="k", linewidth=0.4, linestyle="--")
+    for row, start, end, text in _lengths(device):
+        level = -row * gap if row else around + 1.3 * gap
+        dimension(axes, (start, level), (end, level), text)
+        axes.vlines([start, end], 0 if row else around, level + 0.2 * gap * np.sign(level), color="k", linewidth=0.3)
+    arcs = [(-gap, 0.0, around, "circumference")]
+    arcs += [(length + 1.5 * gap, length, around / device.symmetry, "repeat")] * (
+        device.symmetry > 1 and bool(device.regions)
+    )
+    for place, edge, arc, name in arcs:
+        dimension(axes, (place, 0), (place, arc), f"{name} {arc:.2f}")
+        axes.hlines([0, arc], edge, place + 0.2 * gap * np.sign(place), color="k", linewidth=0.3)
+    axes.set(aspect="equal", xlabel="$z$ (mm)", ylabel=r"arc $R\theta$ (mm)")
+    axes.set(
+        xlim=(-2.6 * gap, length + 2.6 * gap),
+        ylim=(around + 2 * gap, -(1.2 + max(row for row, *_ in _lengths(device))) * gap),
+    )
+    return axes
+
+
+def outline(axes: Axes, device: Device, ends: Point) -> Axes:
+    """A lengthwise section of the wall through theta = 0+ and 180 degrees, between two values of z, in mm."""
+    z = np.linspace(*ends, 1500)
+    for side, theta in ((1, 1e-6), (-1, math.pi + 1e-6)):
+        index, zones = device.zones(theta, z)
+        for layer in range(len(device.radii) - 1):
+            full = np.array([zone[layer] is not None for zone in zones])[index]
+            for here, colour in ((full & (index == 0), _METAL), (full & (index > 0), _BRONZE)):
+                axes.fill_between(
+                    1e3 * z,
+                    *(side * 1e3 * device.radii[layer : layer + 2]),
+                    where=here.tolist(),
+                    facecolor=colour,
+                    edgecolor=colour,
+                    linewidth=0.3,
+                )
+    axes.axhline(0, color="k", linewidth=0.4, linestyle="-.")
+    (start, end), bore, outer = 1e3 * np.array(ends), 1e3 * device.pipe.inner_radius, 1e3 * device.pipe.outer_radius
+    gap = 0.03 * (end - start)
+    dimension(axes, (start, outer + 0.5 * gap), (end, outer + 0.5 * gap), f"{end - start:g}")
+    dimension(axes, (0, -outer - 1.1 * gap), (1e3 * device.length, -outer - 1.1 * gap), f"{1e3 * device.length:g}")
+    for place, radius in ((start - 0.5 * gap, outer), (end + 1.2 * gap, bore)):
+        dimension(axes, (place, -radius), (place, radius), f"\N{LATIN CAPITAL LETTER O WITH STROKE}{2 * radius:g}")
+    axes.set(aspect="equal", xlabel="$z$ (mm)", ylabel="$x$ (mm)")
+    axes.set(xlim=(start - 2 * gap, end + 2 * gap), ylim=(-outer - 1.6 * gap, outer + 1.6 * gap))
+    return axes

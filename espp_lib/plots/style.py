@@ -1,0 +1,61 @@
+"""Colours, type sizes, and how figures are written."""
+
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from string import ascii_lowercase
+from typing import Any
+
+import matplotlib
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+from ..files import PathLike, replacing
+
+SIGNED, PHASE, MAGNITUDE, SPECTRUM = cm.vik, cm.romaO, cm.batlow, cm.lajolla_r
+COLOURS = [to_hex(cm.roma(x)) for x in (0.92, 0.1, 0.73, 0.26)] + [to_hex(cm.bam(x)) for x in (0.1, 0.9, 0.28, 0.73)]
+BLUE, RED, TEAL, OCHRE = COLOURS[:4]
+GREY = to_hex(cm.grayC(0.5))
+WIDTH = 7.2
+"""Of a journal's page, in inches."""
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "figure.titlesize": 9.5,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.3,
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (WIDTH, 3.0),
+    "figure.dpi": 110,
+    "savefig.dpi": 220,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "espp",
+    "svg.fonttype": "none",
+}
+
+
+def use() -> None:
+    matplotlib.rcParams.update(_SETTINGS)
+
+
+def context() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(_SETTINGS | {"savefig.bbox": "standard"})
+
+
+def letter(axes: Iterable[Axes]) -> None:
+    """Mark panels (a), (b) and so on."""
+    for panel, name in zip(axes, ascii_lowercase, strict=False):
+        panel.set_title(f"({name})", loc="left", weight="bold")
+
+
+def write(figure: Figure, path: PathLike) -> None:
+    """Save without a date, so that the same figure gives the same file."""
+    metadata = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(Path(path).suffix.lower())
+    with replacing(path) as scratch:
+        figure.savefig(scratch, metadata=metadata)
