@@ -63,8 +63,8 @@ __all__ = [
     "Mode", "Modes", "Pipe", "Region", "Result", "STEEL", "Sensitivity", "Spectrum", "Sweep", "TUNGSTEN", "Table",
     "TooLargeError", "Transient", "Wave", "assess", "burst", "chirp", "collar", "conversion", "cutoff", "cutoffs",
     "dispersion", "export_device", "frequencies", "groove", "handedness", "height_profile", "height_sensitivity",
-    "in_order", "placed", "join", "lowest_frequency", "mode", "modes", "notch", "optimise", "parse_label", "path_phase", "plain",
-    "plate_charge", "plate_phase", "plate_step_height", "read_device", "read_field", "relative_index", "scatter",
-    "spectrum", "step", "step_height", "sweep", "topological_charge", "transient", "vortex", "wavenumber_range",
-    "write_device", "write_drawing", "write_edges", "write_field", "write_stl",
+    "in_order", "join", "lowest_frequency", "mode", "modes", "notch", "optimise", "parse_label", "path_phase", "placed",
+    "plain", "plate_charge", "plate_phase", "plate_step_height", "read_device", "read_field", "relative_index",
+    "scatter", "spectrum", "step", "step_height", "sweep", "topological_charge", "transient", "vortex",
+    "wavenumber_range", "write_device", "write_drawing", "write_edges", "write_field", "write_stl",
 ]  # fmt: skip

@@ -19,8 +19,10 @@ _KERNEL = "espp-own"
 
 
 @contextmanager
-def own_kernel() -> Iterator[str]:
-    """Yield the name of a kernel that runs this very Python, whatever other kernels are installed."""
+def own_kernel() -> Iterator[dict[str, Any]]:
+    """Yield papermill's arguments for a kernel that runs this very Python, whatever other kernels are installed."""
+    from traitlets.config import Config
+
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as folder:
         (spec := Path(folder, "kernels", _KERNEL)).mkdir(parents=True)
@@ -31,7 +33,13 @@ def own_kernel() -> Iterator[str]:
         os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [folder, before.get("JUPYTER_PATH")]))
         os.environ["ESPP_PROGRESS"] = "0"
         try:
-            yield _KERNEL
+            # Local sockets where the system has them, so that the kernel opens no network port.
+            sockets = {"transport": "ipc", "ip": str(Path(folder, "k"))} if os.name != "nt" and len(folder) < 90 else {}
+            yield {
+                "kernel_name": _KERNEL,
+                "config": Config(KernelManager=Config(sockets)),
+                "shutdown_kernel": "immediate",
+            }
         finally:
             os.environ.clear()
             os.environ.update(before)
@@ -59,13 +67,13 @@ def reproduce(out: Path, numbers: Sequence[str] = ()) -> None:
             try:
                 # Run from the copy's folder, so that no absolute path is written into it.
                 done: Any = papermill.execute_notebook(
-                    path, copy, {"output_dir": ".."}, kernel_name=kernel, cwd=executed, progress_bar=sys.stderr.isatty()
+                    path, copy, {"output_dir": ".."}, cwd=executed, progress_bar=sys.stderr.isatty(), **kernel
                 )
             except papermill.PapermillExecutionError as error:
                 raise ValueError(f"{path.stem} failed with {error.ename}: {error.evalue}. See {copy}") from None
             done.metadata.kernelspec.name = "python3"
             del done.metadata["papermill"]
-            nbformat.write(done, copy)  # type: ignore[no-untyped-call]
+            nbformat.write(done, copy)
             print(f"      done in {time.monotonic() - start:.0f} s", flush=True)
     print(f"The figures are in {out}, and the paper's claims in {write_claims(out)}")
 
@@ -87,7 +95,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         else:
             copies = bundle.copy_to(options.folder, options.force)
             print(
-                f"Copied {len(copies)} files. Open them with: {Path(sys.executable).stem} -m jupyterlab {options.folder}"
+                f"Copied {len(copies)} files. Open them with: {Path(sys.executable).stem} -m "
+                f"jupyterlab {options.folder}"
             )
     except (ValueError, OSError) as error:
         print(f"espp: {error}", file=sys.stderr)

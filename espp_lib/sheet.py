@@ -38,7 +38,7 @@ class Sheet:
 
 
 def graded(start: float, end: float, size: float, at_start: Sequence[float], at_end: Sequence[float]) -> Array:
-    """Points from start to end at most `size` apart, with extra ones at those given distances from the ends that fit."""
+    """Points from start to end at most `size` apart, with extra ones at the given distances from the ends that fit."""
     room = min((0.3 if len(at_start) and len(at_end) else 0.45) * (end - start), 0.5 * size)
     head = [start, *(start + d for d in at_start if d < room)]
     tail = [end, *(end - d for d in at_end if d < room)][::-1]
@@ -87,7 +87,7 @@ class _Edges:
 
     def crossings(self, low: float, high: float) -> list[float]:
         """The z at which two edges, or their periodic copies, cross between two rows of corners."""
-        which, found = self._spanning(low, high), []
+        which, found = self._spanning(low, high), list[float]()
         below, above = (np.subtract.outer(*[self._at(z, which)] * 2) / self.device.sector for z in (low, high))
         for a, b in zip(below.ravel(), above.ravel(), strict=True):
             found += [low + (high - low) * (j - a) / (b - a) for j in range(math.ceil(a + 1e-7), math.ceil(b - 1e-7))]
@@ -106,7 +106,7 @@ def _rows(edges: _Edges, ends: tuple[float, float], sizes: Sizes, layers: Sequen
     """The z of every row, and the largest angle that a triangle may span in each strip."""
     levels = _distinct(np.r_[ends, edges.corner_rows])
     levels = _distinct(np.r_[levels, [z for pair in pairwise(levels) for z in edges.crossings(*pair)]])
-    rows, widths, count = [ends[0]], [], 0.0
+    rows, widths, count = [ends[0]], list[float](), 0.0
     for low, high in pairwise(levels):
         cuts = edges.across(low, high)
         present, zones = edges.device.zones(np.r_[cuts.mean(axis=1) + 1e-8, 0.1], (low + high) / 2)

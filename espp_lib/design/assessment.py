@@ -157,7 +157,8 @@ def assess(
         notch = spiral_start(job).build()
         eq6 = scatter(notch, job.frequency, job.incident, accuracy=finer_mesh(job, spiral_start(job), accuracy))
         notes.append(
-            f"Eq. 6 gives a step height of {1e3 * notch.dimensions['step_height']:.1f} mm for a wall of {1e3 * job.min_thickness:g} mm."
+            f"Eq. 6 gives a step height of {1e3 * notch.dimensions['step_height']:.1f} mm for a wall of "
+            f"{1e3 * job.min_thickness:g} mm."
         )
     except ValueError as error:
         notes.append(f"No notch from Eq. 6: {error}.")

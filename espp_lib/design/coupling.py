@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array
+from ..checks import Array, vector
 from ..labels import parse_label
 from ..pipe import Pipe
 from ..waves.dispersion import mode, modes
@@ -63,7 +63,9 @@ class CoupledModes:
     def powers(self, period: float, z: ArrayLike) -> Array:
         """The power in each of `labels` at each distance z (m) along the groove, (z, modes)."""
         rates, shapes = np.linalg.eigh(np.diag(self._k + self._n * 2 * math.pi / period) + self._coupling)
-        return np.asarray(abs((np.exp(1j * np.outer(z, rates)) * shapes[self._incident].conj()) @ shapes.T) ** 2)
+        return np.asarray(
+            abs((np.exp(1j * np.outer(vector("z", z), rates)) * shapes[self._incident].conj()) @ shapes.T) ** 2
+        )
 
     def target_power(self, period: float, z: ArrayLike) -> Array:
         return self.powers(period, z)[:, self._target]

@@ -201,7 +201,8 @@ def _notes(design: Design) -> list[str]:
         else:
             advice = what_would_work(job)
         notes.append(
-            f"Below 90 %: {result.transmitted[rival]:.0%} leaves as {rival} and {sum(result.reflected.values()):.0%} is "
+            f"Below 90 %: {result.transmitted[rival]:.0%} leaves as {rival} and "
+            f"{sum(result.reflected.values()):.0%} is "
             f"reflected, with {device.length / job.max_length:.0%} of the allowed length in use. {advice}."
         )
     return notes
@@ -210,7 +211,7 @@ def _notes(design: Design) -> list[str]:
 def _frequencies(frequency: float | Sequence[float] | None, band: Sequence[float] | None) -> tuple[float, ...]:
     if (frequency is None) == (band is None):
         raise ValueError("give either frequency= or band=(lowest, highest), in Hz")
-    if band is None and np.ndim(frequency) == 0:
+    if band is None and np.asarray(frequency).ndim == 0:
         return (checks.positive("frequency", frequency, "Hz"),)
     return tuple(np.linspace(*checks.interval("band", frequency if band is None else band), _BAND_FREQUENCIES).tolist())
 
@@ -231,14 +232,14 @@ def optimise(
 ) -> Design:
     """Find the device, within `max_length` and leaving `min_thickness` of wall (m), that best converts to `target`.
 
-    Over a `band` (Hz), the mean of its ends and its middle counts. `min_thickness` defaults to 0.7 of the wall. `shapes`
-    may add 'notch', 'join' and 'collar', the last two made of `material`. `accuracy` is that of the search, by default
-    a coarse one; the winner is always confirmed on a finer mesh. Independent solves go through `executor` if given.
+    Over a `band` (Hz), the mean of its ends and its middle counts. `min_thickness` defaults to 0.7 of the wall.
+    `shapes` may add 'notch', 'join' and 'collar', the last two made of `material`. `accuracy` is that of the search, by
+    default a coarse one; the winner is confirmed on a finer mesh. Independent solves go through `executor` if given.
     """
     checks.instance("pipe", pipe, Pipe)
     checks.instance("material", material, Material)
     shapes = [shapes] if isinstance(shapes, str) else list(dict.fromkeys(shapes))
-    for shape in shapes or [None]:
+    for shape in shapes or [""]:
         checks.one_of("each of shapes", shape, SHAPES)
     thinnest = checks.positive(
         "min_thickness", 0.7 * pipe.wall_thickness if min_thickness is None else min_thickness, "m"

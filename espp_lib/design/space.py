@@ -64,7 +64,7 @@ def spiral_space(job: Job, start: Recipe, wavelength: float, base: float) -> Spa
     def arguments(rise: float, share: float, *thickness: float) -> dict[str, float]:
         sizes = {"step_height": math.copysign(_machined(rise * steps), height)}
         sizes["base_length"] = _machined(share * (job.max_length - rise))
-        return sizes | {"thickness": math.ceil(value * 1e6 - 1e-6) / 1e6 for value in thickness}
+        return sizes | ({"thickness": -_machined(-thickness[0])} if thickness else {})
 
     longest = 0.95 * job.max_length
     ranges = [

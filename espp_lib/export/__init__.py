@@ -20,5 +20,5 @@ def export_device(device: Device, folder: PathLike, name: str = "device") -> lis
     writers = {"json": write_device, "csv": write_edges, "stl": write_stl, "pdf": write_drawing, "svg": write_drawing}
     paths = [Path(folder, f"{name}.{suffix}") for suffix in writers]
     for path, write in zip(paths, writers.values(), strict=True):
-        write(device, path)  # type: ignore[operator]
+        write(device, path)
     return paths

@@ -35,8 +35,9 @@ def _device(content: Any) -> Device:
     if (version := content.pop("version", None)) != VERSION:
         raise ValueError(f"it has format version {version!r}, and this release reads {VERSION}; upgrade espp")
     coatings = [Layer(**_with_material(layer)) for layer in content["pipe"]["coatings"]]
-    pipe = Pipe(**_with_material(content["pipe"]) | {"coatings": coatings})
-    return Device(**content | {"pipe": pipe, "regions": [Region(**_with_material(r)) for r in content["regions"]]})
+    content["pipe"] = Pipe(**_with_material(content["pipe"] | {"coatings": coatings}))
+    content["regions"] = [Region(**_with_material(region)) for region in content["regions"]]
+    return Device(**content)
 
 
 def read_device(path: PathLike) -> Device:

@@ -23,14 +23,15 @@ def write_drawing(device: Device, path: PathLike) -> None:
     table = device.table()
     lines = [
         table.title,
-        f"Pipe: {', '.join(str(layer.material) for layer in device.pipe.layers)}; outer diameter {2e3 * device.pipe.outer_radius:g} mm",
+        f"Pipe: {', '.join(str(layer.material) for layer in device.pipe.layers)}; outer diameter "
+        f"{2e3 * device.pipe.outer_radius:g} mm",
         *(f"{name}: {value}" for name, value in table.rows),
         f"Scale 1:1, in mm. Unrolled at a diameter of {2e3 * device.radii[-1]:g} mm and seen from outside.",
         "The source is on the left. The top and bottom edges meet.",
     ]
     left, right, bottom, top = -40.0, max(length + 45, 170.0), -55.0 - 5 * len(lines), around + 35
     with style.context():
-        figure = Figure(figsize=((right - left) / _MM_PER_INCH, (top - bottom) / _MM_PER_INCH), layout="none")
+        figure = Figure(figsize=((right - left) / _MM_PER_INCH, (top - bottom) / _MM_PER_INCH))
         axes = figure.add_axes((0, 0, 1, 1))
         geometry.unrolled(axes, device, gap=8)
         axes.set(xlim=(left, right), ylim=(top, bottom))

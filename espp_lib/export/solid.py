@@ -18,11 +18,11 @@ _HAIRLINE = 1e-5
 
 
 def _sheet(device: Device, ends: tuple[float, float], size: float) -> Sheet:
-    if device.dimensions.get("base_length") == 0:
+    if device.dimensions.get("base_length") == 0 and len(device.regions) == 1:
         # Without a base, the solid on both sides of each step meets in a line, which no closed surface can hold.
-        device = replace(
-            device, regions=tuple(replace(r, outline=(*r.outline, (0, _HAIRLINE))) for r in device.regions)
-        )
+        (region,) = device.regions
+        outline = (*(corner for corner in region.outline if corner != (0, 0)), (0, _HAIRLINE), (0, 0))
+        device = replace(device, regions=(replace(region, outline=outline),))
     angle = _FACET
     while True:
         try:
@@ -37,7 +37,7 @@ def surface(
 ) -> Array:
     """The outward-facing triangles (n, 3, 3), in m, of the solid between two values of z, or of one material in it.
 
-    Each triangle of the unrolled sheet stands for a stack of prisms; the surface is where a full one meets an empty one.
+    Each triangle of the unrolled sheet stands for a stack of prisms. The surface lies between full and empty ones.
     `size` limits the length of the triangles along the pipe.
     """
     sheet, radii, turns = _sheet(device, ends, size), device.radii, np.arange(device.symmetry)

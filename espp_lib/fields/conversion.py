@@ -34,10 +34,12 @@ def placed(field: Field, pipe: Pipe, stretches: Sequence[tuple[float, float]] = 
     frame = locate(field.points, pipe, stretches)
     if frame is None:
         for unit, factor in (("mm", 1e-3), ("cm", 1e-2), ("in", 0.0254), ("m", 1e3)):
-            if locate(field.points * factor, pipe, stretches):
+            scaled = field.points * factor
+            if 0.5 < np.ptp(scaled, axis=0).max() / pipe.outer_radius < 5000 and locate(scaled, pipe, stretches):
                 raise FieldError(f"the points fit this pipe only if their unit is {unit}; pass length_unit={unit!r}")
         raise FieldError(
-            f"no axis puts the points, which span {np.ptp(field.points, axis=0).round(4).tolist()} m, in a wall between "
+            "no axis puts the points, which span "
+            f"{np.ptp(field.points, axis=0).round(4).tolist()} m, in a wall between "
             f"radii of {pipe.inner_radius:g} and {pipe.outer_radius:g} m. Check the pipe and length_unit=, or pass "
             "axis= and origin= to read_field; a flat scan needs radius= too"
         )
@@ -58,7 +60,8 @@ def _samples(field: Field, pipe: Pipe, stretches: Sequence[tuple[float, float]],
         if inside.mean() < 0.9:
             raise FieldError(
                 f"the {name} points lie {r[index].min():g} to {r[index].max():g} m from the axis {frame}, but the wall "
-                f"runs from {pipe.inner_radius:g} to {pipe.outer_radius:g} m; check the pipe, length_unit=, axis= and origin="
+                f"runs from {pipe.inner_radius:g} to {pipe.outer_radius:g} m; check the pipe, "
+                "length_unit=, axis= and origin="
             )
         if not inside.all():
             found.append(f"Left out {np.count_nonzero(~inside)} {name} points that lie outside the wall.")
@@ -102,7 +105,7 @@ class _Analysis:
             with suppress(ValueError):
                 trial = fit(self.samples[0], self.modes(factor * frequency), step)
                 if trial.residual < 0.15 and np.isfinite(trial.margins).all():
-                    return f" The data fit at {factor * frequency / 1e3:g} kHz: pass frequency_unit={unit!r} to read_field."
+                    return f" The data fit at {factor * frequency / 1e3:g} kHz: read with frequency_unit={unit!r}."
         return ""
 
     def at(self, step: int, frequency: float) -> Conversion:

@@ -70,7 +70,7 @@ def _fits(points: Array, inner: float, outer: float) -> Iterator[Frame]:
     """Cylinders fitted to the points, starting from each of their principal directions."""
     centre = points.mean(axis=0)
     spread, directions = np.linalg.svd(points - centre, full_matrices=False)[1:]
-    if len(points) < 8 or spread[1] < 1e-4 * spread[0]:
+    if len(points) < 8 or spread[2] < 1e-6 * spread[0]:  # A line or a plane fixes no axis.
         return
     for direction in directions:
         basis = Frame.of(direction).basis
@@ -86,7 +86,9 @@ def _fits(points: Array, inner: float, outer: float) -> Iterator[Frame]:
         start = np.r_[0, 0, np.clip(circle[:2] / outer, -10, 10)]
         found = frame(least_squares(miss, start, loss="soft_l1", f_scale=SLACK / 10, max_nfev=60).x)
         axis = np.array(found.axis) * np.sign(max(found.axis, key=abs))
-        yield Frame.of(axis, found.origin - axis * (axis @ found.origin))
+        # Points that fill only part of the wall's thickness would fit about many axes.
+        if np.ptp(found.cylindrical(points)[0]) >= 0.8 * (outer - inner):
+            yield Frame.of(axis, found.origin - axis * (axis @ found.origin))
 
 
 def locate(points: Array, pipe: Pipe, stretches: Sequence[tuple[float, float]]) -> Frame | None:

@@ -12,7 +12,8 @@ from .field import Field, FieldError
 
 def _level(field: Field) -> Array:
     """The root-sum-square motion at each step."""
-    return np.sqrt(sum(np.nansum(abs(field.values[key]) ** 2, axis=1) for key in field.names(field.motion)))
+    squares = [np.nansum(abs(field.values[key]) ** 2, axis=1) for key in sorted(field.names(field.motion))]
+    return np.asarray(np.sqrt(np.sum(squares, axis=0)))
 
 
 def _edges(field: Field) -> tuple[float, float]:
@@ -42,7 +43,8 @@ def transform(field: Field, frequencies: Array) -> Field:
         raise FieldError(f"the record has {len(times)} times, too few for a spectrum; export several periods")
     if frequencies.max() > (nyquist := 0.5 / np.median(np.diff(times))) * (1 + 1e-9):
         raise FieldError(
-            f"the record's time step holds frequencies up to {nyquist / 1e3:g} kHz, not {frequencies.max() / 1e3:g} kHz; "
+            f"the record's time step holds frequencies up to {nyquist / 1e3:g} kHz, not "
+            f"{frequencies.max() / 1e3:g} kHz; "
             "check time_unit=, or sample faster"
         )
     kernel = _kernel(times, frequencies, is_steady(field))

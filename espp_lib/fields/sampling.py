@@ -49,7 +49,7 @@ def cautions(name: str, theta: Array, z: Array, modes: Sequence[Mode]) -> list[s
 
 
 def _widths(values: Array, start: float, end: float) -> Array:
-    return np.diff(np.r_[start, (values[1:] + values[:-1]) / 2, end])
+    return np.asarray(np.diff(np.r_[start, (values[1:] + values[:-1]) / 2, end]))
 
 
 def volumes(r: Array, theta: Array, z: Array, pipe: Pipe) -> Array:

@@ -78,7 +78,7 @@ def _check(name: str, value: Any, default: Any) -> None:
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise ValueError(f"{name} is {value!r}; it must be a plain number, in the unit that its name gives")
         low, high, unit = next((span for ending, span in _RANGES.items() if name.endswith(ending)), (0, math.inf, ""))
-        if value != 0 and not low <= abs(value) <= high:
+        if value != 0 and not low <= abs(float(value)) <= high:
             raise ValueError(f"{name} is {value!r}, outside the plausible {low:g} to {high:g}; give it in {unit}")
 
 

@@ -90,7 +90,7 @@ class Run:
     @staticmethod
     def say(text: str) -> None:
         """A paragraph with computed numbers in it. It is shown as typed, never as markup."""
-        display(Paragraph(text))  # type: ignore[no-untyped-call]
+        display(Paragraph(text))
 
     def save(self, figure: Figure, name: str) -> None:
         for suffix in ("png", "pdf"):
@@ -138,4 +138,4 @@ class Run:
         }
         files.write_json(self.folder / f"{self.notebook}.json", content)
         if self._claims:
-            display(claims.table(list(self._claims.values())))  # type: ignore[no-untyped-call]
+            display(claims.table(list(self._claims.values())))

@@ -63,9 +63,10 @@ def group_speed(axes: Axes, curves: Sequence[Curve], max_frequency: float, **sty
     return axes
 
 
-def dispersion_legend(figure: Figure, axes: Axes, columns: int = 6) -> Axes:
-    """The labels of one panel's curves, under the whole figure."""
-    handles, labels = axes.get_legend_handles_labels()
+def legend(figure: Figure, axes: Axes, *more: Axes, columns: int = 6) -> Axes:
+    """The labels of the curves in these panels, under the whole figure."""
+    handles = [handle for panel in (axes, *more) for handle in panel.get_legend_handles_labels()[0]]
+    labels = [str(handle.get_label()) for handle in handles]
     columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=3)
     return axes
@@ -108,10 +109,6 @@ def efficiency(axes: Axes, frequencies: Array, power: Array, flux_ratio: Array, 
     """The two efficiencies, with frequency upwards so as to stand beside a spectrum."""
     axes.plot(power, frequencies / 1e3, color=BLUE, label=f"power fraction, {target}")
     axes.plot(flux_ratio, frequencies / 1e3, color=RED, linestyle="--", linewidth=1, label="flux ratio")
-    axes.set(
-        xlabel="efficiency (1)",
-        xlim=(0, max(1, 1.05 * np.nanmax(flux_ratio, initial=0))),
-        ylim=frequencies[[0, -1]] / 1e3,
-    )
-    axes.legend(loc="lower right")
+    axes.set(xlabel="efficiency (1)", ylabel="frequency (kHz)", xscale="log", ylim=frequencies[[0, -1]] / 1e3)
+    axes.set_xlim(3e-3, 1.5 * np.nanmax(flux_ratio, initial=1))
     return axes

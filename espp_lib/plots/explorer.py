@@ -17,7 +17,7 @@ from ..waves.dispersion import dispersion, mode, shear_wavenumber
 from . import style
 
 
-class Explorer(widgets.VBox):  # type: ignore[misc]
+class Explorer(widgets.VBox):
     """The incident mode's order in the thinned wall, the target's order in the pipe, and Eq. 6 between them."""
 
     def __init__(
@@ -42,7 +42,7 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         self._material = material
         with style.context():
             # A fixed layout and lines that are reused keep a redraw short.
-            self._canvas = FigureCanvasAgg(Figure(figsize=(7.2, 3), dpi=105, layout="none"))
+            self._canvas = FigureCanvasAgg(Figure(figsize=(7.2, 3), dpi=105))
             self._axes = self._canvas.figure.subplots(
                 1, 2, gridspec_kw={"left": 0.08, "right": 0.98, "bottom": 0.15, "top": 0.96, "wspace": 0.22}
             )
@@ -86,8 +86,8 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         fastest = max([2.2 * material.longitudinal_speed, *(1.1 * wave.phase_velocity for wave in waves)])
         self._axes[0].set(xlim=(0, k[-1]), ylim=(0, top / 1e3))
         self._axes[1].set(xlim=(0, top / 1e3), ylim=(0, fastest / 1e3))
-        self._canvas.draw()  # type: ignore[no-untyped-call]
+        self._canvas.draw()
         stream = io.BytesIO()
-        Image.fromarray(np.asarray(self._canvas.buffer_rgba())).save(stream, "png", compress_level=1)  # type: ignore[no-untyped-call]
+        Image.fromarray(np.asarray(self._canvas.buffer_rgba())).save(stream, "png", compress_level=1)
         self.picture.value = stream.getvalue()
         self.summary.value = f'<span class="mathjax_ignore">{html.escape(text)}</span>'

@@ -17,6 +17,7 @@ from ..fields.field import Field, FieldError
 from ..fields.sampling import angles
 from ..fields.spectra import Spectrum
 from ..flux import Elastic
+from ..labels import parse_label
 from ..pipe import Pipe
 from ..waves.dispersion import Curve
 from ..waves.mode import Mode
@@ -59,6 +60,7 @@ def section(axes: Axes, wave: Elastic, pipe: Pipe, component: str, z: float = 0.
     for radius in 1e3 * r[0, [0, -1]]:
         axes.plot(radius * np.cos(_AROUND), radius * np.sin(_AROUND), color="0.3", linewidth=0.4)
     axes.set(aspect="equal", xlabel="$x$ (mm)", ylabel="$y$ (mm)", title=COMPONENTS[component])
+    axes.use_sticky_edges = False
     return axes
 
 
@@ -91,7 +93,7 @@ def phase_winding(axes: Axes, theta: Array, values: Array) -> Axes:
 def angular_profile(axes: Axes, theta: Array, size: Array, **line: Any) -> Axes:
     """On polar axes: a closed curve of `size` over its largest value."""
     axes.plot(np.r_[theta, theta[0]], np.r_[size, size[0]] / size.max(), **line)
-    axes.set(ylim=(0, 1.08), yticks=[0.5, 1], xticks=np.radians([0, 90, 180, 270]))
+    axes.set(ylim=(0, 1.08), yticks=[0.5, 1], yticklabels=[], xticks=np.radians([0, 90, 180, 270]))
     axes.tick_params(labelsize=6.5, pad=-1)
     axes.grid(linewidth=0.4)
     return axes
@@ -168,13 +170,12 @@ def line_spectrum(axes: Axes, found: Spectrum, modes: Sequence[Mode]) -> Axes:
     """A spectrum at its one frequency, by order where it has orders, with the wavenumbers of their modes marked."""
     peak = found.amplitude.max()
     strong = {m: a for m, a in found.by_order.items() if a.max() > 0.1 * peak}
-    for m, amplitude in (strong or {None: found.amplitude}).items():
-        axes.plot(found.wavenumbers, amplitude[0] / peak, label="all orders" if m is None else f"$m$ = {m}")
-        marks = [wave.wavenumber for wave in modes if m is None or abs(wave.m) == abs(m)]
-        axes.plot(marks, np.full(len(marks), 1.04), "v", color="k", markersize=3)
-    axes.plot([], [], "kv", markersize=3, label="modes")
+    for name, amplitude in ({f"$m$ = {m}": a for m, a in strong.items()} or {"all orders": found.amplitude}).items():
+        axes.plot(found.wavenumbers, amplitude[0] / peak, label=name)
+    marks = [wave.wavenumber for wave in modes if not strong or wave.m in strong]
+    axes.plot(marks, np.full(len(marks), 1.04), "kv", markersize=3, label="their modes")
     axes.set(xlabel="wavenumber $k$ (rad/m)", ylabel="downstream spectrum / largest", ylim=(0, 1.08))
-    axes.set_xlim(found.wavenumbers[[0, -1]])
+    axes.set_xlim(found.wavenumbers[0], found.wavenumbers[-1])
     axes.legend(loc="upper left")
     return axes
 
@@ -190,13 +191,13 @@ def spectrum(axes: Axes, found: Spectrum, curves: Sequence[Curve] = (), order: i
     level = 20 * np.log10(np.maximum(amplitude / found.amplitude.max(), 1e-6))
     khz = found.frequencies / 1e3
     axes.pcolormesh(
-        found.wavenumbers, khz, level, cmap=style.SPECTRUM, vmin=-35, vmax=0, shading="nearest", rasterized=True
+        found.wavenumbers, khz, level, cmap=style.SPECTRUM, vmin=-25, vmax=0, shading="nearest", rasterized=True
     )
     for curve in curves:
         if ((curve.frequency >= found.frequencies[0]) & (curve.frequency <= found.frequencies[-1])).any():
-            axes.plot(
-                curve.wavenumber, curve.frequency / 1e3, label=curve.label, linewidth=0.8, **line_style(curve.label)
-            )
+            look = line_style(curve.label)
+            look["color"] = style.OCHRE if parse_label(curve.label).m else style.TEAL
+            axes.plot(curve.wavenumber, curve.frequency / 1e3, label=curve.label, linewidth=0.7, **look)
     axes.set(
         xlabel="wavenumber $k$ (rad/m)", ylabel="frequency (kHz)", xlim=found.wavenumbers[[0, -1]], ylim=khz[[0, -1]]
     )

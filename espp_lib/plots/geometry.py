@@ -17,7 +17,7 @@ from ..pipe import Pipe
 from . import style
 
 Point = tuple[float, float]
-_BRONZE, _METAL = to_rgb(style.OCHRE), (0.78, 0.8, 0.83)
+_BRONZE, _METAL, _GLASS = to_rgb(style.OCHRE), (0.78, 0.8, 0.83), style.PHASE(0.58)[:3]
 
 
 def _view(turn: float, tilt: float, upright: bool = False) -> Array:
@@ -63,6 +63,7 @@ def solid(axes: Axes, device: Device, margin: float | None = None, only_spiral: 
         device, (-margin, device.length + margin), material, max(device.length / 250, device.pipe.outer_radius / 20)
     )
     changed = device.zones(*_centres(triangles)[1:])[0] > 0
+    changed |= only_spiral
     return _render(axes, triangles, np.where(changed[:, None], _BRONZE, _METAL), _view(-28, 16))
 
 
@@ -84,7 +85,7 @@ def optical_plate(axes: Axes, rise: float, base: float, steps: int) -> Axes:
     air = [Region(a, b, None, ((0, base), (sector, top), (0, top))) for a, b in pairwise(np.linspace(0.02, 1, 13))]
     triangles = surface(Device(pipe, tuple(air), steps, top), (0, top), size=top / 12)
     view = _view(-55, 30, upright=True)
-    _render(axes, triangles, np.tile(to_rgb(style.TEAL), (len(triangles), 1)), view, shade=0.6)
+    _render(axes, triangles, np.tile(_GLASS, (len(triangles), 1)), view, shade=0.45)
     foot, knee, head = (view[:2] @ [1.06, 0, z] for z in (0, base, top))
     for low, high, name in ((foot, knee, "$h_0$"), (knee, head, "$h_s$" if steps == 1 else f"$h_s/{steps}$")):
         dimension(axes, tuple(low), tuple(high), "")
@@ -173,13 +174,14 @@ def outline(axes: Axes, device: Device, ends: Point) -> Axes:
             for here, colour in ((full & (index == 0), _METAL), (full & (index > 0), _BRONZE)):
                 axes.fill_between(
                     1e3 * z,
-                    *(side * 1e3 * device.radii[layer : layer + 2]),
+                    side * 1e3 * device.radii[layer],
+                    side * 1e3 * device.radii[layer + 1],
                     where=here.tolist(),
                     facecolor=colour,
                     edgecolor=colour,
                     linewidth=0.3,
                 )
-    axes.axhline(0, color="k", linewidth=0.4, linestyle="-.")
+    axes.plot(1e3 * z[[0, -1]], [0, 0], color="k", linewidth=0.4, linestyle="-.")
     (start, end), bore, outer = 1e3 * np.array(ends), 1e3 * device.pipe.inner_radius, 1e3 * device.pipe.outer_radius
     gap = 0.03 * (end - start)
     dimension(axes, (start, outer + 0.5 * gap), (end, outer + 0.5 * gap), f"{end - start:g}")

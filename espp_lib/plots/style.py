@@ -11,10 +11,11 @@ from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from ..files import PathLike, replacing
 
-SIGNED, PHASE, MAGNITUDE, SPECTRUM = cm.vik, cm.romaO, cm.batlow, cm.lajolla_r
+SIGNED, PHASE, MAGNITUDE, SPECTRUM = cm.vik, cm.romaO, cm.batlow, cm.grayC_r
 COLOURS = [to_hex(cm.roma(x)) for x in (0.92, 0.1, 0.73, 0.26)] + [to_hex(cm.bam(x)) for x in (0.1, 0.9, 0.28, 0.73)]
 BLUE, RED, TEAL, OCHRE = COLOURS[:4]
 GREY = to_hex(cm.grayC(0.5))
@@ -27,7 +28,7 @@ _SETTINGS: dict[Any, Any] = {
     "figure.titlesize": 9.5,
     "legend.fontsize": 7.5,
     "legend.frameon": False,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler("color", COLOURS),
     "axes.linewidth": 0.6,
     "lines.linewidth": 1.3,
     "figure.constrained_layout.use": True,
@@ -45,7 +46,8 @@ def use() -> None:
 
 
 def context() -> AbstractContextManager[None]:
-    return matplotlib.rc_context(_SETTINGS | {"savefig.bbox": "standard"})
+    """For figures whose layout is fixed, and that must not depend on the user's settings."""
+    return matplotlib.rc_context(_SETTINGS | {"savefig.bbox": "standard", "figure.constrained_layout.use": False})
 
 
 def letter(axes: Iterable[Axes]) -> None:

@@ -45,7 +45,7 @@ def sample(solutions: Sequence[Solution], r: ArrayLike, theta: ArrayLike, z: Arr
     shape, (r, theta, z) = r.shape, (r.ravel(), theta.ravel(), z.ravel())
     values = np.full((len(solutions), len(r), 6 if stress else 3), np.nan, complex)
     for _, run in groupby(range(len(solutions)), key=lambda i: id(solutions[i].basis)):
-        group = list(run)
+        group = np.array(list(run))
         ends, basis = solutions[group[0]].radiation.ends, solutions[group[0]].basis
         inside = np.flatnonzero((z >= ends.z[0]) & (z <= ends.z[1]))
         weights = np.array([solutions[i].weights for i in group])

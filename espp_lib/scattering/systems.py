@@ -88,7 +88,7 @@ class Reduced:
             keep = squares > threshold**2
             block = block @ (directions[:, keep] / np.sqrt(squares[keep]))
         if not block.shape[1]:
-            return block
+            return np.asarray(block)
         kv, mv = self.ends.model.apply(block)
         old, self.basis = self.basis.shape[1], np.hstack([self.basis, block])
         self._matrices = np.pad(self._matrices, [(0, 0), (0, block.shape[1]), (0, block.shape[1])])
@@ -97,7 +97,7 @@ class Reduced:
             matrix[:old, old:] = matrix[old:, :old].conj().T
         self._trusted = np.r_[self._trusted, np.full(block.shape[1], trusted)]
         self._on_ends = self.ends.coefficients(self.basis[-self.ends.size :])
-        return mv
+        return np.asarray(mv)
 
     def _system(self, radiation: Radiation, source: Source) -> tuple[Array, Array]:
         impedance, size = radiation.impedance(), self.basis.shape[1]

@@ -186,7 +186,7 @@ def dispersion(pipe: Pipe, m: int, wavenumbers: ArrayLike, max_frequency: float)
             # A rigid motion has no slope of its own, so take the limit along its branch.
             limit = family.states(1e-5 / pipe.outer_radius)[1]
             speed[k == 0] = np.where(omega[k == 0] == 0, limit, 0.0)
-        for n in np.flatnonzero(omega.min(axis=0) <= 2 * math.pi * top):
+        for n in np.flatnonzero(omega.min(axis=0) <= 2 * math.pi * top).tolist():
             curves.append(Curve(str(Label(kind, m, n + 1)), k, omega[:, n] / (2 * math.pi), speed[:, n]))
     return curves
 

@@ -153,7 +153,7 @@ class Wall:
 
 def resolve(pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0) -> Wall:
     """Elements that resolve, to about 1e-10 in frequency, fields that vary across the wall at up to `wavenumber`."""
-    edges, degrees, materials = [pipe.inner_radius], [], []
+    edges, degrees, materials = [pipe.inner_radius], list[int](), list[Material]()
     for (inner, outer), layer in zip(pairwise(pipe.radii), pipe.layers, strict=True):
         # Fields go as powers of r near a small bore, so no element spans more than a factor of two in radius.
         for a, b in pairwise(np.geomspace(inner, outer, math.ceil(math.log2(outer / inner)) + 1)):

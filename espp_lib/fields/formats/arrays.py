@@ -62,9 +62,9 @@ def load_hdf5(path: Path) -> dict[str, Array]:
     found = {}
 
     def note(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and name[0] != "#" and item.attrs.get("MATLAB_class") != b"char":
-            if item.dtype.kind in "iufc" or item.dtype.names == ("real", "imag"):
-                found[name.replace("/", ".")] = item
+        is_data = isinstance(item, h5py.Dataset) and name[0] != "#" and item.attrs.get("MATLAB_class") != b"char"
+        if is_data and (item.dtype.kind in "iufc" or item.dtype.names == ("real", "imag")):
+            found[name.replace("/", ".")] = item
 
     try:
         with h5py.File(path, "r") as file:

@@ -29,34 +29,34 @@ def _meaning(column: Column, name: str, beside: list[str], options: Options) -> 
     return key
 
 
+def _add(groups: Groups, slot: tuple[str, str], column: Column, options: Options) -> bool:
+    """File a column under its name and part, unless another expression holds that place. A mapped name wins."""
+    twins = groups[slot]
+    if not twins or (twins[0].name == column.name and all(twin.tags != column.tags for twin in twins)):
+        twins.append(column)
+        return True
+    old, new = (name in options.names for name in (twins[0].name, column.name))
+    if new and not old:
+        groups[slot] = [column]
+    elif old == new and slot[0] in KEYS and slot[0][0] in MOTIONS:
+        raise FieldError(
+            f"{twins[0].name} and {column.name} both give {slot[0]} at one step; pass names={{{column.name!r}: "
+            f"{slot[0]!r}}} for the one to use, or remove the other"
+        )
+    return new and not old
+
+
 def _group(raw: Raw, options: Options) -> Groups:
     offered = {name for column in raw.columns for name in (column.name, split_part(column.name)[0], *column.tags)}
-    for name, key in options.names.items():
-        if name not in offered and key.lower() in STANDARD and not (raw.steps and key in STEPS):
+    for name, meant in options.names.items():
+        if name not in offered and meant.lower() in STANDARD and not (raw.steps and meant in STEPS):
             raise FieldError(f"names maps {name!r}, which the file lacks; it has {sorted(offered)[:30]}")
     groups: Groups = defaultdict(list)
     beside, ignored = list({split_part(column.name)[0] for column in raw.columns}), dict[str, None]()
     for column in steps.selected(raw.columns, options.select) if any(c.tags for c in raw.columns) else raw.columns:
         name, part = split_part(options.names.get(column.name, column.name))
         key = _meaning(column, options.names.get(name, name), beside, options)
-        twins = groups.get((key or "", part), [])
-        if key and twins and (twins[0].name != column.name or any(twin.tags == column.tags for twin in twins)):
-            if (
-                key[0] in MOTIONS
-                and key in KEYS
-                and not (twins[0].name in options.names and column.name not in options.names)
-            ):
-                if column.name in options.names and twins[0].name not in options.names:
-                    groups[key, part] = [column]
-                    continue
-                raise FieldError(
-                    f"{twins[0].name} and {column.name} both give {key} at one step; pass names={{{column.name!r}: "
-                    f"{key!r}}} for the one to use, or remove the other"
-                )
-            key = None
-        if key:
-            groups[key, part].append(column)
-        else:
+        if not (key and _add(groups, (key, part), column, options)):
             ignored[column.name] = None
     if not any(key in KEYS and key[0] in MOTIONS for key, _ in groups):
         held = ", ".join(list(ignored)[:8]) or "only coordinates"
@@ -94,7 +94,8 @@ def _whole(key: str, groups: Groups, options: Options, notes: list[str]) -> list
 def _one_set_of_axes(values: dict[str, Array], notes: list[str]) -> None:
     for quantity in UNITS:
         sets = [[key for key in keys(quantity, axes) if key in values] for axes in (CARTESIAN, CYLINDRICAL)]
-        for key in set(sets[0] + sets[1]) - set(max(sets, key=len)):
+        kept = max(sets, key=len)
+        for key in sorted({*sets[0], *sets[1]} - {*kept}):
             notes.append(f"Left out {key}, which does not belong with the other components.")
             del values[key]
 

@@ -23,9 +23,9 @@ def angle(column: Column, options: Options, notes: list[str]) -> Array:
 
 def stated_frame(facts: dict[str, str], options: Options) -> Frame | None:
     axis, origin = (
-        np.array(facts[key].split(), float) if key in facts else None for key in ("pipe axis", "pipe origin")
+        np.array(facts[key].split(), float) if given is None and key in facts else given
+        for key, given in (("pipe axis", options.axis), ("pipe origin", options.origin))
     )
-    axis, origin = (own if given is None else given for own, given in ((axis, options.axis), (origin, options.origin)))
     return None if axis is None and origin is None else Frame.of(axis, origin)
 
 
@@ -43,7 +43,7 @@ def _onto_surface(points: Array, frame: Frame, radius: float, notes: list[str]) 
     notes.append(
         f"Took z as a stand-off, and put the points on the side of a {1e3 * radius:g} mm radius that faces +z."
     )
-    return np.c_[points[:, :2], frame.origin[2] + np.sqrt(np.maximum(radius**2 - across**2, 0))]
+    return np.column_stack([points[:, :2], frame.origin[2] + np.sqrt(np.maximum(radius**2 - across**2, 0))])
 
 
 def points(
@@ -72,7 +72,8 @@ def points(
     along = [key for key in "xyz" if key in at]
     if len(along) != 1 or (radius is None and "r" not in at):
         raise FieldError(
-            f"its coordinates are {', '.join(c.name for c in columns.values()) or 'missing'}; a field needs x, y and z, "
+            "its coordinates are "
+            f"{', '.join(c.name for c in columns.values()) or 'missing'}; a field needs x, y and z, "
             "or r, theta and z. For a line or a patch on the outer surface, pass radius="
         )
     if "theta" not in columns:

@@ -17,7 +17,26 @@ MARKER = "espp_field_version"
 _COMSOL_NAMES = dict(
     zip(
         [key for quantity in "uvasi" for key in keys(quantity, CARTESIAN)],
-        ["u", "v", "w", "solid.u_tX", "solid.u_tY", "solid.u_tZ", "solid.u_ttX", "solid.u_ttY", "solid.u_ttZ", "solid.sx", "solid.sy", "solid.sz", "solid.syz", "solid.sxz", "solid.sxy", "solid.IX", "solid.IY", "solid.IZ"],
+        [
+            "u",
+            "v",
+            "w",
+            "solid.u_tX",
+            "solid.u_tY",
+            "solid.u_tZ",
+            "solid.u_ttX",
+            "solid.u_ttY",
+            "solid.u_ttZ",
+            "solid.sx",
+            "solid.sy",
+            "solid.sz",
+            "solid.syz",
+            "solid.sxz",
+            "solid.sxy",
+            "solid.IX",
+            "solid.IY",
+            "solid.IZ",
+        ],
         strict=True,
     )
 )

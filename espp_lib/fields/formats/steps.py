@@ -42,17 +42,14 @@ def selected(columns: list[Column], select: Mapping[str, float | str]) -> list[C
 
 def _step_tag(columns: list[Column], options: Options) -> tuple[str, str] | None:
     """The tag that holds the frequency or the time, and which of the two it is."""
-    found = {}
+    found = []
     for name, text in columns[0].tags.items():
         by_name, by_unit = standard(options.names.get(name, name)), units.lookup(_tag(text)[1])
-        if by_name in STEPS or (by_unit and by_unit[0] in STEPS):
-            found[name] = (
-                by_name in STEPS,
-                len({c.tags.get(name) for c in columns}) > 1,
-                by_name if by_name in STEPS else by_unit[0],
-            )  # type: ignore[index]
-    best = max(found, key=found.__getitem__, default=None)
-    return None if best is None else (best, str(found[best][2]))
+        kind = by_name if by_name in STEPS else by_unit[0] if by_unit else None
+        if kind in STEPS:
+            varies = len({column.tags.get(name) for column in columns}) > 1
+            found.append((name in options.names, by_name in STEPS, varies, name, str(kind)))
+    return max(found)[-2:] if found else None
 
 
 def from_tags(groups: dict[str, list[Column]], options: Options) -> tuple[dict[str, Array], Column | None]:

@@ -221,11 +221,11 @@ def read(path: Path, options: Options) -> Raw:
             re.match(r"\W*%\s*(grid|coordinates)\W*$", h, re.I) for h in head
         )
         columns = (_sections if sectioned else _spreadsheet)(head, stream, dialect, facts, options)
-    note = f"Read as {encoding} text, with {SEPARATORS[dialect.separator]} between values and {dialect.decimal!r} for decimals."
+    marks = f"{SEPARATORS[dialect.separator]} between values and {dialect.decimal!r} for decimals"
     comsol = sectioned or any(column.tags for column in columns) or {"dimension", "nodes"} <= facts.keys()
     if comsol:
         facts = {"time convention": "exp(+iwt)", "provenance": "simulated"} | facts
         # In COMSOL, ux is the derivative of u along x.
         columns = [replace(c, name=f"d({c.name})") if c.unit == "1" and len(c.name) == 2 else c for c in columns]
     likely = "exp(+iwt)" if any(line.lstrip().startswith("%") for line in head) else "exp(-iwt)"
-    return Raw(columns, facts=facts, notes=[note], likely_convention=likely)
+    return Raw(columns, facts=facts, notes=[f"Read as {encoding} text, with {marks}."], likely_convention=likely)

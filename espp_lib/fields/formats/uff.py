@@ -114,7 +114,7 @@ def _turned(values: dict[str, Array], axes: list[Array | None]) -> dict[str, Arr
     """Components along each node's own axes, as components along the file's."""
     if all(a is not None and np.allclose(a, np.eye(3)) for a in axes):
         return values
-    turned = {}
+    turned: dict[str, Array] = {}
     for quantity in {key[0] for key in values}:
         local = [values.get(f"{quantity}_{axis}") for axis in CARTESIAN]
         if any(part is None for part in (*local, *axes)):

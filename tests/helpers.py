@@ -1,0 +1,91 @@
+"""Pipes, reference tables and made-up fields that several test files use."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+import espp_lib as espp
+from espp_lib.paper import ALUMINIUM_PIPE as THICK
+
+ROOT = Path(__file__).parents[1]
+UPSTREAM, DOWNSTREAM = (-0.23, -0.08), (0.24, 0.46)
+
+
+def reference(name):
+    with (ROOT / "tests" / "reference" / name).open(newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def reference_powers(device):
+    return {
+        (r["side"], r["label"]): float(r["power_fraction"])
+        for r in reference("scattering.csv")
+        if r["device"] == device
+    }
+
+
+def powers(balance):
+    return {(side, label): p for side in ("transmitted", "reflected") for label, p in getattr(balance, side).items()}
+
+
+def gap(found, expected):
+    """The largest difference between two tables of powers; NaN if either holds one."""
+    return np.max([abs(found.get(key, 0) - expected.get(key, 0)) for key in {*found, *expected}])
+
+
+def grid(angles=13, rings=(18, 24), radii=(THICK.outer_radius,), span=2 * np.pi):
+    z = np.r_[np.linspace(*UPSTREAM, rings[0]), np.linspace(*DOWNSTREAM, rings[1])]
+    return tuple(part.ravel() for part in np.meshgrid(radii, np.linspace(0, span, angles, endpoint=False), z))
+
+
+class Mixture:
+    """1 W of L(0,2) from upstream, with known waves leaving on both sides."""
+
+    def __init__(self, amplitudes, frequency=62e3):
+        self.frequency, self.amplitudes = frequency, amplitudes
+        self.powers = {key: abs(a) ** 2 for key, a in amplitudes.items()}
+
+    @classmethod
+    def random(cls, seed, frequency=62e3):
+        rng = np.random.default_rng(seed)
+        keys = [(side, wave.label) for side in ("transmitted", "reflected") for wave in espp.modes(THICK, frequency)]
+        a = rng.normal(size=6) + 1j * rng.normal(size=6)
+        chosen = [("transmitted", f"F({rng.choice([-3, 3])},2)")] + [keys[i] for i in rng.choice(len(keys), 5, False)]
+        return cls(dict(zip(chosen[::-1], a / np.linalg.norm(a), strict=True)), frequency)
+
+    def at(self, r, theta, z, what="displacement"):
+        def one(label, sign):
+            return getattr(espp.mode(THICK, self.frequency, label).heading(sign), what)(r, theta, z)
+
+        before = (np.asarray(z) < 0)[..., None]
+        total = one("L(0,2)", 1) * before
+        for (side, label), a in self.amplitudes.items():
+            total = total + a * (one(label, 1) * ~before if side == "transmitted" else one(label, -1) * before)
+        return total
+
+    def field(self, r, theta, z, stress=False):
+        stresses = self.at(r, theta, z, "stress")[None] if stress else None
+        return espp.Field.simulated(r, theta, z, self.at(r, theta, z)[None], stresses, frequencies=[self.frequency])
+
+    def cartesian(self, r, theta, z):
+        """Points and displacements, each (P, 3)."""
+        u, turn = self.at(r, theta, z), np.exp(1j * theta)
+        moved = np.c_[u[:, 0] * turn.real - u[:, 1] * turn.imag, u[:, 0] * turn.imag + u[:, 1] * turn.real, u[:, 2]]
+        return np.c_[r * turn.real, r * turn.imag, z], moved
+
+
+def convert(field, **options):
+    return espp.conversion(field, THICK, UPSTREAM, DOWNSTREAM, **options)
+
+
+def comsol_number(value):
+    return f"{value.real:.12E}{value.imag:+.12E}i"
+
+
+def comsol_text(points, u, names=("u (m)", "v (m)", "w (m)"), tag=" @ freq=62000", separator="   "):
+    """A Spreadsheet export, in mm and exp(+i omega t), written without the library."""
+    head = ["% Model:  test.mph", "% Dimension:  3", f"% Nodes:  {len(points)}", "% Length unit:  mm"]
+    head.append("% " + separator.join(["x", "y", "z", *(name + tag for name in names)]))
+    rows = [[*(f"{1e3 * x:.9f}" for x in p), *map(comsol_number, v.conj())] for p, v in zip(points, u, strict=True)]
+    return "\n".join(head + [separator.join(row) for row in rows]) + "\n"

@@ -1,0 +1,102 @@
+import multiprocessing
+import re
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+from helpers import THICK
+
+import espp_lib as espp
+from espp_lib.design.assessment import band_above
+from espp_lib.design.coupling import wall_coupling
+
+ROUGH = espp.Accuracy(3, 1.2, ())
+SMALL_JOB = {"frequency": 62e3, "target": "F(-3,2)", "max_length": 0.15, "min_thickness": 0.007, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def best():
+    return espp.optimise(THICK, frequency=62e3, target="F(3,2)", max_length=0.45, min_thickness=0.008, progress=False)
+
+
+def test_the_papers_pipe(best):
+    assert best.device.length <= 0.45
+    assert min(region.inner_radius for region in best.device.regions) >= 0.028
+    assert best.result.transmitted["F(3,2)"] >= 0.97
+    assert best.result.transmitted["F(-3,2)"] < 0.005
+    assert best.result.unknowns > 3 * espp.scatter(best.device, 62e3, accuracy=best.search_accuracy).unknowns
+
+
+def test_the_report(best, tmp_path):
+    report = espp.assess(best, progress=False)
+    low, high = report.bandwidth()
+    for edge in (low, high):
+        assert espp.scatter(best.device, edge, accuracy="coarse").transmitted["F(3,2)"] == pytest.approx(0.5, abs=0.02)
+    faster = espp.Pipe(0.02, 0.01, espp.Material(70e9 * 1.005**2, 0.33, 2710))
+    direct = espp.scatter(espp.groove(faster, **best.recipe.arguments), 62e3, accuracy="coarse").transmitted["F(3,2)"]
+    assert report.losses["wave speed, 0.5 %"][1] == pytest.approx(best.search_power - direct, abs=3e-3)
+    assert report.eq6.transmitted["F(3,2)"] < 0.5
+    report.save(tmp_path / "report.html")
+    assert "not tested on a real pipe" in (tmp_path / "report.html").read_text()
+
+
+def test_an_executor_changes_nothing():
+    alone = espp.optimise(THICK, **SMALL_JOB, accuracy=ROUGH)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        shared = espp.optimise(THICK, **SMALL_JOB, accuracy=ROUGH, executor=pool)
+    assert shared.device == alone.device
+    assert alone.result.transmitted["F(-3,2)"] > 5 * alone.result.transmitted["F(3,2)"]
+
+
+def test_the_papers_shapes_over_a_band():
+    job = SMALL_JOB | {"frequency": None, "band": (62e3, 63e3)}
+    design = espp.optimise(THICK, **job, shapes=("notch", "join", "collar"), accuracy=ROUGH)
+    assert list(design.by_shape) == ["notch", "join", "collar"]
+    assert design.power == max(design.by_shape.values()) > 0.05
+    assert design.device.length <= 0.15
+    assert list(design.results.frequencies) == [62e3, 62.5e3, 63e3]
+    assert any("Below 90 %" in note for note in design.notes)
+
+
+def test_wall_coupling_is_the_change_of_wavenumber_with_the_wall():
+    for label in ("L(0,2)", "F(3,2)", "F(1,1)"):
+        thick, thin = (espp.mode(THICK.with_wall(0.01 + step), 62e3, label).wavenumber for step in (1e-6, -1e-6))
+        assert wall_coupling([espp.mode(THICK, 62e3, label)])[0, 0] == pytest.approx((thick - thin) / 2e-6, rel=1e-4)
+
+
+@pytest.mark.parametrize("target", ["F(3,2)", "F(-3,1)"])
+def test_coupled_modes_predict_a_shallow_groove(target):
+    theory = espp.CoupledModes(THICK, 62e3, "L(0,2)", target, depth=2e-4)
+    period = 2 * np.pi / theory.mismatch
+    solved = espp.scatter(espp.groove(THICK, 2e-4, period, 2 * period, theory.starts), 62e3, accuracy="coarse")
+    assert solved.transmitted[target] == pytest.approx(theory.target_power(period, 2 * period)[0], rel=0.05)
+
+
+def test_band_edges():
+    f, power = np.arange(7.0), np.array([0.9, 0, 0.4, 0.8, 1, 0.9, 0.6])
+    assert band_above(f, power, 0.5, 4) == pytest.approx((2.25, np.nan), nan_ok=True)
+
+
+@pytest.mark.parametrize("limits", [{"min_thickness": 0.01}, {"max_length": 0.01, "min_thickness": 0.0099}])
+def test_limits_that_leave_no_room_name_some_that_work(limits):
+    with pytest.raises(ValueError, match="no room") as caught:
+        espp.optimise(THICK, 62e3, **limits)
+    length, thickness = map(
+        float, re.search(r"for max_length=([\d.]+) with min_thickness=([\d.]+\d)", str(caught.value)).groups()
+    )
+    theory = espp.CoupledModes(THICK, 62e3, "L(0,2)", "F(3,2)", 0.01 - thickness)
+    assert theory.strength * length > 1.3
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"frequency": 55e3}, r"59.685 kHz.*nearest are F\(3,1\)"),
+        ({"frequency": 62e3, "target": "T(0,1)"}, "same order"),
+        ({"frequency": 62e3, "shapes": ["thread"]}, "'groove'"),
+        ({}, "frequency= or band="),
+    ],
+)
+def test_errors_name_the_cause(options, words):
+    with pytest.raises(ValueError, match=words):
+        espp.optimise(THICK, **options)

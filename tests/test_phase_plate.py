@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from helpers import THICK
+
+import espp_lib as espp
+
+THETA = np.linspace(0, 2 * np.pi, 90, endpoint=False)
+
+
+def height(frequency=62e3, thin=0.004, thick=0.01, target="F(3,2)", steps=1):
+    pair = (espp.mode(THICK.with_wall(thin), frequency, "L(0,2)"), espp.mode(THICK.with_wall(thick), frequency, target))
+    return espp.step_height(*pair, steps)
+
+
+def test_the_papers_step_height():
+    assert height() == pytest.approx(0.18828, abs=5e-6)
+    assert height(target="F(-3,2)", steps=3) == pytest.approx(-height() / 3)
+
+
+def test_sensitivity_equals_finite_differences():
+    slope = espp.height_sensitivity(espp.mode(THICK.with_wall(0.004), 62e3, "L(0,2)"), espp.mode(THICK, 62e3, "F(3,2)"))
+    assert slope.frequency == pytest.approx((height(62_001) - height(61_999)) / 2, rel=1e-4)
+    assert slope.spiral_wall == pytest.approx((height(thin=0.004001) - height(thin=0.003999)) / 2e-6, rel=1e-4)
+    assert slope.pipe_wall == pytest.approx((height(thick=0.010001) - height(thick=0.009999)) / 2e-6, rel=1e-4)
+
+
+@pytest.mark.parametrize("charge", [-2, 1, 3])
+def test_a_plate_makes_its_charge(charge):
+    rise = espp.plate_step_height(charge, 600e-9, 1.6, 1.33)
+    assert espp.plate_charge(rise, 600e-9, 1.6, 1.33) == pytest.approx(charge)
+    phase = espp.plate_phase(THETA, 600e-9, rise, 1.6, 1.33)
+    assert np.exp(1j * phase) == pytest.approx(espp.vortex(1, charge, THETA))
+    assert espp.topological_charge(np.exp(1j * phase)) == charge
+
+
+def test_a_positive_order_has_left_handed_fronts():
+    wave = espp.mode(THICK, 62e3, "F(3,2)")
+    # Along a left-handed screw, theta falls as z rises.
+    assert wave.displacement(0.03, -0.01 * wave.wavenumber / 3, 0.01) == pytest.approx(
+        wave.displacement(0.03), abs=1e-18
+    )
+    assert [espp.handedness(q) for q in (3, -3, 0)] == ["left", "right", "none"]
+
+
+def test_equal_speeds_are_refused():
+    with pytest.raises(ValueError, match="equal phase speeds"):
+        espp.step_height(espp.mode(THICK, 62e3, "F(-3,2)"), espp.mode(THICK, 62e3, "F(3,2)"))

@@ -1,0 +1,177 @@
+"""The 3D solver against reference powers, symmetries, refinement and a general sparse solver."""
+
+import numpy as np
+import pytest
+from helpers import DOWNSTREAM, THICK, UPSTREAM, convert, gap, grid, powers, reference_powers
+from scipy.sparse.linalg import spsolve
+
+import espp_lib as espp
+from espp_lib import paper
+from espp_lib.scattering.model import Model
+
+REFERENCE = {
+    "notch": (paper.NOTCH, 62e3),
+    "join": (espp.join(paper.STEEL_PIPE, espp.TUNGSTEN, 0.278, 0.05, 3), 59.7e3),
+    "collar": (paper.COLLAR, 62e3),
+    "groove": (espp.groove(THICK, 0.00125, 0.138, 0.414, 3), 62e3),
+}
+SMALL = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
+
+
+@pytest.fixture(scope="module")
+def small():
+    return espp.scatter(SMALL, 62e3)
+
+
+@pytest.mark.parametrize(("accuracy", "tolerance"), [("default", 0.01), ("fine", 0.005)])
+@pytest.mark.parametrize("name", REFERENCE)
+def test_reference_powers(name, accuracy, tolerance):
+    found = powers(espp.scatter(*REFERENCE[name], accuracy=accuracy))
+    assert gap(found, reference_powers(name)) < tolerance
+
+
+@pytest.mark.parametrize(
+    ("device", "frequency", "incident"),
+    [
+        (espp.notch(THICK, 0.003, -0.12, 0.03, 4), 70e3, "L(0,2)"),
+        (espp.collar(paper.STEEL_PIPE, 0.008, espp.TUNGSTEN, 0.1, 0.01, 5), 48e3, "T(0,1)"),
+        (espp.groove(THICK, 0.003, 0.05, 0.06, 4, taper=0.01), 34e3, "F(1,1)"),
+    ],
+)
+def test_default_accuracy_on_other_devices(device, frequency, incident):
+    assert 0 < espp.scatter(device, frequency, incident, estimate_error=True).error < 0.007
+
+
+def test_refinement_converges():
+    step = espp.step(THICK, 0.004, 0.08)
+    *ladder, best = (espp.scatter(step, 62e3, accuracy=name) for name in ("coarse", "default", "fine", "finest"))
+    errors = [result.distance(best) for result in ladder]
+    assert errors[0] > 3 * errors[1] > 9 * errors[2]
+
+
+@pytest.mark.parametrize("side", ["upstream", "downstream"])
+@pytest.mark.parametrize("label", ["L(0,2)", "T(0,1)", "L(0,1)", "F(3,2)", "F(-1,2)"])
+def test_plain_pipe_transmits_everything_in_phase(label, side):
+    result = espp.scatter(espp.plain(THICK), 62e3, label, side)
+    assert result.transmitted_amplitudes[label] == pytest.approx(1, abs=2e-3)
+    assert result.transmitted[label] > 1 - 1e-5
+    exact, z = espp.mode(THICK, 62e3, label).heading(1 if side == "upstream" else -1), [-0.1, 0.02, 0.15]
+    for what in ("displacement", "stress"):
+        expected = getattr(exact, what)(0.027, 2.5, z)
+        assert abs(getattr(result, what)(0.027, 2.5, z) - expected).max() < 0.02 * abs(expected).max()
+
+
+def test_backward_wave_passes_a_plain_pipe():
+    wave = next(wave for wave in espp.modes(THICK, 290e3, 0) if wave.is_backward)
+    result = espp.scatter(espp.plain(THICK, 0.01), 290e3, wave.label, backward=True)
+    assert abs(result.transmitted_amplitudes[wave.name]) == pytest.approx(1, abs=1e-3)
+    assert result.incident.group_velocity > 0 > result.incident.wavenumber
+
+
+def test_long_waves_see_a_step_as_a_change_of_area():
+    result = espp.scatter(espp.step(THICK, 0.008, 0.6), 2e3, "L(0,1)", accuracy="coarse")
+    ratio, phase = (0.028**2 - 0.02**2) / (0.03**2 - 0.02**2), 0.6 * result.incident.wavenumber
+    reflected = 1 - 1 / (1 + (ratio - 1 / ratio) ** 2 / 4 * np.sin(phase) ** 2)
+    assert result.reflected["L(0,1)"] == pytest.approx(reflected, rel=0.02)
+
+
+@pytest.mark.parametrize(("first", "second"), [("L(0,2)", "F(3,2)"), ("F(1,1)", "F(-2,2)")])
+def test_reciprocity(first, second):
+    def reverse(label):
+        return str(espp.parse_label(label).mirrored)
+
+    there = espp.scatter(SMALL, 62e3, first, accuracy="coarse")
+    for side, powers_there, attribute in (
+        ("downstream", there.transmitted, "transmitted"),
+        ("upstream", there.reflected, "reflected"),
+    ):
+        back = espp.scatter(SMALL, 62e3, reverse(second), side, accuracy="coarse")
+        assert powers_there[second] > 1e-4
+        assert getattr(back, attribute)[reverse(first)] == pytest.approx(powers_there[second], rel=1e-6)
+    assert sum(powers(there).values()) == pytest.approx(1, abs=1e-8)
+
+
+def test_the_mirror_image_swaps_the_hands(small):
+    mirror = powers(espp.scatter(espp.notch(THICK, 0.006, -0.09, 0.02, 3), 62e3))
+    assert abs(small.transmitted["F(3,2)"] - small.transmitted["F(-3,2)"]) > 0.02
+    assert gap({(side, str(espp.parse_label(k).mirrored)): p for (side, k), p in mirror.items()}, powers(small)) < 5e-4
+
+
+def test_one_sector_equals_the_whole_pipe():
+    whole = espp.Device(
+        THICK,
+        tuple(
+            espp.Region(0.026, 0.03, None, np.add(SMALL.regions[0].outline, (n * SMALL.sector, 0))) for n in range(3)
+        ),
+        1,
+        SMALL.length,
+    )
+    results = [espp.scatter(device, 34e3, "F(1,1)", accuracy=espp.Accuracy(4, 1.8, ())) for device in (SMALL, whole)]
+    assert results[0].distance(results[1]) < 3e-3
+
+
+def test_the_condensation_equals_a_sparse_solve():
+    model = Model(SMALL, 62e3, espp.Accuracy(3, 1.2, ()), order=1)
+    omega, rng = 2 * np.pi * 62e3, np.random.default_rng(0)
+    loads, condensed = rng.normal(size=(model.unknowns, 1)), model.condense(omega)
+    reduced = condensed.reduce(loads)
+    found = condensed.extend(np.linalg.solve(condensed.schur, reduced[-len(condensed.schur) :]), reduced)[:, 0]
+    assert np.linalg.norm(found - spsolve(model.matrix(omega), loads)) < 1e-8 * np.linalg.norm(found)
+
+
+@pytest.mark.parametrize("incident", ["L(0,2)", "F(1,2)"])
+def test_sweep_equals_single_solves_across_a_cutoff(incident):
+    edge = espp.cutoff(THICK, "F(3,2)")
+    frequencies = np.r_[np.linspace(72e3, 55e3, 30), edge, edge + 1, edge - 1, 55e3]
+    swept = espp.sweep(SMALL, frequencies, incident, accuracy="coarse", progress=False)
+    assert list(swept.frequencies) == list(frequencies)
+    for index in (0, 7, 13, 22, 30, 31, 32):
+        single = espp.scatter(SMALL, frequencies[index], incident, accuracy="coarse")
+        assert swept[index].transmitted_amplitudes == pytest.approx(single.transmitted_amplitudes, abs=1e-3)
+        assert swept[index].distance(single) < 1e-3
+    assert not swept.transmitted["F(3,2)"][frequencies < edge - 10].any()
+
+
+def test_the_field_is_continuous_at_the_ends_of_the_mesh(small):
+    r, theta = np.meshgrid([0.02, 0.024, 0.03], np.linspace(0, 7, 23))
+    for end in small.solution.radiation.ends.z:
+        for sample, tolerance in ((small.displacement, 2e-3), (small.stress, 0.05)):
+            inner, outer = (sample(r, theta, end + step) for step in (-1e-8, 1e-8))
+            assert abs(inner - outer).max() < tolerance * abs(inner).max()
+
+
+@pytest.mark.parametrize("z", [-3.0, 0.01, 5.0])
+def test_the_same_power_crosses_every_section(small, z):
+    (x, w), top = np.polynomial.legendre.leggauss(12), 0.026 if z == 0.01 else 0.03
+    r = 0.02 + (top - 0.02) * (x + 1) / 2
+    flow = small.power_flow(r[:, None], np.linspace(0, 2 * np.pi, 90, endpoint=False), z)[..., 2].mean(axis=1)
+    assert np.pi * (top - 0.02) * (w * r) @ flow == pytest.approx(sum(small.transmitted.values()), abs=5e-3)
+
+
+def test_empty_space_is_nan(small):
+    assert np.isnan(small.displacement([0.028, 0.019, 0.031], 0.5, [0.01, 0.01, 2.0])).all()
+
+
+def test_a_result_becomes_a_field(small):
+    report = convert(small.field(*grid(rings=(20, 28))))
+    assert report.distance(small) < 1e-3
+    assert report.flux_ratio() == pytest.approx(small.flux_ratio(UPSTREAM, DOWNSTREAM), rel=5e-3)
+    assert "Simulated" in repr(report)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: espp.scatter(SMALL, 55e3, "F(3,2)"), "59.685"),
+        (lambda: espp.sweep(SMALL, [20e3, 62e3]), "L.0,2. does not propagate at 20 kHz"),
+        (lambda: espp.scatter(SMALL, 62e3, accuracy="best"), "'fine'"),
+        (lambda: espp.scatter(SMALL, 62e3, side="left"), "'upstream'"),
+        (lambda: espp.scatter(THICK, 62e3), "espp.Device"),
+        (lambda: espp.scatter(espp.notch(THICK, 0.004, 190, 95, 3), 62e3), "limit"),
+        (lambda: espp.scatter(SMALL, 2e6), "limit"),
+        (lambda: espp.sweep(SMALL, np.linspace(60e3, 61e3, 5000)), "limit"),
+    ],
+)
+def test_errors_name_the_cause(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()

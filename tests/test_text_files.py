@@ -1,0 +1,135 @@
+"""Text files as people save them read like clean ones, or are refused with the line and the cause."""
+
+import re
+
+import numpy as np
+import pytest
+from helpers import Mixture, comsol_text, grid
+
+import espp_lib as espp
+
+POINTS, U = Mixture.random(1).cartesian(*grid(3, (2, 2)))
+NAMES = ("u (µm)", "v (µm)", "w (µm)")
+CLEAN = comsol_text(POINTS, 1e6 * U, NAMES, separator=",")
+LINES = CLEAN.splitlines()
+
+
+def read(tmp_path, content, **options):
+    (tmp_path / "field.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return espp.read_field(tmp_path / "field.csv", **options)
+
+
+def body(change):
+    return "\n".join([*LINES[:5], *change(LINES[5:])]) + "\n"
+
+
+VARIANTS = {
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last break": CLEAN.rstrip(),
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "single blanks": CLEAN.replace(",", " "),
+    "padded commas": CLEAN.replace(",", " , "),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "decimal commas and blanks": CLEAN.replace(",", "  ").replace(".", ","),
+    "quoted decimal commas": body(lambda rows: ['"' + row.replace(",", '","').replace(".", ",") + '"' for row in rows]),
+    "upper case": CLEAN.upper(),
+    "lower case": CLEAN.lower(),
+    "j": body(lambda rows: [row.replace("i", "j") for row in rows]),
+    "title": "Scan 3 of 2026\n\n" + CLEAN,
+    "empty rows": body(lambda rows: ["", *rows[:3], ",,,,,", "  ", *rows[3:], ""]),
+    "trailing separators": "".join(line + ",,\n" for line in LINES),
+    "nan rows": body(lambda rows: ["0,0,0,NaN,NaN,NaN", *rows, "NaN,NaN,NaN,NaN,NaN,NaN", "1,1,1,,,"]),
+    "shuffled": body(lambda rows: rows[1::2] + rows[::2]),
+    "only the names": "\n".join(LINES[4:]).replace("% x,y,z", "x (mm),y (mm),z (mm)"),
+}
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_variant_reads_like_the_clean_file(name, tmp_path):
+    field = read(tmp_path, VARIANTS[name])
+    found, expected = (np.lexsort(points.round(6).T) for points in (field.points, POINTS))
+    assert list(field.frequencies) == [62e3]
+    assert field.points[found] == pytest.approx(POINTS[expected], abs=1e-11)
+    assert pytest.approx(U[expected], abs=1e-18) == np.array([field.values[f"u_{axis}"][0, found] for axis in "xyz"]).T
+
+
+REFUSALS = {
+    "rows missing": (body(lambda rows: rows[:-2]), "line 15 after 10 points, but the header says 12"),
+    "half a row": (CLEAN[:-60], "line 17 has 5 values where 6"),
+    "half a number": (CLEAN[: CLEAN.rindex("E", 0, -8)], "line 17 stops inside"),
+    "a word": (body(lambda rows: [*rows[:2], "oops" + rows[2], *rows[3:]]), "line 8, column 1"),
+    "a word in the first row": (body(lambda rows: ["oops" + rows[0], *rows[1:]]), "line 6, column 1"),
+    "infinity": (body(lambda rows: [*rows[:-1], "1,2,3,1e999,0,0"]), "line 17, column 4"),
+    "mixed decimals": (CLEAN.replace(",", ";").replace("30.000", "30,000", 1), "line 6, column 1"),
+    "commas for both": (CLEAN.replace(".", ","), "names 6 columns"),
+    "no names": ("\n".join(LINES[5:]), "columns="),
+    "no frequency": (CLEAN.replace("freq=62000", "lambda=4E-9"), "pass frequency="),
+    "a magnitude": (re.sub("[uvw] .µ", "solid.disp (µ", CLEAN), "solid.disp"),
+    "a strange unit": (CLEAN.replace("µm", "mil"), "the unit of u is 'mil'"),
+    "two solids": (CLEAN.replace("v (µm)", "u2 (µm)"), "u and u2 both give u_x"),
+    "a table": (CLEAN.replace("% Dimension:  3", "% Table:  Table 1"), "table"),
+    "empty": ("", "no rows of numbers"),
+    "binary": (bytes(range(256)), "not text"),
+}
+
+
+@pytest.mark.parametrize("name", REFUSALS)
+def test_refusal_names_the_cause(name, tmp_path):
+    with pytest.raises(espp.FieldError, match=REFUSALS[name][1]):
+        read(tmp_path, REFUSALS[name][0])
+
+
+def test_the_line_number_holds_deep_in_a_large_file(tmp_path):
+    with pytest.raises(espp.FieldError, match="line 24006 has 2 values"):
+        read(tmp_path, body(lambda rows: [*rows * 2000, "1,2", *rows]))
+
+
+def test_overrides(tmp_path):
+    columns = ["x", "y", "z", "a", "b", "s1.c"]
+    field = read(
+        tmp_path, "\n".join(LINES[5:]), columns=columns, names={"s1.c": "u_z"}, length_unit="cm", value_unit="um",
+        frequency=1e3, time_convention="exp(+iwt)", axis="-y", provenance="measured",
+    )  # fmt: skip
+    assert field.points == pytest.approx(10 * POINTS, abs=1e-10)
+    assert field.values["u_z"][0] == pytest.approx(U[:, 2], abs=1e-18)
+    assert (field.frame.axis, field.title, list(field.frequencies)) == ((0, -1, 0), "Measured", [1e3])
+    assert "Left out: a, b." in field.assumptions
+    assert list(read(tmp_path, CLEAN, frequency_unit="kHz").frequencies) == [62e6]
+
+
+def test_another_swept_parameter_must_be_chosen(tmp_path):
+    names = [f"w (m) @ freq={f}, h={h}" for h in (0.1, 0.2) for f in (2000, 1000)]
+    text = "% x,y,z," + ",".join(names) + "\n0.03,0,0,1,2,3,4\n0.03,0,1,5,6,7,8\n"
+    with pytest.raises(espp.FieldError, match="select="):
+        read(tmp_path, text)
+    field = read(tmp_path, text, select={"h": 0.2})
+    assert (field.frequencies.tolist(), field.values["u_z"].tolist()) == ([1000, 2000], [[4, 8], [3, 7]])
+
+
+def test_translated_time_tags_one_blank_apart(tmp_path):
+    field = read(tmp_path, "% R Z u2 (m) @ 1: Temps=10 ms u2 (m) @ 2: Temps=20 ms\n0.03 0 1 2\n0.03 1 3 4\n")
+    assert (field.times.tolist(), field.values["u_x"].tolist()) == ([0.01, 0.02], [[1, 3], [2, 4]])
+
+
+def test_a_long_table_with_a_row_of_units(tmp_path):
+    field = read(tmp_path, "z;time;vz\nmm;us;mm/s\n5;2;4\n0;1;1\n5;1;2\n0;2;3\n", radius=0.03)
+    assert field.points.tolist() == [[0.03, 0, 0], [0.03, 0, 0.005]]
+    assert field.times == pytest.approx([1e-6, 2e-6])
+    assert field.values["v_z"] == pytest.approx(np.array([[1, 2], [3, 4]]) / 1e3)
+    with pytest.raises(espp.FieldError, match="same point and step"):
+        read(tmp_path, "z,t,vz\n0,1,1\n0,2,1\n0,1,2\n", radius=0.03)
+
+
+def test_velocity_beside_displacement_shows_the_convention(tmp_path):
+    field = read(tmp_path, "x,y,z,f,uz,vz\n0.03,0,0,1,1i,-6.283\n0.03,0,1,1,1,6.283i\n")
+    assert field.convention_known
+    assert field.values["u_z"].tolist() == [[-1j, 1]]
+
+
+def test_a_huge_file_is_refused_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr("espp_lib.fields.formats.raw.MAX_BYTES", 100)
+    with pytest.raises(espp.TooLargeError, match="limit"):
+        read(tmp_path, CLEAN)
