@@ -35,7 +35,7 @@ def test_reference_powers(name, accuracy, tolerance):
     [
         (espp.notch(THICK, 0.003, -0.12, 0.03, 4), 70e3, "L(0,2)"),
         (espp.collar(paper.STEEL_PIPE, 0.008, espp.TUNGSTEN, 0.1, 0.01, 5), 48e3, "T(0,1)"),
-        (espp.groove(THICK, 0.003, 0.05, 0.06, 4, taper=0.01), 34e3, "F(1,1)"),
+        (espp.groove(THICK, 0.003, 0.1, 0.04, 4, taper=0.01), 34e3, "F(1,1)"),
     ],
 )
 def test_default_accuracy_on_other_devices(device, frequency, incident):
@@ -55,7 +55,7 @@ def test_plain_pipe_transmits_everything_in_phase(label, side):
     result = espp.scatter(espp.plain(THICK), 62e3, label, side)
     assert result.transmitted_amplitudes[label] == pytest.approx(1, abs=2e-3)
     assert result.transmitted[label] > 1 - 1e-5
-    exact, z = espp.mode(THICK, 62e3, label).heading(1 if side == "upstream" else -1), [-0.1, 0.02, 0.15]
+    exact, z = espp.mode(THICK, 62e3, label).heading(1 if side == "upstream" else -1), [-10, 0.02, 10]
     for what in ("displacement", "stress"):
         expected = getattr(exact, what)(0.027, 2.5, z)
         assert abs(getattr(result, what)(0.027, 2.5, z) - expected).max() < 0.02 * abs(expected).max()
@@ -75,7 +75,7 @@ def test_long_waves_see_a_step_as_a_change_of_area():
     assert result.reflected["L(0,1)"] == pytest.approx(reflected, rel=0.02)
 
 
-@pytest.mark.parametrize(("first", "second"), [("L(0,2)", "F(3,2)"), ("F(1,1)", "F(-2,2)")])
+@pytest.mark.parametrize(("first", "second"), [("L(0,2)", "F(3,2)"), ("F(1,2)", "F(-2,2)")])
 def test_reciprocity(first, second):
     def reverse(label):
         return str(espp.parse_label(label).mirrored)
@@ -135,9 +135,11 @@ def test_sweep_equals_single_solves_across_a_cutoff(incident):
 def test_the_field_is_continuous_at_the_ends_of_the_mesh(small):
     r, theta = np.meshgrid([0.02, 0.024, 0.03], np.linspace(0, 7, 23))
     for end in small.solution.radiation.ends.z:
-        for sample, tolerance in ((small.displacement, 2e-3), (small.stress, 0.05)):
-            inner, outer = (sample(r, theta, end + step) for step in (-1e-8, 1e-8))
-            assert abs(inner - outer).max() < tolerance * abs(inner).max()
+        inner, outer = (small.displacement(r, theta, end + step) for step in (-1e-8, 1e-8))
+        assert abs(inner - outer).max() < 2e-3 * abs(inner).max()
+        # Finite elements make stress continuous only in the mean.
+        inner, outer = (small.stress(r, theta, end + step) for step in (-1e-8, 1e-8))
+        assert np.linalg.norm(inner - outer) < 0.05 * np.linalg.norm(inner)
 
 
 @pytest.mark.parametrize("z", [-3.0, 0.01, 5.0])

@@ -35,7 +35,8 @@ def placed(field: Field, pipe: Pipe, stretches: Sequence[tuple[float, float]] = 
     if frame is None:
         for unit, factor in (("mm", 1e-3), ("cm", 1e-2), ("in", 0.0254), ("m", 1e3)):
             scaled = field.points * factor
-            if 0.5 < np.ptp(scaled, axis=0).max() / pipe.outer_radius < 5000 and locate(scaled, pipe, stretches):
+            # Shrunk far enough, any cloud fits inside a wall.
+            if np.ptp(scaled, axis=0).max() > 2 * pipe.outer_radius and locate(scaled, pipe, stretches):
                 raise FieldError(f"the points fit this pipe only if their unit is {unit}; pass length_unit={unit!r}")
         raise FieldError(
             "no axis puts the points, which span "

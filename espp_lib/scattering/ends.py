@@ -6,11 +6,13 @@ tractions T on a cross-section, so any outgoing field has the traction T U^-1 u.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..checks import Array
 from ..labels import families
+from ..waves import dispersion
 from ..waves.displacement import family_on
 from ..waves.mode import MIRROR_THETA, MIRROR_Z, Mode, profiles
 from ..waves.wall import Wall, gauss
@@ -32,6 +34,23 @@ class Outgoing:
 
     def mirrored(self) -> "Outgoing":
         return replace(self, m=-self.m, shapes=self.shapes * MIRROR_THETA, modes=[w.mirrored() for w in self.modes])
+
+    @cached_property
+    def exact(self) -> list[Mode]:
+        """`modes` from the full mode solver. Over metres, the mesh's own wavenumbers would drift in phase."""
+        better = []
+        every = dispersion.modes(self.modes[0].pipe, self.modes[0].frequency, self.m) if self.modes else []
+        for wave in self.modes:
+            twins = [other.heading(+1) for other in every if other.name == wave.name]
+            twin = min(twins, key=lambda other: abs(other.wavenumber - wave.wavenumber), default=wave)
+            sign = np.sign(np.vdot(twin.shape[[0, -1]], wave.shape[[0, -1]]).real)
+            better.append(replace(twin, shape=sign * twin.shape))
+        return better
+
+    @property
+    def travel(self) -> Array:
+        """The wavenumbers with which the waves go on beyond the mesh."""
+        return np.asarray(np.r_[[wave.wavenumber for wave in self.exact], self.wavenumbers[len(self.modes) :]])
 
     @property
     def columns(self) -> Array:
@@ -156,5 +175,5 @@ class Radiation:
         radii, which = np.unique(r, return_inverse=True)
         k = wave.wavenumbers[alive]
         shapes = profiles(self.ends.wall, wave.shapes[alive], wave.m, k, radii, stress)
-        travel = amplitudes[alive, None] * np.exp(1j * np.outer(k, distance))
+        travel = amplitudes[alive, None] * np.exp(1j * np.outer(wave.travel[alive], distance))
         return np.asarray(np.einsum("wp,wpc->pc", travel, shapes[:, which]))

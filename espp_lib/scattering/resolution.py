@@ -109,5 +109,7 @@ def discretise(device: Device, frequency: float, accuracy: Accuracy) -> tuple[Sh
         # Bending needs a cubic through the bulk of the wall; the thin graded layers need less.
         reach = np.diff(points) / scale
         degrees += (accuracy.radial_degree - (reach < 0.35)).tolist()
+    # A wall of one element gets no help from graded layers, and can afford a degree more.
+    degrees[0] += len(degrees) == 1
     walls = [Wall(tuple(edges), tuple(degrees), tuple(zone[i] for i in layer_of)) for zone in sheet.zones]
     return sheet, walls

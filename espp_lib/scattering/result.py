@@ -43,12 +43,12 @@ class Result(Balance):
             [
                 Wave(mode.heading(end - 0.5), amplitude * cmath.exp(-1j * mode.wavenumber * radiation.ends.reach[end]))
                 for outgoing, amplitudes in zip(radiation.waves, solution.amplitudes[end].tolist(), strict=True)
-                for mode, amplitude in zip(outgoing.modes, amplitudes, strict=False)
+                for mode, amplitude in zip(outgoing.exact, amplitudes, strict=False)
             ]
             for end in (1 - near, near)
         ]
         transmitted, reflected = (Powers.summed((w.mode.label, w.power) for w in waves) for waves in leaving)
-        incident = radiation.waves[order].modes[index].heading(0.5 - near)
+        incident = radiation.waves[order].exact[index].heading(0.5 - near)
         return cls(incident.frequency, transmitted, reflected, incident, leaving[0], leaving[1], solution)
 
     @property

@@ -52,7 +52,7 @@ class Incident:
     def strength(self, radiation: Radiation) -> complex:
         """The amplitude at the mesh's end of a wave whose amplitude at z = 0 is 1."""
         end, order, index = self.source(radiation)
-        return cmath.exp(-1j * radiation.waves[order].wavenumbers[index] * radiation.ends.reach[end])
+        return cmath.exp(-1j * radiation.waves[order].travel[index] * radiation.ends.reach[end])
 
 
 def scatter(

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/installed
+
+.PHONY: figures test lab notebooks benchmarks lock
+
+figures: $(READY)
+	$(BIN)/espp reproduce --out figures
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+	ESPP_PROGRESS=0 $(BIN)/pytest --nbval --nbval-current-env notebooks/*.ipynb
+
+lab: $(READY)
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks
+
+# Refresh the outputs that are stored in the notebooks.
+notebooks: $(READY)
+	PATH="$(CURDIR)/$(BIN):$$PATH" ESPP_PROGRESS=0 $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
+		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb
+
+benchmarks: $(READY)
+	for name in modes solver reader design; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+# Pin the newest versions that pyproject.toml allows. This needs uv.
+lock:
+	uv pip compile pyproject.toml --extra test --universal --python-version 3.11 --upgrade --no-header --no-annotate \
+		--quiet --output-file requirements.lock
+
+$(READY): pyproject.toml requirements.lock
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=...')"
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.lock
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	touch $@
