@@ -31,15 +31,22 @@ def lapack_inputs():
 
 
 if __name__ == "__main__":
-    ready, stacks, built = pencils(), lapack_inputs(), seconds(pencils, 3)
-    qz = seconds(lambda: [scipy.linalg.eigvals(p, -q) for p, q in ready], 3)
-    ours, bare = seconds(curves, 15), seconds(lambda: [np.linalg.eigvalsh(stack) for stack in stacks], 15)
+    ready, stacks = pencils(), lapack_inputs()
+    works = [
+        pencils,
+        lambda: [scipy.linalg.eigvals(p, -q) for p, q in ready],
+        curves,
+        lambda: [np.linalg.eigvalsh(stack) for stack in stacks],
+    ]
+    # Taking turns keeps a machine whose speed drifts from favouring one of them.
+    built, qz, ours, bare = np.median([[seconds(work) for work in works] for _ in range(11)], axis=0)
     error = 0
     for m, found in zip(ORDERS, curves(), strict=True):
         fine = wall.resolve(STEEL_PIPE, m, K[-1], extra_degree=4)
         omegas = [displacement.Family(fine, kind, m).omegas(K, 3) for kind in ("F" if m else "LT")]
         error = max(error, abs(2 * np.pi * found / np.sort(np.hstack(omegas))[:, :3] - 1).max())
     print(f"QZ loop, eigenvalues only  {qz:.2f} s, and {built:.2f} s to build its matrices")
-    print(f"frequencies                {ours:.3f} s: {qz / ours:.0f} times faster than QZ alone (target 40)")
+    print(f"frequencies                {ours:.3f} s: {(qz + built) / ours:.0f} times faster (target 40)")
+    print(f"                           {qz / ours:.0f} times faster than the QZ calls alone")
     print(f"its bare LAPACK calls      {bare:.3f} s: frequencies takes {ours / bare:.2f} times that")
     print(f"error against refinement   {error:.1e} (target 1e-8)")

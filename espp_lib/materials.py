@@ -23,6 +23,8 @@ class Material(Tabular):
         object.__setattr__(self, "youngs_modulus", positive("youngs_modulus", self.youngs_modulus, "Pa"))
         object.__setattr__(self, "poisson_ratio", finite("poisson_ratio", self.poisson_ratio))
         object.__setattr__(self, "density", positive("density", self.density, "kg/m3"))
+        if not isinstance(self.name, str):
+            raise ValueError(f"a material's name is {self.name!r}; it must be text")
         if not -1 < self.poisson_ratio < 0.5:
             raise ValueError(
                 f"poisson_ratio is {self.poisson_ratio:g}; Poisson's ratio must lie strictly between -1 and 0.5 "

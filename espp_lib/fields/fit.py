@@ -3,16 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
-from scipy.linalg.blas import zherk
 from scipy.spatial import KDTree
 
 from ..balance import Wave
 from ..checks import Array
-from ..waves.mode import MIRROR_Z, Mode
+from ..waves.mode import MIRROR_Z, QUADRATURE, Mode
 from .field import CYLINDRICAL, MOTIONS, Field, keys
 from .frame import Frame
 
@@ -54,33 +53,34 @@ class Samples:
         shapes = _shapes(modes, r)
         for axis in axes:
             block = np.empty((2 * count + 1, len(part)), complex)
-            shape = shapes[axis] if turn is None else np.einsum("imp,pi->mp", shapes, turn[:, :, axis])
-            np.multiply(phase, shape, out=block[:-1])
-            block[-1] = values[axis]
+            if turn is None:
+                # The shapes are real, so the data take their factors of i.
+                np.multiply(phase, shapes[axis], out=block[:-1])
+                block[-1] = values[axis] / QUADRATURE[axis]
+            else:
+                block[:-1] = phase * np.einsum("imp,pi->mp", shapes, turn[:, :, axis] * QUADRATURE)
+                block[-1] = values[axis]
             block[:, np.isnan(block[-1])] = 0
             yield block
 
 
 def _shapes(modes: Sequence[Mode], r: Array) -> Array:
-    """(3, 2 modes, points or 1): the profiles of the modes and of their reverses."""
+    """(3, 2 modes, points or 1): the real profiles u_r, u_theta / i, u_z / i of the modes and of their reverses."""
     radii = r[:1] if np.ptp(r) < 1e-7 * r[0] else r
     walls = {id(wave.wall): wave.wall for wave in modes}
-    if (
-        len(radii) > 40
-        and not modes[0].pipe.coatings
-        and r.max() < 2 * r.min()
-        and max(len(w.nodes) for w in walls.values()) < 20
-    ):
-        # One polynomial then stands for every mode, and is far quicker than each mode's own elements.
-        x = chebyshev.chebpts1(20)
-        known = _shapes(modes, r.min() + np.ptp(r) * (x + 1) / 2)
-        weights = chebyshev.chebvander(2 * (r - r.min()) / np.ptp(r) - 1, 19) @ np.linalg.inv(
-            chebyshev.chebvander(x, 19)
-        )
-        return np.asarray(known @ weights.T)
-    bases = {key: wall.basis(radii)[0] for key, wall in walls.items()}
-    forward = np.stack([wave.shape.T @ bases[id(wave.wall)].T for wave in modes], axis=1)
-    return np.concatenate([forward, forward * MIRROR_Z[:, None, None]], axis=1)
+    bases = {key: wall.basis(radii)[0].T for key, wall in walls.items()}
+    shapes = np.empty((3, 2 * len(modes), len(radii)))
+    for index, wave in enumerate(modes):
+        shapes[:, index] = (wave.shape / QUADRATURE).real.T.copy() @ bases[id(wave.wall)]
+    np.multiply(shapes[:, : len(modes)], MIRROR_Z[:, None, None], out=shapes[:, len(modes) :])
+    return shapes
+
+
+def _gram(block: Array) -> Array:
+    """conj(block) @ block.T, as a real symmetric product at half the cost."""
+    parts = np.concatenate([block.real, block.imag])
+    (rr, ri), (ir, ii) = (parts @ parts.T).reshape(2, len(block), 2, len(block)).swapaxes(1, 2)
+    return np.asarray(rr + ii + 1j * (ri - ir))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,10 +134,8 @@ def fit(samples: Samples, modes: Sequence[Mode], step: int) -> Fit:
     every = [*modes, *(wave.reversed() for wave in modes)]
     sampled = list(samples.rows(modes, step, samples.some))
     rest = np.delete(np.arange(len(samples.r)), samples.some)
-    gram = sum(zherk(1.0, block.T, trans=2) for block in sampled)
-    for start in range(0, len(rest), _BLOCK):
-        gram += sum(zherk(1.0, block.T, trans=2) for block in samples.rows(modes, step, rest[start : start + _BLOCK]))
-    gram = np.asarray(gram + np.triu(gram, 1).conj().T)
+    parts = (samples.rows(modes, step, rest[start : start + _BLOCK]) for start in range(0, len(rest), _BLOCK))
+    gram = np.asarray(sum(map(_gram, chain(sampled, chain.from_iterable(parts)))))
     size = np.sqrt(gram.diagonal().real)
     seen = size[:-1] > 1e-7 * size[:-1].max()
     scale = np.where(seen, 1 / np.maximum(size[:-1], 1e-300), 0)

@@ -42,7 +42,7 @@ def shear_wavenumber(pipe: Pipe, frequency: float) -> float:
 
 def wall_for(pipe: Pipe, m: int, frequency: float) -> Wall:
     """Elements that resolve every propagating mode of order m up to `frequency`."""
-    return resolve(pipe, m, 1.2 * shear_wavenumber(pipe, frequency), extra_degree=1)
+    return resolve(pipe, m, 1.2 * shear_wavenumber(pipe, frequency), extra_degree=2)
 
 
 def _omegas(wall: Wall, kinds: str, m: int, k: Array, count: int) -> Array:

@@ -152,14 +152,14 @@ class Wall:
 
 
 def resolve(pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0) -> Wall:
-    """Elements that resolve, to about 1e-10 in frequency, fields that vary across the wall at up to `wavenumber`."""
+    """Elements that resolve, to about 1e-9 in frequency, fields that vary across the wall at up to `wavenumber`."""
     edges, degrees, materials = [pipe.inner_radius], list[int](), list[Material]()
     for (inner, outer), layer in zip(pairwise(pipe.radii), pipe.layers, strict=True):
         # Fields go as powers of r near a small bore, so no element spans more than a factor of two in radius.
         for a, b in pairwise(np.geomspace(inner, outer, math.ceil(math.log2(outer / inner)) + 1)):
             phase = math.hypot(wavenumber, m / a) * (b - a)
             count = math.ceil(phase / 24) or 1
-            degree = math.ceil(3.5 + 5 * math.sqrt((b - a) / b) + math.sqrt(phase / count) + 0.5 * phase / count)
+            degree = math.ceil(2.7 + 5 * math.sqrt((b - a) / b) + math.sqrt(phase / count) + 0.58 * phase / count)
             if sum(degrees) + count * (degree + extra_degree) >= MAX_NODES:
                 raise TooLargeError(
                     f"order m = {m} at {wavenumber:.4g} rad/m in a wall of {pipe.wall_thickness:g} m needs more than "

@@ -153,6 +153,9 @@ def assemble(raw: Raw, options: Options, source: str) -> Field:
     keep = np.isfinite(points).all(axis=1) & np.any(motions, axis=0)
     if not keep.any():
         raise FieldError("every value is NaN, so no point lies in the solid")
+    for key in [key for key, value in values.items() if np.isnan(value).all()]:
+        notes.append(f"Left out {key}, which holds no numbers.")
+        del values[key]
     if not keep.all():
         notes.append(f"Left out {np.count_nonzero(~keep)} points that hold only NaN.")
         points, values = points[keep], {key: value[:, keep] for key, value in values.items()}

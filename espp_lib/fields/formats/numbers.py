@@ -15,6 +15,10 @@ from ..field import FieldError
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
           codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}  # fmt: skip
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "nan+nani", "nan-nani"}
+_CELL_ERROR = re.compile(r'"?#(N/A|[A-Z/0]+[!?])')
+# Python puts a complex number in brackets. Round a real one they may mean a minus sign, as in accounts.
+_BRACKETED_REAL = re.compile(r"\([^ij()]*\)")
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "blanks"}
 
 
@@ -38,7 +42,7 @@ def is_blank(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("%", "#")) and not line.startswith("#N/A")
+    return line.lstrip(' \t"').startswith(("%", "#")) and not _CELL_ERROR.match(line)
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,12 @@ class Dialect:
         text = cell.lower().replace("\N{MINUS SIGN}", "-")
         if text in _MISSING:
             return complex("nan")
-        if not re.search(r"\d", text) or "_" in text or (self.decimal == "," and "." in text):
+        if (
+            not re.search(r"\d", text)
+            or "_" in text
+            or _BRACKETED_REAL.search(text)
+            or (self.decimal == "," and "." in text)
+        ):
             return None
         try:
             return complex(re.sub(r"\s*([+-])\s*", r"\1", text).replace(self.decimal, ".").replace("i", "j"))
@@ -82,6 +91,8 @@ class Dialect:
         return max(options, key=merit)
 
     def _fast(self, text: str) -> Array | None:
+        if "(" in text and _BRACKETED_REAL.search(text):
+            return None
         if self.decimal == ",":
             if "." in text or self.separator == ",":
                 return None
@@ -111,6 +122,8 @@ class Dialect:
                     f"line {number} has {len(cells)} values where {width} are expected; the file is cut short or "
                     f"damaged there, or its values are not separated by {SEPARATORS[self.separator]}"
                 )
+            if any(cells[i].lower().strip(":") in _SUMMARIES for i in words):
+                raise FieldError(f"line {number} is a summary of other rows, not a point; remove it")
             values = [complex("nan") if i in words else self.number(cell) for i, cell in enumerate(cells)]
             for index, value in enumerate(values):
                 if value is None or np.isinf(value):

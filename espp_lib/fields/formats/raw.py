@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 from numpy.typing import ArrayLike
 
@@ -58,7 +59,7 @@ class Column:
     @classmethod
     def headed(cls, heading: str, data: Array) -> "Column":
         """Take apart `expression (unit) @ index: name=value, name=value`; also x [mm], x/mm and x_mm."""
-        name, _, after = (part.strip() for part in heading.strip().strip('"').partition("@"))
+        name, _, after = (part.strip() for part in normalize("NFKC", heading).strip().strip('"').partition("@"))
         tags = {key.strip(): value.strip() for key, value in re.findall(r"([^,:;=]+)=([^,;]*)", after)}
         if bracketed := re.fullmatch(r"(.*?\S)(?:\s+\((.*)\)|\s*\[(.*)\])", name):
             return cls(bracketed[1], data, bracketed[2] or bracketed[3] or "", tags)

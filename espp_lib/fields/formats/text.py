@@ -40,7 +40,11 @@ def _count(facts: dict[str, str], key: str) -> int | None:
 def _check_last(column: Array, line: int) -> None:
     """A file that ends without a line break may end inside a number, which then loses its exponent or a part."""
     others, last = column[:-1][np.isfinite(column[:-1])], column[-1]
-    if len(others) and (abs(last) > 300 * abs(others).max() > 0 or (last != 0 and not last.imag and others.imag.all())):
+    if (
+        len(others)
+        and np.isfinite(last)
+        and (abs(last) > 300 * abs(others).max() > 0 or (last != 0 and not last.imag and others.imag.all()))
+    ):
         raise FieldError(f"line {line} stops inside its last number; the file is cut short. Export it again")
 
 
@@ -69,7 +73,7 @@ def _headings(above: list[str], row: list[str], dialect: Dialect, options: Optio
     for number, line in reversed(list(enumerate(above, 1))):
         if is_blank(line):
             continue
-        cells = [cell.strip("()[]") for cell in dialect.cells(line.lstrip("%# "))]
+        cells = [cell.strip("()[]-") for cell in dialect.cells(line.lstrip("%# "))]
         if all(units.lookup(cell) for cell in cells if cell) and len(cells) >= filled:
             unit_row = cells
             continue
@@ -83,7 +87,8 @@ def _headings(above: list[str], row: list[str], dialect: Dialect, options: Optio
         for headings in named:
             if filled <= len(headings) <= len(row):
                 return [
-                    f"{h} ({u})" if u else h for h, u in zip(headings, chain(unit_row, [""] * len(row)), strict=False)
+                    f"{h} ({u})" if u and not Column.headed(h, np.empty(0)).unit else h
+                    for h, u in zip(headings, chain(unit_row, [""] * len(row)), strict=False)
                 ]
         if named:
             raise FieldError(

@@ -1,0 +1,131 @@
+"""Rerunning the notebooks, and the espp command. nbval checks their stored outputs apart from this."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import numpy as np
+import papermill
+import pytest
+from helpers import DOWNSTREAM, ROOT, Mixture, grid
+
+import espp_lib as espp
+from espp_lib.cli import main, own_kernel
+from espp_lib.notebook import Run, bundle
+from espp_lib.notebook.claims import write_claims
+from espp_lib.notebook.parameters import DEFAULTS
+from espp_lib.paper import ALUMINIUM_PIPE
+from espp_lib.plots.explorer import Explorer
+
+
+def rerun(name, folder, **parameters):
+    with own_kernel() as kernel:
+        source, copy = ROOT / "notebooks" / f"{name}.ipynb", folder / "out.ipynb"
+        papermill.execute_notebook(source, copy, parameters, cwd=folder, progress_bar=False, **kernel)
+    return json.loads((folder / "output" / f"{name}.json").read_text())
+
+
+@pytest.mark.parametrize("path", bundle.notebooks(), ids=lambda path: path.stem)
+def test_stored_notebook(path):
+    notebook, declared = nbformat.read(path, 4), {}
+    (cell,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ()))
+    exec(cell.source, {}, declared)
+    assert declared == DEFAULTS[path.stem] | {"output_dir": "output"}
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert not [output for output in outputs if output.get("name") == "stderr"]
+    shown = "".join(output.get("data", {}).get("text/plain", "") for output in outputs)
+    for claim in json.loads((ROOT / "figures" / f"{path.stem}.json").read_text())["claims"]:
+        assert claim["computed"] in shown
+
+
+def test_the_tables_of_claims_are_current(tmp_path):
+    for path in (ROOT / "figures").glob("0*.json"):
+        shutil.copy(path, tmp_path)
+    table = write_claims(tmp_path).read_text()
+    assert table == (ROOT / "figures" / "claims.md").read_text()
+    section = (ROOT / "README.md").read_text(encoding="utf-8").split("## The paper's claims")[1].split("\n## ")[0]
+    rows = [line for line in section.splitlines() if line.startswith("|")]
+    assert len(rows) > 4
+    assert set(rows) <= set(table.splitlines())
+
+
+def test_another_pipe_and_target(tmp_path):
+    found = rerun("02_aluminium_design", tmp_path, target="F(-2,2)", frequency_khz=45, inner_diameter_mm=44)
+    pipe = espp.Pipe(0.022, 0.01, espp.ALUMINIUM)
+    height = espp.step_height(espp.mode(pipe.with_wall(0.004), 45e3, "L(0,2)"), espp.mode(pipe, 45e3, "F(-2,2)"))
+    assert found["results"]["step_height_mm"] == pytest.approx(1e3 * height)
+    assert (found["claims"], found["parameters"]["frequency_khz"]) == ([], 45)
+    assert f"{1e3 * height:.2f} mm" in (tmp_path / "out.ipynb").read_text()
+
+
+def test_a_users_field_and_scan(tmp_path):
+    points, frequencies = grid(rings=(20, 28)), [61e3, 62e3, 63e3]
+    u = np.array([Mixture({("transmitted", "F(3,2)"): f / 1e5}, f).at(*points) * f for f in frequencies])
+    espp.write_field(espp.Field.simulated(*points, u, frequencies=frequencies), tmp_path / "$x^$.txt")
+    times, z = np.arange(0, 6e-4, 2e-6), np.linspace(*DOWNSTREAM, 30)
+    v = espp.burst(times[:, None] - z / 3000, 60e3, 0.2)[..., None] * [0, 1, 0]
+    espp.write_field(espp.Field.simulated(0.03, 0, z, v, times=times, quantity="v"), tmp_path / "scan.npz")
+    found = rerun("04_conversion_efficiency", tmp_path, field_file="$x^$.txt", scan_file="scan.npz")
+    assert found["results"]["transmitted"]["F(3,2)"] == pytest.approx(0.63**2)
+    assert {"fig10_spectrum.png", "fig10b_scan_spectrum.pdf"} <= {path.name for path in (tmp_path / "output").iterdir()}
+
+
+def test_a_misspelt_parameter_stops_the_notebook(tmp_path):
+    with pytest.raises(papermill.PapermillExecutionError, match="did you mean frequency_khz"):
+        rerun("01_steel_dispersion", tmp_path, frequency_kHz=62)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"frequency_khz": 62000}, "give it in kHz"),
+        ({"thickness_mm": 0.01}, "give it in mm"),
+        ({"inner_diameter_mm": 0.04}, "give it in mm"),
+        ({"youngs_modulus_gpa": 70e9}, "give it in GPa"),
+        ({"density_kg_m3": 2.71}, "give it in kg/m3"),
+        ({"frequency_khz": "62 kHz"}, "plain number"),
+        ({"frequency_khz": 62.1, "output_dir": str(ROOT / "figures")}, "choose another"),
+    ],
+)
+def test_parameters_that_do_not_pass(change, words, tmp_path):
+    run = Run("02_aluminium_design", namespace := {})
+    namespace |= DEFAULTS["02_aluminium_design"] | {"output_dir": tmp_path} | change
+    with pytest.raises(ValueError, match=words):
+        run.check()
+
+
+def test_nbval_notices_a_changed_constant(tmp_path):
+    text = (ROOT / "notebooks" / "01_steel_dispersion.ipynb").read_text(encoding="utf-8")
+    (tmp_path / "changed.ipynb").write_text(text.replace("modulus_gpa = 200", "modulus_gpa = 200.1"), encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "changed.ipynb"]
+    assert "mismatch 'text/" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+
+
+def test_reproduce(tmp_path, capsys):
+    assert main(["reproduce", "--out", str(tmp_path / "out"), "--only", "1"]) == 0
+    assert "[1/1] 01_steel_dispersion" in capsys.readouterr().out
+    assert "54.9 kHz" in (tmp_path / "out" / "claims.md").read_text()
+    assert (tmp_path / "out" / "fig05_dispersion.pdf").stat().st_size > 10_000
+    assert main(["reproduce", "--out", str(tmp_path), "--only", "12"]) == 1
+
+
+def test_copying_notebooks_spares_edited_ones(tmp_path, capsys):
+    assert main(["notebooks", str(tmp_path)]) == 0
+    assert (tmp_path / "data" / bundle.SURFACE_FILE.name).read_bytes() == bundle.SURFACE_FILE.read_bytes()
+    (mine := tmp_path / "02_aluminium_design.ipynb").write_text("mine")
+    assert main(["notebooks", str(tmp_path)]) == 1
+    assert (mine.read_text(), "--force" in capsys.readouterr().err) == ("mine", True)
+
+
+def test_the_explorer_follows_its_controls():
+    explorer = Explorer(ALUMINIUM_PIPE, 62e3, 0.004)
+    picture = bytes(explorer.picture.value)
+    assert "188.3 mm" in explorer.summary.value
+    explorer.sliders["frequency (kHz)"].value = 55
+    assert "59.685 kHz" in explorer.summary.value
+    assert bytes(explorer.picture.value) != picture
+    explorer.target.value = "<img>"
+    assert "&lt;img&gt;" in explorer.summary.value
