@@ -75,7 +75,7 @@ def test_long_waves_see_a_step_as_a_change_of_area():
     assert result.reflected["L(0,1)"] == pytest.approx(reflected, rel=0.02)
 
 
-@pytest.mark.parametrize(("first", "second"), [("L(0,2)", "F(3,2)"), ("F(1,2)", "F(-2,2)")])
+@pytest.mark.parametrize(("first", "second"), [("L(0,2)", "F(3,2)"), ("F(1,3)", "F(-2,2)")])
 def test_reciprocity(first, second):
     def reverse(label):
         return str(espp.parse_label(label).mirrored)
