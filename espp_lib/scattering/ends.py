@@ -6,7 +6,6 @@ tractions T on a cross-section, so any outgoing field has the traction T U^-1 u.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ..waves import dispersion
 from ..waves.displacement import family_on
 from ..waves.mode import MIRROR_THETA, MIRROR_Z, Mode, profiles
 from ..waves.wall import Wall, gauss
+from .blas import product
 from .model import Model
 
 Source = tuple[int, int, int]
@@ -31,21 +31,12 @@ class Outgoing:
     shapes: Array
     """(waves, nodes, 3)"""
     modes: list[Mode]
+    exact: list[Mode]
+    """`modes` from the full mode solver. Over metres, the mesh's own wavenumbers would drift in phase."""
 
     def mirrored(self) -> "Outgoing":
-        return replace(self, m=-self.m, shapes=self.shapes * MIRROR_THETA, modes=[w.mirrored() for w in self.modes])
-
-    @cached_property
-    def exact(self) -> list[Mode]:
-        """`modes` from the full mode solver. Over metres, the mesh's own wavenumbers would drift in phase."""
-        better = []
-        every = dispersion.modes(self.modes[0].pipe, self.modes[0].frequency, self.m) if self.modes else []
-        for wave in self.modes:
-            twins = [other.heading(+1) for other in every if other.name == wave.name]
-            twin = min(twins, key=lambda other: abs(other.wavenumber - wave.wavenumber), default=wave)
-            sign = np.sign(np.vdot(twin.shape[[0, -1]], wave.shape[[0, -1]]).real)
-            better.append(replace(twin, shape=sign * twin.shape))
-        return better
+        modes, exact = ([wave.mirrored() for wave in waves] for waves in (self.modes, self.exact))
+        return Outgoing(-self.m, self.wavenumbers, self.shapes * MIRROR_THETA, modes, exact)
 
     @property
     def travel(self) -> Array:
@@ -55,6 +46,18 @@ class Outgoing:
     @property
     def columns(self) -> Array:
         return self.shapes.reshape(len(self.shapes), -1).T
+
+
+def _exact(modes: list[Mode]) -> list[Mode]:
+    """The full mode solver's twin of each of the mesh's modes of one order, with the same sign."""
+    better = []
+    every = dispersion.modes(modes[0].pipe, modes[0].frequency, modes[0].m) if modes else []
+    for wave in modes:
+        twins = [other.heading(+1) for other in every if other.name == wave.name]
+        twin = min(twins, key=lambda other: abs(other.wavenumber - wave.wavenumber), default=wave)
+        sign = np.sign(np.vdot(twin.shape[[0, -1]], wave.shape[[0, -1]]).real)
+        better.append(replace(twin, shape=sign * twin.shape))
+    return better
 
 
 class Ends:
@@ -97,7 +100,7 @@ class Ends:
         After that mirroring, both ends look out towards +z.
         """
         parts = np.split(rings.reshape(-1, self.line * rings.shape[1]), [len(self.model.rings[0])])
-        both = np.array([f @ part for f, part in zip(self._fourier, parts, strict=True)])
+        both = np.array([product(f, part) for f, part in zip(self._fourier, parts, strict=True)])
         both = both.reshape(2, len(self.orders), self.line, -1)
         both[0] *= self.flip[:, None]
         return both
@@ -105,7 +108,8 @@ class Ends:
     def forces(self, tractions: Array) -> Array:
         """Nodal forces on the rings from tractions laid out as by `coefficients`: its adjoint, over the sector."""
         sides = (tractions[0] * self.flip[:, None], tractions[1])
-        parts = [f.conj().T @ side.reshape(len(self.orders), -1) for f, side in zip(self._fourier, sides, strict=True)]
+        flat = (side.reshape(len(self.orders), -1) for side in sides)
+        parts = [product(f.conj().T, side) for f, side in zip(self._fourier, flat, strict=True)]
         return np.asarray(self.sector * np.concatenate(parts).reshape(self.size, -1))
 
     def _outgoing(self, m: int, frequency: complex) -> Outgoing:
@@ -128,7 +132,7 @@ class Ends:
         size = 1 / (abs(omega) * math.sqrt(math.pi * self.pipe.material.shear_speed))
         wavenumbers = [wave.wavenumber for wave in modes] + wavenumbers
         shapes = [wave.shape for wave in modes] + [size * shape for shape in shapes]
-        return Outgoing(m, np.array(wavenumbers, complex), np.array(shapes), modes)
+        return Outgoing(m, np.array(wavenumbers, complex), np.array(shapes), modes, _exact(modes))
 
     def at(self, frequency: complex) -> "Radiation":
         """The impedance at one frequency in Hz. With a positive imaginary part, every outgoing wave decays."""

@@ -72,11 +72,8 @@ def scatter(
     frequency = checks.positive("frequency", frequency, "Hz")
     wave = Incident.checked(device, [frequency], incident, side, backward)
     radiation = Ends(Model(device, mesh_frequency(frequency), setting(accuracy), wave.label.m)).at(frequency)
-    source = wave.source(radiation)
-    solved = solution(
-        radiation, source, wave.strength(radiation), Factorised(radiation).responses([source]), np.ones(1)
-    )
-    result = Result.of(solved)
+    source, strength = wave.source(radiation), wave.strength(radiation)
+    result = Result.of(solution(radiation, source, strength, Factorised(radiation).responses([source]), np.ones(1)))
     if estimate_error:
         finer = scatter(device, frequency, incident, side, refined(accuracy), backward=backward)
         result = replace(result, error=result.distance(finer))

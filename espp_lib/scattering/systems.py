@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import eigh, lu_factor, lu_solve
 
 from ..checks import Array
+from .blas import product
 from .ends import Ends, Radiation, Source
 from .solution import Solution
 
@@ -83,28 +84,28 @@ class Reduced:
             block = np.hstack([block.real, block.imag])
         # A second pass removes what round-off left of the old directions.
         for threshold in (1e-6, 0.5):
-            block = block - self.basis @ (self.basis.conj().T @ block)
-            squares, directions = np.linalg.eigh(block.conj().T @ block)
+            block = block - product(self.basis, product(self.basis.conj().T, block))
+            squares, directions = eigh(product(block.conj().T, block))
             keep = squares > threshold**2
-            block = block @ (directions[:, keep] / np.sqrt(squares[keep]))
-        if not block.shape[1]:
-            return np.asarray(block)
+            if not keep.any():
+                return np.asarray(block[:, :0])
+            block = product(block, directions[:, keep] / np.sqrt(squares[keep]))
         kv, mv = self.ends.model.apply(block)
         old, self.basis = self.basis.shape[1], np.hstack([self.basis, block])
         self._matrices = np.pad(self._matrices, [(0, 0), (0, block.shape[1]), (0, block.shape[1])])
-        for matrix, product in zip(self._matrices, (kv, mv), strict=True):
-            matrix[old:] = product.conj().T @ self.basis
+        for matrix, applied in zip(self._matrices, (kv, mv), strict=True):
+            matrix[old:] = product(applied.conj().T, self.basis)
             matrix[:old, old:] = matrix[old:, :old].conj().T
         self._trusted = np.r_[self._trusted, np.full(block.shape[1], trusted)]
         self._on_ends = self.ends.coefficients(self.basis[-self.ends.size :])
+        self._test = self.ends.sector * self._on_ends.reshape(-1, self.basis.shape[1]).conj().T
         return np.asarray(mv)
 
     def _system(self, radiation: Radiation, source: Source) -> tuple[Array, Array]:
         impedance, size = radiation.impedance(), self.basis.shape[1]
-        test = self.ends.sector * self._on_ends.reshape(-1, size).conj().T
         inner = self._matrices[0] - (2 * math.pi * radiation.frequency) ** 2 * self._matrices[1]
-        outer = test @ (impedance @ self._on_ends).reshape(-1, size)
-        return inner - outer, test @ radiation.loads(impedance, [source]).ravel()
+        outer = self._test @ (impedance @ self._on_ends).reshape(-1, size)
+        return inner - outer, self._test @ radiation.loads(impedance, [source]).ravel()
 
     def solve(self, radiation: Radiation, source: Source, strength: complex) -> Solution:
         return solution(radiation, source, strength, self.basis, np.linalg.solve(*self._system(radiation, source)))
