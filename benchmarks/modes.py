@@ -14,6 +14,7 @@ K, ORDERS = np.linspace(1, 350, 300), range(4)
 def curves():
     # Nothing is carried over from an earlier repeat.
     displacement.family_on.cache_clear()
+    wall.shared_wall.cache_clear()
     return [espp.frequencies(STEEL_PIPE, m, K) for m in ORDERS]
 
 
@@ -48,5 +49,5 @@ if __name__ == "__main__":
     print(f"QZ loop, eigenvalues only  {qz:.2f} s, and {built:.2f} s to build its matrices")
     print(f"frequencies                {ours:.3f} s: {(qz + built) / ours:.0f} times faster (target 40)")
     print(f"                           {qz / ours:.0f} times faster than the QZ calls alone")
-    print(f"its bare LAPACK calls      {bare:.3f} s: frequencies takes {ours / bare:.2f} times that")
+    print(f"its LAPACK calls, in turn  {bare:.3f} s: frequencies takes {ours / bare:.2f} times that")
     print(f"error against refinement   {error:.1e} (target 1e-8)")

@@ -55,7 +55,8 @@ def _wall_for_branches(pipe: Pipe, kinds: str, m: int, k_max: float, count: int)
     rough = resolve(pipe, m, max(k_max, math.pi * max(count - 3, 0) / len(kinds) / 2 / pipe.wall_thickness))
     if len(rough.nodes) < count:
         rough = resolve(pipe, m, max(k_max, math.pi * count / pipe.wall_thickness))
-    top = _omegas(rough, kinds, m, np.array([0.0, k_max]), count).max()
+    squares = [np.linalg.eigvalsh(family_on(rough, kind, m).matrices(np.array([0.0, k_max]))) for kind in kinds]
+    top = math.sqrt(abs(np.sort(np.hstack(squares))[:, :count]).max())
     # Across the wall a wave decays no faster than k, and oscillates no faster than sqrt(k_shear^2 - k^2).
     across = max(k_max, math.sqrt(max(shear_wavenumber(pipe, top / (2 * math.pi)) ** 2 - k_max**2, 0)))
     return resolve(pipe, m, across), across

@@ -6,6 +6,8 @@ that eigenvalues of A lose.
 """
 
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 import numpy as np
@@ -50,8 +52,14 @@ class Family:
 
     def omegas(self, k: Array, count: int) -> Array:
         """The lowest angular frequencies at each wavenumber, (len(k), count)."""
-        parts = np.array_split(k, 1 + len(k) * self.g0.size // 4_000_000)
-        omega = np.concatenate([self._omegas(part)[:, :count] for part in parts])
+        # LAPACK gives a small matrix to one core only, so a long list of them is shared out here.
+        threads = min(os.cpu_count() or 1, len(k) // 100, 8) if len(self.axial) <= 64 else 1
+        parts = np.array_split(k, max(threads, 1 + len(k) * self.g0.size // 4_000_000))
+        if threads > 1:
+            with ThreadPoolExecutor(threads) as pool:
+                omega = np.concatenate(list(pool.map(self._omegas, parts)))[:, :count]
+        else:
+            omega = np.concatenate([self._omegas(part)[:, :count] for part in parts])
         omega[k == 0, : rigid_motions(self.family, self.m)] = 0.0
         return omega
 

@@ -6,7 +6,7 @@ Unknowns are ordered by node, then component (r, theta, z). Strains and stresses
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -151,12 +151,17 @@ class Wall:
         return np.asarray(factors.swapaxes(1, 2)[:, None] @ factors[None])
 
 
+# Neighbouring orders and frequencies mostly get the same elements, and so share their matrices.
+shared_wall = lru_cache(maxsize=16)(Wall)
+
+
 def resolve(pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0) -> Wall:
     """Elements that resolve, to about 1e-9 in frequency, fields that vary across the wall at up to `wavenumber`."""
     edges, degrees, materials = [pipe.inner_radius], list[int](), list[Material]()
     for (inner, outer), layer in zip(pairwise(pipe.radii), pipe.layers, strict=True):
         # Fields go as powers of r near a small bore, so no element spans more than a factor of two in radius.
-        for a, b in pairwise(np.geomspace(inner, outer, math.ceil(math.log2(outer / inner)) + 1)):
+        spans = math.ceil(math.log2(outer / inner))
+        for a, b in pairwise([*(inner * (outer / inner) ** (i / spans) for i in range(spans)), outer]):
             phase = math.hypot(wavenumber, m / a) * (b - a)
             count = math.ceil(phase / 24) or 1
             degree = math.ceil(2.7 + 5 * math.sqrt((b - a) / b) + math.sqrt(phase / count) + 0.58 * phase / count)
@@ -169,4 +174,4 @@ def resolve(pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0) -> Wal
             edges += np.linspace(a, b, count + 1)[1:].tolist()
             degrees += [degree + extra_degree] * count
             materials += [layer.material] * count
-    return Wall(tuple(edges), tuple(degrees), tuple(materials))
+    return shared_wall(tuple(edges), tuple(degrees), tuple(materials))
