@@ -4,7 +4,6 @@ import html
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 # The two classes stop MathJax from typesetting text between dollar signs.
 _LITERAL = '<div class="tex2jax_ignore mathjax_ignore">'
@@ -72,9 +71,6 @@ class Tabular:
     def _repr_html_(self) -> str:
         return self.table()._repr_html_()
 
-    def _repr_pretty_(self, printer: "_Printer", cycle: bool) -> None:
-        printer.text(repr(self.table()))
-
-
-class _Printer(Protocol):
-    def text(self, text: str) -> None: ...
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        # Otherwise a notebook would store a dataclass's repr too, whose last digits depend on the BLAS.
+        return {"text/plain": repr(self.table())}

@@ -11,9 +11,11 @@ import zipfile
 import pytest
 import yaml
 from helpers import ROOT
+from IPython.core.formatters import DisplayFormatter
 from packaging.requirements import Requirement
 
 import espp_lib as espp
+from espp_lib import paper
 from espp_lib.files import write_csv
 from espp_lib.notebook.parameters import DEFAULTS
 
@@ -66,3 +68,12 @@ def test_users_text_stays_text(tmp_path):
     write_csv(tmp_path / "table.csv", ["=1+1", "b"], [("a,b", -1.5)])
     with (tmp_path / "table.csv").open(newline="") as stream:
         assert list(csv.reader(stream)) == [["'=1+1", "b"], ["a,b", "-1.5"]]
+
+
+def test_a_notebook_stores_rounded_tables_only():
+    formatter = DisplayFormatter()
+    wave = espp.mode(paper.ALUMINIUM_PIPE, 62e3, "F(3,2)")
+    for shown in (paper.ALUMINIUM_PIPE, paper.NOTCH, wave):
+        stored, _ = formatter.format(shown)
+        assert "<table>" in stored["text/html"]
+        assert not re.search(r"\.\d{6}", stored["text/plain"] + stored["text/html"])
