@@ -68,7 +68,7 @@ class Explorer(widgets.VBox):
         material = Material(1e9 * modulus, self._material.poisson_ratio, self._material.density)
         pipes = [Pipe(bore / 2e3, thickness / 1e3, material) for thickness in (spiral_wall, wall)]
         labels, top, waves = (self.incident.value, self.target.value), 1.5e3 * khz, []
-        k = 1.3 * shear_wavenumber(pipes[0], top) * np.linspace(0.02, 1, 50) ** 2
+        k = 1.6 * shear_wavenumber(pipes[0], top) * np.linspace(0.02, 1, 50) ** 2
         try:
             for index, (pipe, label) in enumerate(zip(pipes, labels, strict=True)):
                 curves = dispersion(pipe, parse_label(label).m, k, top)
