@@ -97,6 +97,11 @@ def test_parameters_that_do_not_pass(change, words, tmp_path):
         run.check()
 
 
+def test_a_step_longer_than_the_device_names_the_parameter(tmp_path):
+    with pytest.raises(papermill.PapermillExecutionError, match=r"device_length_mm=158 .* rises 190 mm"):
+        rerun("05_spiral_geometry", tmp_path, steps=1)
+
+
 def test_nbval_notices_a_changed_constant(tmp_path):
     text = (ROOT / "notebooks" / "01_steel_dispersion.ipynb").read_text(encoding="utf-8")
     (tmp_path / "changed.ipynb").write_text(text.replace("modulus_gpa = 200", "modulus_gpa = 200.1"), encoding="utf-8")

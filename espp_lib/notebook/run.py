@@ -16,7 +16,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .. import __version__, files
+from .. import __version__, checks, files
 from ..fields.field import Field, FieldWarning
 from ..fields.io import read_field
 from ..materials import ALUMINIUM, STEEL, TUNGSTEN, Material
@@ -77,6 +77,17 @@ class Run:
 
     def pipe(self) -> Pipe:
         return Pipe(self.parameters["inner_diameter_mm"] / 2e3, self.parameters["thickness_mm"] / 1e3, self.material())
+
+    def base_length(self) -> float:
+        """What one step leaves of the device's length, in m."""
+        length, steps = self.parameters["device_length_mm"], checks.integer("steps", self.parameters["steps"], 1)
+        rise = abs(self.parameters["step_height_mm"]) / steps
+        if length < rise:
+            raise ValueError(
+                f"device_length_mm={length:g} is shorter than one step, which rises {rise:g} mm; make it at least "
+                "that long, or use more steps or a lower step_height_mm"
+            )
+        return float(length - rise) / 1e3
 
     @staticmethod
     def read(file: str | os.PathLike[str], options: str | Mapping[str, Any]) -> Field:
