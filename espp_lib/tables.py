@@ -4,6 +4,7 @@ import html
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 # The two classes stop MathJax from typesetting text between dollar signs.
 _LITERAL = '<div class="tex2jax_ignore mathjax_ignore">'
@@ -74,3 +75,7 @@ class Tabular:
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
         # Otherwise a notebook would store a dataclass's repr too, whose last digits depend on the BLAS.
         return {"text/plain": repr(self.table())}
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        # For a subclass of list, IPython goes by this and not by the bundle above.
+        printer.text(repr(self.table()))

@@ -1,6 +1,7 @@
 """Rerunning the notebooks, and the espp command. nbval checks their stored outputs apart from this."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -37,6 +38,7 @@ def test_stored_notebook(path):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert not [output for output in outputs if output.get("name") == "stderr"]
     shown = "".join(output.get("data", {}).get("text/plain", "") for output in outputs)
+    assert not re.findall(r"\d\.\d{7,}", shown), "so many digits depend on the BLAS"
     for claim in json.loads((ROOT / "figures" / f"{path.stem}.json").read_text())["claims"]:
         assert claim["computed"] in shown
 

@@ -73,7 +73,7 @@ def test_users_text_stays_text(tmp_path):
 def test_a_notebook_stores_rounded_tables_only():
     formatter = DisplayFormatter()
     wave = espp.mode(paper.ALUMINIUM_PIPE, 62e3, "F(3,2)")
-    for shown in (paper.ALUMINIUM_PIPE, paper.NOTCH, wave):
+    for shown in (paper.ALUMINIUM_PIPE, paper.NOTCH, wave, espp.Modes([wave])):
         stored, _ = formatter.format(shown)
         assert "<table>" in stored["text/html"]
         assert not re.search(r"\.\d{6}", stored["text/plain"] + stored["text/html"])
