@@ -1,11 +1,16 @@
 """Guided waves in pipes, and spiral sections that convert them. Everything is in SI; see docs/library.md."""
 
+import importlib
+from types import ModuleType
+
 from .balance import Balance, Wave
+from .catalogue import BITUMEN, CARBON_EPOXY, DIESEL, EPOXY, POLYETHYLENE, PVC, standard_pipe
 from .checks import TooLargeError
 from .design.assessment import Assessment, assess
 from .design.coupling import CoupledModes
 from .design.search import Design, optimise
 from .devices import Device, Region, collar, groove, join, notch, plain, step
+from .diagram import Dispersion, curves
 from .export import export_device
 from .export.description import read_device, write_device
 from .export.drawing import write_drawing
@@ -18,12 +23,13 @@ from .fields.io import read_field, write_field
 from .fields.report import Conversion, Conversions
 from .fields.spectra import Spectrum, spectrum
 from .labels import in_order, parse_label
-from .materials import ALUMINIUM, STEEL, TUNGSTEN, Material
+from .materials import ALUMINIUM, STEEL, TUNGSTEN, WATER, Fluid, Material, Orthotropic
 from .phase_plate import (
     Sensitivity,
     handedness,
     height_profile,
     height_sensitivity,
+    matched_height,
     path_phase,
     plate_charge,
     plate_phase,
@@ -36,9 +42,14 @@ from .phase_plate import (
 from .pipe import Layer, Pipe
 from .scattering.resolution import Accuracy
 from .scattering.result import Result, Sweep
-from .scattering.solve import scatter, sweep
+from .scattering.solve import scatter, scatter_each, sweep
 from .scattering.transient import Transient, transient
 from .signals import burst, chirp
+from .specimen.bench import ResonanceWarning, Specimen, drive, drive_pulse
+from .specimen.launch import Launch, Launches, launched
+from .specimen.response import Response, Responses
+from .specimen.scan import simulated_scan
+from .specimen.sources import PZT5A, Band, Cap, EndPressure, PiezoDisc, Piezoelectric
 from .tables import Table
 from .waves.dispersion import (
     Curve,
@@ -52,19 +63,31 @@ from .waves.dispersion import (
     modes,
     wavenumber_range,
 )
+from .waves.likeness import ModeWarning, mode_like
 from .waves.mode import Mode, Modes
 from .waves.potentials import Collocation
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
-    "ALUMINIUM", "Accuracy", "Assessment", "Balance", "Collocation", "Conversion", "Conversions", "CoupledModes",
-    "Curve", "CutOffError", "Design", "Device", "Field", "FieldError", "FieldWarning", "Frame", "Layer", "Material",
-    "Mode", "Modes", "Pipe", "Region", "Result", "STEEL", "Sensitivity", "Spectrum", "Sweep", "TUNGSTEN", "Table",
-    "TooLargeError", "Transient", "Wave", "assess", "burst", "chirp", "collar", "conversion", "cutoff", "cutoffs",
-    "dispersion", "export_device", "frequencies", "groove", "handedness", "height_profile", "height_sensitivity",
-    "in_order", "join", "lowest_frequency", "mode", "modes", "notch", "optimise", "parse_label", "path_phase", "placed",
-    "plain", "plate_charge", "plate_phase", "plate_step_height", "read_device", "read_field", "relative_index",
-    "scatter", "spectrum", "step", "step_height", "sweep", "topological_charge", "transient", "vortex",
-    "wavenumber_range", "write_device", "write_drawing", "write_edges", "write_field", "write_stl",
+    "ALUMINIUM", "Accuracy", "Assessment", "BITUMEN", "Balance", "Band", "CARBON_EPOXY", "Cap", "Collocation",
+    "Conversion", "Conversions", "CoupledModes", "Curve", "CutOffError", "DIESEL", "Design", "Device", "Dispersion",
+    "EPOXY", "EndPressure", "Field", "FieldError", "FieldWarning", "Fluid", "Frame", "Launch", "Launches", "Layer",
+    "Material", "Mode", "ModeWarning", "Modes", "Orthotropic", "POLYETHYLENE", "PVC", "PZT5A", "PiezoDisc",
+    "Piezoelectric", "Pipe", "Region", "ResonanceWarning", "Response", "Responses", "Result", "STEEL", "Sensitivity",
+    "Specimen", "Spectrum", "Sweep", "TUNGSTEN", "Table", "TooLargeError", "Transient", "WATER", "Wave", "assess",
+    "burst", "chirp", "collar", "conversion", "curves", "cutoff", "cutoffs", "dispersion", "drive", "drive_pulse",
+    "export_device", "frequencies", "groove", "handedness", "height_profile", "height_sensitivity", "in_order", "join",
+    "launched", "lowest_frequency", "matched_height", "mode", "mode_like", "modes", "notch", "optimise", "parse_label",
+    "path_phase", "placed", "plain", "plate_charge", "plate_phase", "plate_step_height", "read_device", "read_field",
+    "relative_index", "scatter", "scatter_each", "simulated_scan", "spectrum", "standard_pipe", "step", "step_height",
+    "sweep", "topological_charge", "transient", "vortex", "wavenumber_range", "write_device", "write_drawing",
+    "write_edges", "write_field", "write_stl",
 ]  # fmt: skip
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`espp.plots` and `espp.paper` load when first used, so that the library itself needs no Matplotlib."""
+    if name in ("plots", "paper"):
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

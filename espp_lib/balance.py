@@ -58,9 +58,9 @@ class Balance(Tabular):
         """The modes that carry at least this fraction on either side."""
         return in_order(k for side in (self.transmitted, self.reflected) for k, v in side.items() if not v < least)
 
-    def _rows(self) -> list[list[str]]:
+    def _rows(self, least: float = 5e-4) -> list[list[str]]:
         sides = (self.transmitted, self.reflected)
-        rows = [[label, *(fixed(100 * side[label]) for side in sides)] for label in self.labels()]
+        rows = [[label, *(fixed(100 * side[label]) for side in sides)] for label in self.labels(least)]
         return [*rows, ["all", *(fixed(100 * sum(side.values())) for side in sides)]]
 
     def __repr__(self) -> str:
@@ -79,6 +79,10 @@ class Curves(dict[str, Array]):
 
     def __missing__(self, label: str) -> Array:
         return np.array([powers[label] for powers in self._powers])
+
+    def share(self, label: str) -> Array:
+        """One mode's part of all this power."""
+        return np.array([powers.share(label) for powers in self._powers])
 
 
 class Balances(Tabular, list[B]):

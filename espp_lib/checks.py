@@ -1,9 +1,9 @@
 """Argument checks. Each names the quantity, its value and what would work."""
 
-import math
-from collections.abc import Collection
+import sys
+from collections.abc import Callable, Collection
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,9 @@ def finite(name: str, value: Any) -> float:
     """Return `value` as a float, or raise if it is not one finite real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise ValueError(f"{name} is {value!r}; it must be one finite real number")
+    # The comparison also refuses NaN, and an integer too large for a float.
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+        raise ValueError(f"{name} is {value!r:.60}; it must be one finite real number")
     return float(value)
 
 
@@ -29,6 +30,17 @@ def positive(name: str, value: Any, unit: str = "") -> float:
     if number <= 0:
         raise ValueError(f"{name} is {f'{number:g} {unit}'.strip()}; it must be greater than zero")
     return number
+
+
+def not_negative(name: str, value: Any, unit: str = "") -> float:
+    number = finite(name, value)
+    if number < 0:
+        raise ValueError(f"{name} is {f'{number:g} {unit}'.strip()}; it must not be negative")
+    return number
+
+
+def length_or_endless(name: str, value: Any, unit: str = "m") -> float:
+    return float(value) if isinstance(value, float) and value == np.inf else not_negative(name, value, unit)
 
 
 def integer(name: str, value: Any, minimum: int | None = None) -> int:
@@ -70,9 +82,17 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> None:
         raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}")
 
 
-def instance(name: str, value: Any, kind: type) -> None:
+def instance(name: str, value: Any, kind: Any) -> None:
+    """`kind` is a class, or a union of classes."""
     if not isinstance(value, kind):
-        raise ValueError(f"{name} is {value!r:.80}; it must be an espp.{kind.__name__}")
+        names = " or ".join(f"espp.{each.__name__}" for each in get_args(kind) or (kind,))
+        raise ValueError(f"{name} is {value!r:.80}; it must be an {names}")
+
+
+def store(frozen: object, check: Callable[[str, Any, str], object], **units: str) -> None:
+    """Check the named fields of a frozen dataclass, and keep what the check makes of them."""
+    for name, unit in units.items():
+        object.__setattr__(frozen, name, check(name, getattr(frozen, name), unit))
 
 
 def coordinates(r: Any, theta: Any, z: Any) -> tuple[Array, ...]:

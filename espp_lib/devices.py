@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import shapely
@@ -12,12 +13,12 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
-from .materials import Material
+from .materials import Solid
 from .pipe import Pipe
 from .tables import Table, Tabular
 
 Outline = tuple[tuple[float, float], ...]
-Zone = tuple[Material | None, ...]
+Zone = tuple[Solid | None, ...]
 
 MAX_SYMMETRY = 360
 # An axisymmetric device repeats any number of times; a narrow sector makes it cheap to solve.
@@ -33,14 +34,14 @@ class Region:
 
     inner_radius: float
     outer_radius: float
-    material: Material | None
+    material: Solid | None
     outline: Outline
 
     def __post_init__(self) -> None:
         checks.positive("a region's inner_radius", self.inner_radius, "m")
         inner, outer = checks.interval("a region's radii", (self.inner_radius, self.outer_radius))
         if self.material is not None:
-            checks.instance("a region's material", self.material, Material)
+            checks.instance("a region's material", self.material, Solid)
         corners = checks.finite_array("a region's outline", self.outline)
         if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3 or not shapely.Polygon(corners).is_valid:
             raise ValueError("a region's outline must be three or more (theta, z) corners of a simple polygon")
@@ -129,7 +130,14 @@ class Device(Tabular):
         used = np.union1d(index, [0])
         return np.searchsorted(used, index), [zones[i] for i in used]
 
-    def material_at(self, r: float, theta: float, z: float) -> Material | None:
+    def damped(self, loss_factor: float) -> Self:
+        """With this loss factor in the pipe and in every region."""
+        regions = (
+            replace(g, material=g.material and replace(g.material, loss_factor=loss_factor)) for g in self.regions
+        )
+        return replace(self, pipe=self.pipe.damped(loss_factor), regions=tuple(regions))
+
+    def material_at(self, r: float, theta: float, z: float) -> Solid | None:
         index, zones = self.zones(theta, z)
         layer = int(np.searchsorted(self.radii, checks.finite("r", r))) - 1
         return zones[int(index)][layer] if 0 <= layer < len(self.radii) - 1 else None
@@ -181,7 +189,7 @@ def _spiral(
     name: str,
     pipe: Pipe,
     radii: tuple[float, float],
-    material: Material | None,
+    material: Solid | None,
     step_height: float,
     base_length: float,
     steps: int,
@@ -220,19 +228,19 @@ def notch(pipe: Pipe, thickness: float, step_height: float, base_length: float, 
     return _spiral("notch", pipe, radii, None, step_height, base_length, steps, thickness=thickness)
 
 
-def join(pipe: Pipe, material: Material, step_height: float, base_length: float, steps: int = 1) -> Device:
+def join(pipe: Pipe, material: Solid, step_height: float, base_length: float, steps: int = 1) -> Device:
     """A spiral part of another material, bonded in through the whole wall."""
     checks.instance("pipe", pipe, Pipe)
-    checks.instance("material", material, Material)
+    checks.instance("material", material, Solid)
     return _spiral("join", pipe, (pipe.inner_radius, pipe.outer_radius), material, step_height, base_length, steps)
 
 
 def collar(
-    pipe: Pipe, thickness: float, material: Material, step_height: float, base_length: float, steps: int = 1
+    pipe: Pipe, thickness: float, material: Solid, step_height: float, base_length: float, steps: int = 1
 ) -> Device:
     """A spiral sleeve bonded on the outside, which makes the whole wall `thickness`."""
     thickness, wall = _wall(pipe, thickness)
-    checks.instance("material", material, Material)
+    checks.instance("material", material, Solid)
     if thickness <= wall:
         raise ValueError(
             f"thickness is {thickness:g} m; it is the pipe's wall and the collar together, so it must exceed {wall:g} m"
@@ -279,7 +287,7 @@ def plain(pipe: Pipe, length: float = 0.05) -> Device:
     return Device(pipe, (), _AXISYMMETRIC, length, "plain pipe")
 
 
-def step(pipe: Pipe, thickness: float, length: float, material: Material | None = None) -> Device:
+def step(pipe: Pipe, thickness: float, length: float, material: Solid | None = None) -> Device:
     """An axisymmetric stretch with a wall of `thickness`, made of `material` if one is given."""
     thickness, _ = _wall(pipe, thickness)
     length, sector = checks.positive("length", length, "m"), 2 * math.pi / _AXISYMMETRIC

@@ -1,30 +1,55 @@
-"""Isotropic, undamped elastic solids."""
+"""Solids, isotropic or orthotropic and with or without losses, and inviscid fluids.
+
+Losses are for time as exp(-i omega t), and do not depend on the frequency.
+"""
 
 import math
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from .checks import Array, finite, positive
+from .checks import Array, finite, finite_array, not_negative, positive, store
 from .tables import Table, Tabular
+
+# Where each entry of a stress tensor stands in our list (rr, theta theta, zz, theta z, r z, r theta).
+TENSOR = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+_NO_LOSS: dict[str, Any] = {"loss_factor": 0.0, "longitudinal_attenuation": 0.0, "shear_attenuation": 0.0}
+
+
+def _check_name(name: object) -> None:
+    if not isinstance(name, str):
+        raise ValueError(f"a material's name is {name!r}; it must be text")
+
+
+def _named(name: str, constants: str) -> str:
+    return f"{name} ({constants})" if name else constants
 
 
 @dataclass(frozen=True)
 class Material(Tabular):
-    """Young's modulus in Pa, Poisson's ratio, and density in kg/m3. The name is only for display."""
+    """An isotropic solid: Young's modulus in Pa, Poisson's ratio, and density in kg/m3. The name is for display.
+
+    `loss_factor` multiplies both moduli by (1 - i eta). An attenuation kappa, in Np per wavelength, turns that bulk
+    wave's speed c into c / (1 + i kappa / 2 pi). Only `stiffness` includes the losses.
+    """
 
     youngs_modulus: float
     poisson_ratio: float
     density: float
     name: str = field(default="", compare=False)
+    loss_factor: float = 0.0
+    longitudinal_attenuation: float = 0.0
+    shear_attenuation: float = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "youngs_modulus", positive("youngs_modulus", self.youngs_modulus, "Pa"))
+        store(self, positive, youngs_modulus="Pa", density="kg/m3")
+        store(self, not_negative, loss_factor="", longitudinal_attenuation="Np", shear_attenuation="Np")
         object.__setattr__(self, "poisson_ratio", finite("poisson_ratio", self.poisson_ratio))
-        object.__setattr__(self, "density", positive("density", self.density, "kg/m3"))
-        if not isinstance(self.name, str):
-            raise ValueError(f"a material's name is {self.name!r}; it must be text")
+        _check_name(self.name)
+        if (most := max(self.longitudinal_attenuation, self.shear_attenuation)) >= 2 * math.pi:
+            raise ValueError(f"an attenuation of {most:g} Np per wavelength leaves no stiffness; keep it under 2 pi")
         if not -1 < self.poisson_ratio < 0.5:
             raise ValueError(
                 f"poisson_ratio is {self.poisson_ratio:g}; Poisson's ratio must lie strictly between -1 and 0.5 "
@@ -32,16 +57,20 @@ class Material(Tabular):
             )
 
     @classmethod
-    def from_lame(cls, lame_lambda: float, shear_modulus: float, density: float, name: str = "") -> Self:
-        """From the two Lame constants in Pa."""
+    def from_lame(
+        cls, lame_lambda: float, shear_modulus: float, density: float, name: str = "", **losses: float
+    ) -> Self:
+        """From the two Lame constants in Pa. `losses` are the keywords of `Material`."""
         lam, mu = finite("lame_lambda", lame_lambda), positive("shear_modulus", shear_modulus, "Pa")
         if 3 * lam + 2 * mu <= 0:
             raise ValueError(f"lame_lambda is {lam:g} Pa; a stable solid needs more than {-2 * mu / 3:g} Pa")
-        return cls(mu * (3 * lam + 2 * mu) / (lam + mu), lam / (2 * (lam + mu)), density, name)
+        return cls(mu * (3 * lam + 2 * mu) / (lam + mu), lam / (2 * (lam + mu)), density, name, **losses)
 
     @classmethod
-    def from_speeds(cls, longitudinal_speed: float, shear_speed: float, density: float, name: str = "") -> Self:
-        """From the two bulk wave speeds in m/s."""
+    def from_speeds(
+        cls, longitudinal_speed: float, shear_speed: float, density: float, name: str = "", **losses: float
+    ) -> Self:
+        """From the two bulk wave speeds in m/s. `losses` are the keywords of `Material`."""
         c_p, c_s = positive("longitudinal_speed", longitudinal_speed), positive("shear_speed", shear_speed)
         if 3 * c_p**2 <= 4 * c_s**2:
             raise ValueError(
@@ -49,7 +78,7 @@ class Material(Tabular):
                 f"it must exceed {2 * c_s / math.sqrt(3):g} m/s"
             )
         rho = positive("density", density, "kg/m3")
-        return cls.from_lame(rho * (c_p**2 - 2 * c_s**2), rho * c_s**2, rho, name)
+        return cls.from_lame(rho * (c_p**2 - 2 * c_s**2), rho * c_s**2, rho, name, **losses)
 
     @property
     def shear_modulus(self) -> float:
@@ -68,22 +97,152 @@ class Material(Tabular):
         return math.sqrt((self.lame_lambda + 2 * self.shear_modulus) / self.density)
 
     @property
+    def plate_speed(self) -> float:
+        """Of long extensional waves in a thin plate."""
+        return self.shear_speed * math.sqrt(2 / (1 - self.poisson_ratio))
+
+    @property
+    def is_damped(self) -> bool:
+        return any(getattr(self, name) for name in _NO_LOSS)
+
+    @property
+    def undamped(self) -> Self:
+        return replace(self, **_NO_LOSS) if self.is_damped else self
+
+    @property
     def stiffness(self) -> Array:
-        """Hooke's law as a 6 x 6 matrix in Pa, for engineering shear strains."""
-        matrix = self.shear_modulus * np.diag([2.0, 2, 2, 1, 1, 1])
-        matrix[:3, :3] += self.lame_lambda
+        """Hooke's law as a 6 x 6 matrix in Pa, for engineering shear strains; complex if there are losses."""
+        shear: complex = self.shear_modulus
+        longitudinal: complex = self.lame_lambda + 2 * self.shear_modulus
+        if self.is_damped:
+            loss = 1 - 1j * self.loss_factor
+            shear *= loss / (1 + 0.5j * self.shear_attenuation / math.pi) ** 2
+            longitudinal *= loss / (1 + 0.5j * self.longitudinal_attenuation / math.pi) ** 2
+        matrix = shear * np.diag([2.0, 2, 2, 1, 1, 1])
+        matrix[:3, :3] += longitudinal - 2 * shear
         return matrix
 
     def __str__(self) -> str:
         constants = f"{self.youngs_modulus / 1e9:g} GPa, {self.poisson_ratio:g}, {self.density:g} kg/m3"
-        return f"{self.name} ({constants})" if self.name else constants
+        if self.loss_factor:
+            constants += f", loss factor {self.loss_factor:g}"
+        if self.longitudinal_attenuation or self.shear_attenuation:
+            constants += f", {self.longitudinal_attenuation:g} and {self.shear_attenuation:g} Np per wavelength"
+        return _named(self.name, constants)
 
     def table(self) -> Table:
         speeds = [("longitudinal", f"{self.longitudinal_speed:.1f}"), ("shear", f"{self.shear_speed:.1f}")]
         return Table(f"Material: {self}", ("bulk wave", "speed (m/s)"), speeds)
 
 
+def _checked_constants(stiffness: Any) -> Array:
+    matrix = finite_array("stiffness", stiffness)
+    if matrix.shape != (6, 6):
+        raise ValueError(f"stiffness has shape {matrix.shape}; it must be 6 x 6, in Pa")
+    if (skew := abs(matrix - matrix.T)).max() > 1e-9 * abs(matrix).max():
+        i, j = np.unravel_index(skew.argmax(), skew.shape)
+        raise ValueError(f"stiffness is not symmetric: [{i}, {j}] is {matrix[i, j]:g}, [{j}, {i}] is {matrix[j, i]:g}")
+    if (least := np.linalg.eigvalsh(matrix)[0]) <= 0:
+        raise ValueError(f"stiffness is not positive definite: one of its eigenvalues is {least:g} Pa")
+    allowed = np.eye(6, dtype=bool)
+    allowed[:3, :3] = True
+    if abs(matrix[~allowed]).max() > 1e-9 * matrix.max():
+        raise ValueError("stiffness couples a shear to another strain; an orthotropic layer's axes must be the pipe's")
+    return np.asarray((matrix + matrix.T) / 2 * allowed)
+
+
+@dataclass(frozen=True, init=False)
+class Orthotropic:
+    """A solid whose axes are r, theta and z, with its density in kg/m3.
+
+    `stiffness` is 6 x 6 in Pa, for the stresses (rr, theta theta, zz, theta z, r z, r theta) and engineering shear
+    strains. `loss_factor` multiplies all of it by (1 - i eta).
+    """
+
+    constants: tuple[tuple[float, ...], ...]
+    density: float
+    name: str = field(compare=False)
+    loss_factor: float
+
+    def __init__(
+        self,
+        stiffness: Any = None,
+        density: Any = None,
+        name: str = "",
+        loss_factor: float = 0.0,
+        constants: Any = None,
+    ) -> None:
+        # `dataclasses.replace` and device files give the undamped stiffness as `constants`.
+        stiffness = constants if stiffness is None else stiffness
+        _check_name(name)
+        object.__setattr__(self, "constants", tuple(map(tuple, _checked_constants(stiffness).tolist())))
+        object.__setattr__(self, "density", positive("density", density, "kg/m3"))
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "loss_factor", not_negative("loss_factor", loss_factor))
+
+    @property
+    def is_damped(self) -> bool:
+        return self.loss_factor > 0
+
+    @property
+    def undamped(self) -> Self:
+        return replace(self, loss_factor=0.0) if self.is_damped else self
+
+    @property
+    def stiffness(self) -> Array:
+        return np.array(self.constants) * (1 - 1j * self.loss_factor if self.is_damped else 1)
+
+    @cached_property
+    def _bulk_speeds(self) -> Array:
+        """Christoffel's equation, for directions that cover one octant."""
+        directions = np.indices((7, 7, 7)).reshape(3, -1).T[1:]
+        unit = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        tensor = np.array(self.constants)[TENSOR][:, :, TENSOR]
+        return np.sqrt(np.linalg.eigvalsh(np.einsum("ijkl,nj,nl->nik", tensor, unit, unit)) / self.density)
+
+    @property
+    def shear_speed(self) -> float:
+        """Of the slowest bulk wave in any direction."""
+        return float(self._bulk_speeds.min())
+
+    @property
+    def longitudinal_speed(self) -> float:
+        """Of the fastest bulk wave in any direction."""
+        return float(self._bulk_speeds.max())
+
+    @property
+    def plate_speed(self) -> float:
+        """Of long extensional waves in a thin wall: the slower of those round the pipe and along it."""
+        c = self.constants
+        return math.sqrt(min(c[i][i] - c[0][i] ** 2 / c[0][0] for i in (1, 2)) / self.density)
+
+    def __str__(self) -> str:
+        diagonal = ", ".join(f"{self.constants[i][i] / 1e9:g}" for i in range(3))
+        loss = f", loss factor {self.loss_factor:g}" * self.is_damped
+        return _named(self.name, f"orthotropic, {diagonal} GPa along r, theta and z, {self.density:g} kg/m3{loss}")
+
+
+Solid = Material | Orthotropic
+
+
+@dataclass(frozen=True)
+class Fluid:
+    """An inviscid fluid at rest: its speed of sound in m/s, and its density in kg/m3."""
+
+    speed: float
+    density: float
+    name: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        store(self, positive, speed="m/s", density="kg/m3")
+        _check_name(self.name)
+
+    def __str__(self) -> str:
+        return _named(self.name, f"{self.speed:g} m/s, {self.density:g} kg/m3")
+
+
 ALUMINIUM = Material(70e9, 0.33, 2710, "aluminium")
 # The paper gives no constants for these two: they are handbook values.
 STEEL = Material(200e9, 0.30, 7850, "steel")
 TUNGSTEN = Material(411e9, 0.28, 19300, "tungsten")
+WATER = Fluid(1480, 1000, "water")

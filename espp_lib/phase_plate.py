@@ -93,6 +93,14 @@ def step_height(incident: Mode, target: Mode, steps: int = 1) -> float:
     return 2 * math.pi * charge / (incident.wavenumber * contrast) / checks.integer("steps", steps, 1)
 
 
+def matched_height(incident: Mode, target: Mode, steps: int = 1) -> float:
+    """h = 2 pi Q / (k_i - k_f): the height that matches the two modes' phases all along the spiral face.
+
+    It is Eq. 5 with the target's wavelength for the surrounding medium's, and Eq. 6 times the relative index.
+    """
+    return step_height(incident, target, steps) * relative_index(incident, target)
+
+
 def handedness(charge: float) -> str:
     """'left' for Q > 0 and 'right' for Q < 0: the screw sense of the phase fronts of a wave going towards +z."""
     return {1: "left", -1: "right", 0: "none"}[int(np.sign(checks.finite("charge", charge)))]
@@ -125,5 +133,13 @@ def height_sensitivity(incident: Mode, target: Mode) -> Sensitivity:
         thick, thin = (mode(p, wave.frequency, wave.label, backward=wave.is_backward).wavenumber for p in pipes)
         return (thick - thin) / (2 * step)
 
-    by_frequency = 2 * math.pi * (by_k_i / incident.group_velocity + by_k_f / target.group_velocity)
+    def wavenumber_by_frequency(wave: Mode) -> float:
+        if not wave.pipe.is_damped:
+            return 2 * math.pi / wave.group_velocity
+        # With losses the speed of the energy is not quite the slope of the curve.
+        near = (wave.frequency * (1 + sign * 1e-6) for sign in (1, -1))
+        high, low = (mode(wave.pipe, f, wave.label, backward=wave.is_backward).wavenumber for f in near)
+        return (high - low) / (2e-6 * wave.frequency)
+
+    by_frequency = by_k_i * wavenumber_by_frequency(incident) + by_k_f * wavenumber_by_frequency(target)
     return Sensitivity(by_frequency, by_k_i * wavenumber_by_wall(incident), by_k_f * wavenumber_by_wall(target))

@@ -134,7 +134,7 @@ def test_sweep_equals_single_solves_across_a_cutoff(incident):
 
 def test_the_field_is_continuous_at_the_ends_of_the_mesh(small):
     r, theta = np.meshgrid([0.02, 0.024, 0.03], np.linspace(0, 7, 23))
-    for end in small.solution.radiation.ends.z:
+    for end in small.solution.ends.z:
         inner, outer = (small.displacement(r, theta, end + step) for step in (-1e-8, 1e-8))
         assert abs(inner - outer).max() < 2e-3 * abs(inner).max()
         # Finite elements make stress continuous only in the mean.

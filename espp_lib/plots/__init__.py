@@ -1,7 +1,7 @@
 """Plot helpers. Each draws on the axes that it is given, and returns them."""
 
 from . import style
-from .curves import efficiency, group_speed, legend, phase_speed, power_bars, power_curves, wavenumber
+from .curves import attenuation, efficiency, group_speed, legend, phase_speed, power_bars, power_curves, wavenumber
 from .fields import (
     COMPONENTS,
     angular_profile,
@@ -22,7 +22,8 @@ from .geometry import dimension, optical_plate, outline, solid, unrolled, wave_o
 from .style import letter
 
 __all__ = [
-    "COMPONENTS", "angular_profile", "deformed_section", "dimension", "efficiency", "group_speed", "instant", "legend",
+    "COMPONENTS", "angular_profile", "attenuation", "deformed_section", "dimension", "efficiency",
+    "group_speed", "instant", "legend",
     "letter", "line_spectrum", "mesh_of", "optical_plate", "outline", "phase_bar", "phase_disc", "phase_speed",
     "phase_winding", "potential_matrix", "power_bars", "power_curves", "scan", "section", "solid", "spectrum", "style",
     "surface_map", "unrolled", "wave_on_pipe", "wavenumber",

@@ -12,7 +12,8 @@ from ..balance import Balance, Balances
 from ..checks import Array
 from ..labels import parse_label
 from ..waves.dispersion import Curve
-from .style import BLUE, COLOURS, GREY, RED
+from ..waves.mode import DB_PER_NEPER
+from .style import BLUE, COLOURS, GREY, ORDERS, RED
 
 _DASHES = ["-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1.2, 1, 1.2, 1, 1.2)), (0, (9, 2)), (0, (2.5, 2.5))]
 
@@ -21,16 +22,25 @@ def line_style(label: str) -> dict[str, Any]:
     """Colour tells the order m and dashes the branch n; torsional modes are dotted."""
     family, m, n = parse_label(label)
     dashes = (0, (1, n)) if family == "T" else _DASHES[(n - 1) % len(_DASHES)]
-    return {"color": COLOURS[abs(m) % len(COLOURS)], "linestyle": dashes}
+    # Past the distinct colours, steps of the golden ratio through a colour map never come back to one.
+    colour = COLOURS[abs(m)] if abs(m) < len(COLOURS) else ORDERS(0.618034 * abs(m) % 1)
+    return {"color": colour, "linestyle": dashes}
+
+
+def require(curves: Sequence[Curve]) -> None:
+    if not curves:
+        raise ValueError("there are no curves to draw; raise max_frequency, or choose other orders or families")
 
 
 def _draw(axes: Axes, curves: Sequence[Curve], x: str, y: str, suffix: str, style: dict[str, Any]) -> None:
+    require(curves)
     for curve in curves:
         values = {
             "k": curve.wavenumber,
             "f": curve.frequency / 1e3,
             "phase": curve.phase_velocity / 1e3,
             "group": curve.group_velocity / 1e3,
+            "loss": DB_PER_NEPER * curve.attenuation,
         }
         axes.plot(values[x], values[y], **{"label": curve.label + suffix, **line_style(curve.label), **style})
 
@@ -60,6 +70,20 @@ def group_speed(axes: Axes, curves: Sequence[Curve], max_frequency: float, **sty
     slowest = min(curve.group_velocity[curve.frequency <= max_frequency].min(initial=0) for curve in curves) / 1e3
     axes.set(xlabel="frequency (kHz)", ylabel="group speed (km/s)", xlim=(0, max_frequency / 1e3))
     axes.set_ylim(1.1 * slowest, 1.08 * _fastest(curves, max_frequency))
+    return axes
+
+
+def attenuation(axes: Axes, curves: Sequence[Curve], max_frequency: float, **style: Any) -> Axes:
+    """On a logarithmic scale, since a coating's own modes lose hundreds of times more than the wall's."""
+    _draw(axes, curves, "f", "loss", "", style)
+    axes.set(xlabel="frequency (kHz)", ylabel="loss (dB/m)", xlim=(0, max_frequency / 1e3))
+    shown = DB_PER_NEPER * np.concatenate([curve.attenuation[curve.frequency <= max_frequency] for curve in curves])
+    if (shown > 0).any():
+        low, high = np.percentile(shown[shown > 0], [4, 99])
+        axes.set(yscale="log", ylim=(low / 3, 3 * high))
+    else:
+        axes.set(ylim=(-0.1, 1), yticks=[0])
+        axes.text(0.5, 0.55, "the materials have no losses", transform=axes.transAxes, ha="center", va="center")
     return axes
 
 

@@ -7,9 +7,10 @@ from string import ascii_lowercase
 from typing import Any
 
 import matplotlib
+import numpy as np
 from cmcrameri import cm
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
+from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -18,6 +19,8 @@ from ..files import PathLike, replacing
 SIGNED, PHASE, MAGNITUDE, SPECTRUM = cm.vik, cm.romaO, cm.batlow, cm.grayC_r
 COLOURS = [to_hex(cm.roma(x)) for x in (0.92, 0.1, 0.73, 0.26)] + [to_hex(cm.bam(x)) for x in (0.1, 0.9, 0.28, 0.73)]
 BLUE, RED, TEAL, OCHRE = COLOURS[:4]
+ORDERS = ListedColormap(cm.batlow(np.linspace(0.1, 0.85, 256)))
+"""For many orders m at once: without the darkest end, which is like black, and the palest."""
 GREY = to_hex(cm.grayC(0.5))
 WIDTH = 7.2
 """Of a journal's page, in inches."""

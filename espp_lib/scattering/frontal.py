@@ -1,150 +1,148 @@
-"""Nested dissection with dense fronts: condenses the device onto its two end rings.
+"""Elimination with dense fronts, which condenses the device onto its two end rings.
 
 Each node of the sheet carries a whole radial line of unknowns, so even the smallest fronts are large enough for
-LAPACK to run near its peak. The pipe is halved again and again along z, so the cost is linear in its length.
+LAPACK to run near its peak.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs, lu_factor, lu_solve
+from scipy.linalg import lu_factor, lu_solve
 
 from ..checks import Array
-from .surface import Surface
+from ..machine import share
+from ..progress import Advance
+from . import blas
+from .dissection import Front
 
-_LEAF_TRIANGLES = 4
+# The tree is cut this far below its root into subtrees, which are shared between the cores.
+_SHARED_LEVELS = 4
 
 
-@dataclass
-class Front:
-    """Nodes eliminated together, the later nodes that they touch, and how many fronts feed into this one."""
+@dataclass(frozen=True)
+class _Step:
+    """One front's part of the factors: [[a, b'], [b, c]] becomes c - b a^-1 b'.
 
-    pivots: Array
+    For a positive a = L L^H, `inverse` is L^-1, `lower` is b L^-H and `upper` is None. Otherwise they are a^-1, b and
+    a^-1 b'.
+    """
+
+    pivots: slice
     border: Array
-    children: int
+    inverse: Array
+    lower: Array
+    upper: Array | None
+
+    def forward(self, y: Array) -> None:
+        y[self.pivots] = self.inverse @ y[self.pivots]
+        y[self.border] -= self.lower @ y[self.pivots]
+
+    def backward(self, x: Array) -> None:
+        if self.upper is None:
+            rest = x[self.pivots].conj() - self.lower.T @ x[self.border].conj()
+            x[self.pivots] = (self.inverse.T @ rest).conj()
+        else:
+            x[self.pivots] -= self.upper @ x[self.border]
 
 
-def dissect(surface: Surface, kept: Array) -> list[Front]:
-    """Fronts in the order of elimination. The last holds the nodes in `kept`, which stay."""
-    sheet, total = surface.sheet, np.bincount(surface.nodes.ravel())
-    total[kept] += 1
-    centre = sheet.corners.mean(axis=1)[:, 0]
-    place = np.arange(len(centre)) - np.searchsorted(sheet.strip, sheet.strip)
-    # Cuts run round the pipe, along it, or along the device's own edges.
-    keys = (sheet.strip, centre % sheet.sector, place / np.bincount(sheet.strip)[sheet.strip])
-    fronts: list[Front] = []
-    done = np.zeros(len(total), bool)
-
-    def halves(triangles: Array) -> Iterator[tuple[float, Array]]:
-        for key in keys:
-            values = key[triangles]
-            for cut in set(np.sort(values)[[len(values) * n // 8 for n in (3, 4, 5)]]):
-                if (low := values < cut).any():
-                    marked = np.zeros(len(total), bool)
-                    marked[surface.nodes[triangles[low]]] = True
-                    other = surface.nodes[triangles[~low]]
-                    yield len(np.unique(other[marked[other]])) / (low.sum() * (~low).sum()), low
-
-    def visit(triangles: Array) -> None:
-        options = list(halves(triangles)) if len(triangles) > _LEAF_TRIANGLES else []
-        if options:
-            low = min(options, key=lambda option: option[0])[1]
-            visit(triangles[low])
-            visit(triangles[~low])
-        nodes, seen = np.unique(surface.nodes[triangles], return_counts=True)
-        inner = seen == total[nodes]
-        pivots = nodes[inner & ~done[nodes]]
-        done[pivots] = True
-        # Neighbours get consecutive numbers, so that a front passes to its parent in a few large blocks.
-        theta, z = surface.points[pivots].T
-        pivots = pivots[np.lexsort((theta % sheet.sector, z.round(10)))]
-        fronts.append(Front(pivots, nodes[~inner], 2 if options else 0))
-
-    visit(np.arange(len(centre)))
-    return [*fronts, Front(kept, kept[:0], 1)]
-
-
-def _runs(places: Array, split: int) -> list[tuple[bool, slice, slice]]:
-    """Stretches of consecutive places, as (whether past `split`, where from, where to on that side of it)."""
-    breaks = np.flatnonzero((np.diff(places) != 1) | (places[1:] == split)) + 1
-    runs = []
-    for start, stop in pairwise([0, *breaks.tolist(), len(places)]):
-        late = bool(places[start] >= split)
-        to = int(places[start]) - late * split
-        runs.append((late, slice(start, stop), slice(to, to + stop - start)))
-    return runs
-
-
-def _hermitian(lower: Array) -> Array:
+def _from_lower(lower: Array) -> Array:
     return np.asarray(np.tril(lower) + np.tril(lower, -1).conj().T)
 
 
-class Condensation:
-    """Eliminates all but the last unknowns of a Hermitian matrix; `schur` is what remains.
+def _eliminate(front: Front, matrix: Array, hermitian: bool) -> _Step:
+    """Leave the Schur complement in the corner of the front's matrix."""
+    count = len(front.pivots)
+    pivots = slice(front.pivots[0], front.pivots[0] + count)
+    a, b, c = matrix[:count, :count], matrix[count:, :count], matrix[count:, count:]
+    # Small patches lie below their first resonance, so Cholesky works for them, at half the cost.
+    if hermitian and (inverse := blas.inverse_cholesky(a)) is not None:
+        lower = blas.times_adjoint_triangle(b, inverse)
+        blas.subtract_square(c, lower)
+        return _Step(pivots, front.border, inverse, lower, None)
+    a, right = (_from_lower(a), b.conj().T) if hermitian else (a, matrix[:count, count:])
+    factors = lu_factor(a, check_finite=False)
+    inverse, upper = (lu_solve(factors, part, check_finite=False) for part in (np.eye(count, dtype=a.dtype), right))
+    # Of a Hermitian c only the lower triangle counts, so each block of columns starts at the diagonal.
+    for start, stop in pairwise(np.linspace(0, len(c), 1 + min(len(c), 4 if hermitian else 1), dtype=int)):
+        blas.subtract_product(c[start:, start:stop], b[start:], upper[:, start:stop])
+    return _Step(pivots, front.border, inverse, b.copy(order="F"), upper)
 
-    `fronts` lists (pivot unknowns, border unknowns, number of children). `fill(index, places)` returns the
-    matrix's own entries in the pivot columns of a front, as a pivot block and a border block, where unknown i has
-    row `places[i]`. The last front has no border: its pivots are the kept unknowns. Only lower triangles are valid.
+
+def _add_child(matrix: Array, places: Array, update: Array, hermitian: bool) -> None:
+    """matrix[places, places] += update, by blocks of consecutive places."""
+    breaks = [0, *(np.flatnonzero(np.diff(places) != 1) + 1).tolist(), len(places)]
+    runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise(breaks) if b > a]
+    for index, (from_column, to_column) in enumerate(runs):
+        for from_row, to_row in runs[index if hermitian else 0 :]:
+            block = matrix[to_row, to_column]
+            block += update[from_row, from_column]
+
+
+def work(front: Front) -> float:
+    """In proportion to the arithmetic that a front takes."""
+    return float(len(front.pivots)) * (len(front.pivots) + len(front.border)) ** 2
+
+
+def entries(fronts: list[Front]) -> tuple[int, int]:
+    """How many numbers the factors hold, and how many the largest front does."""
+    sizes = [len(front.pivots) + len(front.border) for front in fronts]
+    return sum(len(front.pivots) * size for front, size in zip(fronts, sizes, strict=True)), max(sizes) ** 2
+
+
+class Condensation:
+    """Eliminates all but the unknowns of the last front; `schur` is the matrix that remains for those.
+
+    The pivots of each front are consecutive unknowns. `assemble(index, places)` returns a front's matrix, in Fortran
+    order, with the entries that its pivots bring; unknown i has row `places[i]`. If the matrix is `hermitian`, only
+    lower triangles are used.
     """
 
     def __init__(
-        self, fronts: list[tuple[slice, Array, int]], fill: Callable[[int, Array], tuple[Array, Array]], size: int
+        self, fronts: list[Front], assemble: Callable[[int, Array], Array], hermitian: bool, advance: Advance
     ) -> None:
-        self._size, self._steps = size, []
-        stack: list[tuple[Array, Array]] = []
-        places = np.zeros(size, int)
-        for index, (pivots, border, children) in enumerate(fronts):
-            count = pivots.stop - pivots.start
-            places[pivots], places[border] = np.arange(count), count + np.arange(len(border))
-            a, b = fill(index, places)
-            c = np.zeros((len(border), len(border)), a.dtype, order="F")
-            blocks = {(False, False): a, (True, False): b, (True, True): c}
-            for _ in range(children):
-                unknowns, update = stack.pop()
-                runs = _runs(places[unknowns], count)
-                for j, (late_column, from_column, to_column) in enumerate(runs):
-                    for late_row, from_row, to_row in runs[j:]:
-                        blocks[late_row, late_column][to_row, to_column] += update[from_row, from_column]
-            if count and len(border):
-                factor, coupling, c = _eliminate(a, b, c)
-                self._steps.append((pivots, border, factor, coupling))
-            stack.append((border, c if len(border) else a))
-        self.schur = _hermitian(stack.pop()[1])
+        self._size = sum(len(front.pivots) for front in fronts)
+        steps: dict[int, _Step] = {}
+        updates: dict[int, Array] = {}
+
+        def finish(index: int) -> None:
+            """Eliminate a front, after any of its descendants that are still to do."""
+            front = fronts[index]
+            for child in front.children:
+                if child not in updates:
+                    finish(child)
+            count, places = len(front.pivots), np.empty(self._size, int)
+            places[front.pivots], places[front.border] = np.arange(count), count + np.arange(len(front.border))
+            matrix = assemble(index, places)
+            for child in front.children:
+                _add_child(matrix, places[fronts[child].border], updates.pop(child), hermitian)
+            if index == len(fronts) - 1:
+                self.schur = _from_lower(matrix) if hermitian else matrix
+                return
+            if count:
+                steps[index] = _eliminate(front, matrix, hermitian)
+            updates[index] = matrix[count:, count:]
+            advance(work(front))
+
+        levels = [[len(fronts) - 1]]
+        for _ in range(_SHARED_LEVELS):
+            levels.append([child for index in levels[-1] for child in fronts[index].children])
+        for level in reversed(levels):
+            share(finish, level)
+        self._steps = [steps[index] for index in sorted(steps)]
 
     def reduce(self, loads: Array) -> Array:
         """Carry loads (in columns) over to the kept unknowns. The earlier rows of the answer serve `extend`."""
-        y = loads.astype(np.result_type(loads, self.schur))
-        gemm, trsm = get_blas_funcs(("gemm", "trsm"), (y,))
-        for pivots, border, factor, coupling in self._steps:
-            if isinstance(factor, tuple):
-                y[border] -= gemm(1.0, coupling, y[pivots])
-                y[pivots] = lu_solve(factor, y[pivots], check_finite=False)
-            else:
-                y[pivots] = trsm(1.0, factor, y[pivots], lower=True)
-                y[border] -= gemm(1.0, coupling, y[pivots])
+        y = loads.astype(self.schur.dtype, order="C")
+        for step in self._steps:
+            step.forward(y)
         return y
 
     def extend(self, kept: Array, reduced: Array | None = None) -> Array:
         """All unknowns, from the values of the kept ones (in columns) and what `reduce` made of any loads."""
-        x = np.zeros((self._size, kept.shape[1]), np.result_type(kept, self.schur)) if reduced is None else reduced
+        x = np.zeros((self._size, kept.shape[1]), self.schur.dtype) if reduced is None else reduced
         x[-len(kept) :] = kept
-        gemm, trsm = get_blas_funcs(("gemm", "trsm"), (x,))
-        for pivots, border, factor, coupling in reversed(self._steps):
-            y = x[pivots] - gemm(1.0, coupling, x[border], trans_a=2)
-            x[pivots] = y if isinstance(factor, tuple) else trsm(1.0, factor, y, lower=True, trans_a=2)
+        for step in reversed(self._steps):
+            step.backward(x)
         return x
-
-
-def _eliminate(a: Array, b: Array, c: Array) -> tuple[Array | tuple[Array, Array], Array, Array]:
-    """Form c - b a^-1 b^H in place. Returns (L, b L^-H) if a = L L^H, and (LU, b a^-1) if a is indefinite."""
-    factor, failed = get_lapack_funcs("potrf", (a,))(a, lower=True, clean=False)
-    trsm, gemm, rank_k = get_blas_funcs(("trsm", "gemm", "herk" if np.iscomplexobj(a) else "syrk"), (a,))
-    # Small patches lie below their first resonance, so Cholesky works for them, at half the cost.
-    if not failed:
-        b = trsm(1.0, factor, b, side=1, lower=True, trans_a=2, overwrite_b=True)
-        return factor, b, rank_k(-1.0, b, beta=1.0, c=c, lower=True, overwrite_c=True)
-    lu = lu_factor(_hermitian(a), check_finite=False)
-    solved = lu_solve(lu, b.conj().T, check_finite=False)
-    return lu, solved.conj().T, gemm(-1.0, b, solved, beta=1.0, c=c, overwrite_c=True)

@@ -1,166 +1,229 @@
-"""The finite-element model of one sector of a device.
+"""The finite-element model of one sector of a device: (K - omega^2 M) x = forces on the two end rings.
 
-In cylindrical components the operator is a sum of Kronecker products: for each zone, and for each pair (a, b) of
+In cylindrical components K is a sum of Kronecker products: for each zone, and for each pair (a, b) of
 (value, d/dtheta, d/dz), a matrix on the sheet times a matrix across the wall. It is never assembled as a whole.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 import scipy.sparse as sparse
+from numpy.lib.stride_tricks import as_strided
 
 from ..checks import Array, TooLargeError
 from ..devices import Device
+from ..machine import require_memory, share
+from ..progress import Advance
 from ..waves.wall import strain
-from .frontal import Condensation, dissect
+from . import frontal
+from .dissection import Front, dissect
+from .lines import choose_lines, merged
 from .resolution import Accuracy, discretise
 from .surface import Surface
 
 MAX_UNKNOWNS = 1_500_000
-MAX_FACTOR_BYTES = 6e9
+_ADVICE = (
+    "use accuracy='coarse', a shorter device, more steps or a lower frequency, and check that lengths are in m and "
+    "frequencies in Hz"
+)
+_COLUMNS_AT_ONCE = 12
 
 
-@dataclass(frozen=True)
-class _Zone:
+@dataclass(frozen=True, eq=False)
+class _Term:
+    """The part of K and M that one zone gives between nodes with two given kinds of line."""
+
     rows: Array
     columns: Array
+    """The first unknown of both nodes of each pair, sorted by the earlier of the two."""
     sheet: Array
-    """(entries, 9), to pair with `stiffness`; column 0 pairs with `mass` too."""
-    line: Array
-    """Which unknowns of a radial line lie in material."""
+    """(pairs, 9): the integrals on the sheet. Column 0 is that of the values, and so also goes with `mass`."""
     stiffness: Array
+    """(9, row's line, column's line): the integrals across the wall."""
     mass: Array
+
+    def blocks(self, which: slice | Array, omega: complex) -> Array:
+        """K - omega^2 M for some of the pairs, (pairs, row's line, column's line)."""
+        radial = np.concatenate([self.stiffness[:1] - omega**2 * self.mass, self.stiffness[1:]])
+        return np.asarray(self.sheet[which] @ radial.reshape(9, -1)).reshape(-1, *self.mass.shape)
+
+    @cached_property
+    def _compact(self) -> tuple[Array, Array, sparse.csr_array, sparse.csr_array]:
+        """The unknowns of the rows and of the columns, and the sheet's matrices on just their nodes."""
+        (row_nodes, row), (column_nodes, column) = (
+            np.unique(n, return_inverse=True) for n in (self.rows, self.columns)
+        )
+        nine = (np.repeat(row, 9), (9 * column[:, None] + np.arange(9)).ravel())
+        matrices = sparse.csr_array((self.sheet.ravel(), nine)), sparse.csr_array((self.sheet[:, 0], (row, column)))
+        height, width = self.mass.shape
+        return row_nodes[:, None] + np.arange(height), column_nodes[:, None] + np.arange(width), *matrices
+
+    def add_products(self, x: Array, kx: Array, mx: Array, adjoint: bool) -> None:
+        rows, columns, for_stiffness, for_mass = self._compact
+        lines, size = x[columns], rows.shape[1] * x.shape[1]
+        mx[rows] += (for_mass @ (self.mass @ lines).reshape(-1, size)).reshape(*rows.shape, -1)
+        across = (self.stiffness.conj() if adjoint else self.stiffness).reshape(-1, columns.shape[1]) @ lines
+        kx[rows] += (for_stiffness @ across.reshape(-1, size)).reshape(*rows.shape, -1)
 
 
 class Model:
-    """A device meshed for frequencies up to `frequency`, for waves of order `order` + j `device.symmetry`."""
+    """A device meshed for frequencies up to `frequency`, for waves of order `order` + j `device.symmetry`.
 
-    def __init__(self, device: Device, frequency: float, accuracy: Accuracy, order: int) -> None:
+    `room` is the most plain pipe that the mesh may take in, before and after the device.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        frequency: float,
+        accuracy: Accuracy,
+        order: int,
+        room: tuple[float, float] = (np.inf, np.inf),
+    ) -> None:
         self.device, self.order = device, order
-        sheet, self.walls = discretise(device, frequency, accuracy)
-        lines = np.repeat([wall.solid_nodes for wall in self.walls], 3, axis=1)
-        self._refuse(lines.sum(axis=1)[sheet.zone].sum() * accuracy.degree**2 / 2, MAX_UNKNOWNS, "unknowns")
-        self.surface = surface = Surface(sheet, accuracy.degree, order)
+        mesh = discretise(device, frequency, accuracy, room)
+        self.plain_wall = merged(mesh.sheet.zones[0], mesh)
+        least = len(mesh.sheet.zone) * accuracy.degree**2 / 2 * 3 * self.plain_wall.solid_nodes.sum()
+        if least > MAX_UNKNOWNS:
+            raise TooLargeError(
+                f"the model needs {least:.2g} unknowns, past the limit of {MAX_UNKNOWNS:.2g}; {_ADVICE}"
+            )
+        self.surface = Surface(mesh.sheet, accuracy.degree, order)
+        node_fronts = self._order_nodes()
+        self._lines = choose_lines(mesh, self.surface, np.concatenate(self.rings))
+        sizes = np.array([3 * functions.shape[1] for functions in self._lines.kinds])[self._lines.kind]
+        self._first = np.r_[0, np.cumsum(sizes)]
+        """The first unknown of each node."""
+        self.unknowns = int(self._first[-1])
+        self.fronts = [Front(self._unknowns(f.pivots), self._unknowns(f.border), f.children) for f in node_fronts]
+        self.is_damped = any(wall.is_damped for wall in self._lines.carriers)
+        self.dtype = np.dtype(complex) if self.is_damped else self.surface.phase.dtype
 
-        rings = [np.flatnonzero(abs(surface.points[:, 1] - z) < 1e-10) for z in sheet.rows[[0, -1]]]
+    def _order_nodes(self) -> list[Front]:
+        """Renumber the nodes in the order of their elimination. Those of the two end `rings` come last."""
+        surface = self.surface
+        rings = [np.flatnonzero(abs(surface.points[:, 1] - z) < 1e-10) for z in surface.sheet.rows[[0, -1]]]
         fronts = dissect(surface, np.concatenate(rings))
         sequence = np.concatenate([front.pivots for front in fronts])
         surface.renumber(sequence)
-        renumbered = np.argsort(sequence)
-        self.rings = [renumbered[ring] for ring in rings]
-        """The nodes at the two ends; they come last."""
+        number = np.argsort(sequence)
+        self.rings = [number[ring] for ring in rings]
+        return [Front(number[front.pivots], np.sort(number[front.border]), front.children) for front in fronts]
 
-        self._active = np.zeros((len(sequence), lines.shape[1]), bool)
-        self._zones = []
-        for index in np.unique(sheet.zone):
-            self._active[surface.nodes[sheet.zone == index]] |= lines[index]
-            wall, line = self.walls[index], np.flatnonzero(lines[index])
-            rows, columns, values = surface.matrices(index)
-            stiffness = wall.energy_products[:, :, line][..., line].reshape(9, len(line), len(line))
-            mass = np.kron(wall.mass, np.eye(3))[np.ix_(line, line)]
-            self._zones.append(_Zone(rows, columns, values.reshape(-1, 9), line, stiffness, mass))
-        self.unknowns = int(self._active.sum())
-        self._number = np.cumsum(self._active).reshape(self._active.shape) - 1
+    def _unknowns(self, nodes: Array) -> Array:
+        sizes = self._first[nodes + 1] - self._first[nodes]
+        return np.asarray(np.arange(sizes.sum()) + np.repeat(self._first[nodes + 1] - np.cumsum(sizes), sizes))
 
-        self._first_node = np.cumsum([0, *(len(front.pivots) for front in fronts)])
-        first = np.r_[0, np.cumsum(self._active.sum(axis=1))][self._first_node].tolist()
-        self._fronts = []
-        for front, start, stop in zip(fronts, first, first[1:], strict=False):
-            border = np.sort(renumbered[front.border])
-            self._fronts.append((slice(start, stop), self._number[border][self._active[border]], front.children))
-        entries = sum((p.stop - p.start) * (p.stop - p.start + len(border)) for p, border, _ in self._fronts)
-        self._refuse(entries * surface.phase.itemsize, MAX_FACTOR_BYTES, "bytes of factors")
+    @cached_property
+    def _terms(self) -> list[_Term]:
+        terms, kind = [], self._lines.kind
+        vectors = [np.kron(functions, np.eye(3)) for functions in self._lines.kinds]
+        for zone, wall in enumerate(self._lines.carriers):
+            if not any(wall.materials):
+                continue
+            rows, columns, values = self.surface.matrices(zone)
+            sequence = np.argsort(np.minimum(rows, columns), kind="stable")
+            rows, columns, values = rows[sequence], columns[sequence], values[sequence].reshape(-1, 9)
+            stiffness, mass = wall.energy_products.reshape(9, *[len(vectors[0])] * 2), np.kron(wall.mass, np.eye(3))
+            for a, b in product(np.unique(kind[rows]), repeat=2):
+                if (here := (kind[rows] == a) & (kind[columns] == b)).any():
+                    across = (vectors[a].T @ matrix @ vectors[b] for matrix in (stiffness, mass))
+                    terms.append(_Term(self._first[rows[here]], self._first[columns[here]], values[here], *across))
+        return terms
 
-    @staticmethod
-    def _refuse(amount: float, limit: float, what: str) -> None:
-        if amount > limit:
-            raise TooLargeError(
-                f"the model needs {amount:.2g} {what}, past the limit of {limit:.2g}; use accuracy='coarse', a "
-                "shorter device, more steps or a lower frequency, and check that lengths are in m and frequencies in Hz"
-            )
+    def require_memory(self, dtype: np.dtype) -> None:
+        """Refuse a factorisation that would not fit: the factors, a few fronts, and the complex matrix of the rings."""
+        factors, largest = frontal.entries(self.fronts)
+        kept = (2 if self.is_damped else 1.2) * factors + 4 * largest
+        rings = 2 * len(self.fronts[-1].pivots) ** 2 * np.result_type(dtype, np.complex64).itemsize
+        require_memory(kept * dtype.itemsize + rings + 4000 * self.unknowns, "the model", _ADVICE)
 
-    def _entries(self, zone: _Zone, which: Array, omega: float) -> tuple[Array, Array, Array]:
-        """Rows, columns and values of K - omega^2 M for some of a zone's pairs of nodes."""
-        radial = zone.stiffness.copy()
-        radial[0] -= omega**2 * zone.mass
-        rows, columns = (self._number[nodes[which, None], zone.line] for nodes in (zone.rows, zone.columns))
-        # einsum keeps this small product away from NumPy's BLAS threads, which would fight SciPy's.
-        return rows[:, :, None], columns[:, None, :], np.einsum("ea,aij->eij", zone.sheet[which], radial)
+    def condense(self, omega: complex, single: bool = False, advance: Advance = lambda _: None) -> frontal.Condensation:
+        """Eliminate everything but the end rings from K - omega^2 M, in double or in `single` precision."""
+        dtype = np.dtype({"d": "f", "D": "F"}[self.dtype.char]) if single else self.dtype
+        self.require_memory(dtype)
+        hermitian = not self.is_damped
+        starts = np.cumsum([0, *(len(front.pivots) for front in self.fronts)])
+        parts = []
+        for term in self._terms:
+            which = np.flatnonzero((term.rows >= term.columns) | (not hermitian))
+            parts.append((term, which, np.searchsorted(np.minimum(term.rows, term.columns)[which], starts).tolist()))
 
-    def condense(self, omega: float) -> Condensation:
-        """Eliminate everything but the end rings from K - omega^2 M."""
+        def assemble(index: int, places: Array) -> Array:
+            size = len(self.fronts[index].pivots) + len(self.fronts[index].border)
+            matrix = np.zeros((size, size), dtype, order="F")
+            for term, which, bounds in parts:
+                if len(pairs := which[bounds[index] : bounds[index + 1]]):
+                    # A view of every block of this shape, by its first row and column.
+                    shape = (*(size + 1 - np.array(term.mass.shape)), *term.mass.shape)
+                    blocks = as_strided(matrix, shape, 2 * matrix.strides)
+                    blocks[places[term.rows[pairs]], places[term.columns[pairs]]] += term.blocks(pairs, omega)
+            return matrix
 
-        def fill(index: int, places: Array) -> tuple[Array, Array]:
-            pivots, border, _ = self._fronts[index]
-            count = pivots.stop - pivots.start
-            panel = np.zeros((count, count + len(border)), self.surface.phase.dtype)
-            for zone in self._zones:
-                which = np.arange(*np.searchsorted(zone.columns, self._first_node[index : index + 2]))
-                if len(which):
-                    rows, columns, values = self._entries(zone, which[zone.rows[which] >= zone.columns[which]], omega)
-                    panel.reshape(-1)[places[columns] * panel.shape[1] + places[rows]] += values
-            return np.asfortranarray(panel.T[:count]), np.asfortranarray(panel.T[count:])
-
-        return Condensation(self._fronts, fill, self.unknowns)
+        return frontal.Condensation(self.fronts, assemble, hermitian, advance)
 
     def matrix(self, omega: float) -> sparse.csc_array:
         """K - omega^2 M as a sparse matrix, for checks against a general solver."""
         total = sparse.csc_array((self.unknowns, self.unknowns))
-        for zone in self._zones:
-            rows, columns, values = np.broadcast_arrays(*self._entries(zone, np.arange(len(zone.rows)), omega))
-            total = total + sparse.csc_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=total.shape)
+        for term in self._terms:
+            row, column = np.indices(term.mass.shape)
+            at = ((term.rows[:, None, None] + row).ravel(), (term.columns[:, None, None] + column).ravel())
+            total = total + sparse.csc_array((term.blocks(slice(None), omega).ravel(), at), shape=total.shape)
         return total
 
-    def _lines(self, x: Array) -> Array:
-        """Unknowns in columns, laid out as (sheet nodes, radial line, columns)."""
-        lines = np.zeros((*self._active.shape, x.shape[1]), x.dtype)
-        lines[self._active] = x
-        return lines
+    def apply(self, x: Array, adjoint: bool = False) -> tuple[Array, Array]:
+        """K x, or K^H x, and M x. The two differ only in the sign of the losses."""
+        kx, mx = np.zeros((2, *x.shape), np.result_type(x, self.dtype))
+        terms = self._terms
 
-    def apply(self, x: Array) -> tuple[Array, Array]:
-        """K x and M x."""
-        lines = self._lines(x)
-        kx, mx = np.zeros((2, *lines.shape), np.result_type(x, self.surface.phase))
-        for zone in self._zones:
-            nodes, local = np.unique(zone.rows, return_inverse=True)
-            at = np.ix_(nodes, zone.line)
-            part, total = lines[at], np.zeros_like(kx[at])
-            for term, values in enumerate(zone.sheet.T):
-                on_sheet = sparse.csr_array((values, (local, np.searchsorted(nodes, zone.columns))))
-                spread = (on_sheet @ part.reshape(len(nodes), -1)).reshape(part.shape)
-                total += zone.stiffness[term] @ spread
-                if term == 0:
-                    mx[at] += zone.mass @ spread
-            kx[at] += total
-        return kx[self._active], mx[self._active]
+        def some(start: int) -> None:
+            columns = slice(start, start + _COLUMNS_AT_ONCE)
+            part = np.ascontiguousarray(x[:, columns])
+            k_part, m_part = np.zeros((2, *part.shape), kx.dtype)
+            for term in terms:
+                term.add_products(part, k_part, m_part, adjoint)
+            kx[:, columns], mx[:, columns] = k_part, m_part
+
+        share(some, range(0, x.shape[1], _COLUMNS_AT_ONCE))
+        return kx, mx
+
+    @cached_property
+    def _to_carrier(self) -> sparse.csr_array:
+        """From one component of the unknowns to its values at the carrier's nodes, sheet node by sheet node."""
+        kinds = [sparse.coo_array(np.where(abs(functions) < 1e-12, 0, functions)) for functions in self._lines.kinds]
+        return sparse.csr_array(sparse.block_diag([kinds[kind] for kind in self._lines.kind]))
 
     def sampler(self, r: Array, theta: Array, z: Array, stress: bool) -> Callable[[Array], Array]:
         """A function from unknowns in columns to displacement (columns, points, 3) or stress (columns, points, 6).
 
         Points in empty space give NaN.
         """
-        solid = np.array([wall.element(r) >= 0 for wall in self.walls])
+        walls = self._lines.carriers
+        solid = np.array([wall.element(r) >= 0 for wall in walls])
         triangle, weights = self.surface.locate(theta, z, solid)
         zone, nodes = self.surface.sheet.zone[triangle], self.surface.nodes[triangle]
-        radial, hooke = np.zeros((2, len(r), len(self.walls[0].nodes))), np.zeros((len(r), 6, 6))
-        for index, wall in enumerate(self.walls):
+        radial, hooke = np.zeros((2, len(r), len(walls[0].nodes))), np.zeros((len(r), 6, 6), self.dtype)
+        for index, wall in enumerate(walls):
             here = zone == index
             radial[:, here], hooke[here] = wall.basis(r[here]), wall.stiffness(r[here])
         empty = ~solid[zone, np.arange(len(r))]
 
         def operator(on_sheet: Array, across: Array) -> sparse.csr_array:
-            point, node = np.nonzero(across)
+            point, node = np.nonzero(abs(across) > 1e-12)
             columns = nodes[point] * across.shape[1] + node[:, None]
             values = on_sheet[point] * across[point, node, None]
-            shape = (len(r), self._active.size // 3)
-            return sparse.csr_array((values.ravel(), (np.repeat(point, nodes.shape[1]), columns.ravel())), shape=shape)
+            at = (np.repeat(point, nodes.shape[1]), columns.ravel())
+            return sparse.csr_array((values.ravel(), at), shape=(len(r), self._to_carrier.shape[0])) @ self._to_carrier
 
+        # The value, and for a stress its derivatives along r, theta and z.
         pairs = [(0, 0), (0, 1), (1, 0), (2, 0)] if stress else [(0, 0)]
         operators = [operator(weights[a], radial[b]) for a, b in pairs]
 
         def sample(x: Array) -> Array:
-            flat = self._lines(x).reshape(self._active.size // 3, -1)
+            flat = x.reshape(self.unknowns // 3, -1)
             parts = [(matrix @ flat).reshape(len(r), 3, -1).transpose(1, 2, 0) for matrix in operators]
             values = np.einsum("pij,jcp->cpi", hooke, strain(r, *parts)) if stress else np.moveaxis(parts[0], 0, 2)
             values[:, empty] = np.nan

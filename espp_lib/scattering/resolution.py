@@ -1,6 +1,7 @@
 """What an accuracy setting means: the elements across the wall and on the unrolled sheet."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
@@ -9,8 +10,9 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..devices import Device, Zone
+from ..pipe import Pipe
 from ..sheet import Sheet, graded, triangulate
-from ..waves.wall import Wall
+from ..waves.wall import Elements, Wall
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ ACCURACIES = {
     "finest": Accuracy(4, 2.6, (0.02, 0.15), 4),
 }
 
+# From an edge, thin radial layers are kept up to this many times their own thickness, and elements that end at the
+# device's radii up to this many times the wall's thinnest part.
+_GRADED_REACH, _PLAIN_REACH = 1.5, 1.0
+
 
 def setting(accuracy: str | Accuracy) -> Accuracy:
     if isinstance(accuracy, Accuracy):
@@ -64,52 +70,107 @@ def mesh_frequency(frequency: float) -> float:
     return float(1e5 * 2 ** (math.ceil(2 * math.log2(frequency / 1e5) - 1e-9) / 2))
 
 
-def _plates(device: Device, zone: Zone, frequency: float) -> Array:
+def _plates(radii: Iterable[float], zone: Zone, frequency: float) -> Array:
     """Rows of (thickness, mean radius, shortest wavelength) for each unbroken stack of solid layers in a zone."""
     omega, plates = 2 * math.pi * frequency, []
-    for _, group in groupby(zip(pairwise(device.radii), zone, strict=True), key=lambda pair: pair[1] is None):
-        if stack := [(radii, material) for radii, material in group if material]:
+    for _, group in groupby(zip(pairwise(radii), zone, strict=True), key=lambda pair: pair[1] is None):
+        if stack := [(span, material) for span, material in group if material]:
             inner, outer = stack[0][0][0], stack[-1][0][1]
             thickness, radius = outer - inner, (outer + inner) / 2
             shear = min(material.shear_speed for _, material in stack)
-            plate = min(material.shear_speed * math.sqrt(2 / (1 - material.poisson_ratio)) for _, material in stack)
+            plate = min(material.plate_speed for _, material in stack)
             # A bending wave: thin-plate theory at low frequency, blending into the Rayleigh wave.
             bending, rayleigh = math.sqrt(12) * omega / (thickness * plate), (omega / (0.9 * shear)) ** 2
             wavelength = 2 * math.pi / math.sqrt(math.hypot(bending, rayleigh / 2) + rayleigh / 2)
             # Below the ring frequency, the shell's bending boundary layer is shorter than any wave.
             plates.append((thickness, radius, min(wavelength, 5 * math.sqrt(radius * thickness))))
-    if not plates:
-        raise ValueError("the device has a hole right through the wall; leave some material everywhere")
-    return np.array(plates)
+    return np.reshape(plates, (-1, 3))
 
 
-def discretise(device: Device, frequency: float, accuracy: Accuracy) -> tuple[Sheet, list[Wall]]:
-    """The sheet, and for each of its zones the wall; all walls share their nodes."""
+def check_solvable(pipe: Pipe) -> None:
+    if pipe.fluid or pipe.inner_radius == 0:
+        what = f"the fluid in this one, {pipe.fluid}" if pipe.fluid else "a solid rod"
+        raise ValueError(f"the 3D solver takes a hollow, empty pipe, and cannot model {what}; modes and curves can")
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The sheet, and the elements across the wall from which each node's line is chosen."""
+
+    sheet: Sheet
+    radii: Array
+    """Where the material can change."""
+    graded: Elements
+    """With thin layers beside the radii of the device's inner edges."""
+    plain: Elements
+    """Without them."""
+    reaches: tuple[float, float]
+    """How far from an edge nodes get the graded elements, and how far the plain ones."""
+    wavelength: float
+    """The shortest."""
+    radial_degree: int
+
+    def layers_of(self, elements: Elements) -> list[int]:
+        """Between which two of `radii` each element lies."""
+        middles = np.add(elements.edges[1:], elements.edges[:-1]) / 2
+        return list(np.searchsorted(self.radii, middles) - 1)
+
+    def filled(self, elements: Elements, zone: Zone) -> Wall:
+        return Wall(elements.edges, elements.degrees, tuple(zone[layer] for layer in self.layers_of(elements)))
+
+    def longest(self, inner: float, outer: float) -> float:
+        return _longest(inner, outer, self.wavelength)
+
+    def smooth_degree(self, thickness: float) -> int:
+        """Bending needs a cubic through a wall, and one degree more once the wall is not thin against the wave."""
+        return self.radial_degree + (thickness > self.wavelength / 5)
+
+
+def _longest(inner: float, outer: float, wavelength: float) -> float:
+    """The limit on an element between two radii: half a wave, and near a small bore about its own radius."""
+    return min(wavelength / 2, max(inner, min(outer / 4, 2 * inner)))
+
+
+def _across(radii: Array, near: list[Sequence[float]], wavelength: float, scale: float, degree: int) -> Elements:
+    """Elements between the radii, with extra edges at the distances that `near` gives for each radius."""
+    edges = [float(radii[0])]
+    for (inner, outer), pair in zip(pairwise(radii), pairwise(near), strict=True):
+        edges += graded(inner, outer, _longest(inner, outer, wavelength), *pair)[1:].tolist()
+    # Thin layers need less than the bulk of the wall. A wall of one element gets no help from them, and needs more.
+    degrees = degree - (np.diff(edges) < 0.35 * scale) + (len(edges) == 2)
+    return Elements(tuple(edges), tuple(degrees.tolist()), ())
+
+
+def gap_for(pipe: Pipe, frequency: float) -> float:
+    """The plain pipe that a mesh takes in at each end, over which the highest orders die out."""
+    return float(_plates(pipe.radii, tuple(layer.material for layer in pipe.layers), frequency)[0, 2] / 3.2)
+
+
+def discretise(device: Device, frequency: float, accuracy: Accuracy, room: Sequence[float]) -> Mesh:
+    check_solvable(device.pipe)
+    radii, zones = device.radii, triangulate(device, (0.0, device.length)).zones
 
     def sizes(zone: Zone) -> tuple[float, float]:
-        _, radius, wavelength = _plates(device, zone, frequency).T
+        # A hole has no waves of its own, so it is meshed like the pipe.
+        _, radius, wavelength = _plates(radii, zone if any(zone) else zones[0], frequency).T
         return wavelength.min() / accuracy.per_wavelength, (wavelength / radius).min() / accuracy.per_wavelength
 
-    plates = [_plates(device, zone, frequency) for zone in triangulate(device, (0.0, device.length)).zones]
-    thinnest, _, wavelength = np.vstack(plates).min(axis=0)
+    thinnest, _, wavelength = np.vstack([_plates(radii, zone, frequency) for zone in zones]).min(axis=0)
     scale = min(thinnest, wavelength / 4)
     layers = [fraction * scale for fraction in accuracy.layers]
-    gap = plates[0][0, 2] / 3.2
-    sheet = triangulate(device, (-gap, device.length + gap), sizes, layers)
+    before, after = np.minimum(gap_for(device.pipe, frequency), room)
+    sheet = triangulate(device, (-before, device.length + after), sizes, layers)
 
     # Grade towards a radius where zones part ways, since the re-entrant edges lie on it.
-    radii = device.radii
     differs = [len({zone[i] for zone in sheet.zones}) > 1 for i in range(len(radii) - 1)]
-    near = [(), *(layers if a or b else () for a, b in pairwise(differs)), ()]
-    edges, layer_of, degrees = [float(radii[0])], [], []
-    for index, ((inner, outer), pair) in enumerate(zip(pairwise(radii), pairwise(near), strict=True)):
-        points = graded(inner, outer, min(wavelength / 2, max(inner, outer / 4)), *pair)
-        edges += points[1:].tolist()
-        layer_of += [index] * (len(points) - 1)
-        # Bending needs a cubic through the bulk of the wall; the thin graded layers need less.
-        reach = np.diff(points) / scale
-        degrees += (accuracy.radial_degree - (reach < 0.35)).tolist()
-    # A wall of one element gets no help from graded layers, and can afford a degree more.
-    degrees[0] += len(degrees) == 1
-    walls = [Wall(tuple(edges), tuple(degrees), tuple(zone[i] for i in layer_of)) for zone in sheet.zones]
-    return sheet, walls
+    near: list[Sequence[float]] = [(), *(layers if a or b else () for a, b in pairwise(differs)), ()]
+    plain = _across(radii, [()] * len(radii), wavelength, scale, accuracy.radial_degree)
+    fine = _across(np.array(plain.edges), _at(plain.edges, radii, near), wavelength, scale, accuracy.radial_degree)
+    reaches = (_GRADED_REACH * max(layers, default=0), _PLAIN_REACH * scale)
+    return Mesh(sheet, radii, fine, plain, (reaches[0], max(reaches)), wavelength, accuracy.radial_degree)
+
+
+def _at(edges: Sequence[float], radii: Array, near: list[Sequence[float]]) -> list[Sequence[float]]:
+    """`near` for each of the edges: nothing for those between two radii."""
+    by_radius = dict(zip(radii.tolist(), near, strict=True))
+    return [by_radius.get(edge, ()) for edge in edges]

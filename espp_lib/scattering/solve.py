@@ -1,22 +1,26 @@
 """Scattering by a device at one frequency, or at many."""
 
-import cmath
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..checks import TooLargeError
+from ..checks import Array, TooLargeError
 from ..devices import Device
 from ..labels import Label, parse_label
-from ..progress import progress_bar
+from ..machine import one_blas_thread, share
+from ..progress import Advance, progress_bar
 from ..waves.dispersion import cutoff, mode
-from .ends import Ends, Radiation, Source
+from ..waves.likeness import warn_if_outside_wall
+from .ends import Ends, Source
+from .factorised import Factorised, work
 from .model import Model
-from .resolution import Accuracy, mesh_frequency, refined, setting
+from .radiation import Radiation
+from .reduced import Problem, Reduced
+from .resolution import Accuracy, check_solvable, mesh_frequency, refined, setting
 from .result import Result, Sweep
-from .systems import Factorised, Reduced, solution
 
 SIDES = ("upstream", "downstream")
 MAX_FREQUENCIES = 1000
@@ -34,25 +38,76 @@ class Incident:
     def checked(cls, device: Device, frequencies: list[float], label: str, side: str, backward: bool) -> "Incident":
         checks.instance("device", device, Device)
         checks.one_of("side", side, SIDES)
+        check_solvable(device.pipe)
         for frequency in {min(frequencies), max(frequencies)}:
-            mode(device.pipe, frequency, label, backward=backward)
+            warn_if_outside_wall(mode(device.pipe, frequency, label, backward=backward))
         return cls(parse_label(label), SIDES.index(side), backward)
 
     def source(self, radiation: Radiation) -> Source:
-        for order, outgoing in enumerate(radiation.waves):
-            for index, wave in enumerate(outgoing.modes):
+        for order, modes in enumerate(radiation.modes):
+            for index, wave in enumerate(modes):
                 if wave.label == str(self.label) and wave.is_backward == self.backward:
                     return self.end, order, index
         raise ValueError(
             f"at {radiation.frequency.real / 1e3:g} kHz, {self.label} is closer to its cut-off "
-            f"({cutoff(radiation.ends.pipe, str(self.label)) / 1e3:.3f} kHz) than the mesh resolves; "
+            f"({cutoff(radiation.pipe, str(self.label)) / 1e3:.3f} kHz) than the mesh resolves; "
             "move the frequency away from it, or raise the accuracy"
         )
 
-    def strength(self, radiation: Radiation) -> complex:
-        """The amplitude at the mesh's end of a wave whose amplitude at z = 0 is 1."""
-        end, order, index = self.source(radiation)
-        return cmath.exp(-1j * radiation.waves[order].travel[index] * radiation.ends.reach[end])
+
+def checked_frequencies(frequencies: ArrayLike) -> Array:
+    values = checks.vector("frequencies", frequencies)
+    checks.positive("the lowest frequency", values.min(), "Hz")
+    if len(values) > MAX_FREQUENCIES:
+        raise TooLargeError(f"{len(values)} frequencies are past the limit of {MAX_FREQUENCIES}; split the sweep")
+    return values
+
+
+def mesh_bands(frequencies: Array) -> dict[float, list[float]]:
+    """The distinct frequencies by their mesh. The finest comes first, so that too large a model is refused at once."""
+    bands: dict[float, list[float]] = {}
+    for frequency in np.unique(frequencies)[::-1].tolist():
+        bands.setdefault(mesh_frequency(frequency), []).insert(0, frequency)
+    return bands
+
+
+def _solve(ends: Ends, frequency: float, waves: list[Incident], progress: bool) -> list[Result]:
+    """Factorise the model once, and send in each of the waves."""
+    with progress_bar("scatter", work(ends.model), "", progress) as advance:
+        radiation = ends.at(frequency)
+        sources = [wave.source(radiation) for wave in waves]
+        x = Factorised(ends, radiation, advance).refined(sources)
+    leaving = ends.amplitudes(radiation, sources, ends.coefficients(x))
+    return [
+        Result.of(ends, radiation, source, x[:, [i]], np.ones(1), leaving[..., i]) for i, source in enumerate(sources)
+    ]
+
+
+@one_blas_thread()
+def scatter_each(
+    device: Device,
+    frequency: float,
+    incidents: Sequence[str],
+    side: str = "upstream",
+    accuracy: str | Accuracy = "default",
+    estimate_error: bool = False,
+    backward: bool = False,
+    progress: bool = True,
+) -> list[Result]:
+    """`scatter` for several incident modes. Those whose orders the device couples share one factorisation."""
+    frequency = checks.positive("frequency", frequency, "Hz")
+    waves = [Incident.checked(device, [frequency], label, side, backward) for label in incidents]
+    solved: dict[Incident, Result] = {}
+    for first in waves:
+        if first not in solved:
+            coupled = [wave for wave in waves if (wave.label.m - first.label.m) % device.symmetry == 0]
+            ends = Ends(Model(device, mesh_frequency(frequency), setting(accuracy), first.label.m))
+            solved.update(zip(coupled, _solve(ends, frequency, coupled, progress), strict=True))
+    results = [solved[wave] for wave in waves]
+    if not estimate_error:
+        return results
+    finer = scatter_each(device, frequency, incidents, side, refined(accuracy), False, backward, progress)
+    return [replace(result, error=result.distance(better)) for result, better in zip(results, finer, strict=True)]
 
 
 def scatter(
@@ -63,23 +118,29 @@ def scatter(
     accuracy: str | Accuracy = "default",
     estimate_error: bool = False,
     backward: bool = False,
+    progress: bool = True,
 ) -> Result:
     """Send 1 W of the `incident` mode at a device, from z < 0 ('upstream') or from the far `side`.
 
     `accuracy` is 'coarse', 'default', 'fine' or 'finest'. `estimate_error` solves again on the next finer mesh, and
     sets the result's `error` to the largest change in any power. `backward` sends a branch's backward wave.
     """
-    frequency = checks.positive("frequency", frequency, "Hz")
-    wave = Incident.checked(device, [frequency], incident, side, backward)
-    radiation = Ends(Model(device, mesh_frequency(frequency), setting(accuracy), wave.label.m)).at(frequency)
-    source, strength = wave.source(radiation), wave.strength(radiation)
-    result = Result.of(solution(radiation, source, strength, Factorised(radiation).responses([source]), np.ones(1)))
-    if estimate_error:
-        finer = scatter(device, frequency, incident, side, refined(accuracy), backward=backward)
-        result = replace(result, error=result.distance(finer))
-    return result
+    return scatter_each(device, frequency, [incident], side, accuracy, estimate_error, backward, progress)[0]
 
 
+def _sweep_band(ends: Ends, frequencies: list[float], wave: Incident, advance: Advance) -> list[Result]:
+    problems = [Problem(radiation, [wave.source(radiation)]) for radiation in share(ends.at, frequencies)]
+    reduced = Reduced(ends)
+    reduced.train(problems, advance)
+
+    def result(problem: Problem) -> Result:
+        weights, leaving = reduced.solve(problem.radiation, problem.sources)
+        return Result.of(ends, problem.radiation, problem.sources[0], reduced.basis, weights[:, 0], leaving[..., 0])
+
+    return share(result, problems)
+
+
+@one_blas_thread()
 def sweep(
     device: Device,
     frequencies: ArrayLike,
@@ -90,24 +151,11 @@ def sweep(
     backward: bool = False,
 ) -> Sweep:
     """The result of `scatter` at each frequency (Hz), from full solves at only a few of them."""
-    values = checks.vector("frequencies", frequencies)
-    checks.positive("the lowest frequency", values.min(), "Hz")
-    if len(values) > MAX_FREQUENCIES:
-        raise TooLargeError(f"{len(values)} frequencies are past the limit of {MAX_FREQUENCIES}; split the sweep")
+    values = checked_frequencies(frequencies)
     wave = Incident.checked(device, values.tolist(), incident, side, backward)
-    distinct = np.unique(values)
-    tops = np.array([mesh_frequency(frequency) for frequency in distinct])
     results: dict[float, Result] = {}
-    with progress_bar("sweep", len(distinct), "frequency", progress) as advance:
-        # The finest mesh comes first, so that a model past the size limit is refused at once.
-        for top in np.unique(tops)[::-1]:
+    with progress_bar("sweep", len(np.unique(values)), "frequency", progress) as advance:
+        for top, band in mesh_bands(values).items():
             ends = Ends(Model(device, top, setting(accuracy), wave.label.m))
-            radiations = [ends.at(frequency) for frequency in distinct[tops == top].tolist()]
-            problems = [(radiation, wave.source(radiation)) for radiation in radiations]
-            reduced = Reduced(ends)
-            reduced.train(problems, np.ones(len(problems)), advance)
-            for radiation, source in problems:
-                results[radiation.frequency.real] = Result.of(
-                    reduced.solve(radiation, source, wave.strength(radiation))
-                )
+            results.update(zip(band, _sweep_band(ends, band, wave, advance), strict=True))
     return Sweep(results[frequency] for frequency in values.tolist())

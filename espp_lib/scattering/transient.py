@@ -8,6 +8,7 @@ undamped afterwards: whatever wraps round comes back smaller by exp(-alpha perio
 import cmath
 import math
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,14 +17,17 @@ from .. import checks
 from ..checks import Array, TooLargeError
 from ..devices import Device
 from ..fields.field import Field
+from ..machine import one_blas_thread, share
 from ..progress import progress_bar
-from ..waves.dispersion import CutOffError
+from ..waves.dispersion import CutOffError, mode
+from ..waves.mode import Mode
 from .ends import Ends
 from .model import Model
+from .radiation import Radiation
+from .reduced import Problem, Reduced
 from .resolution import Accuracy, mesh_frequency, setting
 from .solution import Solution, sample
 from .solve import MAX_FREQUENCIES, SIDES, Incident
-from .systems import Reduced
 
 WRAP_AROUND = 1e-3
 # Parts of the spectrum below this fraction of its peak are dropped.
@@ -38,13 +42,20 @@ class Transient:
     device: Device
     duration: float
     solutions: list[Solution]
+    """One for each frequency, or several if a source drives orders that the device does not couple."""
 
+    @one_blas_thread()
     def _motion(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike, derivatives: int) -> Array:
         t = checks.vector("times", times)
         if t.min() < 0 or t.max() > self.duration * (1 + 1e-9):
             raise ValueError(f"times run from {t.min():g} to {t.max():g} s; the record covers 0 to {self.duration:g} s")
-        rate = -2j * math.pi * np.array([each.radiation.frequency for each in self.solutions])
-        return np.tensordot(np.exp(np.outer(t, rate)) * rate**derivatives, sample(self.solutions, r, theta, z), 1).real
+        total = np.zeros(())
+        for _, group in groupby(self.solutions, key=lambda each: each.ends):
+            solutions = list(group)
+            rate = -1j * np.array([each.radiation.omega for each in solutions])
+            phases = np.exp(np.outer(t, rate)) * rate**derivatives
+            total = total + np.tensordot(phases, sample(solutions, r, theta, z), 1).real
+        return total
 
     def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike) -> Array:
         """(times, *points, 3) in m, along r, theta and z; NaN where there is no material."""
@@ -60,7 +71,7 @@ class Transient:
         return Field.simulated(r, theta, z, motion, source=f"simulated {self.device.name}", times=times, quantity="v")
 
 
-def _spectrum(times: ArrayLike, signal: ArrayLike) -> tuple[Array, Array]:
+def signal_spectrum(times: ArrayLike, signal: ArrayLike) -> tuple[Array, Array]:
     """Complex frequencies and coefficients c, with signal = Re sum c exp(-i omega t) over twice the record."""
     t, s = checks.vector("times", times), checks.vector("signal", signal)
     if len(t) != len(s) or len(t) < 8 or t[0] != 0 or t[-1] <= 0 or np.ptp(np.diff(t)) > 1e-6 * t[1] or not s.any():
@@ -85,6 +96,24 @@ def _spectrum(times: ArrayLike, signal: ArrayLike) -> tuple[Array, Array]:
     return frequencies[first : last + 1], coefficients[first : last + 1]
 
 
+def training_set(frequencies: Array, coefficients: Array) -> tuple[float, dict[float, float]]:
+    """The frequency to mesh for, and the weight of each real frequency at which to train the reduced model."""
+    real, weights = frequencies.real, abs(coefficients) / abs(coefficients).max()
+    some = slice(None, None, 1 + len(real) // _TRAINING_FREQUENCIES)
+    return mesh_frequency(real[weights > 0.2].max()), dict(
+        zip(real[some].tolist(), weights[some].tolist(), strict=True)
+    )
+
+
+def _continued(radiation: Radiation, order: int, wave: Mode) -> int:
+    """Which wave a mode has become at a complex frequency: of the roots near its own, the one with its shape."""
+    guess = wave.complex_wavenumber + 1j * radiation.omega.imag / wave.group_velocity
+    shapes, k = radiation.displacements[order], radiation.wavenumbers[order]
+    likeness = abs(wave.shape.ravel().conj() @ shapes) / np.linalg.norm(shapes, axis=0)
+    return int(np.argmax(likeness / (abs(k - guess) + 0.1 * abs(guess))))
+
+
+@one_blas_thread()
 def transient(
     device: Device,
     times: ArrayLike,
@@ -102,32 +131,31 @@ def transient(
     checks.instance("device", device, Device)
     if 0 < checks.finite("source_z", source_z) < device.length:
         raise ValueError(f"source_z is {source_z:g} m, inside the device; put it below 0 or past {device.length:g} m")
-    frequencies, coefficients = _spectrum(times, signal)
-    real, weights = frequencies.real, abs(coefficients) / abs(coefficients).max()
+    frequencies, coefficients = signal_spectrum(times, signal)
     try:
-        wave = Incident.checked(device, real.tolist(), incident, SIDES[int(source_z > 0)], False)
+        wave = Incident.checked(device, frequencies.real.tolist(), incident, SIDES[int(source_z > 0)], False)
     except CutOffError as error:
         raise CutOffError(f"the signal's spectrum reaches too low, so narrow it: {error}") from None
-    ends = Ends(Model(device, mesh_frequency(real[weights > 0.2].max()), setting(accuracy), wave.label.m))
-    radiations = [ends.at(frequency) for frequency in real.tolist()]
-    problems = [(radiation, wave.source(radiation)) for radiation in radiations]
-    arriving = [radiation.waves[order].modes[index] for radiation, (_, order, index) in problems]
-    component = int(np.argmax(abs(arriving[np.argmax(weights)].shape[-1])))
+    top, training = training_set(frequencies, coefficients)
+    ends = Ends(Model(device, top, setting(accuracy), wave.label.m))
+    problems = [Problem(each, [wave.source(each)], training[each.frequency.real]) for each in share(ends.at, training)]
+    reduced = Reduced(ends)
+    with progress_bar("transient", len(problems), "frequency", progress) as advance:
+        reduced.train(problems, advance)
+    centre = mode(device.pipe, frequencies.real[np.argmax(abs(coefficients))], incident)
+    component, order = int(np.argmax(abs(centre.shape[-1]))), ends.orders.tolist().index(wave.label.m)
 
-    reduced, some = Reduced(ends), slice(None, None, 1 + len(real) // _TRAINING_FREQUENCIES)
-    with progress_bar("transient", len(real[some]), "frequency", progress) as advance:
-        reduced.train(problems[some], weights[some], advance)
-    solutions = []
-    for frequency, coefficient, mode, (_, (end, order, _)) in zip(
-        frequencies.tolist(), coefficients.tolist(), arriving, problems, strict=True
-    ):
-        radiation = ends.at(frequency)
-        outgoing, guess = radiation.waves[order], mode.wavenumber + 2j * math.pi * frequency.imag / mode.group_velocity
-        # Of the roots near the real one, the incident wave is the one with its shape.
-        likeness = abs(mode.shape.ravel().conj() @ outgoing.columns) / np.linalg.norm(outgoing.columns, axis=0)
-        index = int(np.argmax(likeness / (abs(outgoing.wavenumbers - guess) + 0.1 * abs(guess))))
+    def solution(term: tuple[complex, complex]) -> Solution:
+        frequency, coefficient = term
+        radiation, real = ends.at(frequency), Radiation.of(ends.pipe, ends.wall, [wave.label.m], frequency.real)
+        index = _continued(radiation, order, real.modes[0][wave.source(real)[2]])
         # A wave from the far side is the mirror image, with u_z reversed.
-        surface = outgoing.shapes[index, -1, component] * (-1 if end and component == 2 else 1)
-        travel = cmath.exp(1j * outgoing.wavenumbers[index] * (abs(source_z) - ends.reach[end]))
-        solutions.append(reduced.solve(radiation, (end, order, index), coefficient * travel / surface))
-    return Transient(device, float(np.max(times)), solutions)
+        surface = radiation.shapes[order, index, -1, component] * (-1 if wave.end and component == 2 else 1)
+        travel = cmath.exp(1j * radiation.wavenumbers[order, index] * (abs(source_z) - abs(ends.z[wave.end])))
+        strength, source = coefficient * travel / surface, (wave.end, order, index)
+        weights, leaving = (strength * part[..., 0] for part in reduced.solve(radiation, [source]))
+        arriving = np.zeros_like(leaving)
+        arriving[source] = strength
+        return Solution.endless(ends, radiation, reduced.basis, weights, leaving, arriving)
+
+    return Transient(device, float(np.max(times)), share(solution, zip(frequencies, coefficients, strict=True)))

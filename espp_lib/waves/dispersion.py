@@ -1,17 +1,20 @@
 """Frequencies at given wavenumbers, modes at a given frequency, cut-offs and labelled curves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count as counting
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import binary_dilation
 from scipy.optimize import minimize_scalar
 
 from .. import checks
 from ..checks import Array, TooLargeError
 from ..labels import Label, families, parse_label
+from ..machine import one_blas_thread
 from ..pipe import Pipe
+from .damping import follow, propagating
 from .displacement import Family, family_on
 from .mode import Mode, Modes
 from .potentials import Collocation, points_for
@@ -37,12 +40,23 @@ def _wavenumbers(values: ArrayLike) -> Array:
 
 
 def shear_wavenumber(pipe: Pipe, frequency: float) -> float:
-    return 2 * math.pi * frequency / min(layer.material.shear_speed for layer in pipe.layers)
+    """Of the slowest bulk wave in the pipe: a shear wave, or sound in its fluid."""
+    speeds = [layer.material.shear_speed for layer in pipe.layers] + ([pipe.fluid.speed] if pipe.fluid else [])
+    return 2 * math.pi * frequency / min(speeds)
+
+
+def _bending_wavenumber(pipe: Pipe, frequency: float) -> float:
+    """A bound on the k of a thin wall that bends under a fluid: stiffness k^4 = omega^2 (mass + fluid density / k)."""
+    main = pipe.layers[pipe.main_layer]
+    stiffness = main.material.density * main.material.plate_speed**2 * main.thickness**3 / 12
+    mass = sum(layer.thickness * layer.material.density for layer in pipe.layers)
+    ratio = 2 * (2 * math.pi * frequency) ** 2 / stiffness
+    return float(max((ratio * mass) ** (1 / 4), (ratio * pipe.fluid.density) ** (1 / 5))) if pipe.fluid else 0.0
 
 
 def wall_for(pipe: Pipe, m: int, frequency: float) -> Wall:
     """Elements that resolve every propagating mode of order m up to `frequency`."""
-    return resolve(pipe, m, 1.2 * shear_wavenumber(pipe, frequency), extra_degree=2)
+    return resolve(pipe, m, 1.2 * shear_wavenumber(pipe, frequency), 2, _bending_wavenumber(pipe, frequency))
 
 
 def _omegas(wall: Wall, kinds: str, m: int, k: Array, count: int) -> Array:
@@ -62,8 +76,12 @@ def _wall_for_branches(pipe: Pipe, kinds: str, m: int, k_max: float, count: int)
     return resolve(pipe, m, across), across
 
 
+@one_blas_thread()
 def frequencies(pipe: Pipe, m: int, wavenumbers: ArrayLike, count: int = 3, method: str = "displacement") -> Array:
-    """The lowest `count` frequencies in Hz at each wavenumber (rad/m): shape (len(k), count), all families."""
+    """The lowest `count` frequencies in Hz at each wavenumber (rad/m): shape (len(k), count), all families.
+
+    A real wavenumber has a real frequency only without losses, so these, like cut-offs, are the undamped pipe's.
+    """
     m, k, count = _order(pipe, m), _wavenumbers(wavenumbers), checks.integer("count", count, 1)
     checks.one_of("method", method, METHODS)
     wall, across = _wall_for_branches(pipe, families(m), abs(m), abs(k).max(), count)
@@ -73,8 +91,12 @@ def frequencies(pipe: Pipe, m: int, wavenumbers: ArrayLike, count: int = 3, meth
     return _omegas(wall, families(m), abs(m), k, count) / (2 * math.pi)
 
 
+@one_blas_thread()
 def modes(pipe: Pipe, frequency: float, m: int | None = None, method: str = "displacement") -> Modes:
-    """Every propagating mode with k > 0 of order m, by falling wavenumber. Without m, all orders of both hands."""
+    """Every propagating mode with k > 0 of order m, by falling wavenumber. Without m, all orders of both hands.
+
+    With losses: every mode that propagates without them, and every other whose attenuation is under 0.2 k.
+    """
     frequency = checks.positive("frequency", frequency, "Hz")
     checks.one_of("method", method, METHODS)
     if m is None:
@@ -84,7 +106,7 @@ def modes(pipe: Pipe, frequency: float, m: int | None = None, method: str = "dis
         found = Collocation(pipe, m, points_for(pipe, m, 1.2 * shear_wavenumber(pipe, frequency))).modes(frequency)
     else:
         wall = wall_for(pipe, m, frequency)
-        found = [wave for kind in families(m) for wave in family_on(wall, kind, m).modes(pipe, frequency)]
+        found = [wave for kind in families(m) for wave in propagating(family_on(wall, kind, m), pipe, frequency)]
     return Modes(sorted(found, key=lambda wave: -wave.wavenumber))
 
 
@@ -99,6 +121,7 @@ def _all_orders(pipe: Pipe, frequency: float, method: str) -> Modes:
     return found
 
 
+@one_blas_thread()
 def _branch(pipe: Pipe, label: Label, k_max: float) -> Family:
     m = abs(_order(pipe, label.m))
     return family_on(_wall_for_branches(pipe, label.family, m, k_max, label.n)[0], label.family, m)
@@ -112,7 +135,8 @@ def cutoff(pipe: Pipe, label: str) -> float:
 
 def cutoffs(pipe: Pipe, m: int, max_frequency: float) -> dict[str, float]:
     """Cut-off frequencies in Hz of the branches of order m, up to `max_frequency`, ascending."""
-    curves = dispersion(pipe, m, [0.0], max_frequency)
+    _order(pipe, m)
+    curves = dispersion(pipe.undamped, m, [0.0], max_frequency)
     return {curve.label: float(curve.frequency[0]) for curve in sorted(curves, key=lambda c: c.frequency[0])}
 
 
@@ -160,12 +184,16 @@ def mode(pipe: Pipe, frequency: float, label: str, method: str = "displacement",
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One branch at the given wavenumbers (rad/m): frequency in Hz, speeds in m/s."""
+    """Points on one branch: wavenumber in rad/m, frequency in Hz, speeds in m/s and attenuation in Np/m."""
 
     label: str
     wavenumber: Array
     frequency: Array
     group_velocity: Array
+    attenuation: Array = field(default_factory=lambda: np.zeros(1))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "attenuation", self.attenuation + np.zeros(np.shape(self.wavenumber)))
 
     @property
     def phase_velocity(self) -> Array:
@@ -173,26 +201,41 @@ class Curve:
         return np.asarray(2 * math.pi * self.frequency / np.where(self.wavenumber == 0, np.nan, self.wavenumber))
 
 
+def family_curves(family: Family, m: int, k: Array, top: float, trimmed: bool = False) -> list[Curve]:
+    """The branches that come below `top` (Hz). `trimmed` leaves out the points that a plot up to `top` cannot show."""
+    omega, speed, vectors = family.states(k, below=2 * math.pi * top)
+    if (k == 0).any():
+        omega[k == 0] = family.omegas(np.zeros(1), omega.shape[1])
+        # A rigid motion has no slope of its own, so take the limit along its branch.
+        limit = family.states(np.array([1e-5 / family.wall.edges[-1]]))[1][0, : omega.shape[1]]
+        speed[k == 0] = np.where(omega[k == 0] == 0, limit, 0.0)
+    shown = omega <= 2 * math.pi * top
+    kept = binary_dilation(shown, np.ones((3, 1))) if trimmed else shown.any(axis=0) & np.ones_like(shown)
+    roots = k[:, None] + np.zeros(omega.shape, complex)
+    if family.wall.is_damped:
+        point, branch = at = np.nonzero(kept & (k != 0)[:, None])
+        roots[at], followed = follow(family, omega[at], k[point], vectors[point, :, branch])
+        speed[at] = family.energy_speeds(omega[at], roots[at], followed)[0]
+    columns = (roots.real, omega / (2 * math.pi), speed, roots.imag * np.sign(speed))
+    return [
+        Curve(str(Label(family.family, m, n + 1)), *(column[kept[:, n], n] for column in columns))
+        for n in np.flatnonzero(kept.any(axis=0)).tolist()
+    ]
+
+
+@one_blas_thread()
 def dispersion(pipe: Pipe, m: int, wavenumbers: ArrayLike, max_frequency: float) -> list[Curve]:
-    """Every branch of order m that comes below `max_frequency` (Hz) at one of the wavenumbers."""
+    """Every branch of order m that comes below `max_frequency` (Hz) at one of the wavenumbers.
+
+    With losses, each point keeps the frequency that it has in the undamped pipe, and its wavenumber moves.
+    """
     m, k = _order(pipe, m), _wavenumbers(wavenumbers)
     top = checks.positive("max_frequency", max_frequency, "Hz")
     wall = resolve(pipe, m, max(abs(k).max(), shear_wavenumber(pipe, top)))
-    curves = []
-    for kind in families(m):
-        family = family_on(wall, kind, abs(m))
-        omega, speed = np.array([family.states(value)[:2] for value in k]).swapaxes(0, 1)
-        if (k == 0).any():
-            omega[k == 0] = family.omegas(np.zeros(1), omega.shape[1])
-            # A rigid motion has no slope of its own, so take the limit along its branch.
-            limit = family.states(1e-5 / pipe.outer_radius)[1]
-            speed[k == 0] = np.where(omega[k == 0] == 0, limit, 0.0)
-        for n in np.flatnonzero(omega.min(axis=0) <= 2 * math.pi * top).tolist():
-            curves.append(Curve(str(Label(kind, m, n + 1)), k, omega[:, n] / (2 * math.pi), speed[:, n]))
-    return curves
+    return [curve for kind in families(m) for curve in family_curves(family_on(wall, kind, abs(m)), m, k, top)]
 
 
 def wavenumber_range(pipe: Pipe, max_frequency: float, points: int = 300) -> Array:
     """Wavenumbers from 0 to just past the slowest mode at `max_frequency`, denser near 0 where branches bend."""
-    largest = max(modes(pipe, max_frequency, m)[0].wavenumber for m in (0, 1))
+    largest = max(modes(pipe.undamped, max_frequency, m)[0].wavenumber for m in (0, 1))
     return np.asarray(1.05 * largest * np.linspace(0, 1, checks.integer("points", points, 2)) ** 1.5)

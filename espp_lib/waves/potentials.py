@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 
 from ..checks import Array, TooLargeError, integer
 from ..labels import Label, families
+from ..materials import Orthotropic
 from ..pipe import Pipe
 from .displacement import rigid_motions
 from .mode import Mode
@@ -31,6 +32,21 @@ def chebyshev_matrix(points: int) -> tuple[Array, Array]:
     weight = (-1.0) ** np.arange(points) * np.r_[2, np.ones(points - 2), 2]
     matrix = np.outer(weight, 1 / weight) / (x[:, None] - x + np.eye(points))
     return x, matrix - np.diag(matrix.sum(axis=1))
+
+
+def _check_pipe(pipe: Pipe) -> None:
+    beyond = {
+        "a fluid": pipe.fluid,
+        "layers": pipe.coatings,
+        "a solid rod": pipe.inner_radius == 0,
+        "damping": pipe.is_damped,
+        "an orthotropic wall": isinstance(pipe.material, Orthotropic),
+    }
+    if found := [name for name, present in beyond.items() if present]:
+        raise ValueError(
+            "method='potentials' is for an empty, undamped pipe of one material that is isotropic; use the default "
+            f"method for {' and '.join(found)}"
+        )
 
 
 @dataclass(frozen=True)
@@ -61,8 +77,7 @@ class Collocation:
     as_printed: bool = False
 
     def __post_init__(self) -> None:
-        if self.pipe.coatings:
-            raise ValueError("method='potentials' is for a wall of one material; use the default method for layers")
+        _check_pipe(self.pipe)
         if integer("points", self.points, 5) > MAX_POINTS:
             raise TooLargeError(
                 f"method='potentials' would need {self.points} Chebyshev points, past its limit of {MAX_POINTS}; "
@@ -208,6 +223,7 @@ class Collocation:
 
 def points_for(pipe: Pipe, m: int, wavenumber: float) -> int:
     """Chebyshev points for fields that vary at up to `wavenumber`. More than needed only adds round-off."""
+    _check_pipe(pipe)
     centre = 1 + 2 * pipe.inner_radius / pipe.thickness
     # Convergence is geometric, at a rate set by the distance of the axis r = 0 from the wall.
     for_bore = (23 + 2.5 * abs(m)) / math.acosh(centre)

@@ -8,12 +8,14 @@ import math
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.linalg import eigh
 
 from ..checks import Array, TooLargeError
-from ..materials import Material
+from ..materials import Fluid, Orthotropic, Solid
 from ..pipe import Pipe
 
 MAX_NODES = 300
@@ -46,12 +48,12 @@ def strain(r: Array, u: Array, du_dr: Array, du_dtheta: Array, du_dz: Array) -> 
 
 
 @dataclass(frozen=True)
-class Wall:
+class Elements:
     """Elements between `edges` (m), each with a polynomial degree and a material (None for empty space)."""
 
     edges: tuple[float, ...]
     degrees: tuple[int, ...]
-    materials: tuple[Material | None, ...]
+    materials: tuple[Any, ...]
 
     @cached_property
     def first_node(self) -> Array:
@@ -95,9 +97,8 @@ class Wall:
             slope[here, columns] = powers[:, :-1] @ derivative * (2 / (b - a))
         return value, slope
 
-    def stiffness(self, r: Array) -> Array:
-        """Hooke's matrix at each radius, (len(r), 6, 6); zero in empty space."""
-        return np.array([m.stiffness if m else np.zeros((6, 6)) for m in (*self.materials, None)])[self.element(r)]
+    def density(self, r: Array) -> Array:
+        return np.array([m.density if m else 0.0 for m in (*self.materials, None)])[self.element(r)]
 
     @cached_property
     def quadrature(self) -> tuple[Array, Array]:
@@ -119,12 +120,52 @@ class Wall:
         """The integral of rho N_i N_j r dr, for one component."""
         r, weight = self.quadrature
         value = self._quadrature_basis[0]
-        density = np.array([m.density if m else 0.0 for m in self.materials])[self.element(r)]
-        return np.asarray(value.T @ (value * (weight * density)[:, None]))
+        return np.asarray(value.T @ (value * (weight * self.density(r))[:, None]))
+
+
+@dataclass(frozen=True)
+class Bore(Elements):
+    """Elements for the pressure in a fluid, from the axis to the wall."""
+
+    @property
+    def fluid(self) -> Fluid:
+        return cast(Fluid, self.materials[0])
+
+    def duct_modes(self, m: int) -> tuple[Array, Array]:
+        """The fluid's modes of order m in a rigid pipe, -laplacian(psi) = alpha^2 psi.
+
+        Returns each alpha^2, and the nodal values of each psi in columns. The integral of psi^2 r dr is 1.
+        """
+        r, weight = self.quadrature
+        # Pressure that varies round the pipe vanishes on the axis.
+        free = slice(int(m != 0), None)
+        value, slope = (part[:, free] * np.sqrt(weight)[:, None] for part in self._quadrature_basis)
+        around = m * value / r[:, None]
+        squares, vectors = eigh(slope.T @ slope + around.T @ around, value.T @ value)
+        if m == 0:
+            squares[0] = 0.0  # Uniform pressure, exactly.
+        return squares, np.eye(len(self.nodes))[:, free] @ vectors
+
+
+@dataclass(frozen=True)
+class Wall(Elements):
+    """Elements of solid, and those of any fluid in the `bore`."""
+
+    materials: tuple[Solid | None, ...]
+    bore: Bore | None = None
+
+    @cached_property
+    def is_damped(self) -> bool:
+        return any(material.is_damped for material in self.materials if material)
+
+    def stiffness(self, r: Array, damped: bool = True) -> Array:
+        """Hooke's matrix at each radius, (len(r), 6, 6); zero in empty space."""
+        matrices = [(m if damped else m.undamped).stiffness if m else np.zeros((6, 6)) for m in (*self.materials, None)]
+        return np.array(matrices)[self.element(r)]
 
     @cached_property
     def energy_factors(self) -> Array:
-        """G, of shape (3, points, 6, unknowns): the integral of strain : C : strain r dr is
+        """G, of shape (3, points, 6, unknowns): without losses, the integral of strain : C : strain r dr is
 
         |G[0] u + G[1] du/dtheta + G[2] du/dz|^2.
         """
@@ -141,37 +182,74 @@ class Wall:
                 strain(radius, zero, zero, zero, value),
             ]
         )
-        root = np.linalg.cholesky(self.stiffness(r) * weight[:, None, None]).swapaxes(1, 2)
+        root = np.linalg.cholesky(self.stiffness(r, damped=False) * weight[:, None, None]).swapaxes(1, 2)
         return np.asarray(root @ operators.swapaxes(1, 2))
 
     @cached_property
+    def damping(self) -> Array:
+        """D, of shape (points, 6, 6): with losses, G^T D G takes the place of G^T G."""
+        r = self.quadrature[0]
+        inverse_root = np.linalg.inv(np.linalg.cholesky(self.stiffness(r, damped=False)))
+        return np.asarray(inverse_root @ self.stiffness(r) @ inverse_root.swapaxes(1, 2))
+
+    @cached_property
     def energy_products(self) -> Array:
-        """G[a]^T G[b], of shape (3, 3, unknowns, unknowns)."""
-        factors = self.energy_factors.reshape(3, -1, 3 * len(self.nodes))
-        return np.asarray(factors.swapaxes(1, 2)[:, None] @ factors[None])
+        """G[a]^T D G[b], of shape (3, 3, unknowns, unknowns)."""
+        left = self.energy_factors
+        right = self.damping @ left if self.is_damped else left
+        left, right = (part.reshape(3, -1, 3 * len(self.nodes)) for part in (left, right))
+        return np.asarray(left.swapaxes(1, 2)[:, None] @ right[None])
 
 
 # Neighbouring orders and frequencies mostly get the same elements, and so share their matrices.
 shared_wall = lru_cache(maxsize=16)(Wall)
 
 
-def resolve(pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0) -> Wall:
-    """Elements that resolve, to about 1e-9 in frequency, fields that vary across the wall at up to `wavenumber`."""
-    edges, degrees, materials = [pipe.inner_radius], list[int](), list[Material]()
-    for (inner, outer), layer in zip(pairwise(pipe.radii), pipe.layers, strict=True):
-        # Fields go as powers of r near a small bore, so no element spans more than a factor of two in radius.
-        spans = math.ceil(math.log2(outer / inner))
-        for a, b in pairwise([*(inner * (outer / inner) ** (i / spans) for i in range(spans)), outer]):
-            phase = math.hypot(wavenumber, m / a) * (b - a)
+def _spans(inner: float, outer: float, material: Solid | Fluid) -> list[float]:
+    """Radii that split a layer. Fields go as powers of r near a small bore, so each span is a factor of two at most."""
+    if inner == 0:
+        # On the axis those powers are whole numbers, which polynomials hold, unless the core is orthotropic.
+        return [0.0, *outer / 2.0 ** np.arange(8 if isinstance(material, Orthotropic) else 0, -1, -1)]
+    return list(np.geomspace(inner, outer, math.ceil(math.log2(outer / inner)) + 1))
+
+
+def steepness(material: Solid | Fluid) -> float:
+    """How many times faster than along the wall a field can vary across it, which a stiff fibre makes large."""
+    if not isinstance(material, Orthotropic):
+        return 1.0
+    c = np.diag(material.constants)
+    return math.sqrt(c[1:3].max() / c[[0, 4, 5]].min())
+
+
+def _elements(
+    radii: tuple[float, ...], materials: list[Any], m: int, wavenumber: float, extra_degree: int
+) -> tuple[tuple[Any, ...], ...]:
+    """Edges, degrees and materials for the layers between `radii`."""
+    edges, degrees, filling = [radii[0]], list[int](), []
+    for (inner, outer), material in zip(pairwise(radii), materials, strict=True):
+        for a, b in pairwise(_spans(inner, outer, material)):
+            phase = steepness(material) * math.hypot(wavenumber, m / (a or b)) * (b - a)
             count = math.ceil(phase / 24) or 1
             degree = math.ceil(2.7 + 5 * math.sqrt((b - a) / b) + math.sqrt(phase / count) + 0.58 * phase / count)
             if sum(degrees) + count * (degree + extra_degree) >= MAX_NODES:
                 raise TooLargeError(
-                    f"order m = {m} at {wavenumber:.4g} rad/m in a wall of {pipe.wall_thickness:g} m needs more than "
-                    f"the limit of {MAX_NODES} nodes across the wall; lower the frequency, wavenumber, order or "
+                    f"order m = {m} at {wavenumber:.4g} rad/m over {radii[-1] - radii[0]:g} m of radius needs more "
+                    f"than the limit of {MAX_NODES} nodes; lower the frequency, wavenumber, order or "
                     "count, and check that lengths are in m and frequencies in Hz"
                 )
             edges += np.linspace(a, b, count + 1)[1:].tolist()
             degrees += [degree + extra_degree] * count
-            materials += [layer.material] * count
-    return shared_wall(tuple(edges), tuple(degrees), tuple(materials))
+            filling += [material] * count
+    return tuple(edges), tuple(degrees), tuple(filling)
+
+
+def resolve(pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0, in_fluid: float = 0.0) -> Wall:
+    """Elements that resolve, to about 1e-9 in frequency, fields that vary across the wall at up to `wavenumber`.
+
+    `in_fluid` is the wavenumber for the bore, where that is larger.
+    """
+    solid = _elements(pipe.radii, [layer.material for layer in pipe.layers], m, wavenumber, extra_degree)
+    if pipe.fluid is None:
+        return shared_wall(*solid)
+    bore = _elements((0.0, pipe.inner_radius), [pipe.fluid], m, max(wavenumber, in_fluid), extra_degree)
+    return shared_wall(*solid, Bore(*bore))

@@ -1,0 +1,38 @@
+"""Standard steel pipes, and materials that inspectors meet. docs/real-pipes.md gives the source of each.
+
+Polymers vary widely with their make and temperature, so take these as typical, and measure your own.
+"""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from . import checks
+from .materials import STEEL, Fluid, Material, Orthotropic, Solid
+from .pipe import Pipe
+
+BITUMEN = Material.from_speeds(1860, 750, 1500, "bitumen", longitudinal_attenuation=0.023, shear_attenuation=0.24)
+EPOXY = Material(3.941e9, 0.392, 1170, "epoxy", longitudinal_attenuation=0.04, shear_attenuation=0.1)
+POLYETHYLENE = Material(3.503e9, 0.361, 940, "polyethylene", longitudinal_attenuation=0.064, shear_attenuation=0.136)
+PVC = Material(4.668e9, 0.353, 1400, "PVC", longitudinal_attenuation=0.064, shear_attenuation=0.106)
+CARBON_EPOXY = Orthotropic(
+    1e9 * block_diag([[9.5, 5.2, 3.7], [5.2, 9.5, 3.7], [3.7, 3.7, 154]], np.diag([4.2, 4.2, 2.15])),
+    1550,
+    "carbon epoxy",
+)
+DIESEL = Fluid(1250, 800, "diesel")
+
+_SCHEDULES = ("5", "10", "20", "30", "40", "60", "80", "100", "120", "140", "160", "STD", "XS", "XXS")
+_STAINLESS = ("5S", "10S", "40S", "80S")
+
+
+def standard_pipe(nominal_size: float, schedule: int | str = 40, material: Solid = STEEL) -> Pipe:
+    """The pipe of a nominal size in inches (NPS) and a schedule, from the metric tables of ASME B36.10M and B36.19M."""
+    from fluids.piping import schedule_lookup
+
+    size, name = checks.positive("nominal_size", nominal_size, "inches"), str(schedule).upper()
+    checks.one_of("schedule", name, _SCHEDULES + _STAINLESS)
+    sizes, _, outer_diameters, walls = schedule_lookup[name]
+    if size not in sizes:
+        raise ValueError(f"schedule {name} has no nominal size {size:g}; it has {', '.join(f'{s:g}' for s in sizes)}")
+    diameter, wall = outer_diameters[sizes.index(size)] / 1e3, walls[sizes.index(size)] / 1e3
+    return Pipe(diameter / 2 - wall, wall, material)

@@ -1,0 +1,106 @@
+"""Cores and memory: how much of them this process may use, and how work is shared between the cores.
+
+BLAS threads gain little on our matrices, and spin when another process wants the core. So BLAS runs on one thread
+for the length of a call, and independent pieces of work go to threads of our own. The pieces never depend on the
+number of workers, and so neither do the results.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import psutil
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+from .checks import TooLargeError
+
+A, B = TypeVar("A"), TypeVar("B")
+
+# Python holds one lock between calls to LAPACK, so more threads than this only queue for it.
+_MOST_THREADS = 8
+# A container's limit and its statistics, under control groups of version 2 and of version 1.
+_CONTAINER_FILES = (("memory.max", "memory.stat"), ("memory/memory.limit_in_bytes", "memory/memory.stat"))
+
+_this_thread = threading.local()
+_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@cache
+def _granted_cores() -> int:
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+def workers() -> int:
+    """The cores that this process may use, given its affinity and its container's quota; or ESPP_WORKERS if set."""
+    if not (wanted := os.environ.get("ESPP_WORKERS")):
+        return _granted_cores()
+    if not wanted.isdecimal() or int(wanted) < 1:
+        raise ValueError(f"the environment variable ESPP_WORKERS is {wanted!r}; it must be a whole number from 1")
+    return int(wanted)
+
+
+_controller = cache(ThreadpoolController)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Also a decorator. Calls may nest or overlap: the user's setting comes back when the last of them ends."""
+    with _lock:
+        _blas_limits.append(None if _blas_limits else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if limit := _blas_limits.pop():
+                limit.restore_original_limits()
+
+
+def in_worker() -> bool:
+    return hasattr(_this_thread, "is_worker")
+
+
+@one_blas_thread()
+def share(function: Callable[[A], B], items: Iterable[A]) -> list[B]:
+    """`function` of each item, in order, on as many cores as there are. Work inside a worker is not shared again."""
+    items = list(items)
+    threads = min(workers(), len(items), _MOST_THREADS)
+    if threads < 2 or in_worker():
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_this_thread, "is_worker", True))
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def free_memory() -> float:
+    """The bytes that this process can still take: the least that the machine, its container and `ulimit` leave."""
+    free = [float(psutil.virtual_memory().available)]
+    for names in _CONTAINER_FILES:
+        with suppress(OSError, ValueError):
+            limit, statistics = (Path("/sys/fs/cgroup", name).read_text() for name in names)
+            used = dict(line.split() for line in statistics.splitlines())
+            free.append(float(limit) - float(used.get("anon") or used.get("total_rss", 0)))
+    if sys.platform == "linux":
+        process = psutil.Process()
+        if (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            free.append(address_space - process.memory_info().vms)
+    return min(free)
+
+
+def require_memory(needed: float, what: str, advice: str) -> None:
+    if needed > (free := free_memory()):
+        raise TooLargeError(
+            f"{what} needs about {needed / 1e9:.2g} GB of memory, past the limit of the {free / 1e9:.2g} GB that are "
+            f"free; {advice}"
+        )

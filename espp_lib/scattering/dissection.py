@@ -1,0 +1,64 @@
+"""Nested dissection: the order in which the nodes of the sheet are eliminated.
+
+The sheet is halved again and again. The nodes inside a part go first, and those on the cut between two parts go when
+the parts are joined. Long pipes are cut along z, so the cost is linear in their length.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from .surface import Surface
+
+_LEAF_TRIANGLES = 4
+
+
+@dataclass(frozen=True)
+class Front:
+    """Nodes (or unknowns) that are eliminated together, and the later ones that they touch."""
+
+    pivots: Array
+    border: Array
+    children: tuple[int, ...]
+    """The earlier fronts whose borders this one takes over."""
+
+
+def dissect(surface: Surface, kept: Array) -> list[Front]:
+    """Fronts in the order of elimination. The last holds the nodes in `kept`, which stay."""
+    sheet, triangles_at = surface.sheet, np.bincount(surface.nodes.ravel())
+    triangles_at[kept] += 1
+    centre = sheet.corners.mean(axis=1)[:, 0]
+    place = np.arange(len(centre)) - np.searchsorted(sheet.strip, sheet.strip)
+    # Cuts run round the pipe, along it, or along the device's own edges.
+    keys = (sheet.strip, centre % sheet.sector, place / np.bincount(sheet.strip)[sheet.strip])
+    fronts: list[Front] = []
+    done = np.zeros(len(triangles_at), bool)
+
+    def halvings(triangles: Array, nodes: Array, count: int) -> Iterator[tuple[float, Array]]:
+        """Ways to cut a part near its middle, each with its cost: a short cut between equal halves is cheapest."""
+        for key in keys:
+            values = key[triangles]
+            for cut in sorted(set(np.sort(values)[[len(values) * n // 8 for n in (3, 4, 5)]])):
+                if size := np.count_nonzero(low := values < cut):
+                    sides = np.zeros((2, count), bool)
+                    sides[0, nodes[low]], sides[1, nodes[~low]] = True, True
+                    yield np.count_nonzero(sides[0] & sides[1]) / (size * (len(low) - size)), low
+
+    def visit(triangles: Array) -> int:
+        nodes, local, seen = np.unique(surface.nodes[triangles], return_inverse=True, return_counts=True)
+        children: tuple[int, ...] = ()
+        if len(triangles) > _LEAF_TRIANGLES and (options := list(halvings(triangles, local, len(nodes)))):
+            low = min(options, key=lambda option: option[0])[1]
+            children = (visit(triangles[low]), visit(triangles[~low]))
+        inner = seen == triangles_at[nodes]
+        pivots = nodes[inner & ~done[nodes]]
+        done[pivots] = True
+        # Neighbours get consecutive numbers, so that a front passes to its parent in a few large blocks.
+        theta, z = surface.points[pivots].T
+        fronts.append(Front(pivots[np.lexsort((theta % sheet.sector, z.round(10)))], nodes[~inner], children))
+        return len(fronts) - 1
+
+    root = visit(np.arange(len(centre)))
+    return [*fronts, Front(kept, kept[:0], (root,))]

@@ -1,0 +1,92 @@
+"""The full model with the plain pipe attached, at one frequency: (K - omega^2 M - Z) x = f.
+
+It is factorised in single precision, which is twice as fast and takes half the memory. A few steps of refinement in
+double precision then give every digit; where they fail to, as for very long waves, it is factorised again in double.
+"""
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from ..checks import Array
+from ..progress import Advance
+from . import frontal
+from .ends import Ends, Source
+from .model import Model
+from .radiation import Radiation
+
+# Single precision is given up if a step of refinement changes the solution by more than this.
+_TOO_ROUGH = 1e-2
+_CONVERGED = 1e-9
+
+
+def work(model: Model) -> float:
+    """What `Factorised` reports to a progress bar, in all."""
+    return sum(map(frontal.work, model.fronts))
+
+
+class Factorised:
+    def __init__(self, ends: Ends, radiation: Radiation, advance: Advance = lambda _: None) -> None:
+        self.ends, self.radiation = ends, radiation
+        self._is_real = ends.model.dtype.kind == "f"
+        self._factorise(True, advance)
+
+    def _factorise(self, single: bool, advance: Advance) -> None:
+        self._single = single
+        self._inner = self.ends.model.condense(self.radiation.omega.real, single, advance)
+        rings = self._inner.schur.astype(np.complex64 if single else complex, order="F")
+        self.ends.attach(rings, self.radiation)
+        self._rings = lu_factor(rings, overwrite_a=True, check_finite=False)
+        advance(frontal.work(self.ends.model.fronts[-1]))
+
+    def _split(self, columns: Array) -> Array:
+        """A real interior takes the real and the imaginary part of each column as two columns."""
+        return np.ascontiguousarray(columns, complex).view(float) if self._is_real else columns
+
+    def _joined(self, columns: Array) -> Array:
+        return np.ascontiguousarray(columns, float).view(complex) if self._is_real else columns.astype(complex)
+
+    def _on_rings(self, forces: Array) -> Array:
+        return np.asarray(lu_solve(self._rings, forces.astype(self._rings[0].dtype), check_finite=False))
+
+    def _forces(self, sources: list[Source]) -> Array:
+        return self.ends.forces(self.ends.arriving(self.radiation, sources)[1])
+
+    def responses(self, sources: list[Source]) -> Array:
+        """The unknowns for each source at unit amplitude, in columns, to the precision of the factors."""
+        return self._joined(self._inner.extend(self._split(self._on_rings(self._forces(sources)))))
+
+    def inverse(self, loads: Array) -> Array:
+        """The response to nodal forces. Real loads on a real interior give only its real part.
+
+        The imaginary part is made by the rings, and so lies in the span of `responses`.
+        """
+        scale = 1 / np.linalg.norm(loads, axis=0)
+        if loads.dtype.kind == "f":
+            reduced = self._inner.reduce(scale * loads)
+            return np.asarray(self._inner.extend(self._on_rings(reduced[-self.ends.size :]).real, reduced) / scale)
+        reduced = self._inner.reduce(self._split(scale * loads))
+        rings = self._on_rings(self._joined(reduced[-self.ends.size :]))
+        return np.asarray(self._joined(self._inner.extend(self._split(rings), reduced)) / scale)
+
+    def _residual(self, forces: Array, x: Array) -> Array:
+        kx, mx = map(self._joined, self.ends.model.apply(self._split(x)))
+        residual = self.radiation.omega**2 * mx - kx
+        residual[-self.ends.size :] += forces + self.ends.forces(self.radiation.impedance @ self.ends.coefficients(x))
+        return np.asarray(residual)
+
+    def refined(self, sources: list[Source], converged: float = _CONVERGED) -> Array:
+        """`responses`, until their relative error is under `converged`."""
+        x, forces, before = self.responses(sources), self._forces(sources), 1.0
+        while self._single:
+            step = self.inverse(self._residual(forces, x))
+            x += step
+            change = float((np.linalg.norm(step, axis=0) / np.linalg.norm(x, axis=0)).max())
+            # The error falls by the same factor in each step.
+            if change * change / before < converged:
+                break
+            if not change < _TOO_ROUGH * before:
+                del self._inner, self._rings
+                self._factorise(False, lambda _: None)
+                return self.responses(sources)
+            before = change
+        return x

@@ -1,0 +1,151 @@
+"""Many frequencies from a few full solves: a Galerkin model on the span V of their solutions and derivatives.
+
+    V^H (K - omega^2 M - Z) V w = V^H f,    x = V w
+
+The ends keep their exact impedance Z, so cut-offs need no care. V is real when the interior is, and the reduced model
+conserves power and is reciprocal like the full one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from ..machine import require_memory, share
+from ..progress import Advance
+from .ends import Ends, Source
+from .factorised import Factorised
+from .radiation import Radiation
+
+# The basis grows until it predicts a full solve, at its worst frequency, to this in every amplitude.
+SWEEP_TOLERANCE = 2e-4
+# Derivatives with frequency taken from each factorisation.
+_MOMENTS = 3
+# A snapshot is new if this much of it lies outside the basis. Less would only be the round-off of single precision.
+_NEW = 1e-5
+# Large products are shared between the cores in this many blocks of rows.
+_ROW_BLOCKS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The `sources` whose responses are wanted at one frequency, and how much that frequency matters, up to 1."""
+
+    radiation: Radiation
+    sources: list[Source]
+    weight: float = 1.0
+
+
+def slow_waves(radiation: Radiation, decay: float) -> list[Source]:
+    """The waves from both ends that propagate, or decay by less than `decay` (Np/m). There is always one."""
+    rates = np.where(radiation.is_mode, 0, radiation.wavenumbers.imag)
+    return [(end, *wave) for end in (0, 1) for wave in np.argwhere(rates <= max(decay, rates.min())).tolist()]
+
+
+def _overlaps(a: Array, b: Array) -> Array:
+    """a^H b, for two tall matrices."""
+    blocks = zip(np.array_split(a, _ROW_BLOCKS), np.array_split(b, _ROW_BLOCKS), strict=True)
+    return np.asarray(sum(share(lambda pair: (pair[0].T @ pair[1].conj()).conj(), blocks)))
+
+
+def _combined(tall: Array, weights: Array) -> Array:
+    return np.concatenate(share(lambda rows: rows @ weights, np.array_split(tall, _ROW_BLOCKS)))
+
+
+class Reduced:
+    """Waves that decay by less than `decay` (Np/m) are learnt as well as the sources: as a set they change slowly."""
+
+    def __init__(self, ends: Ends, decay: float = 0.0) -> None:
+        self.ends, self._decay = ends, decay
+        self.basis = np.zeros((ends.model.unknowns, 0), ends.model.dtype)
+        self.stiffness, self.mass = np.zeros((2, 0, 0), self.basis.dtype)
+        self._trusted = np.zeros(0, bool)
+        """All vectors but the highest derivatives. What those add to a solution estimates its error."""
+
+    def _new_directions(self, snapshots: Array) -> Array:
+        """Orthonormal columns for what the snapshots have that the basis lacks."""
+        block = snapshots / np.linalg.norm(snapshots, axis=0)
+        if np.iscomplexobj(block) and not np.iscomplexobj(self.basis):
+            block = np.hstack([block.real, block.imag])
+        block = block - _combined(self.basis, _overlaps(self.basis, block))
+        squares, directions = np.linalg.eigh(_overlaps(block, block))
+        new = squares > _NEW**2
+        return _combined(block, directions[:, new] / np.sqrt(squares[new]))
+
+    def _enrich(self, snapshots: Array, trusted: bool) -> Array:
+        """Add what is new in the snapshots to the basis, and return the mass matrix times the added vectors."""
+        require_memory(2 * self.basis.nbytes + 6 * snapshots.nbytes, "the sweep", "split it into narrower bands")
+        if not (block := self._new_directions(snapshots)).shape[1]:
+            return block
+        kv, mv = self.ends.model.apply(block)
+        old, self.basis = self.basis.shape[1], np.hstack([self.basis, block])
+        columns = _overlaps(self.basis, kv), _overlaps(self.basis, mv)
+        rows = [column[:old].conj().T for column in columns]
+        if self.ends.model.is_damped:
+            rows[0] = _overlaps(self.ends.model.apply(block, adjoint=True)[0], self.basis[:, :old])
+        self.stiffness, self.mass = (
+            np.hstack([np.vstack([matrix, row]), column])
+            for matrix, row, column in zip((self.stiffness, self.mass), rows, columns, strict=True)
+        )
+        self._trusted = np.r_[self._trusted, np.full(block.shape[1], trusted)]
+        self.on_ends = self.ends.coefficients(self.basis)
+        self._test = self.ends.sector * self.on_ends.reshape(-1, self.basis.shape[1]).conj().T
+        return mv
+
+    def _system(self, radiation: Radiation, sources: list[Source]) -> tuple[Array, Array]:
+        outer = self._test @ (radiation.impedance @ self.on_ends).reshape(-1, self.basis.shape[1])
+        loads = self._test @ self.ends.arriving(radiation, sources)[1].reshape(-1, len(sources))
+        return self.stiffness - radiation.omega**2 * self.mass - outer, loads
+
+    def solve(self, radiation: Radiation, sources: list[Source]) -> tuple[Array, Array]:
+        """The weights w for each source, in columns, and the outgoing amplitudes (2, orders, waves, sources)."""
+        weights = np.linalg.solve(*self._system(radiation, sources))
+        return weights, self.ends.amplitudes(radiation, sources, self.on_ends @ weights)
+
+    def _doubt(self, problem: Problem) -> float:
+        """The part of the solution that comes from the highest derivatives."""
+        (matrix, loads), keep = self._system(problem.radiation, problem.sources), self._trusted
+        change = np.linalg.solve(matrix, loads)
+        size = np.linalg.norm(change)
+        change[keep] -= np.linalg.solve(matrix[np.ix_(keep, keep)], loads[keep])
+        return problem.weight * float(np.linalg.norm(change) / size)
+
+    def _learn(self, problem: Problem, last: bool) -> bool:
+        """Take in a full solve. Returns whether the basis had predicted it already."""
+        radiation, sources = problem.radiation, problem.sources
+        full = Factorised(self.ends, radiation)
+        snapshots = full.refined(sources, SWEEP_TOLERANCE / 20)
+        if self.basis.shape[1]:
+            exact = self.ends.amplitudes(radiation, sources, self.ends.coefficients(snapshots))
+            error = abs(self.solve(radiation, sources)[1] - exact)[:, radiation.is_mode]
+            if problem.weight * error.max(initial=0) < SWEEP_TOLERANCE:
+                return True
+        decay = max(self._decay, 0.25 * abs(radiation.wavenumbers[radiation.is_mode]).max(initial=0))
+        if others := [wave for wave in slow_waves(radiation, decay) if wave not in sources]:
+            snapshots = np.hstack([snapshots, full.responses(others)])
+        inertia = self._enrich(snapshots, trusted=True)
+        for moment in range(0 if last else _MOMENTS):
+            if inertia.shape[1]:
+                inertia = self._enrich(full.inverse(inertia), trusted=moment < _MOMENTS - 1)
+        return False
+
+    def train(self, problems: Sequence[Problem], advance: Advance) -> None:
+        """Add full solutions where the doubt is largest, until the one there brings nothing new.
+
+        `advance` counts the problems that cease to be in doubt.
+        """
+        left, learnt = list(problems), list[complex]()
+        from_middle = abs(np.linspace(-1, 1, len(left)))
+        worst = left[int(np.argmax([problem.weight for problem in left] - 1e-6 * from_middle))]
+        while left:
+            learnt.append(worst.radiation.frequency)
+            known = self._learn(worst, last=len(left) == 1)
+            rest = [] if known else [problem for problem in left if problem is not worst]
+            doubts = dict(zip(rest, share(self._doubt, rest), strict=True))
+            # Among equally doubtful frequencies, the one farthest from all full solves is the hardest test.
+            distance = {each: min(abs(each.radiation.frequency - f) for f in learnt) for each in rest}
+            worst = max(rest, key=lambda each: (doubts[each] + 1e-12) * distance[each], default=worst)
+            still = [each for each in rest if doubts[each] > 1e-6 or each is worst]
+            advance(len(left) - len(still))
+            left = still

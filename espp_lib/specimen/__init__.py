@@ -1,0 +1,1 @@
+"""A device on the bench: a source, lengths of plain pipe, and a far end."""

@@ -1,0 +1,235 @@
+"""A cap, its disc and a stub of the pipe, on spectral elements in the plane of r and z, for one order m.
+
+Here z runs outwards from the stub's inner end. Each node has four unknowns: u_r, u_theta, u_z and the potential. The
+body meets the rest through its ports: the pipe's line of unknowns on that end, and then the drive. The drive is an
+unknown like the others, held at 1 Pa or 1 V, whose reaction is the volume or the charge that it moves.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.linalg import splu
+
+from ..checks import Array, TooLargeError
+from ..materials import Solid
+from ..pipe import Pipe
+from ..sheet import graded
+from ..waves.wall import Elements, Wall, strain
+from .sources import Cap, Piezoelectric
+
+MAX_NODES = 30_000
+_DEGREE = 4
+# Thin elements beside each corner, in parts of the thinnest piece.
+_LAYERS = (0.03, 0.18)
+# The potential's unit, in V. It makes the electric terms about as large as the elastic ones.
+_VOLTS = 1e10
+_TOLERANCE, _MOST_MOMENTS = 1e-6, 30
+
+
+@dataclass(frozen=True)
+class _Slab:
+    """A stretch of z, with its own materials on the elements that all slabs share."""
+
+    along: Elements
+    across: Elements
+
+    def constitutive(self, r: Array) -> Array:
+        """(len(r), 9, 9)"""
+        unit = np.r_[np.ones(6), np.full(3, _VOLTS)]
+        matrices = np.zeros((len(self.across.materials) + 1, 9, 9), complex)
+        for matrix, material in zip(matrices, self.across.materials, strict=False):
+            if isinstance(material, Piezoelectric):
+                matrix[:] = material.constitutive * np.outer(unit, unit)
+            elif material:
+                matrix[:6, :6] = material.stiffness
+        return np.asarray(matrices[self.across.element(r)])
+
+    def gradients(self, r: Array, m: int) -> Array:
+        """Strain and electric gradient (2, len(r), 9, line): from a radial line's values, and from their slopes in z."""
+        value, slope = (
+            np.einsum("qn,cd->cqnd", part, np.eye(4)).reshape(4, len(r), -1) for part in self.across.basis(r)
+        )
+        zero, radius = np.zeros_like(value), r[:, None]
+        parts = []
+        for u, by_r, by_theta, by_z in ((value, slope, 1j * m * value, zero), (zero, zero, zero, value)):
+            parts.append([*strain(radius, u, by_r, by_theta, by_z), by_r[3], by_theta[3] / radius, by_z[3]])
+        return np.array(parts).swapaxes(1, 2)
+
+    def matrices(self, m: int) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """K and M, as sums of a matrix along z times one along r."""
+        (z, z_weight), (r, r_weight) = self.along.quadrature, self.across.quadrature
+        in_z = [part * np.sqrt(z_weight / z)[:, None] for part in self.along.basis(z)]
+        gradients = self.gradients(r, m)
+        fluxes = (self.constitutive(r) * r_weight[:, None, None]) @ gradients
+        gradients, fluxes = (sparse.csr_array(np.vstack(part)) for part in gradients), [*map(np.vstack, fluxes)]
+        stiffness = sum(
+            sparse.kron(in_z[a].T @ in_z[b], sparse.csr_array(left.conj().T @ right), "csr")
+            for a, left in enumerate(gradients)
+            for b, right in enumerate(fluxes)
+        )
+        mass = sparse.kron(
+            in_z[0].T @ in_z[0], sparse.csr_array(np.kron(self.across.mass, np.diag([1, 1, 1, 0]))), "csr"
+        )
+        return sparse.csr_array(stiffness), sparse.csr_array(mass)
+
+
+def _grid(stops: list[float], size: float, scale: float) -> Array:
+    """Element edges, graded towards every stop but the first."""
+    distinct = np.unique(np.round(stops, 10))
+    layers = [fraction * scale for fraction in _LAYERS]
+    spans = (graded(a, b, size, layers if a else (), layers)[1:] for a, b in pairwise(distinct))
+    return np.concatenate([[0.0], *spans])
+
+
+def _slabs(cap: Cap, pipe: Pipe, stub: float, frequency: float) -> list[_Slab]:
+    material = cap.material or pipe.bare.material
+    rings: list[list[tuple[float, float, Solid | Piezoelectric]]] = [
+        [(a, b, layer.material) for (a, b), layer in zip(pairwise(pipe.radii), pipe.layers, strict=True)],
+        [(0.0, cap.radius, material)],
+    ]
+    heights, solids = [0.0, stub, stub + cap.thickness], [material, *(layer.material for layer in pipe.layers)]
+    if cap.piezo:
+        rings.append([(0.0, cap.piezo.radius, cap.piezo.material)])
+        heights.append(heights[-1] + cap.piezo.thickness)
+        solids.append(cap.piezo.material.solid)
+    wavelength = min(solid.shear_speed for solid in solids) / frequency
+    scale = min(pipe.wall_thickness, cap.thickness, wavelength / 2)
+    size = min(wavelength / 3, 3 * cap.thickness)
+    if _DEGREE**2 * (cap.radius / size + 15) * (heights[-1] / size + 10) > MAX_NODES:
+        raise TooLargeError(f"the cap needs more than the limit of {MAX_NODES} nodes; check that its sizes are in m")
+    r, z = _grid([0, cap.driven_radius, *pipe.radii, cap.radius], size, scale), _grid(heights, size, scale)
+
+    def elements(edges: Array, parts: list[tuple[float, float, Solid | Piezoelectric]]) -> Elements:
+        middles = (edges[1:] + edges[:-1]) / 2
+        filling = tuple(next((what for a, b, what in parts if a < middle < b), None) for middle in middles)
+        return Elements(tuple(edges), (_DEGREE,) * len(middles), filling)
+
+    spans = pairwise(heights)
+    return [_Slab(elements(z, [(*span, material)]), elements(r, ring)) for span, ring in zip(spans, rings, strict=True)]
+
+
+def _placements(cap: Cap, slabs: list[_Slab], wall: Wall, m: int) -> tuple[sparse.csr_array, Array]:
+    """All nodal unknowns from the free ones (in the columns of a matrix), and from the ports."""
+    radii = slabs[0].across.nodes
+    free = np.zeros((len(slabs[0].along.nodes), len(radii), 4), bool)
+    ports = np.zeros((*free.shape, 3 * len(wall.nodes) + 1))
+    for slab in slabs:
+        free[np.ix_(slab.along.solid_nodes, slab.across.solid_nodes, range(3))] = True
+    free[0] = False
+    ports[0, :, :3, :-1] = np.kron(wall.basis(radii)[0], np.eye(3)).reshape(len(radii), 3, -1)
+    if cap.piezo:
+        # Each electrode has one potential all round, so both are earthed for every order but 0.
+        between, disc = np.flatnonzero(slabs[-1].along.solid_nodes)[1:-1], slabs[-1].across.solid_nodes
+        free[np.ix_(between, disc, [3])] = True
+        ports[-1, disc, 3, -1] = (m == 0) / _VOLTS
+    # The axis has one value at all angles: u_z and the potential for m = 0, and u_theta = i m u_r for |m| = 1.
+    free[:, 0] &= np.array([abs(m) == 1, False, m == 0, m == 0])
+    placing = sparse.eye_array(free.size, dtype=complex, format="lil")
+    on_axis = 4 * len(radii) * np.arange(len(free))
+    placing[on_axis + 1, on_axis] = 1j * m
+    return sparse.csr_array(placing.tocsc()[:, np.flatnonzero(free)]), ports.reshape(free.size, -1)
+
+
+class CapModel:
+    """The body reduced, for frequencies about `frequency` (Hz), to its ports and a few shapes of its own."""
+
+    def __init__(self, cap: Cap, pipe: Pipe, wall: Wall, stub: float, m: int, frequency: float) -> None:
+        self.m, self.slabs = m, _slabs(cap, pipe, stub, frequency)
+        self._whole = [sum(parts) for parts in zip(*(slab.matrices(m) for slab in self.slabs), strict=True)]
+        free, ports = _placements(cap, self.slabs, wall, m)
+        self._port_count, self._push = ports.shape[1], np.zeros(len(ports))
+        if m == 0 and not cap.piezo:
+            r, weight = self.slabs[-1].across.quadrature
+            pressed = (weight * (r < cap.driven_radius)) @ self.slabs[-1].across.basis(r)[0]
+            self._push.reshape(-1, len(pressed), 4)[-1, :, 2] = -pressed
+        self._reduce(free, ports, 2 * math.pi * frequency)
+
+    def _project(self, basis: Array) -> None:
+        self.basis = basis
+        self.stiffness, self.mass = (basis.conj().T @ (matrix @ basis) for matrix in self._whole)
+        drive = self._port_count - 1
+        self.stiffness[:, drive] -= self._push @ basis.conj()
+        self.stiffness[drive] -= self._push @ basis
+
+    def _reduce(self, free: sparse.csr_array, ports: Array, omega: float) -> None:
+        """Add the response to the inertia of the last shapes, until the ports' matrix stops changing over the band."""
+        stiffness, mass = self._whole
+        # A complex shift cannot fall on a resonance.
+        shifted = stiffness - 0.75 * (1 + 0.2j) * omega**2 * mass
+        factors = splu(sparse.csc_array(free.conj().T @ shifted @ free), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+
+        def response(forces: Array) -> Array:
+            return np.asarray(free @ factors.solve(free.conj().T @ forces))
+
+        forces = -(shifted @ ports)
+        forces[:, -1] += self._push
+        held = ports + response(forces)
+        # Shapes that leave the ports at rest, orthonormal in the mass matrix.
+        own, latest, before = held[:, :0], held, np.zeros(())
+        for _ in range(_MOST_MOMENTS):
+            latest = response(mass @ latest)
+            latest /= np.maximum(np.sqrt((latest.conj() * (mass @ latest)).sum(axis=0).real), 1e-300)
+            latest -= own @ (own.conj().T @ (mass @ latest))
+            squares, directions = np.linalg.eigh(latest.conj().T @ (mass @ latest))
+            latest = latest @ (directions[:, squares > 1e-8] / np.sqrt(squares[squares > 1e-8]))
+            own = np.hstack([own, latest])
+            self._project(np.hstack([held, own]))
+            now = np.array([self.condensed(omega * (part + 0.02j))[0] for part in (0.3, 1.0, 1.4)])
+            size = np.maximum(np.sqrt(abs(now[0].diagonal())), 1e-150)
+            if (abs(now - before) / np.outer(size, size)).max() < _TOLERANCE:
+                return
+            before = now
+        raise TooLargeError("the cap has more resonances near this frequency than the limit; use a smaller cap")
+
+    def condensed(self, omega: complex) -> tuple[Array, Array]:
+        """The forces on the ports from their values, and the weights of `basis` from those values."""
+        matrix, count = self.stiffness - omega**2 * self.mass, self._port_count
+        weights = np.vstack([np.eye(count), -np.linalg.solve(matrix[count:, count:], matrix[count:, :count])])
+        return matrix[:count] @ weights, weights
+
+
+cap_model = lru_cache(maxsize=32)(CapModel)
+
+
+@dataclass(frozen=True, eq=False)
+class CapField:
+    """The body's motion as a piece of a solution. A negative order `m` is the mirror image of the model's."""
+
+    model: CapModel
+    m: int
+    weights: Array
+    start: float
+
+    def _slab_at(self, r: Array, distance: Array) -> Array:
+        found = np.full(len(r), -1)
+        for index, slab in enumerate(self.model.slabs):
+            found[(slab.across.element(r) >= 0) & (slab.along.element(distance - self.start) >= 0)] = index
+        return found
+
+    def covers(self, r: Array, distance: Array) -> Array:
+        return self._slab_at(r, distance) >= 0
+
+    def at(self, r: Array, distance: Array, stress: bool) -> Array:
+        values, which = np.zeros((len(r), 6 if stress else 3), complex), self._slab_at(r, distance)
+        lines = (self.model.basis @ self.weights).reshape(len(self.model.slabs[0].along.nodes), -1)
+        for index, slab in enumerate(self.model.slabs):
+            if not (here := which == index).any():
+                continue
+            value, slope = (part @ lines for part in slab.along.basis(distance[here] - self.start))
+            radii = np.maximum(r[here], 1e-8 * slab.across.edges[-1])
+            if stress:
+                gradient = np.einsum("apsl,apl->ps", slab.gradients(radii, self.model.m), [value, slope])
+                values[here] = np.einsum("pij,pj->pi", slab.constitutive(radii), gradient)[:, :6]
+            else:
+                values[here] = np.einsum("pn,pnc->pc", slab.across.basis(radii)[0], value.reshape(len(radii), -1, 4))[
+                    :, :3
+                ]
+        mirror = np.array([1, 1, 1, -1, 1, -1] if stress else [1, -1, 1])
+        return values * mirror if self.m < 0 else values
+
+    def absorbed(self, omega: float) -> float:
+        return float(-math.pi * omega * np.vdot(self.weights, self.model.stiffness @ self.weights).imag)

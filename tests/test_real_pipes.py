@@ -1,0 +1,215 @@
+"""Rods, and coated, filled, damped or orthotropic pipes: exact roots, limits, and the balance of power."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import THICK, reference
+from scipy.linalg import block_diag
+from scipy.special import jn_zeros, jnp_zeros
+
+import espp_lib as espp
+
+STEEL = espp.Material.from_speeds(5960, 3260, 7932)
+THREE_INCH = espp.Pipe(0.03895, 0.0055, STEEL)
+POLYETHYLENE = espp.Material.from_speeds(2340, 950, 950, longitudinal_attenuation=0.055, shear_attenuation=0.286)
+FIBRES = 1e9 * block_diag([[13, 6, 5.5], [6, 45, 9], [5.5, 9, 110]], np.diag([14, 4.5, 4]))
+PIPES = {
+    "steel_rod": espp.Pipe(0, 0.01, STEEL),
+    "water_filled": THREE_INCH.filled(espp.WATER),
+    "coated": THREE_INCH.coated(0.002, espp.BITUMEN),
+    "polyethylene": espp.Pipe(0.0257, 0.0058, POLYETHYLENE),
+    "orthotropic": espp.Pipe(0.02, 0.004, espp.Orthotropic(FIBRES, 1580)),
+}
+ROOTS = {}
+for row in reference("real_pipes.csv"):
+    root = complex(float(row["wavenumber_rad_m"]), float(row["attenuation_np_m"]))
+    ROOTS.setdefault((row["pipe"], float(row["frequency_hz"]), int(row["m"])), []).append(root)
+
+
+def roots(pipe, frequency, m):
+    return {wave.name: complex(wave.wavenumber, wave.attenuation) for wave in espp.modes(pipe, frequency, m)}
+
+
+@pytest.mark.parametrize(("name", "frequency", "m"), ROOTS)
+def test_exact_roots(name, frequency, m):
+    found, exact = np.array([*roots(PIPES[name], frequency, m).values()]), np.array(ROOTS[name, frequency, m])
+    assert found.real == pytest.approx(exact.real, rel=1e-7)
+    assert found.imag == pytest.approx(exact.imag, rel=1e-7)
+
+
+@pytest.fixture(params=range(8))
+def case(request):
+    """A random bare pipe, a frequency and an order that propagates there, and the generator."""
+    rng = np.random.default_rng(request.param)
+    material = espp.Material(10 ** rng.uniform(9.8, 11.5), rng.uniform(0.1, 0.42), rng.uniform(1500, 9000))
+    radius = 10 ** rng.uniform(-2, -1)
+    pipe, m = espp.Pipe(radius, radius * 10 ** rng.uniform(-1.2, 0), material), request.param % 4
+    return pipe, 1.07 * espp.frequencies(pipe, m, [rng.uniform(1, 4) / radius])[0, -1], m, rng
+
+
+def test_vanishing_damping(case):
+    pipe, frequency, m, _ = case
+    faint = replace(pipe, material=replace(pipe.material, loss_factor=1e-9, shear_attenuation=1e-9))
+    assert roots(faint, frequency, m) == pytest.approx(roots(pipe, frequency, m), rel=1e-7)
+    for wave, elastic in zip(espp.modes(faint, frequency, m), espp.modes(pipe, frequency, m), strict=True):
+        assert wave.energy_velocity == pytest.approx(elastic.group_velocity, rel=1e-6)
+        assert abs(wave.shape - elastic.shape).max() < 1e-5 * abs(elastic.shape).max()
+
+
+def test_a_small_loss_factor_attenuates_as_the_group_speed_says(case):
+    pipe, frequency, m, _ = case
+    for wave in espp.modes(pipe.damped(1e-5), frequency, m):
+        assert wave.attenuation == pytest.approx(1e-5 * np.pi * frequency / abs(wave.group_velocity), rel=1e-4)
+
+
+def test_a_vanishing_fluid_leaves_the_pipes_modes_and_a_rigid_ducts(case):
+    pipe, frequency, m, _ = case
+    fluid = espp.Fluid(0.6 * pipe.material.shear_speed, 1e-7)
+    across = np.r_[[0] * (m == 0), jnp_zeros(m, 20)] / pipe.inner_radius
+    squares = (2 * np.pi * frequency / fluid.speed) ** 2 - across**2
+    expected = sorted([*np.sqrt(squares[squares > 0]), *np.real([*roots(pipe, frequency, m).values()])])
+    assert np.real([*roots(pipe.filled(fluid), frequency, m).values()])[::-1] == pytest.approx(expected, rel=1e-7)
+
+
+def test_isotropic_constants_given_as_orthotropic(case):
+    pipe, frequency, m, _ = case
+    solids = espp.Orthotropic(pipe.material.stiffness, pipe.material.density), pipe.material
+    ours, theirs = (roots(replace(pipe, material=solid).damped(0.02), frequency, m) for solid in solids)
+    assert ours == pytest.approx(theirs, rel=1e-7)
+
+
+def test_a_vanishing_bore(case):
+    pipe, frequency, m, _ = case
+    rod = espp.Pipe(0, pipe.outer_radius, pipe.material).coated(0.2 * pipe.thickness, espp.STEEL)
+    tube = replace(rod, inner_radius=1e-4 * rod.thickness, thickness=(1 - 1e-4) * rod.thickness)
+    found = roots(rod, 1.5 * frequency, m)
+    assert found and found == pytest.approx(roots(tube, 1.5 * frequency, m), rel=2e-5)
+
+
+def section(inner, outer):
+    x, w = np.polynomial.legendre.leggauss(60)
+    r = inner + (outer - inner) * (x + 1) / 2
+    return r, np.pi * (outer - inner) * w * r
+
+
+def test_the_power_lost_is_the_power_absorbed(case):
+    pipe, frequency, m, rng = case
+    coating = espp.Material(0.05 * pipe.material.youngs_modulus, 0.35, 1200, "", *rng.uniform(0.05, 0.1, 3))
+    pipe = pipe.coated(0.4 * pipe.thickness, coating).filled(espp.Fluid(0.5 * pipe.material.shear_speed, 900))
+    waves, omega = espp.modes(pipe, frequency, m), 2 * np.pi * frequency
+    assert waves
+    for wave in waves:
+        r, area = section(0, pipe.inner_radius)
+        power = area @ abs(wave.pressure(r)) ** 2 * wave.wavenumber / (2 * 900 * omega)
+        for radii in zip(pipe.radii, pipe.radii[1:], strict=False):
+            r, area = section(*radii)
+            power += area @ wave.power_flow(r)[:, 2]
+        stress = wave.stress(r)
+        absorbed = omega / 2 * area @ (stress.conj() * np.linalg.solve(coating.stiffness, stress.T).T).imag.sum(axis=1)
+        assert abs(power) == pytest.approx(1, rel=1e-6)
+        assert 2 * wave.attenuation == pytest.approx(absorbed, rel=1e-6, abs=1e-9 * wave.wavenumber)
+        assert wave.energy_velocity == pytest.approx(power / wave.energies.sum(), rel=1e-6)
+
+
+def test_the_fluid_presses_on_the_wall_and_the_curves_have_its_group_speed():
+    pipe = PIPES["water_filled"]
+    for wave in espp.modes(pipe, 70e3, 3):
+        assert wave.stress(pipe.inner_radius)[0] == pytest.approx(-wave.pressure(pipe.inner_radius), rel=1e-4)
+        near = espp.frequencies(pipe, 3, wave.wavenumber + np.array([-1e-3, 1e-3]), espp.parse_label(wave.label).n)
+        assert np.pi * (near[1, -1] - near[0, -1]) / 1e-3 == pytest.approx(wave.group_velocity, rel=1e-5)
+
+
+def test_a_rod_has_pochhammers_torsion_and_a_finite_stress_on_its_axis():
+    rod = PIPES["steel_rod"]
+    assert espp.cutoff(rod, "T(0,2)") == pytest.approx(jn_zeros(2, 1)[0] * 3260 / (2 * np.pi * 0.01), rel=1e-8)
+    for wave in espp.modes(rod, 250e3):
+        on, beside = wave.stress([0, 1e-7])
+        assert abs(on - beside).max() < 1e-3 * abs(wave.stress([0.005, 0.01])).max()
+
+
+def test_labels_stay_put_as_damping_grows():
+    def coated(amount):
+        return THREE_INCH.coated(0.003, replace(espp.BITUMEN, shear_attenuation=0.24 * amount))
+
+    ladder = [roots(coated(amount), 100e3, 1) for amount in np.linspace(0, 1, 21)]
+    for before, after in zip(ladder, ladder[1:], strict=False):
+        for name, k in before.items():
+            assert min(after, key=lambda other: abs(after[other] - k)) == name
+
+
+def test_losses_let_a_branch_through_just_below_its_lowest_frequency():
+    label = next(wave.label for wave in espp.modes(THICK, 290e3, 0) if wave.is_backward)
+    frequency = espp.lowest_frequency(THICK, label) * (1 - 1e-5)
+    assert label not in roots(THICK, frequency, 0)
+    assert {label, f"{label} backward"} < {*roots(THICK.damped(1e-4), frequency, 0)}
+
+
+def test_the_inspectors_wave_under_a_coating():
+    pipe = THREE_INCH.coated(0.003, espp.BITUMEN)
+    slow = espp.mode(pipe, 100e3, "T(0,1)")
+    assert slow.phase_velocity == pytest.approx(935, abs=2)
+    assert slow.energy_shares[1] > 0.95 and slow.polarisation == pytest.approx([0, 1, 0])
+    assert espp.mode_like(pipe, 100e3, "T(0,1)").label == "T(0,2)"
+    assert "coating 100" in str(espp.modes(pipe, 100e3, 0))
+    with pytest.warns(espp.ModeWarning, match=r"most like the bare pipe's is T\(0,2\)"):
+        espp.scatter(espp.plain(pipe, 0.002), 100e3, "T(0,1)", accuracy="coarse")
+
+
+@pytest.mark.parametrize("name", PIPES)
+def test_curves_pass_through_the_modes(name, tmp_path):
+    found = espp.curves(PIPES[name], 60e3, orders=[0, 1], points=40)
+    assert {curve.label for curve in found} == {*roots(PIPES[name], 60e3, 0), *roots(PIPES[name], 60e3, 1)}
+    found.to_csv(tmp_path / "curves.csv")
+    with (tmp_path / "curves.csv").open() as stream:
+        rows = [row for row in csv.DictReader(stream) if float(row["wavenumber_rad_m"]) > 20]
+    for row in rows[::17]:
+        waves = espp.modes(PIPES[name], float(row["frequency_hz"]), espp.parse_label(row["mode"]).m)
+        wave = min(waves, key=lambda wave: abs(wave.wavenumber - float(row["wavenumber_rad_m"])))
+        listed = [float(row[key]) for key in ("wavenumber_rad_m", "group_speed_m_s", "attenuation_db_m")]
+        assert (wave.label, listed) == (
+            row["mode"],
+            pytest.approx([wave.wavenumber, wave.group_velocity, 8.685890 * wave.attenuation], rel=1e-5),
+        )
+
+
+def test_all_orders_are_found_drawn_apart_and_can_be_selected():
+    found = espp.curves(pipe := espp.standard_pipe(8), 60e3, points=30)
+    assert {curve.label for curve in found} == {wave.label for wave in espp.modes(pipe, 60e3) if wave.m >= 0}
+    assert [curve.label for curve in found.select(families="T")] == ["T(0,1)"]
+    colours = {line.get_label(): str(line.get_color()) for line in found.plot().axes[0].lines}
+    orders = {espp.parse_label(label).m for label in colours}
+    assert len(set(colours.values())) >= len(orders) > 20
+    assert len(found.table().rows) == len(found)
+
+
+def test_standard_pipes():
+    pipe = espp.standard_pipe(3, 40)
+    assert (2 * pipe.outer_radius, pipe.thickness) == pytest.approx((3.5 * 0.0254, 0.216 * 0.0254), abs=5e-6)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: espp.Material(70e9, 0.33, 2710, loss_factor=-0.01), "loss_factor is -0.01"),
+        (lambda: espp.Material.from_speeds(1860, 750, 1500, shear_attenuation=-1), "shear_attenuation"),
+        (lambda: espp.Orthotropic(FIBRES + np.eye(6, k=1) * 1e8, 1580), "not symmetric"),
+        (lambda: espp.Orthotropic(FIBRES - 5e9 * np.eye(6), 1580), "not positive"),
+        (lambda: espp.Orthotropic(FIBRES + 1e8, 1580), "axes must be the pipe's"),
+        (lambda: espp.Pipe(0, 0.01, STEEL, fluid=espp.WATER), "rod has no bore"),
+        (lambda: espp.standard_pipe(7.3), "no nominal size 7.3"),
+        (lambda: espp.mode(THICK, 62e3, "L(0,2)").pressure(0), "no fluid"),
+        (lambda: espp.curves(THICK, 5e3, orders=[9]).plot(), "no curves"),
+        (lambda: espp.plots.group_speed(None, [], 5e3), "no curves"),
+        (lambda: espp.scatter(espp.plain(PIPES["water_filled"]), 62e3), "fluid"),
+        (lambda: espp.scatter(espp.plain(PIPES["steel_rod"]), 62e3, "L(0,1)"), "rod"),
+        *(
+            (lambda name=name: espp.modes(PIPES[name], 62e3, 0, "potentials"), words)
+            for name, words in zip(PIPES, ("rod", "fluid", "layers", "damping", "orthotropic wall"), strict=True)
+        ),
+    ],
+)
+def test_errors_name_the_cause(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
