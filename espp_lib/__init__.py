@@ -9,19 +9,21 @@ from .checks import TooLargeError
 from .design.assessment import Assessment, assess
 from .design.coupling import CoupledModes
 from .design.search import Design, optimise
-from .devices import Device, Region, collar, groove, join, notch, plain, step
+from .devices import Device, Region, collar, groove, join, notch, plain, rib, slot, step
 from .diagram import Dispersion, curves
 from .export import export_device
 from .export.description import read_device, write_device
 from .export.drawing import write_drawing
 from .export.edges import write_edges
 from .export.solid import write_stl
+from .export.step import write_step
 from .fields.conversion import conversion, placed
 from .fields.field import Field, FieldError, FieldWarning
 from .fields.frame import Frame
 from .fields.io import read_field, write_field
 from .fields.report import Conversion, Conversions
 from .fields.spectra import Spectrum, spectrum
+from .inspection import Echo, echo
 from .labels import in_order, parse_label
 from .materials import ALUMINIUM, STEEL, TUNGSTEN, WATER, Fluid, Material, Orthotropic
 from .phase_plate import (
@@ -40,6 +42,7 @@ from .phase_plate import (
     vortex,
 )
 from .pipe import Layer, Pipe
+from .pulses import Pulse, burst_frequencies
 from .scattering.resolution import Accuracy
 from .scattering.result import Result, Sweep
 from .scattering.solve import scatter, scatter_each, sweep
@@ -72,17 +75,18 @@ __version__ = "0.2.0"
 __all__ = [
     "ALUMINIUM", "Accuracy", "Assessment", "BITUMEN", "Balance", "Band", "CARBON_EPOXY", "Cap", "Collocation",
     "Conversion", "Conversions", "CoupledModes", "Curve", "CutOffError", "DIESEL", "Design", "Device", "Dispersion",
-    "EPOXY", "EndPressure", "Field", "FieldError", "FieldWarning", "Fluid", "Frame", "Launch", "Launches", "Layer",
-    "Material", "Mode", "ModeWarning", "Modes", "Orthotropic", "POLYETHYLENE", "PVC", "PZT5A", "PiezoDisc",
-    "Piezoelectric", "Pipe", "Region", "ResonanceWarning", "Response", "Responses", "Result", "STEEL", "Sensitivity",
-    "Specimen", "Spectrum", "Sweep", "TUNGSTEN", "Table", "TooLargeError", "Transient", "WATER", "Wave", "assess",
-    "burst", "chirp", "collar", "conversion", "curves", "cutoff", "cutoffs", "dispersion", "drive", "drive_pulse",
-    "export_device", "frequencies", "groove", "handedness", "height_profile", "height_sensitivity", "in_order", "join",
-    "launched", "lowest_frequency", "matched_height", "mode", "mode_like", "modes", "notch", "optimise", "parse_label",
-    "path_phase", "placed", "plain", "plate_charge", "plate_phase", "plate_step_height", "read_device", "read_field",
-    "relative_index", "scatter", "scatter_each", "simulated_scan", "spectrum", "standard_pipe", "step", "step_height",
-    "sweep", "topological_charge", "transient", "vortex", "wavenumber_range", "write_device", "write_drawing",
-    "write_edges", "write_field", "write_stl",
+    "EPOXY", "Echo", "EndPressure", "Field", "FieldError", "FieldWarning", "Fluid", "Frame", "Launch", "Launches",
+    "Layer", "Material", "Mode", "ModeWarning", "Modes", "Orthotropic", "POLYETHYLENE", "PVC", "PZT5A", "PiezoDisc",
+    "Piezoelectric", "Pipe", "Pulse", "Region", "ResonanceWarning", "Response", "Responses", "Result", "STEEL",
+    "Sensitivity", "Specimen", "Spectrum", "Sweep", "TUNGSTEN", "Table", "TooLargeError", "Transient", "WATER", "Wave",
+    "assess", "burst", "burst_frequencies", "chirp", "collar", "conversion", "curves", "cutoff", "cutoffs",
+    "dispersion", "drive", "drive_pulse", "echo", "export_device", "frequencies", "groove", "handedness",
+    "height_profile", "height_sensitivity", "in_order", "join", "launched", "lowest_frequency", "matched_height",
+    "mode", "mode_like", "modes", "notch", "optimise", "parse_label", "path_phase", "placed", "plain", "plate_charge",
+    "plate_phase", "plate_step_height", "read_device", "read_field", "relative_index", "rib", "scatter", "scatter_each",
+    "simulated_scan", "slot", "spectrum", "standard_pipe", "step", "step_height", "sweep", "topological_charge",
+    "transient", "vortex", "wavenumber_range", "write_device", "write_drawing", "write_edges", "write_field",
+    "write_step", "write_stl",
 ]  # fmt: skip
 
 

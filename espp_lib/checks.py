@@ -20,7 +20,8 @@ def finite(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     # The comparison also refuses NaN, and an integer too large for a float.
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) <= sys.float_info.max):
         raise ValueError(f"{name} is {value!r:.60}; it must be one finite real number")
     return float(value)
 
@@ -98,3 +99,12 @@ def store(frozen: object, check: Callable[[str, Any, str], object], **units: str
 def coordinates(r: Any, theta: Any, z: Any) -> tuple[Array, ...]:
     """Cylindrical coordinates, checked and broadcast against each other."""
     return tuple(np.broadcast_arrays(finite_array("r", r), finite_array("theta", theta), finite_array("z", z)))
+
+
+def format_version(version: Any, newest: int) -> None:
+    if type(version) is not int or version < 1:
+        raise ValueError(
+            f"its format version is {version!r:.40}, which must be a whole number without quotes, such as 1"
+        )
+    if version > newest:
+        raise ValueError(f"it has format version {version!r:.40}, and this release reads up to {newest}; upgrade espp")

@@ -1,184 +1,25 @@
-"""Devices, all described in one way: a pipe, and regions in which something else takes the place of its wall."""
+"""The shapes of device: the paper's three spirals, helical grooves and ribs, slots, and axisymmetric steps."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
+from .layout import Device, Outline, Region, Zone
 from .materials import Solid
-from .pipe import Pipe
-from .tables import Table, Tabular
+from .pipe import Layer, Pipe
 
-Outline = tuple[tuple[float, float], ...]
-Zone = tuple[Solid | None, ...]
+__all__ = ["Device", "Helix", "Region", "Zone", "collar", "groove", "join", "notch", "plain", "rib", "slot", "step"]
 
-MAX_SYMMETRY = 360
+_MAX_STATIONS = 200
 # An axisymmetric device repeats any number of times; a narrow sector makes it cheap to solve.
 _AXISYMMETRIC = 12
-
-
-@dataclass(frozen=True)
-class Region:
-    """`material` (None for empty space) between two radii in m, over a polygon of (theta, z) on the unrolled pipe.
-
-    theta is in radians and is not wrapped, so a helical band is one long parallelogram.
-    """
-
-    inner_radius: float
-    outer_radius: float
-    material: Solid | None
-    outline: Outline
-
-    def __post_init__(self) -> None:
-        checks.positive("a region's inner_radius", self.inner_radius, "m")
-        inner, outer = checks.interval("a region's radii", (self.inner_radius, self.outer_radius))
-        if self.material is not None:
-            checks.instance("a region's material", self.material, Solid)
-        corners = checks.finite_array("a region's outline", self.outline)
-        if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3 or not shapely.Polygon(corners).is_valid:
-            raise ValueError("a region's outline must be three or more (theta, z) corners of a simple polygon")
-        if corners[:, 1].min() < 0:
-            raise ValueError(f"a region's outline reaches z = {corners[:, 1].min():g} m; a device starts at z = 0")
-        distinct = corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]
-        object.__setattr__(self, "inner_radius", inner)
-        object.__setattr__(self, "outer_radius", outer)
-        object.__setattr__(self, "outline", tuple(map(tuple, distinct.tolist())))
-
-    def covers(self, theta: Array, z: Array, sector: float) -> Array:
-        """Whether each point lies in the outline or in one of its copies, which are `sector` apart."""
-        polygon = shapely.Polygon(self.outline)
-        shapely.prepare(polygon)
-        low, _, high, _ = polygon.bounds
-        first = low + (theta - low) % sector
-        inside = np.zeros(first.shape, bool)
-        for turn in range(math.ceil((high - low) / sector)):
-            inside |= shapely.intersects_xy(polygon, first + turn * sector, z)
-        return inside
-
-
-@dataclass(frozen=True)
-class Device(Tabular):
-    """An infinite pipe with regions that repeat `symmetry` times round it, over 0 < z < `length` (m).
-
-    Where regions overlap, the later one wins. `name` and `dimensions` are for display: a dimension is a count if it
-    is an int, and a length in m otherwise.
-    """
-
-    pipe: Pipe
-    regions: tuple[Region, ...]
-    symmetry: int
-    length: float
-    name: str = "device"
-    dimensions: dict[str, float] = field(default_factory=dict, hash=False)
-
-    def __post_init__(self) -> None:
-        checks.instance("pipe", self.pipe, Pipe)
-        object.__setattr__(self, "regions", tuple(self.regions))
-        object.__setattr__(self, "symmetry", checks.integer("symmetry", self.symmetry, 1))
-        object.__setattr__(self, "length", checks.positive("length", self.length, "m"))
-        if not isinstance(self.name, str) or not isinstance(self.dimensions, dict):
-            raise ValueError(f"name is {self.name!r} and dimensions is {self.dimensions!r}; give text and a dict")
-        for name, value in self.dimensions.items():
-            checks.finite(f"the dimension {name}", value)
-        if self.symmetry > MAX_SYMMETRY:
-            raise checks.TooLargeError(f"{self.symmetry} repeats round the pipe are past the limit of {MAX_SYMMETRY}")
-        for region in self.regions:
-            checks.instance("each region", region, Region)
-            if (end := max(z for _, z in region.outline)) > self.length * (1 + 1e-12):
-                raise ValueError(f"a region reaches z = {end:g} m, past the device's length of {self.length:g} m")
-
-    @property
-    def sector(self) -> float:
-        """The angle over which the device repeats."""
-        return 2 * math.pi / self.symmetry
-
-    @cached_property
-    def radii(self) -> Array:
-        """Every radius at which the material can change."""
-        every = np.sort([*self.pipe.radii, *(r for g in self.regions for r in (g.inner_radius, g.outer_radius))])
-        return np.asarray(every[np.diff(every, prepend=0) > 1e-9 * every[-1]])
-
-    def zones(self, theta: ArrayLike, z: ArrayLike) -> tuple[Array, list[Zone]]:
-        """What the wall is made of at each (theta, z): an index into a list of zones.
-
-        A zone lists the material between each pair of `radii`. Zone 0 is the plain pipe.
-        """
-        _, theta, z = checks.coordinates(0.0, theta, z)
-        middles = (self.radii[1:] + self.radii[:-1]) / 2
-        around: Zone = (None, *(layer.material for layer in self.pipe.layers), None)
-        zones = [tuple(around[i] for i in np.searchsorted(self.pipe.radii, middles))]
-        index = np.zeros(theta.shape, int)
-        for region in self.regions:
-            covered = region.covers(theta, z, self.sector)
-            before = index.copy()
-            for old in np.unique(before[covered]):
-                new = tuple(
-                    region.material if region.inner_radius < r < region.outer_radius else material
-                    for r, material in zip(middles, zones[old], strict=True)
-                )
-                if new not in zones:
-                    zones.append(new)
-                index[covered & (before == old)] = zones.index(new)
-        used = np.union1d(index, [0])
-        return np.searchsorted(used, index), [zones[i] for i in used]
-
-    def damped(self, loss_factor: float) -> Self:
-        """With this loss factor in the pipe and in every region."""
-        regions = (
-            replace(g, material=g.material and replace(g.material, loss_factor=loss_factor)) for g in self.regions
-        )
-        return replace(self, pipe=self.pipe.damped(loss_factor), regions=tuple(regions))
-
-    def material_at(self, r: float, theta: float, z: float) -> Solid | None:
-        index, zones = self.zones(theta, z)
-        layer = int(np.searchsorted(self.radii, checks.finite("r", r))) - 1
-        return zones[int(index)][layer] if 0 <= layer < len(self.radii) - 1 else None
-
-    def outer_surface(self, theta: ArrayLike, z: ArrayLike) -> Array:
-        """The radius of the outermost material at each (theta, z): where a vibrometer's beam lands."""
-        index, zones = self.zones(theta, z)
-        tops = [max((r for r, m in zip(self.radii[1:], zone, strict=True) if m), default=np.nan) for zone in zones]
-        return np.asarray(np.array(tops)[index])
-
-    def _copies(self, region: Region) -> shapely.Geometry:
-        """A region's copies over somewhat more than 0 <= theta <= 2 pi, merged where they touch."""
-        corners = np.array(region.outline)
-        first, last = math.floor(-corners[:, 0].max() / self.sector), math.ceil(-corners[:, 0].min() / self.sector)
-        shifts = self.sector * np.arange(first - 1, last + self.symmetry + 2)
-        return shapely.union_all([shapely.Polygon(corners + (shift, 0)) for shift in shifts], grid_size=1e-9)
-
-    def footprint(self, region: Region) -> list[shapely.Polygon]:
-        """The areas that a region covers on the sheet 0 <= theta <= 2 pi."""
-        parts = shapely.get_parts(self._copies(region).intersection(shapely.box(0, -1, 2 * math.pi, self.length + 1)))
-        return [part.simplify(1e-8) for part in parts if part.area > 1e-8 * self.length]
-
-    def edges(self, region: Region) -> list[Array]:
-        """The lines, as rows of (theta, z), along which a region ends on that sheet."""
-        sheet = shapely.box(-1e-8, -1, 2 * math.pi - 1e-8, self.length + 1)
-        lines = shapely.get_parts(self._copies(region).simplify(1e-8).boundary.intersection(sheet))
-        merged = shapely.line_merge(shapely.MultiLineString([line for line in lines if line.length > 1e-7]))
-        return [shapely.get_coordinates(line).clip(0) for line in shapely.get_parts(merged)]
-
-    def table(self) -> Table:
-        rows = [
-            (name.replace("_", " "), value if isinstance(value, int) else f"{1e3 * value:.2f} mm")
-            for name, value in {**self.dimensions, "length": self.length}.items()
-        ]
-        added = dict.fromkeys(str(region.material) for region in self.regions if region.material)
-        rows += [("material", material) for material in added]
-        title = (
-            f"{self.name} in a pipe of {2e3 * self.pipe.inner_radius:g} mm bore "
-            f"and {1e3 * self.pipe.wall_thickness:g} mm wall"
-        )
-        return Table(title, ("dimension", "value"), rows)
 
 
 def _mirror(outline: Sequence[tuple[float, float]], sign: float) -> Outline:
@@ -249,37 +90,152 @@ def collar(
     return _spiral("collar", pipe, radii, material, step_height, base_length, steps, thickness=thickness)
 
 
+def _along(name: str, values: ArrayLike) -> Array:
+    if len(array := checks.vector(name, values)) > _MAX_STATIONS:
+        raise checks.TooLargeError(f"{name} has {len(array)} values, past the limit of {_MAX_STATIONS}")
+    return array
+
+
+@dataclass(frozen=True)
+class Helix:
+    """A band that winds round the pipe over 0 < z < `length`, `starts` times side by side.
+
+    `periods` are the axial distances from one turn to the next, one for each of so many equal sections. `widths` are
+    fractions of a period at evenly spaced places from one end to the other, with straight edges between them.
+    """
+
+    periods: Array
+    widths: Array
+    length: float
+    starts: int
+    taper: float
+
+    @classmethod
+    def checked(cls, period: ArrayLike, length: float, starts: int, width: ArrayLike, taper: float) -> Self:
+        periods, widths = _along("period", period), _along("width", width)
+        checks.positive("period", periods.min(), "m")
+        length, starts = checks.positive("length", length, "m"), checks.integer("starts", starts)
+        if starts == 0:
+            raise ValueError("starts is 0; give 1 or more, or a negative number for the other hand")
+        for value in (widths.min(), widths.max()):
+            if not 0 < value < 1:
+                raise ValueError(f"width is {value:g}; it is a fraction of a period, between 0 and 1")
+        if not 0 <= checks.finite("taper", taper) <= length / 2:
+            raise ValueError(f"taper is {taper:g} m; it must lie between 0 and half the length, {length / 2:g} m")
+        if (turns := length * np.mean(1 / periods)) > 200:
+            raise checks.TooLargeError(f"the helix is {turns:.0f} periods long, past the limit of 200")
+        return cls(periods, widths, length, starts, float(taper))
+
+    def _stations(self, count: int) -> Array:
+        return np.linspace(0, self.length, count)
+
+    def turns_at(self, z: Array) -> Array:
+        """The number of periods from the start."""
+        steps = self.length / len(self.periods) / self.periods
+        return np.asarray(np.interp(z, self._stations(len(steps) + 1), np.r_[0, np.cumsum(steps)]))
+
+    def width_at(self, z: Array) -> Array:
+        narrowing = np.minimum(np.minimum(z, self.length - z) / self.taper, 1) if self.taper else 1
+        return np.asarray(np.interp(z, self._stations(len(self.widths)), self.widths) * narrowing)
+
+    @property
+    def outline(self) -> Outline:
+        tapers = [self.taper, self.length - self.taper]
+        z = np.sort(np.r_[self._stations(len(self.periods) + 1), self._stations(len(self.widths)), tapers])
+        z = z[np.diff(z, append=np.inf) > 1e-9]
+        centre, half = self.turns_at(z) - self.widths[0] / 2, self.width_at(z) / 2
+        theta = 2 * math.pi / abs(self.starts) * np.r_[centre + half, (centre - half)[::-1]]
+        return _mirror(list(zip(theta.tolist(), np.r_[z, z[::-1]].tolist(), strict=True)), self.starts)
+
+    @property
+    def dimensions(self) -> dict[str, float]:
+        if len(self.periods) == len(self.widths) == 1:
+            period, width = float(self.periods[0]), float(self.widths[0])
+            return {"period": period, "starts": self.starts, "axial_width": width * period, "taper": self.taper}
+        first, last = self.periods[[0, -1]].tolist()
+        sections = {"starts": self.starts, "sections": len(self.periods), "taper": self.taper}
+        return {"first_period": first, "last_period": last, **sections}
+
+
 def groove(
-    pipe: Pipe, depth: float, period: float, length: float, starts: int = 1, width: float = 0.5, taper: float = 0.0
+    pipe: Pipe,
+    depth: float,
+    period: ArrayLike,
+    length: float,
+    starts: int = 1,
+    width: ArrayLike = 0.5,
+    taper: float = 0.0,
 ) -> Device:
     """A helical groove, cut where 0 < z < length and frac(z / period - starts theta / 2 pi) < width.
 
     `period` is the axial distance between neighbouring grooves. Negative `starts` gives the mirror image. Over the
-    distance `taper` from each end, the groove narrows to a point on its centre line.
+    distance `taper` from each end, the groove narrows to a point on its centre line. A list of periods gives one to
+    each of so many equal sections, and a list of widths gives those at evenly spaced places from end to end.
     """
     checks.instance("pipe", pipe, Pipe)
-    depth, period = checks.positive("depth", depth, "m"), checks.positive("period", period, "m")
-    length, starts = checks.positive("length", length, "m"), checks.integer("starts", starts)
-    width, taper = checks.finite("width", width), checks.finite("taper", taper)
-    if depth >= pipe.wall_thickness:
+    if (depth := checks.positive("depth", depth, "m")) >= pipe.wall_thickness:
         raise ValueError(f"depth is {depth:g} m; it must be less than the wall of {pipe.wall_thickness:g} m")
-    if starts == 0:
-        raise ValueError("starts is 0; give 1 or more, or a negative number for the other hand")
-    if not 0 < width < 1:
-        raise ValueError(f"width is {width:g}; it is the groove's fraction of a period, between 0 and 1")
-    if not 0 <= taper <= length / 2:
-        raise ValueError(f"taper is {taper:g} m; it must lie between 0 and half the length, {length / 2:g} m")
-    if length > 200 * period:
-        raise checks.TooLargeError(f"the groove is {length / period:.0f} periods long, past the limit of 200")
-    sector = 2 * math.pi / abs(starts)
-    side = (
-        [(0.0, 0.0), (taper, width), (length - taper, width), (length, 0.0)] if taper else [(0, width), (length, width)]
+    helix = Helix.checked(period, length, starts, width, taper)
+    region = Region(pipe.outer_radius - depth, pipe.outer_radius, None, helix.outline)
+    return Device(pipe, (region,), abs(helix.starts), helix.length, "groove", {"depth": depth, **helix.dimensions})
+
+
+def rib(
+    pipe: Pipe,
+    height: float,
+    period: ArrayLike,
+    length: float,
+    starts: int = 1,
+    width: ArrayLike = 0.5,
+    taper: float = 0.0,
+    material: Solid | None = None,
+    adhesive: Layer | None = None,
+) -> Device:
+    """A helical rib with the outline of a `groove`, bonded on so that nothing is cut.
+
+    It is of the pipe's own material unless one is given. A layer of `adhesive` lies under it, and adds to its height.
+    """
+    checks.instance("pipe", pipe, Pipe)
+    layers = [Layer(checks.positive("height", height, "m"), material or pipe.bare.material)]
+    dimensions = {"height": layers[0].thickness}
+    if adhesive is not None:
+        checks.instance("adhesive", adhesive, Layer)
+        layers, dimensions = [adhesive, *layers], dimensions | {"adhesive": adhesive.thickness}
+    helix, radii = Helix.checked(period, length, starts, width, taper), Pipe.layered(pipe.outer_radius, layers).radii
+    regions = (
+        Region(a, b, layer.material, helix.outline) for (a, b), layer in zip(pairwise(radii), layers, strict=True)
     )
-    outline = [(sector * (z / period - width / 2 + w / 2), z) for z, w in side]
-    outline += [(sector * (z / period - width / 2 - w / 2), z) for z, w in reversed(side)]
-    region = Region(pipe.outer_radius - depth, pipe.outer_radius, None, _mirror(outline, starts))
-    dimensions = {"depth": depth, "period": period, "starts": starts, "axial_width": width * period, "taper": taper}
-    return Device(pipe, (region,), abs(starts), length, "groove", dimensions)
+    return Device(pipe, tuple(regions), abs(helix.starts), helix.length, "rib", dimensions | helix.dimensions)
+
+
+def slot(pipe: Pipe, axial_length: float, arc_length: float, depth: float) -> Device:
+    """A defect with radial sides, cut from the outside, centred on theta = 0. `arc_length` is on the outer surface.
+
+    A long, narrow one is an axial crack, and a short, wide one a circumferential crack. `depth` may be the whole wall.
+    """
+    checks.instance("pipe", pipe, Pipe)
+    names = ("axial_length", "arc_length", "depth")
+    length, arc, depth = (
+        checks.positive(*pair, "m") for pair in zip(names, (axial_length, arc_length, depth), strict=True)
+    )
+    wall, around = pipe.wall_thickness, 2 * math.pi * pipe.outer_radius
+    if depth > wall * (1 + 1e-9):
+        raise ValueError(f"depth is {depth:g} m, more than the wall; depth={wall:.9g} cuts right through")
+    all_round, through = arc >= around * (1 - 1e-9), depth >= wall * (1 - 1e-9)
+    if all_round and through:
+        raise ValueError(
+            f"a slot right through and all round severs the pipe; the nearest that leave it whole have "
+            f"arc_length={0.99 * around:.4g} or depth={0.95 * wall:.4g}"
+        )
+    if arc > around * (1 + 1e-9):
+        raise ValueError(
+            f"arc_length is {arc:g} m, more than the circumference; arc_length={around:.12g} goes all round"
+        )
+    symmetry = _AXISYMMETRIC if all_round else 1
+    half = math.pi / symmetry if all_round else arc / (2 * pipe.outer_radius)
+    outline = ((-half, 0.0), (half, 0.0), (half, length), (-half, length))
+    region = Region(pipe.inner_radius if through else pipe.outer_radius - depth, pipe.outer_radius, None, outline)
+    return Device(pipe, (region,), symmetry, length, "slot", {"arc_length": arc, "depth": depth})
 
 
 def plain(pipe: Pipe, length: float = 0.05) -> Device:

@@ -1,4 +1,4 @@
-"""Writing files so that a failure leaves the old one whole."""
+"""Writing files so that a failure leaves the old one whole, and reading them so that a failure names its cause."""
 
 import csv
 import json
@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from .checks import TooLargeError
 
 PathLike = str | os.PathLike[str]
 
@@ -27,6 +29,24 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def reading(path: PathLike, kind: type[ValueError]) -> Iterator[None]:
+    """Whatever goes wrong in the block leaves it as this kind of ValueError, with the file's name."""
+    start = f"cannot read {Path(path).name}"
+    try:
+        yield
+    except TooLargeError as error:
+        raise TooLargeError(f"{start}: {error}") from error
+    except MemoryError:
+        raise TooLargeError(f"{start}: it does not fit in the free memory; export fewer points or steps") from None
+    except RecursionError:
+        raise kind(f"{start}: it is nested too deeply") from None
+    except (ValueError, OSError) as error:
+        raise kind(f"{start}: {error}") from error
+    except Exception as error:  # Other people's parsers raise all sorts on bytes that they do not expect.
+        raise kind(f"{start}: its content is not what its format requires ({type(error).__name__}: {error})") from error
 
 
 def _cell(value: object) -> object:

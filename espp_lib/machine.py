@@ -21,7 +21,8 @@ from threadpoolctl import ThreadpoolController
 
 from .checks import TooLargeError
 
-A, B = TypeVar("A"), TypeVar("B")
+A = TypeVar("A")
+B = TypeVar("B")
 
 # Python holds one lock between calls to LAPACK, so more threads than this only queue for it.
 _MOST_THREADS = 8

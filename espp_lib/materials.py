@@ -198,7 +198,8 @@ class Orthotropic:
         directions = np.indices((7, 7, 7)).reshape(3, -1).T[1:]
         unit = directions / np.linalg.norm(directions, axis=1, keepdims=True)
         tensor = np.array(self.constants)[TENSOR][:, :, TENSOR]
-        return np.sqrt(np.linalg.eigvalsh(np.einsum("ijkl,nj,nl->nik", tensor, unit, unit)) / self.density)
+        moduli = np.linalg.eigvalsh(np.einsum("ijkl,nj,nl->nik", tensor, unit, unit))
+        return np.asarray(np.sqrt(moduli / self.density))
 
     @property
     def shear_speed(self) -> float:

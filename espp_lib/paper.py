@@ -23,6 +23,6 @@ def designed_join(
     pipe: Pipe, material: Material, frequency: float, incident: str, target: str, base_length: float
 ) -> Device:
     """A join with its height from Eq. 6, in as many steps as the order m changes by."""
-    insert = Pipe(pipe.inner_radius, pipe.wall_thickness, material)
+    insert = Pipe(pipe.inner_radius, pipe.wall_thickness, material, fluid=pipe.fluid)
     height = step_height(mode(insert, frequency, incident), mode(pipe, frequency, target))
     return devices.join(pipe, material, height, base_length, abs(parse_label(target).m - parse_label(incident).m))

@@ -10,12 +10,23 @@ from . import checks
 from .checks import Array
 
 
+def _burst_sigma(frequency: float, bandwidth: float) -> float:
+    width = checks.positive("frequency", frequency, "Hz") * checks.positive("bandwidth", bandwidth)
+    return math.sqrt(2 * math.log(2)) / (math.pi * width)
+
+
 def burst(times: ArrayLike, frequency: float, bandwidth: float) -> Array:
     """A tone under a Gaussian. `bandwidth` is the spectrum's width at half its height, over the `frequency` (Hz)."""
-    width = checks.positive("frequency", frequency, "Hz") * checks.positive("bandwidth", bandwidth)
-    sigma = math.sqrt(2 * math.log(2)) / (math.pi * width)
+    sigma = _burst_sigma(frequency, bandwidth)
     t = checks.finite_array("times", times) - 5 * sigma
     return np.asarray(np.exp(-0.5 * (t / sigma) ** 2) * np.cos(2 * math.pi * frequency * t))
+
+
+def burst_spectrum(frequencies: Array, frequency: float, bandwidth: float) -> Array:
+    """S(f), where `burst` is the real part of the integral of S exp(-2 pi i f t) df."""
+    sigma = _burst_sigma(frequency, bandwidth)
+    size = math.sqrt(2 * math.pi) * sigma * np.exp(-2 * (math.pi * sigma * (frequencies - frequency)) ** 2)
+    return np.asarray(size * np.exp(2j * math.pi * frequencies * 5 * sigma))
 
 
 def chirp(times: ArrayLike, start_frequency: float, end_frequency: float, duration: float) -> Array:

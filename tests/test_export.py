@@ -1,12 +1,20 @@
 import json
 import re
+import sys
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import matplotlib.style
 import numpy as np
 import pytest
 import trimesh
 from helpers import ROOT, THICK
+from OCP.BRepCheck import BRepCheck_Analyzer
+from OCP.BRepGProp import BRepGProp
+from OCP.GProp import GProp_GProps
+from OCP.STEPControl import STEPControl_Reader
+from OCP.TopAbs import TopAbs_ShapeEnum
+from OCP.TopExp import TopExp_Explorer
 
 import espp_lib as espp
 from espp_lib import paper
@@ -28,7 +36,25 @@ DEVICES = {
     "tapered groove in layers": (espp.groove(CLAD, 0.003, 0.1, 0.25, -1, 0.3, 0.06), -ring(27, 30) * 0.3 * 190),
     "step": (espp.step(THICK, 0.013, 0.04, espp.STEEL), ring(30, 33) * 40),
     "plain": (espp.plain(THICK), 0),
+    # Its mean width is that of two trapezoids.
+    "sliding groove": (
+        espp.groove(THICK, 0.002, [0.1, 0.13, 0.2, 0.3], 0.4, 3, [0.1, 0.5, 0.3]),
+        -ring(28, 30) * 400 * (0.3 + 0.4) / 2,
+    ),
+    "glued rib": (
+        espp.rib(THICK, 0.002, 0.18, 0.3, 3, 0.4, 0.06, espp.CARBON_EPOXY, espp.Layer(2e-4, espp.EPOXY)),
+        ring(30, 32.2) * 0.4 * 240,
+    ),
+    "axial slot": (espp.slot(THICK, 0.03, 0.001, 0.005), -ring(25, 30) * 30 / (60 * np.pi)),
+    "slot through the wall": (espp.slot(THICK, 0.0032, 0.03 * np.pi, 0.01), -ring(20, 30) * 3.2 / 2),
 }
+REAL = espp.rib(
+    THICK.damped(0.004).coated(0.002, espp.BITUMEN).filled(espp.WATER),
+    0.002,
+    [0.1, 0.2],
+    0.2,
+    material=espp.CARBON_EPOXY,
+)
 
 
 @pytest.mark.parametrize("name", DEVICES)
@@ -38,9 +64,56 @@ def test_export(name, tmp_path):
     assert sorted(paths) == sorted((tmp_path / "new").iterdir())
     assert espp.read_device(paths[0]) == device
     mesh = trimesh.load(paths[2])
-    assert mesh.is_watertight and mesh.is_winding_consistent and mesh.euler_number == 0
+    assert mesh.is_watertight and mesh.is_winding_consistent and mesh.euler_number == -2 * ("through" in name)
     plain = ring(20, 30) * (1e3 * device.length + 100)
     assert mesh.volume == pytest.approx(plain + added, rel=1e-3)
+
+
+def read_step(path):
+    """The number of solids, their volume in mm3, and whether they are valid."""
+    reader, properties = STEPControl_Reader(), GProp_GProps()
+    reader.ReadFile(str(path))
+    reader.TransferRoots()
+    BRepGProp.VolumeProperties_s(shape := reader.OneShape(), properties, 1e-7, True)
+    solids, count = TopExp_Explorer(shape, TopAbs_ShapeEnum.TopAbs_SOLID), 0
+    while solids.More():
+        count += 1
+        solids.Next()
+    return count, properties.Mass(), BRepCheck_Analyzer(shape).IsValid()
+
+
+@pytest.mark.parametrize("name", DEVICES)
+def test_step_is_one_closed_solid(name, tmp_path):
+    device, added = DEVICES[name]
+    espp.write_step(device, path := tmp_path / "part.step")
+    count, volume, valid = read_step(path)
+    assert (count, valid) == (1, True)
+    plain = ring(20, 30) * (1e3 * device.length + 100)
+    assert volume - plain == pytest.approx(added, rel=1e-3, abs=1e-6 * plain)
+    assert "CYLINDRICAL_SURFACE" in path.read_text() and path.read_text().count("ADVANCED_FACE") < 600
+
+
+def test_step_of_one_material_and_without_opencascade(tmp_path, monkeypatch):
+    espp.write_step(DEVICES["glued rib"][0], path := tmp_path / "ribs.step", material=espp.CARBON_EPOXY)
+    assert read_step(path) == (3, pytest.approx(ring(30.2, 32.2) * 0.4 * 240, rel=1e-4), True)
+    monkeypatch.setitem(sys.modules, "OCP", None)
+    with pytest.raises(ImportError, match="pip install cadquery-ocp-novtk"):
+        espp.write_step(paper.NOTCH, path)
+
+
+@pytest.mark.parametrize("name", ["two\nlines\x07", "螺旋管", "W" * 70, "50 % of $x_1$"])
+def test_the_drawing_ignores_the_users_style_and_holds_any_name(name, tmp_path, recwarn):
+    device = replace(paper.NOTCH, name=name)
+    espp.write_drawing(device, tmp_path / "plain.svg")
+    with matplotlib.style.context(["dark_background", {"text.usetex": True, "font.size": 30}]):
+        espp.write_drawing(device, tmp_path / "styled.svg")
+        espp.write_drawing(device, tmp_path / "styled.pdf")
+    assert (tmp_path / "styled.svg").read_bytes() == (tmp_path / "plain.svg").read_bytes()
+    texts = [text.strip() for text in ElementTree.parse(tmp_path / "plain.svg").getroot().itertext()]
+    assert "".join(name.replace("\x07", "<U+0007>").split()) in "".join("".join(texts).split())
+    # A bold W is 3.3 mm wide, and the page has 200 mm for it.
+    assert max(text.count("W") for text in texts) < 60
+    assert not recwarn
 
 
 def test_the_stl_has_the_right_hand_and_can_hold_one_material(tmp_path):
@@ -77,10 +150,17 @@ def test_version_1_still_opens():
     assert espp.read_device(ROOT / "tests" / "stored" / "device_v1.json") == DEVICES["tapered groove in layers"][0]
 
 
+def test_version_2_holds_the_new_materials(tmp_path):
+    espp.write_device(REAL, tmp_path / "device.json")
+    assert espp.read_device(tmp_path / "device.json") == REAL == espp.read_device(ROOT / "tests/stored/device_v2.json")
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda d: d.update(version=2), "upgrade"),
+        (lambda d: d.update(version=3), "upgrade"),
+        (lambda d: d.update(version="1"), "whole number without quotes"),
+        (lambda d: d.update(length=10**400), "length is 1000"),
         (lambda d: d.pop("format"), "not a device description"),
         (lambda d: d.pop("regions"), "lacks the key 'regions'"),
         (lambda d: d.update(lenght=1), "lenght"),

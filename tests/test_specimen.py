@@ -149,12 +149,14 @@ def test_reciprocity_between_two_points():
 
 
 @pytest.mark.parametrize("source", [espp.EndPressure(), SOURCES["piezo_small_cap"]], ids=str)
-@pytest.mark.parametrize("before", [0.0, 0.004, 0.03])
+@pytest.mark.parametrize("before", [0.004, 0.03])
 def test_a_short_length_equals_a_longer_mesh(source, before):
+    # A cap needs a third of the wall's thickness of plain pipe, to hold its corners.
+    least = 0.0035 if isinstance(source, espp.Cap) else 0.0
     step = espp.step(THICK, 0.01, 0.02, espp.STEEL)
     moved = [replace(region, outline=np.add(region.outline, (0, before))) for region in step.regions]
-    near = espp.drive(espp.Specimen(step, source, before + 0.001), 55e3).outgoing
-    whole = espp.drive(espp.Specimen(replace(step, regions=moved, length=0.02 + before), source, 0.001), 55e3).outgoing
+    near = espp.drive(espp.Specimen(step, source, before + least), 55e3).outgoing
+    whole = espp.drive(espp.Specimen(replace(step, regions=moved, length=0.02 + before), source, least), 55e3).outgoing
     assert gap(near, whole) < 5e-3 * sum(whole.values())
 
 

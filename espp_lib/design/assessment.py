@@ -2,20 +2,30 @@
 
 import html
 import math
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .. import checks
 from ..checks import Array
 from ..files import PathLike, write_text
-from ..pipe import Layer, Pipe
+from ..labels import parse_label
+from ..machine import one_blas_thread
+from ..pulses import Pulse, burst_frequencies
+from ..scattering.resolution import Accuracy
 from ..scattering.result import Result, Sweep
 from ..scattering.solve import scatter, sweep
+from ..specimen.bench import Specimen, drive
+from ..specimen.launch import launched
+from ..specimen.response import Response
+from ..specimen.sources import Band, Cap, EndPressure, PiezoDisc, Source
 from ..tables import Table, fixed
 from ..waves.dispersion import lowest_frequency
-from .job import Recipe, solve_all
+from . import errors
+from .job import Job, solve_all
 from .search import Design, finer_mesh
 from .starts import spiral_start
 
@@ -34,7 +44,7 @@ def band_above(frequencies: Array, power: Array, level: float, around: float) ->
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment:
-    """The `sweep` and the `losses` are computed on the mesh of the design's search."""
+    """All but the design's own result is computed on the mesh of its search."""
 
     design: Design
     sweep: Sweep
@@ -43,6 +53,12 @@ class Assessment:
     eq6: Result | None
     """The paper's notch, down to the same thinnest wall, with its height from Eq. 6."""
     notes: tuple[str, ...]
+    pulse: Pulse | None = None
+    """A burst of the incident mode at the device's near face, and the target's wave at its far face."""
+    benches: Sequence[Response] = ()
+    """The device driven by real sources."""
+    bonds: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """For a rib on other layers of adhesive: the fraction in the target, and that absorbed."""
 
     def bandwidth(self, fraction: float = 0.5) -> tuple[float, float]:
         """Where the target keeps this fraction of its peak power, in Hz. An edge beyond the sweep is NaN."""
@@ -77,7 +93,37 @@ class Assessment:
             ),
             Table(f"Bandwidth of {target}", ("at least", "from (kHz)", "to (kHz)"), bands),
             Table("Loss in percentage points", ("error in", "too small", "too large"), losses),
+            *self._bench_tables(),
         ]
+
+    def _bench_tables(self) -> list[Table]:
+        job, tables = self.design.job, []
+        if pulse := self.pulse:
+            rows = [
+                (f"energy converted into {job.target} (%)", fixed(100 * pulse.energy)),
+                ("delay (ms)", fixed(1e3 * pulse.delay, 2)),
+                ("length before (ms)", fixed(1e3 * pulse.durations[0], 2)),
+                ("length after (ms)", fixed(1e3 * pulse.durations[1], 2)),
+            ]
+            title = f"A burst at {pulse.frequency / 1e3:g} kHz, {100 * pulse.bandwidth:.3g} % wide at half height"
+            tables.append(Table(title, ("", "value"), rows, ["A length is the time that holds 90 % of the energy."]))
+        if self.benches:
+            sent = [
+                launched(job.pipe, each.specimen.source, job.frequency).share(job.incident) for each in self.benches
+            ]
+            shares = [
+                (each.specimen.source, fixed(100 * share), fixed(100 * each.purity(job.target)))
+                for each, share in zip(self.benches, sent, strict=True)
+            ]
+            header = ("source", f"{job.incident} in what it launches (%)", f"{job.target} in what leaves (%)")
+            notes = [f"The device converts {job.incident} alone. Whatever else a source launches dilutes the result."]
+            tables.append(
+                Table(f"On the bench at {job.frequency / 1e3:g} kHz", header, shares, notes * (min(sent) < 0.9))
+            )
+        if self.bonds:
+            costs = [(name, *(fixed(100 * part) for part in pair)) for name, pair in self.bonds.items()]
+            tables.append(Table("What the adhesive costs", ("layer", f"{job.target} (%)", "absorbed (%)"), costs))
+        return tables
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self.tables()))
@@ -99,32 +145,51 @@ class Assessment:
         )
 
 
-def _errors(
-    design: Design, depth: float, period: float, wall: float, speed: float
-) -> dict[str, list[tuple[Recipe, float]]]:
-    recipe, frequency, pipe = design.recipe, design.job.frequency, design.job.pipe
-    given, cases = recipe.arguments, {}
-    if cut := next((name for name in ("depth", "thickness") if name in given), None):
-        cases[f"{cut}, {1e3 * depth:g} mm"] = [
-            (recipe.changed(**{cut: given[cut] + s * depth}), frequency) for s in (-1, 1)
-        ]
-    pitch = "period" if "period" in given else "step_height"
-    cases[f"{pitch.replace('_', ' ')}, {100 * period:g} %"] = [
-        (recipe.changed(**{pitch: given[pitch] * (1 + s * period)}), frequency) for s in (-1, 1)
+def _usual_sources(job: Job) -> list[Source]:
+    """One that suits the incident mode; and for a longitudinal one, a disc on a cap in the paper's proportions."""
+    family, radius, wall = parse_label(job.incident).family, job.pipe.outer_radius, job.pipe.wall_thickness
+    if family == "L":
+        return [EndPressure(), Cap(radius, wall, piezo=PiezoDisc(radius * 17.5 / 30, 1.2 * wall))]
+    return [Band(wall, "torsional")] * (family == "T")
+
+
+def _sweep_frequencies(job: Job, span: float, burst: tuple[float, float]) -> Array:
+    held = burst_frequencies(*burst, duration=1e-3)
+    low, high = min(job.frequencies[0] * (1 - span), held[0]), max(job.frequencies[-1] * (1 + span), held[-1])
+    low = max(low, 1.002 * lowest_frequency(job.pipe, job.incident), 0.1 * job.frequency)
+    return np.linspace(min(low, job.frequencies[0]), high, 121)
+
+
+def _pulse(swept: Sweep, target: str, burst: tuple[float, float]) -> Pulse:
+    at_far_face = [
+        sum(
+            w.amplitude * np.exp(1j * w.mode.wavenumber * r.device.length)
+            for w in r.transmitted_waves
+            if w.mode.name == target
+        )
+        for r in swept
     ]
-
-    def walled(change: float) -> Recipe:
-        """The outside and the cuts into it stay where they are; the bore takes up the error."""
-        layers = [Layer(pipe.thickness + change, pipe.material), *pipe.coatings]
-        moved = {"thickness": given["thickness"] + change} if "thickness" in given else {}
-        return replace(recipe.changed(**moved), pipe=Pipe.layered(pipe.inner_radius - change, layers))
-
-    cases[f"wall thickness, {1e3 * wall:g} mm"] = [(walled(s * wall), frequency) for s in (-1, 1)]
-    # Scaling every wave speed is the same as scaling the frequency the other way.
-    cases[f"wave speed, {100 * speed:g} %"] = [(recipe, frequency / (1 + s * speed)) for s in (-1, 1)]
-    return cases
+    return Pulse.through(swept.frequencies, np.array(at_far_face), *burst)
 
 
+def _eq6(job: Job, accuracy: str | Accuracy, notes: list[str]) -> Result:
+    notch = spiral_start(job).build()
+    result = scatter(notch, job.frequency, job.incident, accuracy=finer_mesh(job, spiral_start(job), accuracy))
+    height = notch.dimensions["step_height"]
+    notes.append(f"Eq. 6 gives a step height of {1e3 * height:.1f} mm for a wall of {1e3 * job.min_thickness:g} mm.")
+    return result
+
+
+@contextmanager
+def _optional(part: str, notes: list[str]) -> Iterator[None]:
+    """A part that cannot be computed leaves a note, and not a report that is lost."""
+    try:
+        yield
+    except ValueError as error:
+        notes.append(f"No {part}: {error}.")
+
+
+@one_blas_thread()
 def assess(
     design: Design,
     span: float = 0.08,
@@ -134,32 +199,44 @@ def assess(
     speed_error: float = 0.005,
     executor: Executor | None = None,
     progress: bool = True,
+    burst: tuple[float, float] | None = None,
+    sources: Sequence[Source] | None = None,
+    before: float = 0.3,
+    after: float = math.inf,
 ) -> Assessment:
     """Sweep a design over +-`span` of its frequency, try errors of either sign, and solve the Eq. 6 design beside it.
 
-    The errors in depth and wall are in m; those in period and wave speed are fractions.
+    The errors in depth and wall are in m; those in period and wave speed are fractions. `burst` is the frequency and
+    bandwidth of `espp.burst`; by default it fills half the design's band, or 5 % without one. Each of `sources` drives
+    the device as in `Specimen(device, source, before, after)`; by default, one or two that suit the incident mode.
     """
     checks.instance("design", design, Design)
     job, accuracy, notes = design.job, design.search_accuracy, list[str]()
     names = ("span", "depth_error", "period_error", "wall_error", "speed_error")
-    span, *errors = map(checks.positive, names, (span, depth_error, period_error, wall_error, speed_error))
-    if "depth" in design.recipe.arguments:
-        errors[0] = min(errors[0], design.recipe.arguments["depth"] / 2)
-    cases = _errors(design, *errors)
-    flat = [(design.recipe, job.frequency), *(case for pair in cases.values() for case in pair)]
-    nominal, *powers = (float(abs(a[0]) ** 2) for a in solve_all(job, flat, accuracy, executor))
-    losses = {name: (nominal - powers[2 * i], nominal - powers[2 * i + 1]) for i, name in enumerate(cases)}
-    low = max(job.frequencies[0] * (1 - span), 1.002 * lowest_frequency(job.pipe, job.incident), 0.1 * job.frequency)
-    frequencies = np.linspace(min(low, job.frequencies[0]), job.frequencies[-1] * (1 + span), 121)
+    span, *sizes = map(checks.positive, names, (span, depth_error, period_error, wall_error, speed_error))
+    chosen = _usual_sources(job) if sources is None else [sources] if isinstance(sources, Source) else sources
+    specimens = [Specimen(design.device, source, before, after) for source in chosen]
+    burst = burst or (job.frequency, (job.frequencies[-1] - job.frequencies[0]) / (2 * job.frequency) or 0.05)
+    frequencies = _sweep_frequencies(job, span, burst)
+
+    tolerances, bonds = errors.tolerances(design, *sizes), errors.bonds(design)
+    cases = [
+        (design.recipe, (job.frequency,)),
+        *(case for pair in tolerances.values() for case in pair),
+        *bonds.values(),
+    ]
+    solved = (abs(each[0]) ** 2 for each in solve_all(job, cases, accuracy, executor))
+    nominal = next(solved)[0]
+    losses = {name: (float(nominal - next(solved)[0]), float(nominal - next(solved)[0])) for name in tolerances}
+    costs = {name: (float(powers[0]), float(powers[-1])) for name, powers in zip(bonds, solved, strict=True)}
+
     swept = sweep(design.device, frequencies, job.incident, accuracy=accuracy, progress=progress)
-    eq6 = None
-    try:
-        notch = spiral_start(job).build()
-        eq6 = scatter(notch, job.frequency, job.incident, accuracy=finer_mesh(job, spiral_start(job), accuracy))
-        notes.append(
-            f"Eq. 6 gives a step height of {1e3 * notch.dimensions['step_height']:.1f} mm for a wall of "
-            f"{1e3 * job.min_thickness:g} mm."
-        )
-    except ValueError as error:
-        notes.append(f"No notch from Eq. 6: {error}.")
-    return Assessment(design, swept, losses, eq6, tuple(notes))
+    eq6, pulse, benches = None, None, []
+    with _optional("notch from Eq. 6", notes):
+        eq6 = _eq6(job, accuracy, notes)
+    with _optional("burst", notes):
+        pulse = _pulse(swept, job.target, burst)
+    for specimen in specimens:
+        with _optional(f"bench with {specimen.source}", notes):
+            benches.append(drive(specimen, job.frequency, accuracy, progress))
+    return Assessment(design, swept, losses, eq6, tuple(notes), pulse, benches, costs)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks import Array
-from .job import Job, Recipe
+from .job import HELICES, Job, Recipe
 
 
 @dataclass(frozen=True)
@@ -33,22 +33,25 @@ def _machined(length: float) -> float:
     return math.floor(length * 1e6 + 1e-6) / 1e6
 
 
-def groove_space(job: Job, start: Recipe) -> Space:
+def helix_space(job: Job, start: Recipe) -> Space:
+    """`depth` stands for a rib's height too."""
+    across, largest = HELICES[start.shape], job.largest(start.shape)
+
     def arguments(depth: float, rate: float, length: float, width: float, ends: float) -> dict[str, float]:
         sizes = {
-            "depth": depth,
+            across: depth,
             "period": 2 * math.pi / rate,
             "length": length,
             "taper": ends * _machined(length) * (ends > 0.01),
         }
         return {name: _machined(value) for name, value in sizes.items()} | {"width": round(width, 4)}
 
-    depth, length = start.arguments["depth"], start.arguments["length"]
+    depth, length = start.arguments[across], start.arguments["length"]
     rate = 2 * math.pi / start.arguments["period"]
     # Tapered ends reflect less, but take coupling away, which depth has to make up.
-    ends, depth = (0.2, 1.16 * depth) if 1.16 * depth <= job.max_depth else (0.0, depth)
+    ends, depth = (0.2, 1.16 * depth) if 1.16 * depth <= largest else (0.0, depth)
     ranges = [
-        (depth, depth / 2, depth / 5, job.max_depth),
+        (depth, depth / 2, depth / 5, largest),
         (rate, min(2 / length, rate / 2), rate / 4, 3 * rate),
         (length, min(length / 2, 1 / rate), length / 3, job.max_length),
         (0.5, 0.4, 0.1, 0.9),
@@ -74,5 +77,6 @@ def spiral_space(job: Job, start: Recipe, wavelength: float, base: float) -> Spa
     if start.shape == "notch":
         ranges.append((job.min_thickness, job.max_depth / 3, job.min_thickness, wall - job.max_depth / 10))
     elif start.shape == "collar":
-        ranges.append((1.3 * wall, 0.1 * wall, 1.03 * wall, 2 * wall))
+        thickest = wall + (job.max_height or wall)
+        ranges.append((start.arguments["thickness"], 0.1 * wall, wall + 0.1 * job.largest("collar"), thickest))
     return Space(start, ranges, arguments)

@@ -12,7 +12,10 @@ from .solid import write_stl
 
 
 def export_device(device: Device, folder: PathLike, name: str = "device") -> list[Path]:
-    """Write `name` as .json, .csv, .stl, .pdf and .svg into a folder, which is made if need be."""
+    """Write `name` as .json, .csv, .stl, .pdf and .svg into a folder, which is made if need be.
+
+    A STEP file needs an optional package, and so has its own call, `write_step`.
+    """
     checks.instance("device", device, Device)
     if not name or Path(name).name != name:
         raise ValueError(f"name is {name!r}; give a plain file name, without a folder")

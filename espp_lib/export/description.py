@@ -7,11 +7,11 @@ from typing import Any
 
 from .. import checks
 from ..devices import Device, Region
-from ..files import PathLike, write_json
-from ..materials import Material
+from ..files import PathLike, reading, write_json
+from ..materials import Fluid, Material, Orthotropic
 from ..pipe import Layer, Pipe
 
-FORMAT, VERSION = "espp-device", 1
+FORMAT, VERSION = "espp-device", 2
 
 
 def write_device(device: Device, path: PathLike) -> None:
@@ -26,14 +26,18 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _with_material(entry: dict[str, Any]) -> dict[str, Any]:
-    return entry | {"material": None if entry["material"] is None else Material(**entry["material"])}
+    if (given := entry["material"]) is None:
+        return entry
+    return entry | {"material": (Orthotropic if "constants" in given else Material)(**given)}
 
 
 def _device(content: Any) -> Device:
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise ValueError(f'it is not a device description, which has "format": "{FORMAT}"')
-    if (version := content.pop("version", None)) != VERSION:
-        raise ValueError(f"it has format version {version!r}, and this release reads {VERSION}; upgrade espp")
+    # Version 2 only added keys, whose defaults are what version 1 meant.
+    checks.format_version(content.pop("version"), VERSION)
+    if (fluid := content["pipe"].get("fluid")) is not None:
+        content["pipe"]["fluid"] = Fluid(**fluid)
     coatings = [Layer(**_with_material(layer)) for layer in content["pipe"]["coatings"]]
     content["pipe"] = Pipe(**_with_material(content["pipe"] | {"coatings": coatings}))
     content["regions"] = [Region(**_with_material(region)) for region in content["regions"]]
@@ -42,9 +46,10 @@ def _device(content: Any) -> Device:
 
 def read_device(path: PathLike) -> Device:
     """The device that `write_device` saved. Its regions define it; its `dimensions` only describe it."""
-    try:
-        return _device(json.loads(Path(path).read_bytes(), object_pairs_hook=_unique))
-    except KeyError as error:
-        raise ValueError(f"cannot read {Path(path).name}: it lacks the key {error}") from None
-    except (ValueError, TypeError, OSError) as error:
-        raise ValueError(f"cannot read {Path(path).name}: {error}") from error
+    with reading(path, ValueError):
+        try:
+            return _device(json.loads(Path(path).read_bytes(), object_pairs_hook=_unique))
+        except KeyError as error:
+            raise ValueError(f"it lacks the key {error}") from None
+        except (TypeError, AttributeError) as error:
+            raise ValueError(f"a key is unknown, missing or of the wrong kind ({error})") from error

@@ -1,81 +1,20 @@
-"""A device as a closed surface of triangles, and as an STL file."""
-
-import math
-from dataclasses import replace
+"""A device as an STL file."""
 
 import numpy as np
 
 from .. import checks
-from ..checks import Array, TooLargeError
 from ..devices import Device
+from ..facets import surface
 from ..files import PathLike, replacing
-from ..materials import Material
-from ..sheet import Sheet, triangulate, weld
+from ..materials import Solid
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
-_FACET = math.radians(2.5)
-_HAIRLINE = 1e-5
 
 
-def _sheet(device: Device, ends: tuple[float, float], size: float) -> Sheet:
-    if device.dimensions.get("base_length") == 0 and len(device.regions) == 1:
-        # Without a base, the solid on both sides of each step meets in a line, which no closed surface can hold.
-        (region,) = device.regions
-        outline = (*(corner for corner in region.outline if corner != (0, 0)), (0, _HAIRLINE), (0, 0))
-        device = replace(device, regions=(replace(region, outline=outline),))
-    angle = _FACET
-    while True:
-        try:
-            return triangulate(device, ends, lambda _: (size, angle))
-        except TooLargeError:
-            if (angle := 1.3 * angle) > 0.3:
-                raise
-
-
-def surface(
-    device: Device, ends: tuple[float, float], material: Material | None = None, size: float = math.inf
-) -> Array:
-    """The outward-facing triangles (n, 3, 3), in m, of the solid between two values of z, or of one material in it.
-
-    Each triangle of the unrolled sheet stands for a stack of prisms. The surface lies between full and empty ones.
-    `size` limits the length of the triangles along the pipe.
-    """
-    sheet, radii, turns = _sheet(device, ends, size), device.radii, np.arange(device.symmetry)
-    corners = (sheet.corners + np.multiply.outer(turns, [device.sector, 0])[:, None, None]).reshape(-1, 2)
-    vertex = weld(corners, 2 * math.pi)
-    theta, z = corners[np.unique(vertex, return_index=True)[1]].T
-    points = np.stack(
-        np.broadcast_arrays(np.outer(np.cos(theta), radii), np.outer(np.sin(theta), radii), z[:, None]), -1
-    )
-    triangles = vertex.reshape(-1, 3)
-    by_zone = [[False, *(m is not None and material in (None, m) for m in zone), False] for zone in sheet.zones]
-    full = np.array(by_zone)[np.tile(sheet.zone, device.symmetry)]
-    if not full.any():
-        raise ValueError(f"the device has no {material} in it")
-
-    faces = []
-    for outwards, order in ((full[:, :-1] & ~full[:, 1:], [0, 1, 2]), (~full[:, :-1] & full[:, 1:], [0, 2, 1])):
-        triangle, level = np.nonzero(outwards)
-        faces.append(triangles[triangle][:, order] * len(radii) + level[:, None])
-    start, end = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
-    side = {pair: index for index, pair in enumerate(zip(start.tolist(), end.tolist(), strict=True))}
-    opposite = np.array([side.get(pair, -1) for pair in zip(end.tolist(), start.tolist(), strict=True)])
-    edge, layer = np.nonzero(np.repeat(full, 3, axis=0) & ~(full[opposite // 3] & (opposite >= 0)[:, None]))
-    a, b = start[edge] * len(radii) + layer - 1, end[edge] * len(radii) + layer - 1
-    every = np.vstack([*faces, np.c_[a, b, b + 1], np.c_[a, b + 1, a + 1]])
-    directed = every * points.size + np.roll(every, -1, axis=1)
-    if len(np.unique(directed)) < directed.size:
-        raise ValueError(
-            "two parts of the solid touch along a line only; move an outline by 0.01 mm to join or part them"
-        )
-    return np.asarray(points.reshape(-1, 3)[every])
-
-
-def write_stl(device: Device, path: PathLike, margin: float = 0.05, material: Material | None = None) -> None:
+def write_stl(device: Device, path: PathLike, margin: float = 0.05, material: Solid | None = None) -> None:
     """Binary STL in mm, with `margin` (m) of plain pipe at each end. With `material`, only the parts made of it."""
     checks.instance("device", device, Device)
-    if checks.finite("margin", margin) < 0:
-        raise ValueError(f"margin is {margin:g} m; it must be zero or more")
+    margin = checks.not_negative("margin", margin, "m")
     corners = 1e3 * surface(device, (-margin, device.length + margin), material)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     records = np.zeros(len(corners), _RECORD)

@@ -12,8 +12,10 @@ import numpy as np
 from .. import checks
 from ..checks import TooLargeError
 from ..labels import Powers, parse_label
+from ..machine import one_blas_thread
 from ..pipe import Pipe
-from ..waves.dispersion import CutOffError, modes, shear_wavenumber
+from ..waves.dispersion import CutOffError, mode, modes, shear_wavenumber
+from ..waves.likeness import warn_if_outside_wall
 from ..waves.mode import Mode
 from . import records, sampling
 from .field import Field, FieldError, FieldWarning
@@ -80,6 +82,7 @@ class _Analysis:
     samples: Sequence[Samples]
     incident: str
     orders: Collection[int] | None
+    device_length: float
 
     @property
     def direction(self) -> int:
@@ -114,7 +117,8 @@ class _Analysis:
         main = next((i for i, wave in enumerate(waves) if wave.name == self.incident), None)
         if main is None:
             raise CutOffError(f"{CutOffError.of(self.pipe, frequency, self.incident)}.")
-        up, down = fits = [fit(part, waves, step) for part in self.samples]
+        fits = [fit(part, waves, step) for part in self.samples]
+        up, down = (side.at(face) for side, face in zip(fits, (0, self.device_length)[:: self.direction], strict=True))
         if not up.norm:
             raise FieldError(f"the upstream motion at {frequency:g} Hz is zero or missing everywhere")
         source, count = up.waves[main], len(waves)
@@ -236,6 +240,7 @@ def _at_frequencies(field: Field, frequency: float | None, band: Sequence[float]
     return field if keep.all() else field.take(steps=keep)
 
 
+@one_blas_thread()
 def conversion(
     field: Field,
     pipe: Pipe,
@@ -245,12 +250,15 @@ def conversion(
     frequency: float | None = None,
     band: Sequence[float] | None = None,
     orders: Collection[int] | None = None,
+    device_length: float = 0.0,
 ) -> Conversion | Conversions:
     """Fit the pipe's modes to the field on two stretches of z (m), before and after a device.
 
     A field with one frequency gives one `Conversion`, as does naming a `frequency` (Hz). Otherwise the answer lists one
     for each frequency, within `band` if given; for a time record, over the band that its signal fills. `orders` limits
     the fit to those m. What the data cannot answer is in `warnings`, and is raised as `FieldWarning`.
+
+    In a damped pipe, powers are those at the device's faces: z = 0 and z = `device_length`.
     """
     checks.instance("field", field, Field)
     checks.instance("pipe", pipe, Pipe)
@@ -262,6 +270,7 @@ def conversion(
     label = parse_label(incident)
     frequency = None if frequency is None else checks.positive("frequency", frequency, "Hz")
     orders = None if orders is None else sorted({label.m, *(checks.integer("each of orders", m) for m in orders)})
+    length = checks.not_negative("device_length", device_length, "m")
     found: list[str] = []
     given = field.frame
     field = placed(_at_frequencies(field, frequency, band, found), pipe, stretches)
@@ -269,7 +278,8 @@ def conversion(
         found.append(f"{field.assumptions[-1]} If z = 0 lies elsewhere on it, pass axis= and origin= to read_field.")
 
     def analysed(data: Field, notes: list[str]) -> list[Conversion]:
-        return _reports(_Analysis(pipe, stretches, _samples(data, pipe, stretches, notes), str(label), orders), notes)
+        samples = _samples(data, pipe, stretches, notes)
+        return _reports(_Analysis(pipe, stretches, samples, str(label), orders, length), notes)
 
     reports = analysed(field, found)
     if not field.convention_known and 2 * sum(map(_runs_backwards, reports)) > len(reports):
@@ -278,12 +288,13 @@ def conversion(
             "The file gives no time convention, and under the assumed one the power flowed towards the source, so "
             "the other was taken. Pass time_convention= to read_field to settle it."
         )
+    warn_if_outside_wall(mode(pipe, reports[len(reports) // 2].frequency, incident))
     # Of messages that differ only in their numbers, one is enough.
     every = tuple(
         {re.sub(r"[\d.]+|: .*? cannot", "", text): text for r in reports for text in (*found, *r.warnings)}.values()
     )
     for text in every:
-        warnings.warn(text, FieldWarning, stacklevel=2)
+        warnings.warn(text, FieldWarning, stacklevel=3)
     if len(field.steps) == 1:
         return replace(reports[0], warnings=every)
     many = Conversions(reports)

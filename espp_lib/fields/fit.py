@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -33,15 +33,20 @@ class Samples:
         places, first, which = np.unique(field.points[index[self.some]], axis=0, return_index=True, return_inverse=True)
         self.neighbour = first[KDTree(places).query(places, k=[min(2, len(places))])[1][:, 0]][which]
 
+    def origins(self, k: Array) -> Array:
+        """Each damped wave is fitted from the end of the stretch at which it enters, so that none grows."""
+        return np.where(k.imag > 0, self.z.min(), np.where(k.imag < 0, self.z.max(), 0.0))
+
     def rows(self, modes: Sequence[Mode], step: int, part: Array) -> Iterator[Array]:
         """For each channel, (2 modes + 1, points): each mode, each reversed mode, and the measured displacement."""
         r, theta, count = self.r[part], self.theta[part], len(modes)
-        k, which_k = np.unique([wave.wavenumber for wave in modes], return_inverse=True)
+        k, which_k = np.unique([wave.complex_wavenumber for wave in modes], return_inverse=True)
         orders = np.array([wave.m for wave in modes])
-        along = np.exp(1j * np.outer(k, self.z[part]))[which_k]
+        along = np.exp(1j * k[:, None] * (self.z[part] - self.origins(k)[:, None]))
+        back = np.exp(-1j * k[:, None] * (self.z[part] - self.origins(-k)[:, None])) if k.imag.any() else along.conj()
         turns = np.exp(1j * theta) ** np.arange(abs(orders).max() + 1)[:, None]
         around = np.concatenate([turns, turns[:0:-1].conj()])[orders]
-        phase = np.concatenate([around * along, around * along.conj()])
+        phase = np.concatenate([around * along[which_k], around * back[which_k]])
         values = np.full((3, len(part)), np.nan, complex)
         for key, axis in self.channels.items():
             values[axis] = self.field.values[key][step, self.index[part]]
@@ -54,7 +59,7 @@ class Samples:
         for axis in axes:
             block = np.empty((2 * count + 1, len(part)), complex)
             if turn is None:
-                # The shapes are real, so the data take their factors of i.
+                # Undamped shapes are real, so the data take their factors of i.
                 np.multiply(phase, shapes[axis], out=block[:-1])
                 block[-1] = values[axis] / QUADRATURE[axis]
             else:
@@ -65,13 +70,15 @@ class Samples:
 
 
 def _shapes(modes: Sequence[Mode], r: Array) -> Array:
-    """(3, 2 modes, points or 1): the real profiles u_r, u_theta / i, u_z / i of the modes and of their reverses."""
+    """(3, 2 modes, points or 1): the profiles u_r, u_theta / i, u_z / i of the modes and of their reverses."""
     radii = r[:1] if np.ptp(r) < 1e-7 * r[0] else r
     walls = {id(wave.wall): wave.wall for wave in modes}
     bases = {key: wall.basis(radii)[0].T for key, wall in walls.items()}
-    shapes = np.empty((3, 2 * len(modes), len(radii)))
+    damped = modes[0].pipe.is_damped
+    shapes = np.empty((3, 2 * len(modes), len(radii)), complex if damped else float)
     for index, wave in enumerate(modes):
-        shapes[:, index] = (wave.shape / QUADRATURE).real.T.copy() @ bases[id(wave.wall)]
+        profile = (wave.shape / QUADRATURE).T
+        shapes[:, index] = (profile if damped else profile.real).copy() @ bases[id(wave.wall)]
     np.multiply(shapes[:, : len(modes)], MIRROR_Z[:, None, None], out=shapes[:, len(modes) :])
     return shapes
 
@@ -85,7 +92,7 @@ def _gram(block: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The waves on one stretch. An amplitude that the data do not determine is NaN in `waves`."""
+    """The waves on one stretch, as they are at z = 0. An amplitude that the data do not determine is NaN."""
 
     waves: list[Wave]
     margins: Array
@@ -99,6 +106,19 @@ class Fit:
     """The correlation of the residual between neighbouring points: near 0 for noise."""
     amplification: float
     """How many times more noise the worst amplitude takes up than it would if the modes were orthogonal here."""
+
+    def at(self, z: float) -> "Fit":
+        """With the sizes that damped waves have at this z, in place of z = 0."""
+
+        def factor(mode: Mode) -> float:
+            return math.exp(-mode.complex_wavenumber.imag * z)
+
+        return replace(
+            self,
+            waves=[Wave(wave.mode, wave.amplitude * factor(wave.mode)) for wave in self.waves],
+            margins=self.margins * [factor(wave.mode) for wave in self.waves],
+            twins=[(modes, power * factor(modes[0]) ** 2) for modes, power in self.twins],
+        )
 
     def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
         return np.asarray(sum(wave.amplitude * wave.mode.displacement(r, theta, z) for wave in self.waves))
@@ -153,6 +173,9 @@ def fit(samples: Samples, modes: Sequence[Mode], step: int) -> Fit:
     alone = np.bincount(first, minlength=len(every)) == 1
 
     margins, miss, smoothness = _margins(samples, sampled, a, inverse, int(firm.sum()))
+    k = np.array([wave.complex_wavenumber for wave in every])
+    to_zero = np.exp(-1j * k * samples.origins(k))
+    a, margins = a * to_zero, margins * abs(to_zero)
     twins = [
         ([every[j] for j in np.flatnonzero(first == i)], float(abs(a[i]) ** 2)) for i in np.flatnonzero(solved & ~alone)
     ]

@@ -88,6 +88,7 @@ class Conversion(Balance):
             for name, p in self.unresolved.items()
             if p > 5e-4
         ]
+        notes += ["The pipe is damped, so the powers are carried to the device's faces."] * self.pipe.is_damped
         title = f"{self.field.title} field: {self.incident} incident at {self.frequency / 1e3:g} kHz"
         return Table(title, ("mode", "transmitted (%)", "reflected (%)"), rows, [*notes, *self.warnings])
 

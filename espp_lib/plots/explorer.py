@@ -23,7 +23,8 @@ class Explorer(widgets.VBox):
     def __init__(
         self, pipe: Pipe, frequency: float, spiral_thickness: float, incident: str = "L(0,2)", target: str = "F(3,2)"
     ) -> None:
-        material = pipe.material
+        if not isinstance(material := pipe.material, Material):
+            raise ValueError("the explorer has a slider for one modulus, so it needs an isotropic material")
         ranges = {
             "bore (mm)": (2e3 * pipe.inner_radius, 0.5, 2),
             "wall (mm)": (1e3 * pipe.wall_thickness, 0.3, 2),

@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgb
 
 from ..checks import Array
 from ..devices import Device, Region
-from ..export.solid import surface
+from ..facets import surface
 from ..materials import ALUMINIUM
 from ..pipe import Pipe
 from . import style
@@ -126,18 +126,26 @@ def _lengths(device: Device) -> list[tuple[float, float, float, str]]:
         # At theta = 0 the grooves start at whole periods; mark the first that has its full width.
         first = period * math.ceil(taper / period)
         found += [(1, first, first + width, f"width {width:.2f}")] * (first + width <= length - taper)
+    if "sections" in given:
+        section = length / device.dimensions["sections"]
+        found += [(1, 0, section, f"section {section:.2f}")]
     return found
 
 
+def marking_radius(device: Device) -> float:
+    """The outermost radius; for a rib, that of the pipe on which it is laid out."""
+    return device.pipe.outer_radius if "height" in device.dimensions else float(device.radii[-1])
+
+
 def unrolled(axes: Axes, device: Device, gap: float | None = None) -> Axes:
-    """The dimensioned device as seen from outside, in mm: z to the right, the arc on its outermost radius downwards.
+    """The dimensioned device as seen from outside, in mm: z to the right, the arc on its `marking_radius` downwards.
 
     `gap` is the spacing of the dimension lines.
     """
-    scale, length = 1e3 * device.radii[-1], 1e3 * device.length
+    scale, length = 1e3 * marking_radius(device), 1e3 * device.length
     around = 2 * math.pi * scale
     gap = gap or max(0.075 * around, 0.032 * length)
-    for region in device.regions:
+    for region in {region.outline: region for region in device.regions}.values():
         for polygon in device.footprint(region):
             for ring, colour in ((polygon.exterior, (*_BRONZE, 0.45)), *((hole, "w") for hole in polygon.interiors)):
                 theta, z = np.transpose(ring.coords)

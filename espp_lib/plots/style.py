@@ -7,6 +7,7 @@ from string import ascii_lowercase
 from typing import Any
 
 import matplotlib
+import matplotlib.style
 import numpy as np
 from cmcrameri import cm
 from matplotlib.axes import Axes
@@ -42,6 +43,7 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "espp",
     "svg.fonttype": "none",
 }
+_FIXED = {"figure.constrained_layout.use": False}
 
 
 def use() -> None:
@@ -50,7 +52,8 @@ def use() -> None:
 
 def context() -> AbstractContextManager[None]:
     """For figures whose layout is fixed, and that must not depend on the user's settings."""
-    return matplotlib.rc_context(_SETTINGS | {"savefig.bbox": "standard", "figure.constrained_layout.use": False})
+    context: AbstractContextManager[None] = matplotlib.style.context(["default", _SETTINGS | _FIXED])
+    return context
 
 
 def letter(axes: Iterable[Axes]) -> None:

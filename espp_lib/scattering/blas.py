@@ -44,19 +44,14 @@ def _call(name: str, like: Array, *arguments: bytes | int | float | Array) -> in
     return info.value
 
 
-def inverse_cholesky(a: Array) -> Array | None:
-    """L^-1, where a = L L^H and only the lower triangle of a is read. None if a is not positive definite."""
-    factor = np.triu(a.T).T
-    if _call("potrf", a, b"L", len(a), factor) or _call("trtri", a, b"L", b"N", len(a), factor):
-        return None
-    return factor
+def invert_cholesky(a: Array) -> bool:
+    """Turn the lower triangle of a = L L^H into L^-1. False, and a is spoilt, if it is not positive definite."""
+    return not (_call("potrf", a, b"L", len(a), a) or _call("trtri", a, b"L", b"N", len(a), a))
 
 
-def times_adjoint_triangle(b: Array, lower: Array) -> Array:
-    """b lower^H"""
-    product = np.array(b, order="F")
-    _call("trmm", b, b"R", b"L", b"C", b"N", *b.shape, 1.0, lower, product)
-    return product
+def multiply_by_adjoint_triangle(b: Array, lower: Array) -> None:
+    """b = b lower^H"""
+    _call("trmm", b, b"R", b"L", b"C", b"N", *b.shape, 1.0, lower, b)
 
 
 def subtract_square(c: Array, b: Array) -> None:

@@ -13,6 +13,7 @@ from ..checks import Array
 from .surface import Surface
 
 _LEAF_TRIANGLES = 4
+_CUTS = np.linspace(0.3, 0.7, 5)
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,11 @@ class Front:
     """The earlier fronts whose borders this one takes over."""
 
 
-def dissect(surface: Surface, kept: Array) -> list[Front]:
-    """Fronts in the order of elimination. The last holds the nodes in `kept`, which stay."""
+def dissect(surface: Surface, kept: Array, sizes: Array) -> list[Front]:
+    """Fronts in the order of elimination. The last holds the nodes in `kept`, which stay.
+
+    `sizes` is the number of unknowns of each node.
+    """
     sheet, triangles_at = surface.sheet, np.bincount(surface.nodes.ravel())
     triangles_at[kept] += 1
     centre = sheet.corners.mean(axis=1)[:, 0]
@@ -34,22 +38,26 @@ def dissect(surface: Surface, kept: Array) -> list[Front]:
     # Cuts run round the pipe, along it, or along the device's own edges.
     keys = (sheet.strip, centre % sheet.sector, place / np.bincount(sheet.strip)[sheet.strip])
     fronts: list[Front] = []
+    weights = sizes[surface.nodes].mean(axis=1) ** 2
     done = np.zeros(len(triangles_at), bool)
 
-    def halvings(triangles: Array, nodes: Array, count: int) -> Iterator[tuple[float, Array]]:
+    def halvings(triangles: Array, nodes: Array, unknowns: Array) -> Iterator[tuple[float, Array]]:
         """Ways to cut a part near its middle, each with its cost: a short cut between equal halves is cheapest."""
+        weight = weights[triangles]
         for key in keys:
             values = key[triangles]
-            for cut in sorted(set(np.sort(values)[[len(values) * n // 8 for n in (3, 4, 5)]])):
-                if size := np.count_nonzero(low := values < cut):
-                    sides = np.zeros((2, count), bool)
+            rank = np.argsort(values)
+            running = np.cumsum(weight[rank])
+            for cut in sorted(set(values[rank[np.searchsorted(running, running[-1] * _CUTS)]])):
+                if first := weight @ (low := values < cut):
+                    sides = np.zeros((2, len(unknowns)), bool)
                     sides[0, nodes[low]], sides[1, nodes[~low]] = True, True
-                    yield np.count_nonzero(sides[0] & sides[1]) / (size * (len(low) - size)), low
+                    yield unknowns @ (sides[0] & sides[1]) / (first * (running[-1] - first)), low
 
     def visit(triangles: Array) -> int:
         nodes, local, seen = np.unique(surface.nodes[triangles], return_inverse=True, return_counts=True)
         children: tuple[int, ...] = ()
-        if len(triangles) > _LEAF_TRIANGLES and (options := list(halvings(triangles, local, len(nodes)))):
+        if len(triangles) > _LEAF_TRIANGLES and (options := list(halvings(triangles, local, sizes[nodes]))):
             low = min(options, key=lambda option: option[0])[1]
             children = (visit(triangles[low]), visit(triangles[~low]))
         inner = seen == triangles_at[nodes]

@@ -4,9 +4,12 @@ Each node of the sheet carries a whole radial line of unknowns, so even the smal
 LAPACK to run near its peak.
 """
 
+import threading
+from bisect import bisect_left, insort
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
@@ -17,57 +20,87 @@ from ..progress import Advance
 from . import blas
 from .dissection import Front
 
-# The tree is cut this far below its root into subtrees, which are shared between the cores.
-_SHARED_LEVELS = 4
+_SPARES = 8
 
 
 @dataclass(frozen=True)
-class _Step:
-    """One front's part of the factors: [[a, b'], [b, c]] becomes c - b a^-1 b'.
-
-    For a positive a = L L^H, `inverse` is L^-1, `lower` is b L^-H and `upper` is None. Otherwise they are a^-1, b and
-    a^-1 b'.
-    """
+class _Cholesky:
+    """A front [[a, b^H], [b, c]] with a = L L^H. It keeps L^-1 and b L^-H."""
 
     pivots: slice
     border: Array
     inverse: Array
     lower: Array
-    upper: Array | None
 
     def forward(self, y: Array) -> None:
         y[self.pivots] = self.inverse @ y[self.pivots]
         y[self.border] -= self.lower @ y[self.pivots]
 
     def backward(self, x: Array) -> None:
-        if self.upper is None:
-            rest = x[self.pivots].conj() - self.lower.T @ x[self.border].conj()
-            x[self.pivots] = (self.inverse.T @ rest).conj()
-        else:
-            x[self.pivots] -= self.upper @ x[self.border]
+        rest = x[self.pivots].conj() - self.lower.T @ x[self.border].conj()
+        x[self.pivots] = (self.inverse.T @ rest).conj()
+
+
+@dataclass(frozen=True)
+class _Gauss:
+    """Any front [[a, b'], [b, c]]. It keeps the LU factors of a, b, and a^-1 b'."""
+
+    pivots: slice
+    border: Array
+    factors: tuple[Array, Array]
+    lower: Array
+    upper: Array
+
+    def forward(self, y: Array) -> None:
+        y[self.pivots] = lu_solve(self.factors, y[self.pivots], check_finite=False)
+        y[self.border] -= self.lower @ y[self.pivots]
+
+    def backward(self, x: Array) -> None:
+        x[self.pivots] -= self.upper @ x[self.border]
 
 
 def _from_lower(lower: Array) -> Array:
-    return np.asarray(np.tril(lower) + np.tril(lower, -1).conj().T)
+    return np.asarray(np.where(np.tri(len(lower), dtype=bool), lower, lower.conj().T))
 
 
-def _eliminate(front: Front, matrix: Array, hermitian: bool) -> _Step:
-    """Leave the Schur complement in the corner of the front's matrix."""
+def _eliminate(front: Front, matrix: Array, hermitian: bool) -> _Cholesky | _Gauss:
+    """Turn the corner c of the front's matrix into c - b a^-1 b'."""
     count = len(front.pivots)
-    pivots = slice(front.pivots[0], front.pivots[0] + count)
-    a, b, c = matrix[:count, :count], matrix[count:, :count], matrix[count:, count:]
+    pivots, c = slice(front.pivots[0], front.pivots[0] + count), matrix[count:, count:]
+    panel = matrix[:, :count].copy(order="F")
+    a, b = panel[:count], panel[count:]
     # Small patches lie below their first resonance, so Cholesky works for them, at half the cost.
-    if hermitian and (inverse := blas.inverse_cholesky(a)) is not None:
-        lower = blas.times_adjoint_triangle(b, inverse)
-        blas.subtract_square(c, lower)
-        return _Step(pivots, front.border, inverse, lower, None)
-    a, right = (_from_lower(a), b.conj().T) if hermitian else (a, matrix[:count, count:])
-    factors = lu_factor(a, check_finite=False)
-    inverse, upper = (lu_solve(factors, part, check_finite=False) for part in (np.eye(count, dtype=a.dtype), right))
+    if hermitian and blas.invert_cholesky(a):
+        a *= np.tri(count, dtype=bool)
+        blas.multiply_by_adjoint_triangle(b, a)
+        blas.subtract_square(c, b)
+        return _Cholesky(pivots, front.border, a, b)
+    corner = matrix[:count, :count]
+    factors = lu_factor(_from_lower(corner) if hermitian else corner, check_finite=False)
+    upper = lu_solve(factors, b.conj().T if hermitian else matrix[:count, count:], check_finite=False)
     # Of a Hermitian c only the lower triangle counts, so each block of columns starts at the diagonal.
     for start, stop in pairwise(np.linspace(0, len(c), 1 + min(len(c), 4 if hermitian else 1), dtype=int)):
         blas.subtract_product(c[start:, start:stop], b[start:], upper[:, start:stop])
-    return _Step(pivots, front.border, inverse, b.copy(order="F"), upper)
+    return _Gauss(pivots, front.border, factors, b, upper)
+
+
+class _Workspace:
+    """Hands out zeroed matrices, and takes them back. Fresh memory from the system costs more than the arithmetic."""
+
+    def __init__(self, dtype: np.dtype) -> None:
+        self._dtype, self._spare, self._lock = dtype, list[Array](), threading.Lock()
+
+    def take(self, size: int) -> Array:
+        with self._lock:
+            fitting = bisect_left(self._spare, size * size, key=len)
+            buffer = self._spare.pop(fitting) if fitting < len(self._spare) else np.empty(size * size, self._dtype)
+            del self._spare[:-_SPARES]
+        buffer[: size * size] = 0
+        return buffer[: size * size].reshape(size, size).T
+
+    def give_back(self, part: Array) -> None:
+        with self._lock:
+            insort(self._spare, cast(Array, part.base), key=len)
 
 
 def _add_child(matrix: Array, places: Array, update: Array, hermitian: bool) -> None:
@@ -91,32 +124,53 @@ def entries(fronts: list[Front]) -> tuple[int, int]:
     return sum(len(front.pivots) * size for front, size in zip(fronts, sizes, strict=True)), max(sizes) ** 2
 
 
+def _children_first(fronts: list[Front], visit: Callable[[int], None]) -> None:
+    """Visit every front after its children. Each core takes a leaf, and climbs for as long as it came last."""
+    parents = {child: index for index, front in enumerate(fronts) for child in front.children}
+    waiting, lock = [len(front.children) for front in fronts], threading.Lock()
+
+    def climb(index: int) -> None:
+        visit(index)
+        while index in parents:
+            index = parents[index]
+            with lock:
+                waiting[index] -= 1
+                if waiting[index]:
+                    return
+            visit(index)
+
+    share(climb, [index for index, front in enumerate(fronts) if not front.children])
+
+
 class Condensation:
     """Eliminates all but the unknowns of the last front; `schur` is the matrix that remains for those.
 
-    The pivots of each front are consecutive unknowns. `assemble(index, places)` returns a front's matrix, in Fortran
-    order, with the entries that its pivots bring; unknown i has row `places[i]`. If the matrix is `hermitian`, only
-    lower triangles are used.
+    The pivots of each front are consecutive unknowns. `assemble(index, places, matrix)` adds to a front's matrix the
+    entries that its pivots bring; unknown i has row `places[i]`. Of a `hermitian` matrix only lower triangles are used.
     """
 
     def __init__(
-        self, fronts: list[Front], assemble: Callable[[int, Array], Array], hermitian: bool, advance: Advance
+        self,
+        fronts: list[Front],
+        assemble: Callable[[int, Array, Array], None],
+        dtype: np.dtype,
+        hermitian: bool,
+        advance: Advance,
     ) -> None:
         self._size = sum(len(front.pivots) for front in fronts)
-        steps: dict[int, _Step] = {}
+        workspace = _Workspace(dtype)
+        steps: dict[int, _Cholesky | _Gauss] = {}
         updates: dict[int, Array] = {}
 
-        def finish(index: int) -> None:
-            """Eliminate a front, after any of its descendants that are still to do."""
-            front = fronts[index]
-            for child in front.children:
-                if child not in updates:
-                    finish(child)
-            count, places = len(front.pivots), np.empty(self._size, int)
+        def eliminate(index: int) -> None:
+            front, places = fronts[index], np.empty(self._size, int)
+            count = len(front.pivots)
             places[front.pivots], places[front.border] = np.arange(count), count + np.arange(len(front.border))
-            matrix = assemble(index, places)
+            matrix = workspace.take(count + len(front.border))
+            assemble(index, places, matrix)
             for child in front.children:
-                _add_child(matrix, places[fronts[child].border], updates.pop(child), hermitian)
+                _add_child(matrix, places[fronts[child].border], updates[child], hermitian)
+                workspace.give_back(updates.pop(child))
             if index == len(fronts) - 1:
                 self.schur = _from_lower(matrix) if hermitian else matrix
                 return
@@ -125,11 +179,7 @@ class Condensation:
             updates[index] = matrix[count:, count:]
             advance(work(front))
 
-        levels = [[len(fronts) - 1]]
-        for _ in range(_SHARED_LEVELS):
-            levels.append([child for index in levels[-1] for child in fronts[index].children])
-        for level in reversed(levels):
-            share(finish, level)
+        _children_first(fronts, eliminate)
         self._steps = [steps[index] for index in sorted(steps)]
 
     def reduce(self, loads: Array) -> Array:

@@ -6,7 +6,7 @@ each node's own function of r times its function on the sheet.
 """
 
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -27,6 +27,11 @@ class Lines:
     carriers: list[Wall]
     """For each zone, elements fine enough to hold the functions of every kind."""
 
+    @property
+    def sizes(self) -> Array:
+        """The number of unknowns of each node."""
+        return np.asarray(np.array([3 * functions.shape[1] for functions in self.kinds])[self.kind])
+
 
 def _distances_to_edges(surface: Surface, touched: Array, radius: float) -> Array:
     """From each node to the nearest line between two zones, on the sheet unrolled at this radius."""
@@ -46,7 +51,7 @@ def _distances_to_edges(surface: Surface, touched: Array, radius: float) -> Arra
 
 def _solid_functions(elements: Elements, carrier: Wall) -> Array:
     """The shape functions that touch material, at the carrier's nodes."""
-    return elements.basis(carrier.nodes)[0][:, elements.solid_nodes]
+    return np.asarray(elements.basis(carrier.nodes)[0][:, elements.solid_nodes])
 
 
 def merged(zone: Zone, mesh: Mesh) -> Wall:
@@ -59,7 +64,7 @@ def merged(zone: Zone, mesh: Mesh) -> Wall:
             if following - edges[-1] > mesh.longest(edges[-1], following):
                 edges.append(outer)
                 materials.append(material)
-    degrees = [mesh.smooth_degree(b - a) for a, b in zip(edges, edges[1:], strict=False)]
+    degrees = [mesh.smooth_degree(b - a) for a, b in pairwise(edges)]
     return Wall(tuple(edges), tuple(degrees), tuple(materials))
 
 

@@ -5,7 +5,7 @@ In cylindrical components K is a sum of Kronecker products: for each zone, and f
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -56,17 +56,18 @@ class _Term:
         (row_nodes, row), (column_nodes, column) = (
             np.unique(n, return_inverse=True) for n in (self.rows, self.columns)
         )
-        nine = (np.repeat(row, 9), (9 * column[:, None] + np.arange(9)).ravel())
+        nine = (np.repeat(row, 9), (column[:, None] + len(column_nodes) * np.arange(9)).ravel())
         matrices = sparse.csr_array((self.sheet.ravel(), nine)), sparse.csr_array((self.sheet[:, 0], (row, column)))
         height, width = self.mass.shape
         return row_nodes[:, None] + np.arange(height), column_nodes[:, None] + np.arange(width), *matrices
 
     def add_products(self, x: Array, kx: Array, mx: Array, adjoint: bool) -> None:
         rows, columns, for_stiffness, for_mass = self._compact
-        lines, size = x[columns], rows.shape[1] * x.shape[1]
-        mx[rows] += (for_mass @ (self.mass @ lines).reshape(-1, size)).reshape(*rows.shape, -1)
-        across = (self.stiffness.conj() if adjoint else self.stiffness).reshape(-1, columns.shape[1]) @ lines
-        kx[rows] += (for_stiffness @ across.reshape(-1, size)).reshape(*rows.shape, -1)
+        lines = x[columns].swapaxes(1, 2).reshape(-1, columns.shape[1])
+        stiffness = self.stiffness.conj() if adjoint else self.stiffness
+        for total, on_sheet, across in ((kx, for_stiffness, stiffness), (mx, for_mass, self.mass[None])):
+            spread = (lines @ across.swapaxes(1, 2)).reshape(on_sheet.shape[1], -1)
+            total[rows] += (on_sheet @ spread).reshape(len(rows), -1, rows.shape[1]).swapaxes(1, 2)
 
 
 class Model:
@@ -92,10 +93,10 @@ class Model:
                 f"the model needs {least:.2g} unknowns, past the limit of {MAX_UNKNOWNS:.2g}; {_ADVICE}"
             )
         self.surface = Surface(mesh.sheet, accuracy.degree, order)
-        node_fronts = self._order_nodes()
+        self.rings = [np.flatnonzero(abs(self.surface.points[:, 1] - z) < 1e-10) for z in mesh.sheet.rows[[0, -1]]]
         self._lines = choose_lines(mesh, self.surface, np.concatenate(self.rings))
-        sizes = np.array([3 * functions.shape[1] for functions in self._lines.kinds])[self._lines.kind]
-        self._first = np.r_[0, np.cumsum(sizes)]
+        node_fronts = self._order_nodes()
+        self._first = np.r_[0, np.cumsum(self._lines.sizes)]
         """The first unknown of each node."""
         self.unknowns = int(self._first[-1])
         self.fronts = [Front(self._unknowns(f.pivots), self._unknowns(f.border), f.children) for f in node_fronts]
@@ -104,13 +105,12 @@ class Model:
 
     def _order_nodes(self) -> list[Front]:
         """Renumber the nodes in the order of their elimination. Those of the two end `rings` come last."""
-        surface = self.surface
-        rings = [np.flatnonzero(abs(surface.points[:, 1] - z) < 1e-10) for z in surface.sheet.rows[[0, -1]]]
-        fronts = dissect(surface, np.concatenate(rings))
+        fronts = dissect(self.surface, np.concatenate(self.rings), self._lines.sizes)
         sequence = np.concatenate([front.pivots for front in fronts])
-        surface.renumber(sequence)
         number = np.argsort(sequence)
-        self.rings = [number[ring] for ring in rings]
+        self.surface.renumber(sequence)
+        self._lines = replace(self._lines, kind=self._lines.kind[sequence])
+        self.rings = [number[ring] for ring in self.rings]
         return [Front(number[front.pivots], np.sort(number[front.border]), front.children) for front in fronts]
 
     def _unknowns(self, nodes: Array) -> Array:
@@ -152,18 +152,15 @@ class Model:
             which = np.flatnonzero((term.rows >= term.columns) | (not hermitian))
             parts.append((term, which, np.searchsorted(np.minimum(term.rows, term.columns)[which], starts).tolist()))
 
-        def assemble(index: int, places: Array) -> Array:
-            size = len(self.fronts[index].pivots) + len(self.fronts[index].border)
-            matrix = np.zeros((size, size), dtype, order="F")
+        def assemble(index: int, places: Array, matrix: Array) -> None:
             for term, which, bounds in parts:
                 if len(pairs := which[bounds[index] : bounds[index + 1]]):
                     # A view of every block of this shape, by its first row and column.
-                    shape = (*(size + 1 - np.array(term.mass.shape)), *term.mass.shape)
+                    shape = (*(len(matrix) + 1 - side for side in term.mass.shape), *term.mass.shape)
                     blocks = as_strided(matrix, shape, 2 * matrix.strides)
                     blocks[places[term.rows[pairs]], places[term.columns[pairs]]] += term.blocks(pairs, omega)
-            return matrix
 
-        return frontal.Condensation(self.fronts, assemble, hermitian, advance)
+        return frontal.Condensation(self.fronts, assemble, dtype, hermitian, advance)
 
     def matrix(self, omega: float) -> sparse.csc_array:
         """K - omega^2 M as a sparse matrix, for checks against a general solver."""
@@ -176,18 +173,18 @@ class Model:
 
     def apply(self, x: Array, adjoint: bool = False) -> tuple[Array, Array]:
         """K x, or K^H x, and M x. The two differ only in the sign of the losses."""
-        kx, mx = np.zeros((2, *x.shape), np.result_type(x, self.dtype))
-        terms = self._terms
+        terms, dtype = self._terms, np.result_type(x, self.dtype)
 
-        def some(start: int) -> None:
-            columns = slice(start, start + _COLUMNS_AT_ONCE)
-            part = np.ascontiguousarray(x[:, columns])
-            k_part, m_part = np.zeros((2, *part.shape), kx.dtype)
-            for term in terms:
-                term.add_products(part, k_part, m_part, adjoint)
-            kx[:, columns], mx[:, columns] = k_part, m_part
+        def some(task: tuple[int, int]) -> Array:
+            start, half = task
+            part = np.ascontiguousarray(x[:, start : start + _COLUMNS_AT_ONCE])
+            products = np.zeros((2, *part.shape), dtype)
+            for term in terms[half::2]:
+                term.add_products(part, products[0], products[1], adjoint)
+            return products
 
-        share(some, range(0, x.shape[1], _COLUMNS_AT_ONCE))
+        halves = share(some, product(range(0, x.shape[1], _COLUMNS_AT_ONCE), (0, 1)))
+        kx, mx = np.concatenate([a + b for a, b in zip(halves[::2], halves[1::2], strict=True)], axis=2)
         return kx, mx
 
     @cached_property

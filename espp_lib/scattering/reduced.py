@@ -21,7 +21,7 @@ from .radiation import Radiation
 # The basis grows until it predicts a full solve, at its worst frequency, to this in every amplitude.
 SWEEP_TOLERANCE = 2e-4
 # Derivatives with frequency taken from each factorisation.
-_MOMENTS = 3
+_MOMENTS = 5
 # A snapshot is new if this much of it lies outside the basis. Less would only be the round-off of single precision.
 _NEW = 1e-5
 # Large products are shared between the cores in this many blocks of rows.
@@ -40,7 +40,8 @@ class Problem:
 def slow_waves(radiation: Radiation, decay: float) -> list[Source]:
     """The waves from both ends that propagate, or decay by less than `decay` (Np/m). There is always one."""
     rates = np.where(radiation.is_mode, 0, radiation.wavenumbers.imag)
-    return [(end, *wave) for end in (0, 1) for wave in np.argwhere(rates <= max(decay, rates.min())).tolist()]
+    slow = np.argwhere(rates <= max(decay, rates.min())).tolist()
+    return [(end, order, index) for end in (0, 1) for order, index in slow]
 
 
 def _overlaps(a: Array, b: Array) -> Array:
@@ -58,7 +59,8 @@ class Reduced:
 
     def __init__(self, ends: Ends, decay: float = 0.0) -> None:
         self.ends, self._decay = ends, decay
-        self.basis = np.zeros((ends.model.unknowns, 0), ends.model.dtype)
+        self._store = np.empty((ends.model.unknowns, 0), ends.model.dtype, order="F")
+        self.basis = self._store
         self.stiffness, self.mass = np.zeros((2, 0, 0), self.basis.dtype)
         self._trusted = np.zeros(0, bool)
         """All vectors but the highest derivatives. What those add to a solution estimates its error."""
@@ -73,13 +75,23 @@ class Reduced:
         new = squares > _NEW**2
         return _combined(block, directions[:, new] / np.sqrt(squares[new]))
 
+    def _append(self, block: Array) -> None:
+        """The store has room to spare, which takes no memory until it is written to."""
+        old, new = self.basis.shape[1], self.basis.shape[1] + block.shape[1]
+        if new > self._store.shape[1]:
+            require_memory(3 * (self.basis.nbytes + block.nbytes), "the sweep", "split it into narrower bands")
+            self._store = np.empty((len(block), 3 * new), self._store.dtype, order="F")
+            self._store[:, :old] = self.basis
+        self._store[:, old:new] = block
+        self.basis = self._store[:, :new]
+
     def _enrich(self, snapshots: Array, trusted: bool) -> Array:
         """Add what is new in the snapshots to the basis, and return the mass matrix times the added vectors."""
-        require_memory(2 * self.basis.nbytes + 6 * snapshots.nbytes, "the sweep", "split it into narrower bands")
         if not (block := self._new_directions(snapshots)).shape[1]:
             return block
         kv, mv = self.ends.model.apply(block)
-        old, self.basis = self.basis.shape[1], np.hstack([self.basis, block])
+        old = self.basis.shape[1]
+        self._append(block)
         columns = _overlaps(self.basis, kv), _overlaps(self.basis, mv)
         rows = [column[:old].conj().T for column in columns]
         if self.ends.model.is_damped:

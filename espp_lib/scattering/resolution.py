@@ -38,14 +38,14 @@ class Accuracy:
 
 ACCURACIES = {
     "coarse": Accuracy(3, 1.8, ()),
-    "default": Accuracy(4, 1.9, (0.1,)),
+    "default": Accuracy(4, 1.9, (0.18,)),
     "fine": Accuracy(4, 2.1, (0.04, 0.25)),
     "finest": Accuracy(4, 2.6, (0.02, 0.15), 4),
 }
 
 # From an edge, thin radial layers are kept up to this many times their own thickness, and elements that end at the
 # device's radii up to this many times the wall's thinnest part.
-_GRADED_REACH, _PLAIN_REACH = 1.5, 1.0
+_GRADED_REACH, _PLAIN_REACH = 0.6, 1.0
 
 
 def setting(accuracy: str | Accuracy) -> Accuracy:
@@ -123,7 +123,7 @@ class Mesh:
 
     def smooth_degree(self, thickness: float) -> int:
         """Bending needs a cubic through a wall, and one degree more once the wall is not thin against the wave."""
-        return self.radial_degree + (thickness > self.wavelength / 5)
+        return self.radial_degree + (thickness > self.wavelength / 10)
 
 
 def _longest(inner: float, outer: float, wavelength: float) -> float:

@@ -169,7 +169,7 @@ def sample(solutions: Sequence[Solution], r: ArrayLike, theta: ArrayLike, z: Arr
     shape, (r, theta, z) = r.shape, (r.ravel(), theta.ravel(), z.ravel())
     values = np.full((len(solutions), len(r), 6 if stress else 3), np.nan, complex)
     for _, run in groupby(range(len(solutions)), key=lambda i: id(solutions[i].basis)):
-        indices = list(run)
+        indices = np.array(list(run))
         group, (first, last) = [solutions[i] for i in indices], solutions[indices[0]].ends.z
         inside = np.flatnonzero((z >= first) & (z <= last))
         for part in np.array_split(inside, 1 + len(inside) // 20_000) if len(inside) else ():

@@ -49,7 +49,7 @@ class _Slab:
         return np.asarray(matrices[self.across.element(r)])
 
     def gradients(self, r: Array, m: int) -> Array:
-        """Strain and electric gradient (2, len(r), 9, line): from a radial line's values, and from their slopes in z."""
+        """Strain and electric gradient (2, len(r), 9, line): from a radial line's values, and from their z slopes."""
         value, slope = (
             np.einsum("qn,cd->cqnd", part, np.eye(4)).reshape(4, len(r), -1) for part in self.across.basis(r)
         )
@@ -65,9 +65,12 @@ class _Slab:
         in_z = [part * np.sqrt(z_weight / z)[:, None] for part in self.along.basis(z)]
         gradients = self.gradients(r, m)
         fluxes = (self.constitutive(r) * r_weight[:, None, None]) @ gradients
-        gradients, fluxes = (sparse.csr_array(np.vstack(part)) for part in gradients), [*map(np.vstack, fluxes)]
         stiffness = sum(
-            sparse.kron(in_z[a].T @ in_z[b], sparse.csr_array(left.conj().T @ right), "csr")
+            sparse.kron(
+                in_z[a].T @ in_z[b],
+                sparse.csr_array(np.vstack(left)).conj().T @ sparse.csr_array(np.vstack(right)),
+                "csr",
+            )
             for a, left in enumerate(gradients)
             for b, right in enumerate(fluxes)
         )
@@ -118,13 +121,13 @@ def _placements(cap: Cap, slabs: list[_Slab], wall: Wall, m: int) -> tuple[spars
     free = np.zeros((len(slabs[0].along.nodes), len(radii), 4), bool)
     ports = np.zeros((*free.shape, 3 * len(wall.nodes) + 1))
     for slab in slabs:
-        free[np.ix_(slab.along.solid_nodes, slab.across.solid_nodes, range(3))] = True
+        free[np.ix_(slab.along.solid_nodes, slab.across.solid_nodes, np.arange(3))] = True
     free[0] = False
     ports[0, :, :3, :-1] = np.kron(wall.basis(radii)[0], np.eye(3)).reshape(len(radii), 3, -1)
     if cap.piezo:
         # Each electrode has one potential all round, so both are earthed for every order but 0.
         between, disc = np.flatnonzero(slabs[-1].along.solid_nodes)[1:-1], slabs[-1].across.solid_nodes
-        free[np.ix_(between, disc, [3])] = True
+        free[np.ix_(between, disc, np.array([3]))] = True
         ports[-1, disc, 3, -1] = (m == 0) / _VOLTS
     # The axis has one value at all angles: u_z and the potential for m = 0, and u_theta = i m u_r for |m| = 1.
     free[:, 0] &= np.array([abs(m) == 1, False, m == 0, m == 0])

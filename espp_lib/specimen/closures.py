@@ -51,7 +51,8 @@ class Face:
         return ports
 
     def _port_values(self, reaching: Array, drive: complex) -> Array:
-        return np.r_[self._displacements @ np.r_[reaching, self.reflection @ reaching + drive * self.launched], drive]
+        returning = self.reflection @ reaching + drive * self.launched
+        return np.append(self._displacements @ np.r_[reaching, returning], drive)
 
     def inside(self, reaching: Array, drive: complex, start: float) -> Inside:
         """`start` is the closure's distance from the mesh."""

@@ -37,7 +37,7 @@ def simulated_scan(
     if isinstance(motion, Transient) == (times is None):
         raise ValueError("give times for the motion from drive_pulse or transient, and none for that from drive")
     counts = [2 + int(length / spacing) for length in (angle * motion.device.pipe.outer_radius, end - start)]
-    if math.prod(counts) * np.size(times) > 1e8:
+    if math.prod(counts) * np.size(1 if times is None else times) > 1e8:
         raise checks.TooLargeError("the scan is past the limit of 100 million samples; check that lengths are in m")
     theta, z = np.meshgrid(np.linspace(-angle / 2, angle / 2, counts[0]), np.linspace(start, end, counts[1]))
     r = motion.device.outer_surface(theta, z)

@@ -1,0 +1,175 @@
+"""A device as a STEP solid with true cylindrical and helical faces, built with OpenCascade.
+
+The device's edges cut the unrolled pipe into cells, over each of which the wall is one stack of layers. A face lies
+wherever a full layer meets an empty one: on a cylinder within a cell, and on a radial wall between two cells. Sewing
+those faces is far more dependable than cutting one helical solid out of another.
+"""
+
+import importlib.util
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+
+from .. import checks
+from ..checks import Array
+from ..devices import Device
+from ..facets import closable, filled_layers
+from ..files import PathLike, replacing
+from ..materials import Solid
+
+Point = tuple[float, float]
+"""theta in rad, and z in mm."""
+
+# Cells are cut at these many even angles too, so that no face closes on itself and each helix is short.
+_CUTS = 4
+_GRID, _TOLERANCE_MM = 1e-9, 1e-4
+
+
+def _cells(device: Device, ends: tuple[float, float]) -> list[shapely.Polygon]:
+    """Anticlockwise, in rad and mm. Neighbours share their corners, also across the seam at theta = 0."""
+    areas = [area for region in device.regions for area in device.footprint(region)]
+    outlines = shapely.transform(shapely.boundary(areas), lambda points: points * [1, 1e3]).tolist()
+    on_seam = [
+        z for theta, z in shapely.get_coordinates(outlines).tolist() if abs(abs(theta - math.pi) - math.pi) < 1e-7
+    ]
+    heights = sorted({*on_seam, *(1e3 * z for z in ends)})
+    angles = np.linspace(0, 2 * math.pi, _CUTS + 1)
+    cuts = [shapely.LineString([(theta, z) for z in heights]) for theta in angles[[0, -1]]]
+    cuts += [shapely.LineString([(theta, 1e3 * z) for z in ends]) for theta in angles[1:-1]]
+    rims = [shapely.LineString([(theta, 1e3 * z) for theta in angles]) for z in ends]
+    network = shapely.union_all([*outlines, *cuts, *rims], grid_size=_GRID)
+    cells = shapely.get_parts(shapely.polygonize(shapely.get_parts(network)))
+    return [shapely.orient_polygons(cell) for cell in cells if cell.area > 1e-7]
+
+
+def _loops(cell: shapely.Polygon) -> list[list[tuple[Point, Point]]]:
+    loops = [list(pairwise(ring.coords)) for ring in (cell.exterior, *cell.interiors)]
+    return [[(a, b) for a, b in loop if math.dist(a, b) > 1e-6] for loop in loops]
+
+
+def _cylinder(radius: float) -> Any:
+    from OCP.Geom import Geom_CylindricalSurface
+    from OCP.gp import gp_Ax3
+
+    return Geom_CylindricalSurface(gp_Ax3(), radius)
+
+
+def _edge(radius: float, start: Point, end: Point) -> Any:
+    """A straight line on the unrolled cylinder: a helix, a circle or a line along the axis."""
+    from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeEdge
+    from OCP.BRepLib import BRepLib
+    from OCP.Geom2d import Geom2d_Line
+    from OCP.gp import gp_Dir2d, gp_Pnt2d
+
+    line = Geom2d_Line(gp_Pnt2d(*start), gp_Dir2d(end[0] - start[0], end[1] - start[1]))
+    edge = BRepBuilderAPI_MakeEdge(line, _cylinder(radius), 0.0, math.dist(start, end)).Edge()
+    BRepLib.BuildCurves3d_s(edge, _TOLERANCE_MM / 10)
+    return edge
+
+
+def _wire(edges: list[Any]) -> Any:
+    from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeWire
+    from OCP.ShapeFix import ShapeFix_ShapeTolerance
+
+    wire = BRepBuilderAPI_MakeWire()
+    for edge in edges:
+        ShapeFix_ShapeTolerance().SetTolerance(edge, _TOLERANCE_MM)
+        wire.Add(edge)
+    return wire.Wire()
+
+
+def _cylinder_face(cell: shapely.Polygon, radius: float) -> Any:
+    from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace
+
+    outer, *holes = (_wire([_edge(radius, *side) for side in loop]) for loop in _loops(cell))
+    face = BRepBuilderAPI_MakeFace(_cylinder(radius), outer, True)
+    for hole in holes:
+        face.Add(hole)
+    return face.Face()
+
+
+def _wall_face(start: Point, end: Point, inner: float, outer: float) -> Any:
+    """The surface that a radius sweeps along an edge: a helicoid, or a plane if the edge is a circle or axial."""
+    from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeEdge, BRepBuilderAPI_MakeFace
+    from OCP.BRepFill import BRepFill
+    from OCP.gp import gp_Pnt
+
+    if min(abs(start[0] - end[0]), abs(start[1] - end[1])) > 1e-7:
+        return BRepFill.Face_s(_edge(inner, start, end), _edge(outer, start, end))
+
+    def radial(at: Point) -> Any:
+        ends = (gp_Pnt(r * math.cos(at[0]), r * math.sin(at[0]), at[1]) for r in (inner, outer))
+        return BRepBuilderAPI_MakeEdge(*ends).Edge()
+
+    sides = [_edge(inner, start, end), radial(end), _edge(outer, end, start), radial(start)]
+    return BRepBuilderAPI_MakeFace(_wire(sides), True).Face()
+
+
+def _faces(device: Device, ends: tuple[float, float], material: Solid | None) -> Iterator[Any]:
+    cells, radii = _cells(device, ends), (1e3 * device.radii).tolist()
+    theta, z = shapely.get_coordinates(shapely.point_on_surface(cells)).T
+    full = filled_layers(*device.zones(theta, z / 1e3), material)
+    beside: dict[tuple[float, ...], list[tuple[Array, Point, Point]]] = defaultdict(list)
+    for cell, layers in zip(cells, full, strict=True):
+        for level in np.flatnonzero(np.diff(layers)):
+            yield _cylinder_face(cell, radii[level])
+        for start, end in (side for loop in _loops(cell) for side in loop):
+            middle = np.add(start, end) / 2
+            beside[round(middle[0], 6) % round(2 * math.pi, 6), round(middle[1], 5)].append((layers, start, end))
+    for (layers, start, end), *other in beside.values():
+        for layer in np.flatnonzero(layers ^ other[0][0] if other else layers):
+            yield _wall_face(start, end, radii[layer - 1], radii[layer])
+
+
+def _solid(faces: Iterator[Any]) -> Any:
+    from OCP.BRepBuilderAPI import BRepBuilderAPI_Sewing
+    from OCP.BRepCheck import BRepCheck_Analyzer
+    from OCP.ShapeFix import ShapeFix_Shape, ShapeFix_Solid
+    from OCP.TopAbs import TopAbs_ShapeEnum
+    from OCP.TopExp import TopExp_Explorer
+    from OCP.TopoDS import TopoDS, TopoDS_Builder, TopoDS_Compound
+
+    sewing = BRepBuilderAPI_Sewing(10 * _TOLERANCE_MM)
+    for face in faces:
+        sewing.Add(face)
+    sewing.Perform()
+    # One material of a device, such as a rib of three starts, can be several solids.
+    solids, shells = TopoDS_Compound(), TopExp_Explorer(sewing.SewedShape(), TopAbs_ShapeEnum.TopAbs_SHELL)
+    TopoDS_Builder().MakeCompound(solids)
+    while shells.More():
+        TopoDS_Builder().Add(solids, ShapeFix_Solid().SolidFromShell(TopoDS.Shell(shells.Current())))
+        shells.Next()
+    mended = ShapeFix_Shape(solids)
+    mended.Perform()
+    if sewing.NbFreeEdges() or sewing.NbMultipleEdges() or not BRepCheck_Analyzer(mended.Shape()).IsValid():
+        raise ValueError("the device's faces do not close into a solid; look for parts that touch along a line only")
+    return mended.Shape()
+
+
+def write_step(device: Device, path: PathLike, margin: float = 0.05, material: Solid | None = None) -> None:
+    """STEP in mm, with `margin` (m) of plain pipe at each end. With `material`, only the parts made of it.
+
+    This needs the optional package cadquery-ocp-novtk.
+    """
+    checks.instance("device", device, Device)
+    margin = checks.not_negative("margin", margin, "m")
+    if importlib.util.find_spec("OCP") is None:
+        raise ImportError("write_step needs OpenCascade; install it with: pip install cadquery-ocp-novtk")
+    from OCP.IFSelect import IFSelect_ReturnStatus
+    from OCP.Message import Message, Message_Gravity
+    from OCP.STEPControl import STEPControl_StepModelType, STEPControl_Writer
+
+    solid = _solid(_faces(closable(device), (-margin, device.length + margin), material))
+    # OpenCascade would print statistics for every file.
+    for printer in Message.DefaultMessenger_s().Printers():
+        printer.SetTraceLevel(Message_Gravity.Message_Alarm)
+    writer = STEPControl_Writer()
+    writer.Transfer(solid, STEPControl_StepModelType.STEPControl_AsIs)
+    with replacing(path) as scratch:
+        if writer.Write(str(scratch)) != IFSelect_ReturnStatus.IFSelect_RetDone:
+            raise OSError(f"OpenCascade could not write {path}")

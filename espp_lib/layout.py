@@ -1,0 +1,177 @@
+"""Devices, all described in one way: a pipe, and regions in which something else takes the place of its wall."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import Array
+from .materials import Solid
+from .pipe import Pipe
+from .tables import Table, Tabular
+
+Outline = tuple[tuple[float, float], ...]
+Zone = tuple[Solid | None, ...]
+
+MAX_SYMMETRY = 360
+
+
+@dataclass(frozen=True)
+class Region:
+    """`material` (None for empty space) between two radii in m, over a polygon of (theta, z) on the unrolled pipe.
+
+    theta is in radians and is not wrapped, so a helical band is one long parallelogram.
+    """
+
+    inner_radius: float
+    outer_radius: float
+    material: Solid | None
+    outline: Outline
+
+    def __post_init__(self) -> None:
+        checks.positive("a region's inner_radius", self.inner_radius, "m")
+        inner, outer = checks.interval("a region's radii", (self.inner_radius, self.outer_radius))
+        if self.material is not None:
+            checks.instance("a region's material", self.material, Solid)
+        corners = checks.finite_array("a region's outline", self.outline)
+        if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3 or not shapely.Polygon(corners).is_valid:
+            raise ValueError("a region's outline must be three or more (theta, z) corners of a simple polygon")
+        if corners[:, 1].min() < 0:
+            raise ValueError(f"a region's outline reaches z = {corners[:, 1].min():g} m; a device starts at z = 0")
+        distinct = corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]
+        object.__setattr__(self, "inner_radius", inner)
+        object.__setattr__(self, "outer_radius", outer)
+        object.__setattr__(self, "outline", tuple(map(tuple, distinct.tolist())))
+
+    def covers(self, theta: Array, z: Array, sector: float) -> Array:
+        """Whether each point lies in the outline or in one of its copies, which are `sector` apart."""
+        polygon = shapely.Polygon(self.outline)
+        shapely.prepare(polygon)
+        low, _, high, _ = polygon.bounds
+        first = low + (theta - low) % sector
+        inside = np.zeros(first.shape, bool)
+        for turn in range(math.ceil((high - low) / sector)):
+            inside |= shapely.intersects_xy(polygon, first + turn * sector, z)
+        return inside
+
+
+@dataclass(frozen=True)
+class Device(Tabular):
+    """An infinite pipe with regions that repeat `symmetry` times round it, over 0 < z < `length` (m).
+
+    Where regions overlap, the later one wins. `name` and `dimensions` are for display: a dimension is a count if it
+    is an int, and a length in m otherwise.
+    """
+
+    pipe: Pipe
+    regions: tuple[Region, ...]
+    symmetry: int
+    length: float
+    name: str = "device"
+    dimensions: dict[str, float] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        checks.instance("pipe", self.pipe, Pipe)
+        object.__setattr__(self, "regions", tuple(self.regions))
+        object.__setattr__(self, "symmetry", checks.integer("symmetry", self.symmetry, 1))
+        object.__setattr__(self, "length", checks.positive("length", self.length, "m"))
+        if not isinstance(self.name, str) or not isinstance(self.dimensions, dict):
+            raise ValueError(f"name is {self.name!r} and dimensions is {self.dimensions!r}; give text and a dict")
+        for name, value in self.dimensions.items():
+            checks.finite(f"the dimension {name}", value)
+        if self.symmetry > MAX_SYMMETRY:
+            raise checks.TooLargeError(f"{self.symmetry} repeats round the pipe are past the limit of {MAX_SYMMETRY}")
+        for region in self.regions:
+            checks.instance("each region", region, Region)
+            if (end := max(z for _, z in region.outline)) > self.length * (1 + 1e-12):
+                raise ValueError(f"a region reaches z = {end:g} m, past the device's length of {self.length:g} m")
+
+    @property
+    def sector(self) -> float:
+        """The angle over which the device repeats."""
+        return 2 * math.pi / self.symmetry
+
+    @cached_property
+    def radii(self) -> Array:
+        """Every radius at which the material can change."""
+        every = np.sort([*self.pipe.radii, *(r for g in self.regions for r in (g.inner_radius, g.outer_radius))])
+        return np.asarray(every[np.diff(every, prepend=-np.inf) > 1e-9 * every[-1]])
+
+    def zones(self, theta: ArrayLike, z: ArrayLike) -> tuple[Array, list[Zone]]:
+        """What the wall is made of at each (theta, z): an index into a list of zones.
+
+        A zone lists the material between each pair of `radii`. Zone 0 is the plain pipe.
+        """
+        _, theta, z = checks.coordinates(0.0, theta, z)
+        middles = (self.radii[1:] + self.radii[:-1]) / 2
+        around: Zone = (None, *(layer.material for layer in self.pipe.layers), None)
+        zones = [tuple(around[i] for i in np.searchsorted(self.pipe.radii, middles))]
+        index = np.zeros(theta.shape, int)
+        for region in self.regions:
+            covered = region.covers(theta, z, self.sector)
+            before = index.copy()
+            for old in np.unique(before[covered]):
+                new = tuple(
+                    region.material if region.inner_radius < r < region.outer_radius else material
+                    for r, material in zip(middles, zones[old], strict=True)
+                )
+                if new not in zones:
+                    zones.append(new)
+                index[covered & (before == old)] = zones.index(new)
+        used = np.union1d(index, [0])
+        return np.searchsorted(used, index), [zones[i] for i in used]
+
+    def damped(self, loss_factor: float) -> Self:
+        """With this loss factor in the pipe and in every region."""
+        regions = (
+            replace(g, material=g.material and replace(g.material, loss_factor=loss_factor)) for g in self.regions
+        )
+        return replace(self, pipe=self.pipe.damped(loss_factor), regions=tuple(regions))
+
+    def material_at(self, r: float, theta: float, z: float) -> Solid | None:
+        index, zones = self.zones(theta, z)
+        layer = int(np.searchsorted(self.radii, checks.finite("r", r))) - 1
+        return zones[int(index)][layer] if 0 <= layer < len(self.radii) - 1 else None
+
+    def outer_surface(self, theta: ArrayLike, z: ArrayLike) -> Array:
+        """The radius of the outermost material at each (theta, z): where a vibrometer's beam lands."""
+        index, zones = self.zones(theta, z)
+        tops = [max((r for r, m in zip(self.radii[1:], zone, strict=True) if m), default=np.nan) for zone in zones]
+        return np.asarray(np.array(tops)[index])
+
+    def _copies(self, region: Region) -> shapely.Geometry:
+        """A region's copies over somewhat more than 0 <= theta <= 2 pi, merged where they touch."""
+        corners = np.array(region.outline)
+        first, last = math.floor(-corners[:, 0].max() / self.sector), math.ceil(-corners[:, 0].min() / self.sector)
+        shifts = self.sector * np.arange(first - 1, last + self.symmetry + 2)
+        return shapely.union_all([shapely.Polygon(corners + (shift, 0)) for shift in shifts], grid_size=1e-9)
+
+    def footprint(self, region: Region) -> list[shapely.Polygon]:
+        """The areas that a region covers on the sheet 0 <= theta <= 2 pi."""
+        parts = shapely.get_parts(self._copies(region).intersection(shapely.box(0, -1, 2 * math.pi, self.length + 1)))
+        return [part.simplify(1e-8) for part in parts if part.area > 1e-8 * self.length]
+
+    def edges(self, region: Region) -> list[Array]:
+        """The lines, as rows of (theta, z), along which a region ends on that sheet."""
+        sheet = shapely.box(-1e-8, -1, 2 * math.pi - 1e-8, self.length + 1)
+        lines = shapely.get_parts(self._copies(region).simplify(1e-8).boundary.intersection(sheet))
+        merged = shapely.line_merge(shapely.MultiLineString([line for line in lines if line.length > 1e-7]))
+        return [shapely.get_coordinates(line).clip(0) for line in shapely.get_parts(merged)]
+
+    def table(self) -> Table:
+        rows = [
+            (name.replace("_", " "), value if isinstance(value, int) else f"{1e3 * value:.2f} mm")
+            for name, value in {**self.dimensions, "length": self.length}.items()
+        ]
+        added = dict.fromkeys(str(region.material) for region in self.regions if region.material)
+        rows += [("material", material) for material in added]
+        title = (
+            f"{self.name} in a pipe of {2e3 * self.pipe.inner_radius:g} mm bore "
+            f"and {1e3 * self.pipe.wall_thickness:g} mm wall"
+        )
+        return Table(title, ("dimension", "value"), rows)
