@@ -190,7 +190,7 @@ class Orthotropic:
 
     @property
     def stiffness(self) -> Array:
-        return np.array(self.constants) * (1 - 1j * self.loss_factor if self.is_damped else 1)
+        return np.asarray(np.array(self.constants) * (1 - 1j * self.loss_factor if self.is_damped else 1))
 
     @cached_property
     def _bulk_speeds(self) -> Array:

@@ -266,7 +266,7 @@ def test_arrays_need_an_order_when_their_lengths_are_equal(tmp_path):
 
 
 def test_a_newer_version_and_a_huge_file_are_refused(tmp_path):
-    np.savez(tmp_path / "new.npz", espp_field_version=2)
+    np.savez(tmp_path / "new.npz", espp_field_version=3)
     with pytest.raises(espp.FieldError, match="upgrade"):
         espp.read_field(tmp_path / "new.npz")
     with h5py.File(tmp_path / "huge.mat", "w") as file:

@@ -123,7 +123,7 @@ class Theory:
         margin = self.strength.max()
         rates = np.linspace(self.mismatch.max() + margin, self.mismatch.min() - margin, SECTIONS)
         widths = 0.5 * np.sin(np.linspace(0.3, math.pi - 0.3, SECTIONS + 1)) ** 0.5
-        return np.r_[np.maximum(rates, self.mismatch.min() / 3), widths]
+        return np.concatenate([np.maximum(rates, self.mismatch.min() / 3), widths])
 
     def optimised(self, x: Array) -> Array:
         """The profile with the least squares of the lost power."""

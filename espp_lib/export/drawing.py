@@ -14,7 +14,7 @@ _TYPE_SIZE, _LINE_MM = 8.5, 5
 
 
 def _stations(device: Device) -> list[str]:
-    """For a helix whose period varies: where its two edges are at each of its corners. Between those they are straight."""
+    """For a helix whose period varies: where its two edges are at each corner. Between those they are straight."""
     if "sections" not in device.dimensions or not device.regions:
         return []
     lines = ["The edges of one start, with the angle counted on through whole turns:"]

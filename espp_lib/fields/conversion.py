@@ -269,6 +269,8 @@ def conversion(
         )
     label = parse_label(incident)
     frequency = None if frequency is None else checks.positive("frequency", frequency, "Hz")
+    if orders is None and field.circumferential_order is not None:
+        orders = [field.circumferential_order]
     orders = None if orders is None else sorted({label.m, *(checks.integer("each of orders", m) for m in orders)})
     length = checks.not_negative("device_length", device_length, "m")
     found: list[str] = []

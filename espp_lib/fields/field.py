@@ -56,6 +56,8 @@ class Field(Tabular):
     assumptions: tuple[str, ...] = ()
     convention_known: bool = True
     """False if the time convention was a guess, which `conversion` may then overturn."""
+    circumferential_order: int | None = None
+    """The field's only order m, if it comes from an axisymmetric model. `conversion` then fits no other."""
 
     def __post_init__(self) -> None:
         if (self.frequencies is None) == (self.times is None):

@@ -30,7 +30,10 @@ def angles(theta: Array) -> tuple[Array, Array]:
 def cautions(name: str, theta: Array, z: Array, modes: Sequence[Mode]) -> list[str]:
     found, lines, rings = [], angles(theta)[0], clusters(z, 1e-6)[0]
     m, k = max(abs(wave.m) for wave in modes), max(abs(wave.wavenumber) for wave in modes)
-    if m and np.ptp(theta % (2 * math.pi) if len(lines) > 1 else (theta - lines[0] + 1) % (2 * math.pi)) < 0.01:
+    if (
+        len({wave.m for wave in modes}) > 1
+        and np.ptp(theta % (2 * math.pi) if len(lines) > 1 else (theta - lines[0] + 1) % (2 * math.pi)) < 0.01
+    ):
         found.append(
             f"The {name} points lie on a single line, which cannot tell the hands m and -m apart by angle. Only the "
             "sign of the tangential motion, where it is given beside another component, can. Scan round the pipe."

@@ -42,7 +42,7 @@ def _distances_to_edges(surface: Surface, touched: Array, radius: float) -> Arra
     marks = (starts + np.linspace(0, 1, 41)[:, None, None] * (ends - starts)).reshape(-1, 2)
 
     def unrolled(points: Array) -> Array:
-        return np.c_[radius * (points[:, 0] % surface.sheet.sector), points[:, 1] - surface.sheet.rows[0]]
+        return np.column_stack([radius * (points[:, 0] % surface.sheet.sector), points[:, 1] - surface.sheet.rows[0]])
 
     around = radius * surface.sheet.sector * (1 + 1e-12)
     distances = KDTree(unrolled(marks), boxsize=[around, 0]).query(unrolled(surface.points))[0]

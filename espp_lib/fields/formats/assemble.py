@@ -1,14 +1,16 @@
-"""Giving meaning to raw columns: names, units and the time convention. Every guess is written into the notes."""
+"""From raw columns to a field: units, steps and the time convention. Every guess is written into the notes."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from ...checks import Array
+from ...checks import Array, integer
 from ..field import CARTESIAN, CYLINDRICAL, KEYS, MOTIONS, UNITS, Field, FieldError, keys
 from . import geometry, steps, units
-from .names import COORDINATES, STANDARD, STEPS, split_part, standard
+from .dialects import COORDINATES, STANDARD, STEPS, split_part
+from .meaning import interpret, is_mapped, is_motion, require_motion
 from .raw import Column, Options, Raw
 
 CONVENTIONS = ("exp(-iwt)", "exp(+iwt)")
@@ -17,16 +19,41 @@ Groups = dict[tuple[str, str], list[Column]]
 """Columns by standard name and part (real, imag, abs, phase or whole)."""
 
 
-def _meaning(column: Column, name: str, beside: list[str], options: Options) -> str | None:
-    key = standard(name, beside)
-    if key is None or (key not in KEYS and column.tags):
-        return None
-    unit = units.lookup(column.unit)
-    if key[0] in MOTIONS and key in KEYS and unit and unit[0] in MOTIONS and not options.value_unit:
-        key = unit[0] + key[1:]  # A column u in m/s is a velocity.
-    if options.components == "cylindrical" and key in keys(key[0], CARTESIAN):
-        key = keys(key[0], CYLINDRICAL)[keys(key[0], CARTESIAN).index(key)]
-    return key
+def _with_stated_units(columns: list[Column], raw: Raw) -> list[Column]:
+    """A line such as 'Units: mm, us, mm/s' serves each column that gives no unit of its own."""
+    stated = {}
+    for name, text in raw.facts.items():
+        if match := re.fullmatch(r"(?:(time|frequency|angle|velocity|displacement|acceleration) )?units?", name):
+            for word in re.split(r"[,;\t]\s*| {2,}", text):
+                if kind := units.kind(unit := re.sub(r"^.*(?:[=:]|\bin\b)\s*(?=\S)", "", word).strip("[]() ")):
+                    stated[kind if match[1] != "displacement" else "displacement"] = unit
+                elif unit:
+                    raw.notes.append(f"Did not understand {unit[:40]!r} among the units that it states.")
+
+    def unit_for(column: Column) -> str:
+        if column.part == "phase" or column.key == "theta":
+            return stated.get("theta", "")
+        if column.key in COORDINATES:
+            return "" if "length unit" in raw.facts else stated.get("u", "")
+        if column.key in STEPS:
+            return stated.get(column.key, "")
+        return stated.get("displacement" if column.key[0] == "u" else "", stated.get(column.key[0], ""))
+
+    if raw.steps and not raw.steps.unit:
+        raw.steps = replace(raw.steps, unit=stated.get(raw.steps.name, ""))
+    return [replace(c, unit=unit_for(c)) if stated and c.key and not c.unit else c for c in columns]
+
+
+def _circumferential_order(raw: Raw, options: Options) -> int | None:
+    """The one order m of an axisymmetric model's field."""
+    if options.circumferential_order is not None:
+        return integer("circumferential_order", options.circumferential_order)
+    if "circumferential order" in raw.facts:
+        return int(raw.facts["circumferential order"])
+    if raw.facts.get("dimension") == "2" and "r" in {column.name.lower() for column in raw.columns}:
+        raw.notes.append("Took it as axisymmetric: u is radial, and m is 0 (circumferential_order= overrides).")
+        return 0
+    return None
 
 
 def _add(groups: Groups, slot: tuple[str, str], column: Column, options: Options) -> bool:
@@ -35,13 +62,13 @@ def _add(groups: Groups, slot: tuple[str, str], column: Column, options: Options
     if not twins or (twins[0].name == column.name and all(twin.tags != column.tags for twin in twins)):
         twins.append(column)
         return True
-    old, new = (name in options.names for name in (twins[0].name, column.name))
+    old, new = (is_mapped(each, options) for each in (twins[0], column))
     if new and not old:
         groups[slot] = [column]
-    elif old == new and slot[0] in KEYS and slot[0][0] in MOTIONS:
+    elif old == new and is_motion(slot[0]):
         raise FieldError(
-            f"{twins[0].name} and {column.name} both give {slot[0]} at one step; pass names={{{column.name!r}: "
-            f"{slot[0]!r}}} for the one to use, or remove the other"
+            f"{twins[0].name} and {column.name} both give {slot[0]} at one step; "
+            f"pass names={{{split_part(column.name)[0]!r}: {slot[0]!r}}} for the one to use, or remove the other"
         )
     return new and not old
 
@@ -51,21 +78,18 @@ def _group(raw: Raw, options: Options) -> Groups:
     for name, meant in options.names.items():
         if name not in offered and meant.lower() in STANDARD and not (raw.steps and meant in STEPS):
             raise FieldError(f"names maps {name!r}, which the file lacks; it has {sorted(offered)[:30]}")
+    columns = steps.selected(raw.columns, options.select) if any(c.tags for c in raw.columns) else raw.columns
+    columns = _with_stated_units(interpret(columns, raw.dialect, options), raw)
+    if options.positions is not None and columns[0].data.ndim == 1 and not any(c.key in COORDINATES for c in columns):
+        columns += [
+            replace(c, data=np.broadcast_to(c.data, len(columns[0].data))) for c in geometry.given_positions(options)
+        ]
+    if not any(column.key in COORDINATES for column in columns):
+        geometry.points({}, raw.facts, options, raw.notes)
+    require_motion(columns)
     groups: Groups = defaultdict(list)
-    beside, ignored = list({split_part(column.name)[0] for column in raw.columns}), dict[str, None]()
-    for column in steps.selected(raw.columns, options.select) if any(c.tags for c in raw.columns) else raw.columns:
-        name, part = split_part(options.names.get(column.name, column.name))
-        key = _meaning(column, options.names.get(name, name), beside, options)
-        if not (key and _add(groups, (key, part), column, options)):
-            ignored[column.name] = None
-    if not any(key in KEYS and key[0] in MOTIONS for key, _ in groups):
-        held = ", ".join(list(ignored)[:8]) or "only coordinates"
-        raise FieldError(
-            f"it has no component of displacement or velocity: it holds {held}. Export u, v and w (a magnitude such "
-            "as solid.disp has no phase), or say what a column is with names={'its name': 'u_x'}"
-        )
-    if ignored:
-        raw.notes.append(f"Left out: {', '.join(list(ignored)[:12])}.")
+    if ignored := [c.name[:40] for c in columns if not (c.key and _add(groups, (c.key, c.part), c, options))]:
+        raw.notes.append(f"Left out: {', '.join(list(dict.fromkeys(ignored))[:12])}.")
     return groups
 
 
@@ -73,22 +97,80 @@ def _in_si(key: str, column: Column, options: Options, notes: list[str]) -> Colu
     unit = (options.value_unit if key[0] in MOTIONS else None) or column.unit
     if not unit:
         notes.append(f"Assumed that {column.name} is in {UNITS[key[0]]}, as it gives no unit.")
-    scale = units.scale(unit or UNITS[key[0]], key[0], column.name)
+    scale = units.scale(unit or UNITS[key[0]], key[0], column.name, "value_unit" * is_motion(key))
     return column if scale == 1 else replace(column, data=column.data * scale)
 
 
-def _whole(key: str, groups: Groups, options: Options, notes: list[str]) -> list[Column]:
+def _whole(key: str, groups: Groups, raw: Raw, options: Options) -> list[Column]:
     """A value's columns in SI, with real and imaginary parts, or modulus and phase, put together."""
     parts = {part: columns for (name, part), columns in groups.items() if name == key}
-    scaled = {part: [_in_si(key, c, options, notes) for c in cs] for part, cs in parts.items() if part != "phase"}
+
+    def scaled(part: str) -> list[Column]:
+        return [_in_si(key, column, options, raw.notes) for column in parts[part]]
+
     if "" in parts:
-        return scaled[""]
+        return scaled("")
     if {"real", "imag"} <= parts.keys() and len(parts["real"]) == len(parts["imag"]):
-        return [replace(a, data=a.data + 1j * b.data) for a, b in zip(scaled["real"], scaled["imag"], strict=True)]
+        return [replace(a, data=a.data + 1j * b.data) for a, b in zip(scaled("real"), scaled("imag"), strict=True)]
     if {"abs", "phase"} <= parts.keys() and len(parts["abs"]) == len(parts["phase"]):
-        phases = [geometry.angle(column, options, notes) for column in parts["phase"]]
-        return [replace(a, data=a.data * np.exp(1j * b)) for a, b in zip(scaled["abs"], phases, strict=True)]
+        phases = [geometry.angle(column, options, raw.notes) for column in parts["phase"]]
+        return [replace(a, data=a.data * np.exp(1j * b)) for a, b in zip(scaled("abs"), phases, strict=True)]
+    if options.in_list and (half := " ".join(parts)) in ("real", "imag"):
+        raw.halves[key] = half
+        return [replace(column, data=column.data * (1 if half == "real" else 1j)) for column in scaled(half)]
     raise FieldError(f"it gives only the {' and '.join(parts)} part of {key}; it needs real and imag, or abs and phase")
+
+
+def _values(groups: Groups, raw: Raw, options: Options) -> dict[str, list[Column]]:
+    """A fault refuses the file only if it is in the motion that will be used: the one with the most components."""
+    found, faults = {}, {}
+    for key in dict.fromkeys(key for key, _ in groups if key in KEYS):
+        try:
+            found[key] = _whole(key, groups, raw, options)
+        except ValueError as error:
+            faults[key] = error
+    used = max(MOTIONS, key=lambda quantity: sum(key[0] == quantity for key in found))
+    first = next((columns for key, columns in found.items() if key[0] == used), [])
+    for key, columns in list(found.items()):
+        if key[0] != used and [c.tags for c in columns] != [c.tags for c in first]:
+            faults[key] = FieldError("it is given at other steps than the motion")
+            del found[key]
+    for key, fault in faults.items():
+        if key[0] == used or (not first and is_motion(key)):
+            raise fault
+        raw.notes.append(f"Left out {key}: {fault}.")
+    return found
+
+
+def _with_steps(
+    columns: dict[str, list[Column]], points: Array, groups: Groups, raw: Raw, options: Options
+) -> tuple[dict[str, Array], Array, Column | None]:
+    """The values as (steps, points), and the steps: from the headings, a column, or the header."""
+    values, found = steps.from_tags(columns, options)
+    listed = {kind: groups[kind, ""] for kind in STEPS if (kind, "") in groups}
+    exact = listed.get(found.name, []) if found and not (options.frequency_unit or options.time_unit) else []
+    if found and len(exact) == len(found.data) and exact[0].tags:
+        # A heading rounds the step, and may omit its unit. A column beside it does neither.
+        found = Column(found.name, np.array([np.nanmax(column.data.real) for column in exact]), exact[0].unit)
+    if found := found or raw.steps:
+        return values, points, found
+    given = options.frequency if options.times is None else options.times
+    if given is not None:
+        listed = {kind: own for kind, own in listed.items() if len(np.unique(own[0].data)) == np.size(given) > 1}
+    if len(listed) > 1:
+        listed = {kind: own for kind, own in listed.items() if is_mapped(own[0], options)} or listed
+    if len(listed) > 1:
+        name = listed["time"][0].name
+        raise FieldError(f"it has both a frequency and a time column; choose one, as with names={{{name!r}: 'time'}}")
+    for kind, (column, *_) in listed.items():
+        values, points, distinct = steps.from_rows(values, points, column.data.real)
+        return values, points, Column(kind, distinct, column.unit)
+    for kind in STEPS:
+        number, unit = steps.tag_value(raw.facts.get(kind, ""))
+        if np.isfinite(number) and (not unit or units.kind(unit) == kind) and given is None:
+            raw.notes.append(f"Took the {kind} from its header.")
+            return values, points, Column(kind, np.array([number]), unit)
+    return values, points, None
 
 
 def _one_set_of_axes(values: dict[str, Array], notes: list[str]) -> None:
@@ -119,19 +201,14 @@ def _convention(raw: Raw, values: dict[str, Array], frequencies: Array, options:
 
 
 def assemble(raw: Raw, options: Options, source: str) -> Field:
+    order = _circumferential_order(raw, options)
+    if order is not None and options.components is None and not any(c.name.lower() == "y" for c in raw.columns):
+        options = replace(options, components="cylindrical")
     notes, groups = raw.notes, _group(raw, options)
     coordinates = {key: columns[0] for (key, part), columns in groups.items() if key in COORDINATES and not part}
     points, frame = geometry.points(coordinates, raw.facts, options, notes)
-    columns = {key: _whole(key, groups, options, notes) for key in dict.fromkeys(k for k, _ in groups if k in KEYS)}
-    values, found = steps.from_tags(columns, options)
+    values, points, found = _with_steps(_values(groups, raw, options), points, groups, raw, options)
     _one_set_of_axes(values, notes)
-    found = found or raw.steps
-    listed = [replace(groups[kind, ""][0], name=kind) for kind in STEPS if (kind, "") in groups]
-    if found is None and listed:
-        if len(listed) > 1:
-            raise FieldError("it has both a frequency and a time column; remove or rename one with names=")
-        values, points, distinct = steps.from_rows(values, points, listed[0].data.real)
-        found = replace(listed[0], data=distinct)
     kind, at = steps.resolved(found, len(next(iter(values.values()))), options, notes)
     if len(np.unique(at)) < len(at):
         raise FieldError(
@@ -163,4 +240,5 @@ def assemble(raw: Raw, options: Options, source: str) -> Field:
         values, at = {key: value[np.argsort(at)] for key, value in values.items()}, np.sort(at)
     frequencies, times = (at, None) if kind == "frequency" else (None, at)
     provenance = options.provenance or raw.facts.get("provenance", "unknown")
-    return Field(points, values, frequencies, times, frame, provenance, source, tuple(dict.fromkeys(notes)), known)
+    notes = list(dict.fromkeys(notes))
+    return Field(points, values, frequencies, times, frame, provenance, source, tuple(notes), known, order)

@@ -18,7 +18,7 @@ def angle(column: Column, options: Options, notes: list[str]) -> Array:
     if not unit:
         unit = "deg" if np.nanmax(abs(column.data), initial=0) > 4 * math.pi else "rad"
         notes.append(f"Assumed from its range that {column.name} is in {unit} (angle_unit= overrides).")
-    return np.asarray(column.data.real * units.scale(unit, "theta", column.name))
+    return np.asarray(column.data.real * units.scale(unit, "theta", column.name, "angle_unit"))
 
 
 def stated_frame(facts: dict[str, str], options: Options) -> Frame | None:
@@ -27,6 +27,17 @@ def stated_frame(facts: dict[str, str], options: Options) -> Frame | None:
         for key, given in (("pipe axis", options.axis), ("pipe origin", options.origin))
     )
     return None if axis is None and origin is None else Frame.of(axis, origin)
+
+
+def given_positions(options: Options) -> list[Column]:
+    """`positions` as coordinates: z along the pipe, or rows of x, y and z."""
+    if options.positions is None:
+        return []
+    given = checks.finite_array("positions", options.positions)
+    if given.ndim > 2 or given.shape[1:] not in ((), (3,)):
+        raise FieldError(f"positions has shape {given.shape}; give one z for each, or rows of x, y and z")
+    parts = zip("xyz", given.T, strict=True) if given.ndim == 2 else [("z", given)]
+    return [Column(key, np.squeeze(data), "m", key=key) for key, data in parts]
 
 
 def _onto_surface(points: Array, frame: Frame, radius: float, notes: list[str]) -> Array:
@@ -50,13 +61,15 @@ def points(
     columns: dict[str, Column], facts: dict[str, str], options: Options, notes: list[str]
 ) -> tuple[Array, Frame | None]:
     """Points (P, 3) in m, and the pipe's axis if it is known."""
+    if not columns:
+        raise FieldError("it has no coordinates; export them with the values, or give the places with positions=")
     stated = facts.get("length unit", "")
     if not options.length_unit and not stated and any(not c.unit for key, c in columns.items() if key != "theta"):
         notes.append("Assumed that coordinates without a unit are in m (length_unit= overrides).")
     if any(np.iscomplexobj(column.data) and column.data.imag.any() for column in columns.values()):
         raise FieldError("a coordinate has complex values; the columns are not what their names say")
     at = {
-        key: c.data.real * units.scale(options.length_unit or c.unit or stated or "m", "u", c.name)
+        key: c.data.real * units.scale(options.length_unit or c.unit or stated or "m", "u", c.name, "length_unit")
         for key, c in columns.items()
         if key != "theta"
     }
@@ -73,7 +86,7 @@ def points(
     if len(along) != 1 or (radius is None and "r" not in at):
         raise FieldError(
             "its coordinates are "
-            f"{', '.join(c.name for c in columns.values()) or 'missing'}; a field needs x, y and z, "
+            f"{', '.join(c.name for c in columns.values())}; a field needs x, y and z, "
             "or r, theta and z. For a line or a patch on the outer surface, pass radius="
         )
     if "theta" not in columns:

@@ -6,46 +6,44 @@ from pathlib import Path
 
 import numpy as np
 
-from ...checks import Array
+from ...checks import Array, format_version
 from ..field import CARTESIAN, KEYS, UNITS, Field, FieldError, keys
 from ..frame import Frame
-from .text import TEXT_VERSION
 
-NPZ_VERSION = 1
+NPZ_VERSION = 2
 MARKER = "espp_field_version"
 
+_SOLID = [
+    *(f"u_{t}{axis}" for t in ("t", "tt") for axis in "XYZ"),
+    "sx",
+    "sy",
+    "sz",
+    "syz",
+    "sxz",
+    "sxy",
+    "IX",
+    "IY",
+    "IZ",
+]
 _COMSOL_NAMES = dict(
     zip(
         [key for quantity in "uvasi" for key in keys(quantity, CARTESIAN)],
-        [
-            "u",
-            "v",
-            "w",
-            "solid.u_tX",
-            "solid.u_tY",
-            "solid.u_tZ",
-            "solid.u_ttX",
-            "solid.u_ttY",
-            "solid.u_ttZ",
-            "solid.sx",
-            "solid.sy",
-            "solid.sz",
-            "solid.syz",
-            "solid.sxz",
-            "solid.sxy",
-            "solid.IX",
-            "solid.IY",
-            "solid.IZ",
-        ],
+        [*"uvw", *(f"solid.{name}" for name in _SOLID)],
         strict=True,
     )
 )
 
 
+def _version(field: Field) -> int:
+    """Version 2 adds only the circumferential order, so other fields are saved as earlier releases can read them."""
+    return 1 if field.circumferential_order is None else 2
+
+
 def write_npz(field: Field, path: Path) -> None:
     about = {key: getattr(field, key) for key in ("provenance", "source", "assumptions", "convention_known")}
+    about |= {"circumferential_order": field.circumferential_order} if _version(field) == 2 else {}
     arrays = {
-        MARKER: np.array(NPZ_VERSION),
+        MARKER: np.array(_version(field)),
         "about": np.array(json.dumps(about)),
         "points": field.points,
         **field.values,
@@ -58,8 +56,7 @@ def write_npz(field: Field, path: Path) -> None:
 
 
 def from_npz(arrays: Mapping[str, Array]) -> Field:
-    if arrays[MARKER].tolist() != NPZ_VERSION:
-        raise FieldError(f"it has format version {arrays[MARKER]}, and this release reads {NPZ_VERSION}; upgrade espp")
+    format_version(arrays[MARKER].tolist(), NPZ_VERSION)
     try:
         about = json.loads(str(arrays["about"]))
         return Field(
@@ -72,9 +69,10 @@ def from_npz(arrays: Mapping[str, Array]) -> Field:
             about["source"],
             tuple(about["assumptions"]),
             about["convention_known"],
+            about.get("circumferential_order"),
         )
     except KeyError as error:
-        raise FieldError(f"it lacks {error}, which format version {NPZ_VERSION} requires") from None
+        raise FieldError(f"it lacks {error}, which its format version requires") from None
 
 
 def write_comsol(field: Field, path: Path) -> None:
@@ -82,7 +80,7 @@ def write_comsol(field: Field, path: Path) -> None:
     comma, tag = path.suffix.lower() == ".csv", "freq" if field.times is None else "t"
     facts: dict[str, object] = {
         "Model": "written by espp_lib, not by COMSOL; from " + " ".join(field.source.split()),
-        "Espp field format": TEXT_VERSION,
+        "Espp field format": _version(field),
         "Provenance": field.provenance,
         "Time convention": "exp(+iwt)",
         "Time convention known": "yes" if field.convention_known else "no",
@@ -96,6 +94,7 @@ def write_comsol(field: Field, path: Path) -> None:
             "Pipe axis": " ".join(map(repr, field.frame.axis)),
             "Pipe origin": " ".join(map(repr, field.frame.origin)),
         }
+    facts |= {"Circumferential order": field.circumferential_order} if _version(field) == 2 else {}
     names = [_COMSOL_NAMES[key] if field.axes(key[0]) == CARTESIAN else key for key in field.values]
     headings = [
         f"{name} ({UNITS[key[0]]}) @ {tag}={step!r}"

@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "nan+nani", "nan-nani"}
 _CELL_ERROR = re.compile(r'"?#(N/A|[A-Z/0]+[!?])')
 # Python puts a complex number in brackets. Round a real one they may mean a minus sign, as in accounts.
 _BRACKETED_REAL = re.compile(r"\([^ij()]*\)")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([,.'\s]\d{3})+([.,]\d*)?")
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "blanks"}
 
@@ -46,13 +47,17 @@ def is_comment(line: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Dialect:
+class Notation:
+    """What separates the values, and what marks the decimals."""
+
     separator: str
     decimal: str = "."
 
     def cells(self, line: str) -> list[str]:
         if self.separator == " ":
             return [cell.strip('"') for cell in line.split()]
+        if '"' not in line:
+            return [cell.strip() for cell in line.split(self.separator)]
         return [cell.strip() for cell in next(csv.reader([line], delimiter=self.separator, skipinitialspace=True), [])]
 
     def number(self, cell: str) -> complex | None:
@@ -61,7 +66,8 @@ class Dialect:
         if text in _MISSING:
             return complex("nan")
         if (
-            not re.search(r"\d", text)
+            len(text) > 200
+            or not re.search(r"\d", text)
             or "_" in text
             or _BRACKETED_REAL.search(text)
             or (self.decimal == "," and "." in text)
@@ -81,14 +87,24 @@ class Dialect:
         return len(values) - values.count(None), values.count(None)
 
     @classmethod
-    def of(cls, lines: Sequence[str], separator: str | None, decimal: str | None) -> "Dialect":
+    def of(cls, lines: Sequence[str], separator: str | None, decimal: str | None) -> "Notation":
         """The one under which most cells of these lines are numbers."""
         options = [cls(s, d) for s in (separator or SEPARATORS) for d in (decimal or ".,")]
 
-        def merit(dialect: Dialect) -> int:
-            return sum(numbers - 2 * others for numbers, others in map(dialect.score, lines) if numbers > others)
+        def merit(notation: Notation) -> tuple[int, int]:
+            scores = [notation.score(line) for line in lines]
+            return sum(numbers - 2 * others for numbers, others in scores if numbers > 2 * others), sum(
+                n for n, _ in scores
+            )
 
-        return max(options, key=merit)
+        best = max(options, key=merit)
+        marked = [cell for line in lines for cell in best.cells(line) if "," in cell and best.number(cell) is not None]
+        if best == cls(",", ",") and not decimal and marked and all(map(_THOUSANDS.fullmatch, marked)):
+            raise FieldError(
+                f"the comma in the cell {marked[0]!r} may be a thousands mark or a decimal one; remove the thousands "
+                "marks, or pass decimal=','"
+            )
+        return best
 
     def _fast(self, text: str) -> Array | None:
         if "(" in text and _BRACKETED_REAL.search(text):
@@ -105,12 +121,12 @@ class Dialect:
         except ValueError:
             return None
 
-    def rows(self, text: str, first_line: int, width: int, words: Sequence[int] = ()) -> Array:
-        """Parse lines of `width` numbers. The columns in `words` may hold text, which becomes NaN."""
+    def rows(self, text: str, first_line: int, width: int, words: Collection[int] = ()) -> Array:
+        """Parse lines of `width` numbers. The columns in `words` are not needed, and may hold anything."""
         table = self._fast(text)
         if table is not None and table.shape[1] == width and not np.isinf(table).any():
             return table
-        rows = []
+        rows, words = [], set(words)
         for number, line in enumerate(text.split("\n"), first_line):
             if is_blank(line) or is_comment(line):
                 continue
@@ -118,14 +134,22 @@ class Dialect:
             while len(cells) > width and not cells[-1]:
                 cells.pop()
             if len(cells) != width:
-                raise FieldError(
-                    f"line {number} has {len(cells)} values where {width} are expected; the file is cut short or "
-                    f"damaged there, or its values are not separated by {SEPARATORS[self.separator]}"
-                )
+                is_last = len(cells) < width and not text.partition(line)[2].strip()
+                cause = f"check that {SEPARATORS[self.separator]} separate its values, and stand in none of them"
+                cause = "the file is cut short" if is_last else cause
+                raise FieldError(f"line {number} has {len(cells)} values where {width} are expected; {cause}")
             if any(cells[i].lower().strip(":") in _SUMMARIES for i in words):
                 raise FieldError(f"line {number} is a summary of other rows, not a point; remove it")
             values = [complex("nan") if i in words else self.number(cell) for i, cell in enumerate(cells)]
             for index, value in enumerate(values):
+                if (
+                    value is None
+                    and _THOUSANDS.fullmatch(cells[index])
+                    and len(re.findall(r"\D", cells[index].lstrip("+-"))) + (self.separator == ",") > 1
+                ):
+                    raise FieldError(
+                        f"line {number}, column {index + 1}: {cells[index]!r} has a thousands mark; remove it"
+                    )
                 if value is None or np.isinf(value):
                     raise FieldError(
                         f"line {number}, column {index + 1}: {cells[index][:40]!r} is not a finite number with the "

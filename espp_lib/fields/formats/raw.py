@@ -8,9 +8,12 @@ from unicodedata import normalize
 from numpy.typing import ArrayLike
 
 from ...checks import Array, TooLargeError
+from ...machine import require_memory
 from . import units
+from .dialects import PLAIN, Dialect, standard
 
 MAX_BYTES = 4e9
+_LONGEST_HEADING = 400
 
 
 def refuse_past_limit(size: float) -> None:
@@ -19,6 +22,7 @@ def refuse_past_limit(size: float) -> None:
             f"it holds {size / 1e9:.1f} GB, past the limit of {MAX_BYTES / 1e9:g} GB; export only the two stretches, "
             "or fewer frequencies or times"
         )
+    require_memory(size, "it", "export only the two stretches, or fewer frequencies or times")
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,11 @@ class Options:
     separator: str | None = None
     decimal: str | None = None
     provenance: str | None = None
+    wide: str | None = None
+    positions: ArrayLike | None = None
+    circumferential_order: int | None = None
+    in_list: bool = False
+    """Whether the file is one of several, so that another may hold the other part of its complex values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +64,32 @@ class Column:
     data: Array
     unit: str = ""
     tags: Mapping[str, str] = field(default_factory=dict)
+    key: str = ""
+    """The library's name for it, once that is known."""
+    part: str = ""
+    """Of a complex value: real, imag, abs or phase; or nothing for the whole."""
+    readings: tuple[str, ...] = ()
+    """What it could be, if the file does not decide."""
+    skipped: bool = False
+    """Whether it was found to be no part of the field, whatever its name."""
 
     @classmethod
     def headed(cls, heading: str, data: Array) -> "Column":
         """Take apart `expression (unit) @ index: name=value, name=value`; also x [mm], x/mm and x_mm."""
-        name, _, after = (part.strip() for part in normalize("NFKC", heading).strip().strip('"').partition("@"))
+        name, _, after = (
+            part.strip() for part in normalize("NFKC", heading[:_LONGEST_HEADING]).strip().strip('"').partition("@")
+        )
         tags = {key.strip(): value.strip() for key, value in re.findall(r"([^,:;=]+)=([^,;]*)", after)}
         if bracketed := re.fullmatch(r"(.*?\S)(?:\s+\((.*)\)|\s*\[(.*)\])", name):
             return cls(bracketed[1], data, bracketed[2] or bracketed[3] or "", tags)
         for pattern in (r"(.+?)\((.+)\)", r"(.+?)\s*/\s*(.+)", r"(.+)[_ ](\w+(?:_per_|_)s2?)", r"(.+)[_ ](\w+)"):
             if (match := re.fullmatch(pattern, name)) and units.lookup(unit := re.sub("_(per_)?", "/", match[2])):
                 return cls(match[1], data, unit, tags)
+        # A bracket after a name that says what it is can only hold its unit, understood or not.
+        if (match := re.fullmatch(r"(\w+)\((.+)\)", name)) and (
+            standard(match[1]) or match[1].lower() in ("u", "v", "w")
+        ):
+            return cls(match[1], data, match[2], tags)
         return cls(name, data, "", tags)
 
 
@@ -78,3 +102,6 @@ class Raw:
     """What the file says of itself: length unit, time convention, provenance, axis, origin."""
     notes: list[str] = field(default_factory=list)
     likely_convention: str = "exp(-iwt)"
+    dialect: Dialect = PLAIN
+    halves: dict[str, str] = field(default_factory=dict)
+    """The values of which it holds only the real or the imaginary part."""

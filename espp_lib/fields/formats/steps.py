@@ -1,6 +1,7 @@
 """Gathering a file's columns by frequency or time."""
 
 import math
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,17 +10,14 @@ from ... import checks
 from ...checks import Array
 from ..field import FieldError
 from . import units
-from .names import STEPS, standard
+from .dialects import STEPS, standard
 from .raw import Column, Options, refuse_past_limit
 
 
-def _tag(text: str) -> tuple[float, str]:
+def tag_value(text: str) -> tuple[float, str]:
     """The number and the unit of a tag such as '62 kHz' or '62[kHz]'."""
-    number, _, unit = text.replace("[", " ").strip("] ").partition(" ")
-    try:
-        return float(number), unit.strip()
-    except ValueError:
-        return math.nan, ""
+    match = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\[?([^\]]*)\]?", text.strip()[:80])
+    return (float(match[1]), match[2].strip()) if match else (math.nan, "")
 
 
 def selected(columns: list[Column], select: Mapping[str, float | str]) -> list[Column]:
@@ -29,13 +27,17 @@ def selected(columns: list[Column], select: Mapping[str, float | str]) -> list[C
         hits = [
             text
             for text in offered
-            if text == wanted or math.isclose(_tag(text)[0], _tag(str(wanted))[0], rel_tol=1e-4)
+            if text == wanted or math.isclose(tag_value(text)[0], tag_value(str(wanted))[0], rel_tol=1e-4)
         ]
         if not hits:
             raise FieldError(
                 f"select asks for {name}={wanted}, but the file offers {list(offered)[:12] or 'no such parameter'}"
             )
-        best = min(hits, key=lambda text: abs(_tag(text)[0] - _tag(str(wanted))[0]))
+        best = (
+            str(wanted)
+            if wanted in hits
+            else min(hits, key=lambda text: abs(tag_value(text)[0] - tag_value(str(wanted))[0]))
+        )
         columns = [column for column in columns if column.tags.get(name, best) == best]
     return columns
 
@@ -44,7 +46,7 @@ def _step_tag(columns: list[Column], options: Options) -> tuple[str, str] | None
     """The tag that holds the frequency or the time, and which of the two it is."""
     found = []
     for name, text in columns[0].tags.items():
-        by_name, by_unit = standard(options.names.get(name, name)), units.lookup(_tag(text)[1])
+        by_name, by_unit = standard(options.names.get(name, name)), units.lookup(tag_value(text)[1])
         kind = by_name if by_name in STEPS else by_unit[0] if by_unit else None
         if kind in STEPS:
             varies = len({column.tags.get(name) for column in columns}) > 1
@@ -64,7 +66,7 @@ def from_tags(groups: dict[str, list[Column]], options: Options) -> tuple[dict[s
         if len(offered) > 1 and (tag is None or name != tag[0]) and not renamed:
             raise FieldError(
                 f"its columns run through {len(offered)} values of {name}; choose one with select={{{name!r}: "
-                f"{offered[0]}}}, or if they are the steps pass names={{{name!r}: 'frequency'}} or 'time'"
+                f"{offered[0]!r}}}, or if they are the steps pass names={{{name!r}: 'frequency'}} or 'time'"
             )
     for key, columns in groups.items():
         if [column.tags for column in columns] != [column.tags for column in first]:
@@ -74,7 +76,7 @@ def from_tags(groups: dict[str, list[Column]], options: Options) -> tuple[dict[s
     }
     if tag is None:
         return values, None
-    numbers, labels = zip(*(_tag(column.tags.get(tag[0], "")) for column in first), strict=True)
+    numbers, labels = zip(*(tag_value(column.tags.get(tag[0], "")) for column in first), strict=True)
     if len(set(labels)) > 1 or not np.isfinite(numbers).all():
         raise FieldError(f"the values of {tag[0]} in its headings are not all numbers in one unit")
     steps = np.array(numbers)
@@ -118,4 +120,6 @@ def resolved(found: Column | None, count: int, options: Options, notes: list[str
     unit = override or found.unit or ("Hz" if found.name == "frequency" else "s")
     if not (override or found.unit):
         notes.append(f"Assumed that its {found.name} is in {unit}, as it gives no unit ({found.name}_unit= overrides).")
-    return found.name, checks.vector(found.name, found.data.real) * units.scale(unit, found.name, f"its {found.name}")
+    return found.name, checks.vector(found.name, found.data.real) * units.scale(
+        unit, found.name, f"its {found.name}", f"{found.name}_unit"
+    )

@@ -1,33 +1,71 @@
-"""The units that field files use."""
+"""The units that field files use, in the ways that programs and people spell them."""
 
 import math
+import re
 import unicodedata
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12, "in": 0.0254, "ft": 0.3048}
-_PRESSURES = {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "gpa": 1e9, "n/m2": 1.0, "n/mm2": 1e6, "psi": 6894.757293168}
+_PASCALS = {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "gpa": 1e9, "bar": 1e5, "psi": 6894.757293168, "ksi": 6894757.293168}
+_NEWTONS = {"n/m2": 1.0, "kn/m2": 1e3, "mn/m2": 1e6, "gn/m2": 1e9, "n/mm2": 1e6, "kn/mm2": 1e9}
 _BY_KIND = {
     "u": _LENGTHS,
     "v": {f"{name}/s": scale for name, scale in _LENGTHS.items()},
     "a": {f"{name}/s2": scale for name, scale in _LENGTHS.items()} | {"g": 9.80665},
-    "s": _PRESSURES,
-    "i": {"w/m2": 1.0, "kw/m2": 1e3, "w/mm2": 1e6, "kg/s3": 1.0},
-    "theta": {"rad": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180, "\N{DEGREE SIGN}": math.pi / 180},
+    "s": _PASCALS | _NEWTONS,
+    "i": {"w/m2": 1.0, "kw/m2": 1e3, "w/cm2": 1e4, "w/mm2": 1e6, "kg/s3": 1.0},
+    "theta": {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180, "\N{DEGREE SIGN}": math.pi / 180},
     "frequency": {"hz": 1.0, "1/s": 1.0, "khz": 1e3, "mhz": 1e6, "rad/s": 0.5 / math.pi},
-    "time": {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
 }
 _UNITS = {name: (kind, scale) for kind, units in _BY_KIND.items() for name, scale in units.items()}
 # Letter case is ignored, except where a small m means milli beside a mega that is in use.
-_MILLI = {"mPa": ("s", 1e-3), "mHz": ("frequency", 1e-3)}
+_MILLI = {"mPa": ("s", 1e-3), "mN/m2": ("s", 1e-3), "mHz": ("frequency", 1e-3)}
+# Units of things that no field holds. They show that a V is a potential, or a T a temperature.
+_FOREIGN = {"1", "%", "v", "mv", "kv", "volt", "volts", "a", "ma", "k", "degc", "°c", "n", "kn", "c", "ohm", "j", "w"}
+_SPELLINGS = {
+    r"\s+since\s.*|\^|\*\*": "",
+    r"\s+per\s+": "/",
+    r"microns?": "um",
+    "\N{GREEK SMALL LETTER MU}|micro": "u",
+    "milli": "m",
+    "centi": "c",
+    "nano": "n",
+    "pico": "p",
+    "kilo": "k",
+    "met(er|re)s?": "m",
+    "sec(ond)?s?": "s",
+    "inch(es)?": "in",
+    "degrees?": "deg",
+    "radians?": "rad",
+    "hertz": "hz",
+    r"[\s.*·]s-1": "/s",
+    r"[\s.*·]s-2|/s/s": "/s2",
+    r"\s": "",
+}
+
+
+def _symbol(unit: str) -> str:
+    text = unicodedata.normalize("NFKC", unit[:60]).strip().lower().replace("\N{MINUS SIGN}", "-")
+    for spelling, symbol in _SPELLINGS.items():
+        text = re.sub(spelling, symbol, text)
+    return text
 
 
 def lookup(unit: str) -> tuple[str, float] | None:
     """What a unit measures (u for a length, v, a, s, i, theta, frequency or time), and its size in SI."""
-    text = "".join(unicodedata.normalize("NFKC", unit).split())
-    return _MILLI.get(text) or _UNITS.get(text.lower().replace("\N{GREEK SMALL LETTER MU}", "u").replace("^", ""))
+    return _MILLI.get(unit.strip().replace("^", "")) or _UNITS.get(_symbol(unit))
 
 
-def scale(unit: str, kind: str, what: str) -> float:
+def kind(unit: str) -> str | None:
+    """What a unit measures: as `lookup`, or 'foreign'. None if there is no unit, or it is not understood."""
+    found = lookup(unit)
+    return found[0] if found else "foreign" if _symbol(unit) in _FOREIGN else None
+
+
+def scale(unit: str, wanted: str, what: str, keyword: str = "") -> float:
+    """`keyword` is the argument of `read_field` that overrides this unit."""
     found = lookup(unit) if isinstance(unit, str) else None
-    if found is None or found[0] != kind:
-        raise ValueError(f"the unit of {what} is {unit!r}; it must be one of {', '.join(_BY_KIND[kind])}")
+    if found is None or found[0] != wanted:
+        advice = f". If the file is wrong, pass {keyword}=" * bool(keyword)
+        raise ValueError(f"the unit of {what} is {unit!r:.40}; it must be one of {', '.join(_BY_KIND[wanted])}{advice}")
     return found[1]

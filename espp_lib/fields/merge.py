@@ -1,0 +1,62 @@
+"""One field from several files: one for each receiver, component or frequency, or for each part of complex values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..checks import Array
+from .field import Field, FieldError
+from .formats.raw import refuse_past_limit
+
+
+def _joined(arrays: Sequence[np.ndarray], digits: int) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The distinct rows, in the order in which they first come, and where each array's rows are among them."""
+    every = np.concatenate(arrays)
+    _, first, index = np.unique(every.round(digits) + 0.0, axis=0, return_index=True, return_inverse=True)
+    rank = np.argsort(np.argsort(first))
+    return every[np.sort(first)], np.split(rank[index.ravel()], np.cumsum([len(array) for array in arrays])[:-1])
+
+
+def merged(fields: Sequence[Field], halves: Sequence[Mapping[str, str]]) -> Field:
+    """`halves` says for each file which values it gives only the 'real' or the 'imag' part of."""
+    first = fields[0]
+    for other in fields:
+        if (other.times is None) != (first.times is None) or other.frame != first.frame:
+            raise FieldError(
+                f"{first.source} and {other.source} differ in their axis, or one is in time and one is not"
+            )
+    points, places = _joined([field.points for field in fields], 9)
+    steps, rows = _joined([field.steps for field in fields], 3 if first.times is None else 12)
+    if len(steps) > len(first.steps) and len(points) > len(first.points):
+        other = next(field for field, own in zip(fields, rows, strict=True) if not np.array_equal(own, rows[0]))
+        raise FieldError(f"{first.source} and {other.source} have different frequencies or times")
+    values: dict[str, Array] = {}
+    for key in dict.fromkeys(key for field in fields for key in field.values):
+        refuse_past_limit(16 * (len(values) + 1) * len(steps) * len(points))
+        total = np.zeros((len(steps), len(points)), complex if first.times is None else float)
+        given = {"real": np.zeros(total.shape, int), "imag": np.zeros(total.shape, int)}
+        for field, half, row, place in zip(fields, halves, rows, places, strict=True):
+            if key in field.values:
+                total[np.ix_(row, place)] += field.values[key]
+                for part in [half[key]] if key in half else given:
+                    given[part][np.ix_(row, place)] += 1
+                if max(count.max() for count in given.values()) > 1:
+                    raise FieldError(
+                        f"{field.source} gives {key} where an earlier file did; pass positions=, or a list as names=, "
+                        "with one entry for each file"
+                    )
+        if (given["real"] != given["imag"]).any():
+            raise FieldError(f"the files give only one of the real and imaginary parts of {key}")
+        values[key] = np.where(given["real"] > 0, total, np.nan)[np.argsort(steps)]
+    return replace(
+        first,
+        points=points,
+        values=values,
+        frequencies=np.sort(steps) if first.times is None else None,
+        times=None if first.times is None else np.sort(steps),
+        provenance=first.provenance if len({field.provenance for field in fields}) == 1 else "unknown",
+        source=f"{first.source} and {len(fields) - 1} more",
+        assumptions=tuple(dict.fromkeys(note for field in fields for note in field.assumptions)),
+        convention_known=all(field.convention_known for field in fields),
+    )
