@@ -2,20 +2,26 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: figures test lab notebooks benchmarks lock
+# One process for each core that we may use, as far as the memory goes.
+JOBS ?= $$($(BIN)/python -c "from espp_lib.machine import processes; print(processes())")
+
+.PHONY: figures test lab site notebooks benchmarks lock
 
 figures: $(READY)
-	$(BIN)/espp reproduce --out figures
+	$(BIN)/espp reproduce --out figures --jobs $(JOBS)
 
 test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
-	ESPP_PROGRESS=0 $(BIN)/pytest --nbval --nbval-current-env notebooks/*.ipynb
+	ESPP_PROGRESS=0 $(BIN)/pytest -n $(JOBS) --dist loadscope --nbval --nbval-current-env notebooks/*.ipynb tests
 
 lab: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks
+
+# From the outputs that are stored in the notebooks. Open site/index.html.
+site: $(READY)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir site/.cache . site
 
 # Refresh the outputs that are stored in the notebooks.
 notebooks: $(READY)
@@ -23,11 +29,11 @@ notebooks: $(READY)
 		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb
 
 benchmarks: $(READY)
-	for name in modes solver reader design; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in modes solver specimen reader design; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 # Pin the newest versions that pyproject.toml allows. This needs uv.
 lock:
-	uv pip compile pyproject.toml --extra test --universal --python-version 3.11 --upgrade --no-header --no-annotate \
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade --no-header --no-annotate \
 		--quiet --output-file requirements.lock
 
 $(READY): pyproject.toml requirements.lock

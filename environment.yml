@@ -3,7 +3,8 @@ name: espp
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  # Binder reads the version only from this form.
+  - python=3.12
   - pip
   - pip:
       - -e .

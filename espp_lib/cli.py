@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from . import __version__
+from . import __version__, checks
+from .machine import processes
 from .notebook import bundle
 from .notebook.claims import write_claims
 
@@ -53,28 +54,48 @@ def _chosen(numbers: Sequence[str]) -> list[Path]:
     return [path for path in every if not numbers or path.name.startswith(tuple(n.zfill(2) for n in numbers))]
 
 
-def reproduce(out: Path, numbers: Sequence[str] = ()) -> None:
-    """Run the notebooks with the paper's parameters. The executed copies go to `out`/executed."""
+def _literally(path: Path) -> str:
+    """papermill treats a path as a format string."""
+    return str(path).replace("{", "{{").replace("}", "}}")
+
+
+def _execute(path: Path, executed: Path, progress: bool) -> tuple[str, float, str]:
+    """Run one notebook. Returns its name, the seconds that it took, and what went wrong, if anything."""
     import nbformat
     import papermill
 
+    start, copy = time.monotonic(), executed / path.name
+    try:
+        with own_kernel() as kernel:
+            # Run from the copy's folder, so that no absolute path is written into it.
+            done: Any = papermill.execute_notebook(
+                _literally(path), _literally(copy), {"output_dir": ".."}, cwd=executed, progress_bar=progress, **kernel
+            )
+    except papermill.PapermillExecutionError as error:
+        return path.stem, time.monotonic() - start, f"{path.stem} failed with {error.ename}: {error.evalue}. See {copy}"
+    done.metadata.kernelspec.name = "python3"
+    del done.metadata["papermill"]
+    nbformat.write(done, copy)
+    return path.stem, time.monotonic() - start, ""
+
+
+def reproduce(out: Path, numbers: Sequence[str] = (), jobs: int | None = None) -> None:
+    """Run the notebooks with the paper's parameters, `jobs` at a time. The executed copies go to `out`/executed."""
+    from joblib import Parallel, delayed
+
     chosen = _chosen(numbers)
-    (executed := out / "executed").mkdir(parents=True, exist_ok=True)
-    with own_kernel() as kernel:
-        for index, path in enumerate(chosen, 1):
-            print(f"[{index}/{len(chosen)}] {path.stem}", flush=True)
-            start, copy = time.monotonic(), executed.resolve() / path.name
-            try:
-                # Run from the copy's folder, so that no absolute path is written into it.
-                done: Any = papermill.execute_notebook(
-                    path, copy, {"output_dir": ".."}, cwd=executed, progress_bar=sys.stderr.isatty(), **kernel
-                )
-            except papermill.PapermillExecutionError as error:
-                raise ValueError(f"{path.stem} failed with {error.ename}: {error.evalue}. See {copy}") from None
-            done.metadata.kernelspec.name = "python3"
-            del done.metadata["papermill"]
-            nbformat.write(done, copy)
-            print(f"      done in {time.monotonic() - start:.0f} s", flush=True)
+    jobs = min(len(chosen), processes() if jobs is None else checks.integer("--jobs", jobs, 1))
+    (executed := out.resolve() / "executed").mkdir(parents=True, exist_ok=True)
+    print(f"Running {len(chosen)} of the notebooks, {jobs} at a time", flush=True)
+    # The later notebooks take longest, and so go first.
+    work = (delayed(_execute)(path, executed, jobs == 1 and sys.stderr.isatty()) for path in chosen[::-1])
+    failures = []
+    finished = Parallel(jobs, batch_size=1, return_as="generator_unordered")(work)
+    for index, (name, seconds, failure) in enumerate(finished, 1):
+        print(f"[{index}/{len(chosen)}] {name} {'failed after' if failure else 'done in'} {seconds:.0f} s", flush=True)
+        failures += [failure] * bool(failure)
+    if failures:
+        raise ValueError("\n".join(failures))
     print(f"The figures are in {out}, and the paper's claims in {write_claims(out)}")
 
 
@@ -85,13 +106,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     run = commands.add_parser("reproduce", help="run the notebooks and write their figures")
     run.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the figures")
     run.add_argument("--only", nargs="+", default=(), metavar="NUMBER", help="run only these notebooks, as 01 02")
+    run.add_argument("--jobs", type=int, metavar="N", help="run N at a time; by default, one for each core")
     copy = commands.add_parser("notebooks", help="copy the notebooks and their data, for editing")
     copy.add_argument("folder", type=Path, metavar="DIR")
     copy.add_argument("--force", action="store_true", help="overwrite copies that you have changed")
     options = parser.parse_args(arguments)
     try:
         if options.command == "reproduce":
-            reproduce(options.out, options.only)
+            reproduce(options.out, options.only, options.jobs)
         else:
             copies = bundle.copy_to(options.folder, options.force)
             print(

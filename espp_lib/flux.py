@@ -40,10 +40,10 @@ def of_samples(fluxes: Sequence[Array], weights: Sequence[Array], squared: bool)
     return float(after / before)
 
 
-def ratio(
-    fields: Sequence[Elastic], pipe: Pipe, frequency: float, stretches: Sequence[Sequence[float]], squared: bool
-) -> float:
-    """The ratio for fields that are known everywhere, before and after, over the wall between two pairs of z."""
+def sampled(
+    fields: Sequence[Elastic], pipe: Pipe, frequency: float, stretches: Sequence[Sequence[float]]
+) -> tuple[list[Array], list[Array]]:
+    """F and the samples' volumes, for fields that are known everywhere, over the wall between two pairs of z."""
     k = shear_wavenumber(pipe, frequency)
     r, weight = resolve(pipe, 0, k).quadrature
     theta = np.linspace(0, 2 * math.pi, 4 * math.ceil(k * pipe.outer_radius) + 21, endpoint=False)
@@ -53,4 +53,11 @@ def ratio(
         rings = min(math.ceil(2 * k * (end - start)) + 8, _MAX_RINGS)
         at = (r[:, None, None], theta[:, None], start + (end - start) * (np.arange(rings) + 0.5) / rings)
         fluxes.append(stress_times(field.stress(*at), field.displacement(*at).conj()))
-    return of_samples(fluxes, [weight[:, None, None]] * 2, squared)
+    return fluxes, [weight[:, None, None]] * 2
+
+
+def ratio(
+    fields: Sequence[Elastic], pipe: Pipe, frequency: float, stretches: Sequence[Sequence[float]], squared: bool
+) -> float:
+    """The ratio for such fields, before and after."""
+    return of_samples(*sampled(fields, pipe, frequency, stretches), squared)

@@ -133,6 +133,11 @@ class Device(Tabular):
         )
         return replace(self, pipe=self.pipe.damped(loss_factor), regions=tuple(regions))
 
+    def turned(self) -> Self:
+        """The same part fitted the other way round: a half turn about the x axis, which keeps a helix's hand."""
+        regions = (replace(g, outline=tuple((-theta, self.length - z) for theta, z in g.outline)) for g in self.regions)
+        return replace(self, regions=tuple(regions), name=f"turned {self.name}", dimensions={})
+
     def material_at(self, r: float, theta: float, z: float) -> Solid | None:
         index, zones = self.zones(theta, z)
         layer = int(np.searchsorted(self.radii, checks.finite("r", r))) - 1

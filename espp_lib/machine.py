@@ -26,6 +26,7 @@ B = TypeVar("B")
 
 # Python holds one lock between calls to LAPACK, so more threads than this only queue for it.
 _MOST_THREADS = 8
+_BYTES_PER_PROCESS = 3e9
 # A container's limit and its statistics, under control groups of version 2 and of version 1.
 _CONTAINER_FILES = (("memory.max", "memory.stat"), ("memory/memory.limit_in_bytes", "memory/memory.stat"))
 
@@ -97,6 +98,11 @@ def free_memory() -> float:
         if (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
             free.append(address_space - process.memory_info().vms)
     return min(free)
+
+
+def processes() -> int:
+    """How many notebooks or test runs fit side by side: one for each core, as far as the memory goes."""
+    return max(1, min(workers(), int(free_memory() / _BYTES_PER_PROCESS)))
 
 
 def require_memory(needed: float, what: str, advice: str) -> None:

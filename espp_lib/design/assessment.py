@@ -14,6 +14,7 @@ from ..checks import Array
 from ..files import PathLike, write_text
 from ..labels import parse_label
 from ..machine import one_blas_thread
+from ..paper import cap_for
 from ..pulses import Pulse, burst_frequencies
 from ..scattering.resolution import Accuracy
 from ..scattering.result import Result, Sweep
@@ -21,7 +22,7 @@ from ..scattering.solve import scatter, sweep
 from ..specimen.bench import Specimen, drive
 from ..specimen.launch import launched
 from ..specimen.response import Response
-from ..specimen.sources import Band, Cap, EndPressure, PiezoDisc, Source
+from ..specimen.sources import Band, EndPressure, Source
 from ..tables import Table, fixed
 from ..waves.dispersion import lowest_frequency
 from . import errors
@@ -147,10 +148,9 @@ class Assessment:
 
 def _usual_sources(job: Job) -> list[Source]:
     """One that suits the incident mode; and for a longitudinal one, a disc on a cap in the paper's proportions."""
-    family, radius, wall = parse_label(job.incident).family, job.pipe.outer_radius, job.pipe.wall_thickness
-    if family == "L":
-        return [EndPressure(), Cap(radius, wall, piezo=PiezoDisc(radius * 17.5 / 30, 1.2 * wall))]
-    return [Band(wall, "torsional")] * (family == "T")
+    if (family := parse_label(job.incident).family) == "L":
+        return [EndPressure(), cap_for(job.pipe, overhang=0)]
+    return [Band(job.pipe.wall_thickness, "torsional")] * (family == "T")
 
 
 def _sweep_frequencies(job: Job, span: float, burst: tuple[float, float]) -> Array:

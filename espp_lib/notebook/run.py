@@ -5,7 +5,8 @@ import math
 import os
 import platform
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -18,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from .. import __version__, checks, files
 from ..fields.field import Field, FieldWarning
-from ..fields.io import read_field
+from ..fields.io import read_field, write_field
 from ..materials import ALUMINIUM, STEEL, TUNGSTEN, Material
 from ..pipe import Pipe
 from ..plots import style
@@ -47,6 +48,7 @@ class Run:
     def __init__(self, notebook: str, namespace: dict[str, Any]) -> None:
         self.notebook, self._namespace = notebook, namespace
         self._before: set[str] | None = set(namespace)
+        self._new_names: set[str] = set()
         self._numbers: dict[str, Any] = {}
         self._claims: dict[str, claims.Claim] = {}
         # Every report shows its warnings in its own table.
@@ -55,12 +57,22 @@ class Run:
     def check(self, own: Iterable[str] = ()) -> None:
         """Refuse unknown parameters and implausible values. `own` names any that you have added to the cell."""
         # Only the first call can tell parameters from the variables of later cells.
-        fresh = set() if self._before is None else set(self._namespace) - self._before - set(own)
-        self._before = None
-        new_names = {name for name in fresh if not name.startswith("_") and self._namespace[name] is not self}
-        self.parameters = parameters.checked(self.notebook, self._namespace, new_names)
-        self.is_paper = self.parameters == parameters.DEFAULTS[self.notebook]
-        self.folder = Path(str(self._namespace["output_dir"])).expanduser()
+        if self._before is not None:
+            fresh = {name for name in set(self._namespace) - self._before if not name.startswith("_")}
+            self._new_names, self._before = {name for name in fresh if self._namespace[name] is not self}, None
+        present = self._new_names & set(self._namespace)
+        try:
+            self.parameters = parameters.checked(self.notebook, self._namespace, present, set(own))
+        finally:
+            # Once named, a misspelt parameter must not stop the notebook again after it has been put right.
+            self._new_names &= set(parameters.DEFAULTS.get(self.notebook, self._new_names))
+        self._namespace.update({name: value for name, value in self.parameters.items() if name in self._namespace})
+        declared = parameters.DECLARED.get(self.notebook)
+        self.is_paper = declared is not None and parameters.fingerprint(self.parameters) == declared.paper
+        folder = parameters.as_typed("output_dir", self._namespace["output_dir"])
+        if not isinstance(folder, str | os.PathLike):
+            self.say(f"output_dir arrived as a number, so the folder is {folder}. Give it as text to keep every digit.")
+        self.folder = Path(str(folder)).expanduser()
         if not self.is_paper and (self.folder / PAPER_ONLY).exists():
             raise ValueError("output_dir holds the figures for the paper's parameters; choose another for these")
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -103,9 +115,25 @@ class Run:
         """A paragraph with computed numbers in it. It is shown as typed, never as markup."""
         display(Paragraph(text))
 
+    @contextmanager
+    def optional(self, part: str) -> Iterator[None]:
+        """For a part that some parameters rule out: the notebook says why, and goes on. The paper's never do."""
+        try:
+            yield
+        except ValueError as reason:
+            if self.is_paper:
+                raise
+            self.say(f"There is no {part}: {reason}.")
+
     def save(self, figure: Figure, name: str) -> None:
-        for suffix in ("png", "pdf"):
-            style.write(figure, self.folder / f"{name}.{suffix}")
+        """As PNG and PDF. The layout of the first is kept, since finding it takes as long as the drawing."""
+        style.write(figure, self.folder / f"{name}.png")
+        figure.set_layout_engine("none")
+        style.write(figure, self.folder / f"{name}.pdf")
+
+    def save_field(self, field: Field, name: str) -> Path:
+        write_field(field, self.folder / name)
+        return self.folder / name
 
     def save_columns(self, name: str, **columns: ArrayLike) -> None:
         """A CSV file with these headings; the columns broadcast against each other."""
@@ -115,11 +143,11 @@ class Run:
     def save_curves(self, name: str, curves: Sequence[Curve]) -> None:
         self.save_columns(
             name,
-            mode=[[curve.label] for curve in curves],
-            wavenumber_rad_m=[curve.wavenumber for curve in curves],
-            frequency_hz=[curve.frequency for curve in curves],
-            phase_speed_m_s=[curve.phase_velocity for curve in curves],
-            group_speed_m_s=[curve.group_velocity for curve in curves],
+            mode=[curve.label for curve in curves for _ in curve.frequency],
+            wavenumber_rad_m=np.concatenate([curve.wavenumber for curve in curves]),
+            frequency_hz=np.concatenate([curve.frequency for curve in curves]),
+            phase_speed_m_s=np.concatenate([curve.phase_velocity for curve in curves]),
+            group_speed_m_s=np.concatenate([curve.group_velocity for curve in curves]),
         )
 
     def record(self, **numbers: Any) -> None:

@@ -1,10 +1,21 @@
 """Plot helpers. Each draws on the axes that it is given, and returns them."""
 
 from . import style
-from .curves import attenuation, efficiency, group_speed, legend, phase_speed, power_bars, power_curves, wavenumber
+from .curves import (
+    attenuation,
+    efficiency,
+    group_speed,
+    legend,
+    phase_speed,
+    power_bars,
+    power_curves,
+    pulse,
+    wavenumber,
+)
 from .fields import (
     COMPONENTS,
     angular_profile,
+    colour_bar,
     deformed_section,
     instant,
     line_spectrum,
@@ -18,13 +29,14 @@ from .fields import (
     spectrum,
     surface_map,
 )
-from .geometry import dimension, optical_plate, outline, solid, unrolled, wave_on_pipe
+from .geometry import dimension, optical_plate, outline, solid, unrolled
+from .on_pipe import SIDE, field_on_pipe, wave_on_pipe
 from .style import letter
 
 __all__ = [
-    "COMPONENTS", "angular_profile", "attenuation", "deformed_section", "dimension", "efficiency",
-    "group_speed", "instant", "legend",
-    "letter", "line_spectrum", "mesh_of", "optical_plate", "outline", "phase_bar", "phase_disc", "phase_speed",
-    "phase_winding", "potential_matrix", "power_bars", "power_curves", "scan", "section", "solid", "spectrum", "style",
-    "surface_map", "unrolled", "wave_on_pipe", "wavenumber",
+    "COMPONENTS", "SIDE", "angular_profile", "attenuation", "colour_bar", "deformed_section", "dimension", "efficiency",
+    "field_on_pipe", "group_speed", "instant", "legend", "letter", "line_spectrum", "mesh_of", "optical_plate",
+    "outline", "phase_bar", "phase_disc", "phase_speed", "phase_winding", "potential_matrix", "power_bars",
+    "power_curves", "pulse", "scan", "section", "solid", "spectrum", "style", "surface_map", "unrolled",
+    "wave_on_pipe", "wavenumber",
 ]  # fmt: skip

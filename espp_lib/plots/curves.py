@@ -1,4 +1,4 @@
-"""Dispersion curves, and powers."""
+"""Dispersion curves, powers and pulses."""
 
 import math
 from collections.abc import Sequence
@@ -135,4 +135,12 @@ def efficiency(axes: Axes, frequencies: Array, power: Array, flux_ratio: Array, 
     axes.plot(flux_ratio, frequencies / 1e3, color=RED, linestyle="--", linewidth=1, label="flux ratio")
     axes.set(xlabel="efficiency (1)", ylabel="frequency (kHz)", xscale="log", ylim=frequencies[[0, -1]] / 1e3)
     axes.set_xlim(3e-3, 1.5 * np.nanmax(flux_ratio, initial=1))
+    return axes
+
+
+def pulse(axes: Axes, times: Array, signal: Array, **line: Any) -> Axes:
+    """A complex signal against time (s), as the wave inside its envelope."""
+    (envelope,) = axes.plot(1e3 * times, abs(signal), **line)
+    axes.plot(1e3 * times, signal.real, color=envelope.get_color(), linewidth=0.3, alpha=0.6)
+    axes.set(xlabel="time (ms)", ylabel="amplitude / incident peak", xlim=1e3 * times[[0, -1]])
     return axes

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ..checks import Array
@@ -22,10 +22,11 @@ from ..pipe import Pipe
 from ..waves.dispersion import Curve
 from ..waves.mode import Mode
 from . import style
-from .curves import line_style
 
 COMPONENTS = {"r": "$u_r$", "theta": r"$u_\theta$", "z": "$u_z$", "abs": r"$|\mathbf{u}|$"}
 _AROUND = np.linspace(0, 2 * math.pi, 181)
+# On white this looks like `style.SPECTRUM`, but it lets what lies behind show through.
+_INK = ListedColormap(np.c_[np.zeros((256, 3)), 1 - style.SPECTRUM(np.arange(256))[:, 0]])
 
 
 def instant(u: Array, component: str) -> Array:
@@ -78,6 +79,12 @@ def deformed_section(axes: Axes, wave: Elastic, pipe: Pipe, z: float) -> Axes:
     axes.set(aspect="equal", xlabel="$x$ (mm)", ylabel="$y$ (mm)")
     axes.use_sticky_edges = False
     return axes
+
+
+def colour_bar(figure: Figure, axes: Sequence[Axes], label: str, signed: bool = True, aspect: float = 12) -> Axes:
+    """For values that are scaled to at most 1."""
+    colours = ScalarMappable(Normalize(-1 if signed else 0, 1), style.SIGNED if signed else style.MAGNITUDE)
+    return figure.colorbar(colours, ax=list(axes), label=label, aspect=aspect, pad=0.015).ax
 
 
 def phase_winding(axes: Axes, theta: Array, values: Array) -> Axes:
@@ -186,19 +193,21 @@ def mesh_of(axes: Axes) -> Collection:
 
 
 def spectrum(axes: Axes, found: Spectrum, curves: Sequence[Curve] = (), order: int | None = None) -> Axes:
-    """A spectrum in dB below its peak, for all orders or for one, under dispersion curves."""
+    """A spectrum in dB below its peak, for all orders or for one.
+
+    The dispersion curves are pale bands behind it, named along the top, so that they hide nothing.
+    """
     amplitude = found.amplitude if order is None else found.by_order[order]
     level = 20 * np.log10(np.maximum(amplitude / found.amplitude.max(), 1e-6))
-    khz = found.frequencies / 1e3
-    axes.pcolormesh(
-        found.wavenumbers, khz, level, cmap=style.SPECTRUM, vmin=-25, vmax=0, shading="nearest", rasterized=True
-    )
+    khz, k = found.frequencies / 1e3, found.wavenumbers
+    axes.pcolormesh(k, khz, level, cmap=_INK, vmin=-30, vmax=0, shading="nearest", rasterized=True, zorder=2)
+    names = {}
     for curve in curves:
         if ((curve.frequency >= found.frequencies[0]) & (curve.frequency <= found.frequencies[-1])).any():
-            look = line_style(curve.label)
-            look["color"] = style.OCHRE if parse_label(curve.label).m else style.TEAL
-            axes.plot(curve.wavenumber, curve.frequency / 1e3, label=curve.label, linewidth=0.7, **look)
-    axes.set(
-        xlabel="wavenumber $k$ (rad/m)", ylabel="frequency (kHz)", xlim=found.wavenumbers[[0, -1]], ylim=khz[[0, -1]]
-    )
+            colour = style.OCHRE if parse_label(curve.label).m else style.TEAL
+            axes.plot(curve.wavenumber, curve.frequency / 1e3, label=curve.label, c=colour, lw=7, alpha=0.35, zorder=1)
+            names[curve.label] = curve.wavenumber[np.argmin(abs(curve.frequency - found.frequencies[-1]))]
+    top = axes.secondary_xaxis("top")
+    top.set_xticks(list(names.values()), list(names), rotation=90, fontsize=7)
+    axes.set(xlabel="wavenumber $k$ (rad/m)", ylabel="frequency (kHz)", xlim=k[[0, -1]], ylim=khz[[0, -1]])
     return axes

@@ -1,23 +1,27 @@
 """Pictures of devices: in perspective, and unrolled with their dimensions."""
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import TriMesh
 from matplotlib.colors import to_rgb
+from matplotlib.patches import Rectangle
+from matplotlib.tri import Triangulation
 
 from ..checks import Array
 from ..devices import Device, Region
 from ..facets import surface
 from ..materials import ALUMINIUM
 from ..pipe import Pipe
+from ..specimen.sources import Cap
 from . import style
+from .on_pipe import wave_on_pipe as wave_on_pipe
 
 Point = tuple[float, float]
-_BRONZE, _METAL, _GLASS = to_rgb(style.OCHRE), (0.78, 0.8, 0.83), style.PHASE(0.58)[:3]
+_BRONZE, _METAL, _GLASS = to_rgb(style.OCHRE), style.METAL, style.PHASE(0.58)[:3]
+_DIAMETER = "\N{LATIN CAPITAL LETTER O WITH STROKE}"
 
 
 def _view(turn: float, tilt: float, upright: bool = False) -> Array:
@@ -37,11 +41,12 @@ def _render(axes: Axes, triangles: Array, colours: Array, view: Array, shade: fl
     lit = np.clip(colours * (1.05 - shade + shade * np.clip(normals @ [-0.35, 0.55, 0.76], 0, 1))[:, None], 0, 1)
     order = np.argsort(seen[..., 2].mean(axis=1))
     order = order[normals[order, 2] > 0]
-    axes.add_collection(
-        PolyCollection(
-            list(seen[order, :, :2]), facecolors=lit[order], edgecolors="face", linewidths=0.15, rasterized=True
-        )
-    )
+    # One mesh draws many times faster than so many polygons.
+    corners = seen[order, :, :2].reshape(-1, 2)
+    mesh = TriMesh(Triangulation(corners[:, 0], corners[:, 1], np.arange(len(corners)).reshape(-1, 3)))
+    mesh.set(facecolor=np.repeat(lit[order], 3, axis=0), rasterized=True, in_layout=False)
+    axes.add_collection(mesh, autolim=False)
+    axes.update_datalim(corners)
     axes.autoscale_view()
     axes.set_aspect("equal")
     axes.set_axis_off()
@@ -67,17 +72,6 @@ def solid(axes: Axes, device: Device, margin: float | None = None, only_spiral: 
     return _render(axes, triangles, np.where(changed[:, None], _BRONZE, _METAL), _view(-28, 16))
 
 
-def wave_on_pipe(axes: Axes, device: Device, ends: Point, phase: Callable[[Array, Array], Array]) -> Axes:
-    """The pipe between two values of z, coloured by a `phase` (rad) of theta and z on its outside; grey for NaN."""
-    triangles = surface(device, ends, size=(ends[1] - ends[0]) / 300)
-    r, theta, z = _centres(triangles)
-    outside = r > device.pipe.outer_radius - 0.05 * device.pipe.wall_thickness
-    colours = np.tile(_METAL, (len(z), 1))
-    angle = phase(theta[outside], z[outside])
-    colours[outside] = np.where(np.isnan(angle)[:, None], _METAL, style.PHASE(angle / (2 * math.pi) + 0.5)[:, :3])
-    return _render(axes, triangles, colours, _view(-24, 10), shade=0.25)
-
-
 def optical_plate(axes: Axes, rise: float, base: float, steps: int) -> Axes:
     """A disc of unit radius, `base` thick, that climbs by `rise` in each of `steps` ramps."""
     sector, top, pipe = 2 * math.pi / steps, base + rise, Pipe(0.02, 0.98, ALUMINIUM)
@@ -86,10 +80,13 @@ def optical_plate(axes: Axes, rise: float, base: float, steps: int) -> Axes:
     triangles = surface(Device(pipe, tuple(air), steps, top), (0, top), size=top / 12)
     view = _view(-55, 30, upright=True)
     _render(axes, triangles, np.tile(_GLASS, (len(triangles), 1)), view, shade=0.45)
-    foot, knee, head = (view[:2] @ [1.06, 0, z] for z in (0, base, top))
+    # The dimensions stand clear of the plate, on lines drawn out from the corners of its step.
+    (edge, foot), (_, knee), (_, head) = (view[:2] @ [1, 0, z] for z in (0, base, top))
+    axes.hlines([foot, knee, head], edge + 0.04, 1.32, color="k", linewidth=0.4)
     for low, high, name in ((foot, knee, "$h_0$"), (knee, head, "$h_s$" if steps == 1 else f"$h_s/{steps}$")):
-        dimension(axes, tuple(low), tuple(high), "")
-        axes.annotate(name, (low + high) / 2, (3, 0), textcoords="offset points", va="center")
+        dimension(axes, (1.24, low), (1.24, high), "")
+        axes.text(1.36, (low + high) / 2, name, va="center", fontsize=10)
+    axes.set_xlim(-1.05, 1.8)
     return axes
 
 
@@ -172,8 +169,22 @@ def unrolled(axes: Axes, device: Device, gap: float | None = None) -> Axes:
     return axes
 
 
-def outline(axes: Axes, device: Device, ends: Point) -> Axes:
-    """A lengthwise section of the wall through theta = 0+ and 180 degrees, between two values of z, in mm."""
+def _cap(axes: Axes, cap: Cap, end: float) -> float:
+    """The cap and any disc, to the left of `end`, in mm. Returns where they stop."""
+    parts = [("cap", cap.radius, cap.thickness, style.GREY)]
+    if cap.piezo:
+        parts.append(("piezo disc", cap.piezo.radius, cap.piezo.thickness, style.RED))
+    for name, radius, thickness, colour in parts:
+        end, label = (
+            end - 1e3 * thickness,
+            f"{name}, {_DIAMETER}{2e3 * radius:g} \N{MULTIPLICATION SIGN} {1e3 * thickness:g}",
+        )
+        axes.add_patch(Rectangle((end, -1e3 * radius), 1e3 * thickness, 2e3 * radius, facecolor=colour, label=label))
+    return end
+
+
+def outline(axes: Axes, device: Device, ends: Point, cap: Cap | None = None) -> Axes:
+    """A lengthwise section through theta = 0+ and 180 degrees, between two values of z, in mm; with any cap."""
     z = np.linspace(*ends, 1500)
     for side, theta in ((1, 1e-6), (-1, math.pi + 1e-6)):
         index, zones = device.zones(theta, z)
@@ -194,8 +205,9 @@ def outline(axes: Axes, device: Device, ends: Point) -> Axes:
     gap = 0.03 * (end - start)
     dimension(axes, (start, outer + 0.5 * gap), (end, outer + 0.5 * gap), f"{end - start:g}")
     dimension(axes, (0, -outer - 1.1 * gap), (1e3 * device.length, -outer - 1.1 * gap), f"{1e3 * device.length:g}")
-    for place, radius in ((start - 0.5 * gap, outer), (end + 1.2 * gap, bore)):
-        dimension(axes, (place, -radius), (place, radius), f"\N{LATIN CAPITAL LETTER O WITH STROKE}{2 * radius:g}")
+    for place, radius in ((end + 1.2 * gap, bore), (end + 2.4 * gap, outer)):
+        dimension(axes, (place, -radius), (place, radius), f"{_DIAMETER}{2 * radius:g}")
+    left, reach = _cap(axes, cap, start) if cap else start, max(outer + 1.6 * gap, 1.1e3 * cap.radius if cap else 0)
     axes.set(aspect="equal", xlabel="$z$ (mm)", ylabel="$x$ (mm)")
-    axes.set(xlim=(start - 2 * gap, end + 2 * gap), ylim=(-outer - 1.6 * gap, outer + 1.6 * gap))
+    axes.set(xlim=(left - gap, end + 3 * gap), ylim=(-reach, reach))
     return axes

@@ -23,6 +23,7 @@ BLUE, RED, TEAL, OCHRE = COLOURS[:4]
 ORDERS = ListedColormap(cm.batlow(np.linspace(0.1, 0.85, 256)))
 """For many orders m at once: without the darkest end, which is like black, and the palest."""
 GREY = to_hex(cm.grayC(0.5))
+METAL = (0.78, 0.8, 0.83)
 WIDTH = 7.2
 """Of a journal's page, in inches."""
 

@@ -1,0 +1,98 @@
+"""Notebook 06: the spectral collocation method."""
+
+from collections.abc import Callable
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from .. import plots
+from ..checks import Array
+from ..notebook import Run
+from ..waves.mode import QUADRATURE, Mode
+from ..waves.potentials import Collocation, Roots
+from .shared import percent
+
+_ROOTS_SHOWN = 14
+
+
+def matrices(run: Run, p_hat: Array, q_hat: Array) -> None:
+    figure, panels = plt.subplots(1, 2, figsize=(7.2, 3.3))
+    for axes, matrix, name in zip(panels, (p_hat, q_hat), (r"$\hat P$", r"$\hat Q$"), strict=True):
+        plots.potential_matrix(axes, matrix).set_title(name)
+    figure.colorbar(panels[0].images[0], ax=panels, label=r"$\log_{10}$ |entry|, in units of the wall", shrink=0.9)
+    plots.letter(panels)
+    run.save(figure, "figA_matrices")
+
+
+def false_roots(run: Run, problem: Collocation, roots: Roots, reference: Array) -> None:
+    khz, shown = abs(roots.frequencies) / 1e3, np.arange(len(roots.frequencies)) < _ROOTS_SHOWN
+    figure, axes = plt.subplots(figsize=(5.5, 3.1))
+    axes.vlines(reference / 1e3, 1e-14, 1e3, color=plots.style.GREY, linewidth=0.5, label="displacement method")
+    for keep, marker, name in ((shown & roots.is_mode, "o", "kept"), (shown & ~roots.is_mode, "x", "rejected")):
+        axes.semilogy(khz[keep], roots.imbalance[keep].clip(1e-13, 100), marker, markersize=5, label=name)
+    axes.set(xlabel="frequency of the root (kHz)", ylabel="|strain energy / kinetic energy - 1|", ylim=(1e-14, 1e3))
+    axes.set_xlim(-0.03 * khz[shown].max(), 1.05 * khz[shown].max())
+    figure.legend(loc="outside upper center", ncols=3)
+    run.save(figure, "figA_false_roots")
+
+    resonance = run.pipe().material.shear_speed / (2e3 * run.pipe().thickness)
+    at_zero = np.count_nonzero(~roots.is_mode & (khz < 0.1 * resonance))
+    gradients = khz[~roots.is_mode & (khz > 0.5 * resonance) & (roots.motion < 1e-5)]
+    first = f" The first false root above them is at {gradients[0]:.0f} kHz." if len(gradients) else ""
+    run.say(
+        f"Of {4 * problem.points} roots, {4 * problem.points - len(khz)} are infinite and {at_zero} lie near zero "
+        f"frequency.{first} The thickness-shear resonance is near {resonance:.0f} kHz."
+    )
+    run.record(roots_at_zero=at_zero, false_roots_khz=gradients)
+
+
+def convergence(run: Run, error: Callable[[int, int, bool], float], orders: list[int], counts: range) -> None:
+    """`error` takes the order, the number of points, and whether S11 is as printed."""
+    errors = np.array([[[error(m, n, printed) for n in counts] for m in orders] for printed in (False, True)])
+    figure, panels = plt.subplots(1, 2, figsize=(7.2, 2.9), sharey=True)
+    for axes, rows, name in zip(panels, errors, ("corrected", "as printed"), strict=True):
+        for m, row, marker in zip(orders, rows, "osx+^", strict=False):
+            axes.semilogy(counts, row, marker=marker, mfc="none", markersize=5, label=f"$m$ = {m}")
+        axes.set(xlabel="Chebyshev points $N$", title=f"$S_{{11}}$ {name}", xticks=counts[1::2])
+    panels[0].set_ylabel("relative error in frequency")
+    panels[0].legend()
+    plots.letter(panels)
+    run.save(figure, "figA_convergence")
+    columns = {"points": counts, "corrected": errors[0], "as_printed": errors[1]}
+    run.save_columns("figA_convergence", m=np.array(orders)[:, None], **columns)
+
+
+def mode_shapes(run: Run, ours: Mode, theirs: Mode) -> None:
+    r = np.linspace(ours.pipe.inner_radius, ours.pipe.outer_radius, 41)
+    lines, rings = (1e9 * (wave.displacement(r) / QUADRATURE).real for wave in (ours, theirs))
+    figure, axes = plt.subplots(figsize=(5, 2.8))
+    axes.plot(1e3 * r, lines, label=["$u_r$", r"$u_\theta/i$", "$u_z/i$"])
+    axes.plot(np.repeat(1e3 * r[::4], 3), rings[::4].ravel(), "ko", mfc="none", markersize=4, label="potentials")
+    axes.set(
+        xlabel="$r$ (mm)", ylabel="displacement at 1 W (nm)", title=f"{ours.label} at {ours.frequency / 1e3:g} kHz"
+    )
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    run.save(figure, "figA_mode_shape")
+
+
+def conclusions(run: Run, gap: float, misprint: float) -> None:
+    agree, miss = gap < 1e-7, f"misses {run.parameters['target']} by {percent(misprint)} in frequency"
+    run.say(
+        f"The two methods' wavenumbers {'agree to' if agree else 'differ by more than'} 1 part in 10 million. "
+        f"With S11 as printed, the nearest root {miss}."
+    )
+    run.record(methods_differ_by=gap, misprint_error=misprint)
+    run.claim(
+        "Appendix A",
+        "collocation of four potentials gives the pipe's modes",
+        f"with S11 corrected and the false roots removed, it {'meets' if agree else 'misses'} a second method to 1e-7",
+        agree,
+    )
+    run.claim(
+        "Appendix A",
+        "the block S11 multiplies kz squared by m squared",
+        f"as printed, the nearest root {miss}",
+        misprint < 1e-6,
+        no="a misprint",
+    )
+    run.finish()

@@ -1,0 +1,109 @@
+"""Notebook 10's map: both efficiencies for every way of reading what the paper leaves open."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from itertools import groupby, product
+from typing import Any, Self
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from .. import flux, plots
+from ..checks import Array
+from ..labels import parse_label
+from ..machine import share
+from ..notebook import Run
+from ..specimen.bench import ResonanceWarning, Specimen, drive
+from ..specimen.response import Response
+from ..tables import Table, Tabular
+
+CLAIMED = 0.9
+_FORMS = {"squared": True, "unsquared": False}
+
+
+def _efficiencies(response: Response, target: str, volumes: Mapping[str, tuple[float, float]]) -> list[list[float]]:
+    """Rows of the power fraction of the stronger hand and the flux ratio, for each volume and each form."""
+    power = max(response.power_fraction(str(hand)) for hand in (parse_label(target), parse_label(target).mirrored))
+    device, rows = response.device, []
+    for near, far in volumes.values():
+        stretches = (-far, -near), (device.length + near, device.length + far)
+        samples = flux.sampled((response, response), device.pipe, response.frequency, stretches)
+        rows += [[power, flux.of_samples(*samples, squared)] for squared in _FORMS.values()]
+    return rows
+
+
+@dataclass(frozen=True, eq=False)
+class Readings(Tabular):
+    """One entry for each reading in every array."""
+
+    name: str
+    choices: dict[str, Array]
+    power: Array
+    flux_ratio: Array
+
+    @classmethod
+    def of(
+        cls,
+        build: Callable[..., Specimen],
+        frequency: float,
+        target: str,
+        volumes: Mapping[str, tuple[float, float]],
+        accuracy: str,
+        **open_: Iterable[Any],
+    ) -> Self:
+        """Drive `build` of every combination of the keywords' values.
+
+        `volumes` gives pairs of distances (m) from the device, between which the flux is taken on both sides.
+        """
+        combinations = list(product(*open_.values()))
+        benches, rows = [build(**dict(zip(open_, each, strict=True))) for each in combinations], []
+        # A lossless pipe that rings is a reading like any other.
+        with warnings.catch_warnings(action="ignore", category=ResonanceWarning):
+            for _, same_device in groupby(benches, key=lambda bench: bench.device):
+                responses = [drive(bench, frequency, accuracy) for bench in same_device]
+                rows += share(lambda response: _efficiencies(response, target, volumes), responses)
+        texts = np.array([[*map(str, each), *rest] for each in combinations for rest in product(volumes, _FORMS)])
+        choices = dict(zip([*open_, "volumes", "form"], texts.T, strict=True))
+        return cls(benches[0].device.name, choices, *np.concatenate(rows).T)
+
+    def groups(self) -> dict[str, Array]:
+        """For each value of each choice, which readings have it."""
+        return {
+            f"{name.replace('_', ' ')}: {value}": column == value
+            for name, column in self.choices.items()
+            for value in dict.fromkeys(column.tolist())
+        }
+
+    def count(self, values: Array, among: Array | None = None) -> str:
+        """As 'none of 12' or '3 of 12'."""
+        chosen = values if among is None else values[among]
+        return f"{np.count_nonzero(chosen > CLAIMED) or 'none'} of {len(chosen)}"
+
+    def table(self) -> Table:
+        rows = []
+        for name, among in {"all readings": np.ones(len(self.power), bool), **self.groups()}.items():
+            cells = [(f"{np.median(v[among]):.2f}", self.count(v, among)) for v in (self.power, self.flux_ratio)]
+            rows.append([name, *cells[0], *cells[1]])
+        header = ("", "median power fraction", f"over {CLAIMED}", "median flux ratio", f"over {CLAIMED}")
+        return Table(f"Simulated readings of the {self.name}", header, rows)
+
+    def draw(self, run: Run) -> None:
+        """The figure, and a file with every reading."""
+        groups, jitter = self.groups(), np.random.default_rng(0).uniform(-0.3, 0.3, len(self.power))
+        figure, panels = plt.subplots(1, 2, figsize=(7.2, 0.9 + 0.2 * len(groups)), sharex=True, sharey=True)
+        measures = {"power fraction": self.power, "flux ratio": self.flux_ratio}
+        for axes, (name, values), colour in zip(panels, measures.items(), plots.style.COLOURS, strict=False):
+            for row, among in enumerate(groups.values()):
+                axes.plot(values[among], row + jitter[among], ".", color=colour, ms=2, mew=0, rasterized=True)
+                axes.plot(np.median(values[among]), row, "k|", markersize=9, label="median" if row == 0 else None)
+            axes.axvline(CLAIMED, color="k", linewidth=0.7, linestyle="--", label=f"{CLAIMED}")
+            axes.hlines(np.cumsum([len(set(c)) for c in self.choices.values()]) - 0.5, 0, 1, "0.8", linewidth=0.5,
+                        transform=axes.get_yaxis_transform())  # fmt: skip
+            axes.set(xscale="log", xlabel=f"{name} (1)", title=f"simulated {self.name}", ylim=(len(groups) - 0.5, -0.5))
+        panels[0].set_yticks(range(len(groups)), list(groups), parse_math=False, fontsize=7.5)
+        plots.letter(panels)
+        plots.legend(figure, panels[0])
+        run.save(figure, f"specimen_readings_{self.name}")
+        columns = {"power_fraction": self.power.round(4), "flux_ratio": self.flux_ratio.round(4)}
+        run.save_columns(f"specimen_readings_{self.name}", **self.choices, **columns)

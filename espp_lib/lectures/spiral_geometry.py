@@ -1,0 +1,72 @@
+"""Notebook 05: from a phase plate to a phase pipe."""
+
+from collections.abc import Mapping, Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from .. import plots
+from ..checks import Array
+from ..devices import Device
+from ..notebook import Run
+from ..specimen.bench import Specimen
+from ..specimen.sources import Cap
+
+
+def optical_plates(run: Run, theta: Array, phases: Mapping[int, Array]) -> None:
+    """`phases` has the added phase for each charge."""
+    figure = plt.figure(figsize=(6.0, 2.1 * len(phases)))
+    grid = figure.add_gridspec(len(phases), 2, width_ratios=[1.6, 1])
+    for row, (charge, phase) in enumerate(phases.items()):
+        plate = plots.optical_plate(figure.add_subplot(grid[row, 0]), rise=0.5, base=0.35, steps=charge)
+        plate.set_title(rf"$\mathcal{{Q}}$ = {charge}")
+        plots.phase_disc(figure.add_subplot(grid[row, 1], projection="polar"), theta, phase)
+    plots.letter(figure.axes[::2])
+    plots.phase_bar(figure, figure.axes, "added phase (rad)")
+    run.save(figure, "fig03_optical_plates")
+
+
+def spiral_pipe(run: Run, join: Device, theta: Array, profile: Array) -> None:
+    figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 2.4))
+    plots.solid(left, join, only_spiral=True)
+    left.set_title(f"$r_a$ = {1e3 * join.pipe.inner_radius:g} mm, $r_b$ = {1e3 * join.pipe.outer_radius:g} mm")
+    right.plot(np.degrees(theta), 1e3 * profile, label=r"$h(\theta)$")
+    right.axhline(1e3 * run.base_length(), color=plots.style.GREY, linestyle="--", linewidth=0.8, label="base, $h_0$")
+    right.set(xlabel=r"$\theta$ (degrees)", ylabel="length (mm)", xlim=(0, 360), ylim=(0, None))
+    right.set_xticks(range(0, 361, 60))
+    right.legend(loc="lower right", ncols=2)
+    plots.letter([left, right])
+    run.save(figure, "fig04_spiral_pipe")
+    run.save_columns("fig04_height_profile", theta_rad=theta, height_m=profile)
+
+
+def configurations(run: Run, devices: Sequence[Device]) -> None:
+    figure, panels = plt.subplots(1, len(devices), figsize=(7.2, 1.5))
+    for axes, device in zip(panels, devices, strict=True):
+        plots.solid(axes, device).set_title(device.name)
+    plots.letter(panels)
+    run.save(figure, "fig06_configurations")
+
+
+def specimen(run: Run, bench: Specimen) -> None:
+    notch, cap = bench.device, bench.source if isinstance(bench.source, Cap) else None
+    depth = run.parameters["thickness_mm"] - run.parameters["spiral_thickness_mm"]
+    figure, (upper, lower) = plt.subplots(2, 1, figsize=(7.2, 5.6), height_ratios=[1, 2.2])
+    plots.outline(upper, notch, (-bench.before, notch.length + bench.after), cap).set_title("lengthwise section, in mm")
+    upper.legend(loc="lower right", ncols=2, borderaxespad=0.2)
+    plots.unrolled(lower, notch).set_title(f"unrolled, cut {depth:g} mm deep")
+    plots.letter([upper, lower])
+    run.save(figure, "fig08c_specimen")
+
+
+def conclusions(run: Run, plate: float, turns: int, as_printed: float) -> None:
+    rise = abs(run.parameters["step_height_mm"]) / run.parameters["steps"]
+    run.record(base_length_mm=1e3 * run.base_length(), rise_per_step_mm=rise, plate_step_height_m=plate)
+    run.claim(
+        "after Eq. 5",
+        "the plate's step height is the charge times the wavelength times (n - n0)",
+        f"that plate has charge {as_printed:.2f} in place of 2; dividing by (n - n0) gives {turns}",
+        abs(as_printed - 2) < 0.01,
+        no="a misprint",
+    )
+    run.finish()

@@ -1,0 +1,57 @@
+"""Notebook 01: the guided modes of a pipe."""
+
+from collections.abc import Mapping, Sequence
+
+import matplotlib.pyplot as plt
+
+from .. import plots
+from ..checks import Array
+from ..diagram import Dispersion
+from ..notebook import Run
+from ..tables import Table
+from ..waves.mode import Modes
+from .shared import mark_roots
+
+
+def dispersion_curves(run: Run, curves: Dispersion, k: Array, roots: Sequence[Array]) -> None:
+    khz, top = run.parameters["frequency_khz"], curves.max_frequency
+    figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 3.8))
+    plots.wavenumber(left, curves, top).axhline(khz, color="k", linewidth=0.5)
+    plots.phase_speed(right, curves, top).axvline(khz, color="k", linewidth=0.5, label="working frequency")
+    mark_roots(left, right, k, roots)
+    plots.letter([left, right])
+    plots.legend(figure, right, columns=5)
+    run.save(figure, "fig05_dispersion")
+    run.save_curves("fig05_dispersion", curves)
+
+
+def group_speeds(run: Run, curves: Dispersion) -> None:
+    figure, axes = plt.subplots(figsize=(5.5, 3.6))
+    plots.group_speed(axes, curves, curves.max_frequency)
+    axes.axvline(run.parameters["frequency_khz"], color="k", linewidth=0.5, label="working frequency")
+    plots.legend(figure, axes, columns=5)
+    run.save(figure, "fig05_group_speed")
+
+
+def cutoff_table(cutoffs: Mapping[str, float]) -> Table:
+    return Table("Cut-offs", ["mode", "frequency (kHz)"], [(label, f"{f / 1e3:.3f}") for label, f in cutoffs.items()])
+
+
+def conclusions(run: Run, cutoffs: Mapping[str, float], waves: Modes, everything: Modes) -> None:
+    run.say(
+        f"At {run.parameters['frequency_khz']:g} kHz this pipe carries {len(everything)} modes in each direction, "
+        f"counting both hands, up to order {max(wave.m for wave in everything)}."
+    )
+    run.record(
+        cutoffs_hz=cutoffs,
+        wavenumbers_rad_m={wave.name: wave.wavenumber for wave in waves},
+        group_speeds_m_s={wave.name: wave.group_velocity for wave in waves},
+    )
+    if run.is_paper:
+        run.claim(
+            "Figs. 1, 5",
+            "L(0,2) and F(3,2) both propagate in the steel pipe at 59.7 kHz",
+            f"they cut on at {cutoffs['L(0,2)'] / 1e3:.1f} and {cutoffs['F(3,2)'] / 1e3:.1f} kHz",
+            {"L(0,2)", "F(3,2)"} <= {wave.label for wave in waves},
+        )
+    run.finish()
