@@ -8,20 +8,23 @@ equal volumes, and do not depend on the lengths of unequal ones.
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import make_interp_spline
 
 from . import checks
 from .checks import Array
+from .materials import TENSOR
 from .pipe import Pipe
 from .waves.dispersion import shear_wavenumber
-from .waves.mode import stress_times
 from .waves.wall import resolve
 
 # The components of F before and after the device: z and theta.
 COMPONENTS = (2, 1)
+_SIDES = ("upstream", "downstream")
 _MAX_RINGS = 400
 
 
@@ -40,24 +43,48 @@ def of_samples(fluxes: Sequence[Array], weights: Sequence[Array], squared: bool)
     return float(after / before)
 
 
-def sampled(
-    fields: Sequence[Elastic], pipe: Pipe, frequency: float, stretches: Sequence[Sequence[float]]
-) -> tuple[list[Array], list[Array]]:
-    """F and the samples' volumes, for fields that are known everywhere, over the wall between two pairs of z."""
-    k = shear_wavenumber(pipe, frequency)
-    r, weight = resolve(pipe, 0, k).quadrature
-    theta = np.linspace(0, 2 * math.pi, 4 * math.ceil(k * pipe.outer_radius) + 21, endpoint=False)
-    fluxes = []
-    for name, field, stretch in zip(("upstream", "downstream"), fields, stretches, strict=True):
-        start, end = checks.interval(name, stretch)
-        rings = min(math.ceil(2 * k * (end - start)) + 8, _MAX_RINGS)
-        at = (r[:, None, None], theta[:, None], start + (end - start) * (np.arange(rings) + 0.5) / rings)
-        fluxes.append(stress_times(field.stress(*at), field.displacement(*at).conj()))
-    return fluxes, [weight[:, None, None]] * 2
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One component of F, integrated over the wall from the start of a stretch up to each of many z."""
+
+    z: Array
+    integrals: Array
+    """Of 1, of |F| and of |F|^2: (3, z), with one more axis before z for a list of fields."""
+
+    @classmethod
+    def of(
+        cls, field: Elastic, pipe: Pipe, frequency: float, stretch: Sequence[float], side: int, symmetry: int = 1
+    ) -> Self:
+        """Before (`side` 0) or after (1) a device. |F| must repeat `symmetry` times round the pipe."""
+        k, (start, end) = shear_wavenumber(pipe, frequency), checks.interval(_SIDES[side], stretch)
+        r, weight = (column[:, None, None] for column in resolve(pipe, 0, k).quadrature)
+        angles = math.ceil((4 * math.ceil(k * pipe.outer_radius) + 21) / symmetry)
+        theta = np.linspace(0, 2 * math.pi / symmetry, angles, endpoint=False)[:, None]
+        z = np.linspace(start, end, min(math.ceil(2 * k * (end - start)) + 9, _MAX_RINGS))
+        at = (r, theta, (z[1:] + z[:-1]) / 2)
+        row = field.stress(*at)[..., TENSOR[COMPONENTS[side]]]
+        size = abs(np.einsum("...j,...j->...", row, field.displacement(*at).conj()))
+        rings = [np.nansum(weight * part, axis=(-3, -2)) for part in (np.isfinite(size), size, size**2)]
+        return cls(z, np.cumulative_sum(np.array(rings), axis=-1, include_initial=True))
+
+    def mean(self, stretch: Sequence[float], squared: bool = True) -> Array:
+        """Over any part of the profile's own stretch."""
+        start, end = make_interp_spline(self.z, self.integrals, k=1, axis=-1)(stretch).T
+        volume, *moments = (end - start).T
+        return np.asarray(moments[squared] / volume)
 
 
 def ratio(
-    fields: Sequence[Elastic], pipe: Pipe, frequency: float, stretches: Sequence[Sequence[float]], squared: bool
+    fields: Sequence[Elastic],
+    pipe: Pipe,
+    frequency: float,
+    stretches: Sequence[Sequence[float]],
+    squared: bool,
+    symmetry: int = 1,
 ) -> float:
-    """The ratio for such fields, before and after."""
-    return of_samples(*sampled(fields, pipe, frequency, stretches), squared)
+    """The ratio for fields that are known everywhere, before and after, over the wall between two pairs of z."""
+    before, after = (
+        Profile.of(field, pipe, frequency, stretch, side, symmetry).mean(stretch, squared)
+        for side, (field, stretch) in enumerate(zip(fields, stretches, strict=True))
+    )
+    return float(after / before)

@@ -68,7 +68,8 @@ def _sections(part: SubFigure, source: Mode, goal: Mode) -> None:
 
 def design_figure(run: Run, source: Mode, goal: Mode, k: Array, roots: Sequence[Array]) -> None:
     figure = plt.figure(figsize=(7.2, 7.6))
-    upper, lower = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=[1, 1.5]))
+    grid = figure.add_gridspec(2, height_ratios=[1, 1.5])
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _curves(run, upper, source, goal, k, roots)
     _sections(lower, source, goal)
     run.save(figure, "fig07_design")

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import paper, plots
+from .. import flux, paper, plots
 from ..balance import Balances
 from ..checks import Array
 from ..fields.field import Field
@@ -87,8 +87,12 @@ class Efficiencies:
     def driven(cls, run: Run, responses: Responses, endless: Sweep, upstream: Stretch, downstream: Stretch) -> Self:
         target = run.parameters["target"]
         power = np.array([each.power_fraction(target) for each in responses])
-        ratios = np.array(share(lambda each: each.flux_ratio(upstream, downstream), responses))
-        return cls(responses.frequencies, power, ratios, endless.transmitted[target])
+        pipe, top = responses.device.pipe, responses.frequencies.max()
+        before, after = (
+            flux.Profile.of(responses, pipe, top, stretch, side, responses[0].symmetry).mean(stretch)
+            for side, stretch in enumerate((upstream, downstream))
+        )
+        return cls(responses.frequencies, power, after / before, endless.transmitted[target])
 
 
 def _spectrum(run: Run, axes: Axes, field: Field, stretch: Stretch, band: Array | None = None) -> None:
@@ -97,7 +101,9 @@ def _spectrum(run: Run, axes: Axes, field: Field, stretch: Stretch, band: Array 
     k = np.linspace(0, _largest_wavenumber(run, top), 1400)
     found = spectrum(field, stretch, wavenumbers=k, frequencies=band, pipe=pipe)
     curves = [curve for m in sorted(orders) for curve in dispersion(pipe, m, k[::4], top)]
-    plots.spectrum(axes, found, curves).set_title(f"{found.title}, along {stretch[1] - stretch[0]:.2f} m")
+    # A long line has sharp ridges, and so can show weaker ones without a blur.
+    length = stretch[1] - stretch[0]
+    plots.spectrum(axes, found, curves, span=40 if length > 2 else 20).set_title(f"{found.title}, along {length:.2f} m")
     axes.figure.colorbar(plots.mesh_of(axes), ax=axes, label="amplitude / peak (dB)", pad=0.02)
 
 

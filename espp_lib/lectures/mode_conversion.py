@@ -6,10 +6,9 @@ from collections.abc import Mapping
 import matplotlib.pyplot as plt
 import numpy as np
 
-from .. import plots
+from .. import flux, plots
 from ..checks import Array
 from ..labels import in_order
-from ..machine import share
 from ..notebook import Run
 from ..scattering.result import Result
 from ..specimen.bench import Specimen
@@ -18,7 +17,7 @@ from ..tables import Table, fixed
 from .shared import percent, transmitted_wave
 
 Steady = Result | Response
-_GAPS, _LENGTHS = np.linspace(0, 0.12, 25), (0.02, 0.06, 0.15)
+_GAPS, _LENGTHS = np.linspace(0, 0.12, 41), (0.02, 0.06, 0.15)
 
 
 def _on_side(wave: Steady, z: Array) -> Array:
@@ -41,7 +40,7 @@ def fields(run: Run, wave: Steady, bench: Specimen) -> None:
     plots.colour_bar(figure, panels[:1], "size", signed=False, aspect=7)
     plots.colour_bar(figure, panels[1:], "component / its largest", aspect=25)
     drive = bench.source if isinstance(wave, Response) else f"pure {wave.incident.label}"
-    thick = f"; diameter drawn {girth} times too large" * (girth > 1)
+    thick = f"; diameter magnified {girth} times" * (girth > 1)
     figure.suptitle(f"Simulated at {wave.frequency / 1e3:g} kHz, for {drive}{thick}")
     run.save(figure, "fig01a_fields")
 
@@ -128,12 +127,16 @@ def reciprocity(run: Run, forward: Result, undone: Result, from_behind: Result) 
 
 
 def _flux_ratios(result: Result) -> Array:
-    end = result.device.length
+    end, reach = result.device.length, _GAPS[-1] + _LENGTHS[-1]
+    before, after = (
+        flux.Profile.of(result, result.device.pipe, result.frequency, stretch, side, result.symmetry)
+        for side, stretch in enumerate([(-reach, 0), (end, end + reach)])
+    )
 
-    def row(length: float) -> list[float]:
-        return [result.flux_ratio((-gap - length, -gap), (end + gap, end + gap + length)) for gap in _GAPS]
+    def ratio(near: float, far: float) -> Array:
+        return np.asarray(after.mean((end + near, end + far)) / before.mean((-far, -near)))
 
-    return np.array(share(row, _LENGTHS))
+    return np.array([[ratio(gap, gap + length) for gap in _GAPS] for length in _LENGTHS])
 
 
 def flux_ratios(run: Run, results: Mapping[str, Result]) -> None:

@@ -12,25 +12,30 @@ import numpy as np
 from .. import flux, plots
 from ..checks import Array
 from ..labels import parse_label
-from ..machine import share
 from ..notebook import Run
 from ..specimen.bench import ResonanceWarning, Specimen, drive
-from ..specimen.response import Response
+from ..specimen.response import Responses
 from ..tables import Table, Tabular
 
 CLAIMED = 0.9
 _FORMS = {"squared": True, "unsquared": False}
 
 
-def _efficiencies(response: Response, target: str, volumes: Mapping[str, tuple[float, float]]) -> list[list[float]]:
-    """Rows of the power fraction of the stronger hand and the flux ratio, for each volume and each form."""
-    power = max(response.power_fraction(str(hand)) for hand in (parse_label(target), parse_label(target).mirrored))
-    device, rows = response.device, []
-    for near, far in volumes.values():
-        stretches = (-far, -near), (device.length + near, device.length + far)
-        samples = flux.sampled((response, response), device.pipe, response.frequency, stretches)
-        rows += [[power, flux.of_samples(*samples, squared)] for squared in _FORMS.values()]
-    return rows
+def _efficiencies(responses: Responses, target: str, volumes: Mapping[str, tuple[float, float]]) -> Array:
+    """Rows of the stronger hand's power fraction and the flux ratio, for each response, each volume and each form."""
+    device, frequency, hands = responses.device, responses[0].frequency, (target, str(parse_label(target).mirrored))
+    reach, end = max(far for _, far in volumes.values()), device.length
+    symmetry = min(response.symmetry for response in responses)
+    before, after = (
+        flux.Profile.of(responses, device.pipe, frequency, stretch, side, symmetry)
+        for side, stretch in enumerate([(-reach, 0), (end, end + reach)])
+    )
+    ratios = [
+        after.mean((end + near, end + far), squared) / before.mean((-far, -near), squared)
+        for (near, far), squared in product(volumes.values(), _FORMS.values())
+    ]
+    powers = [max(map(response.power_fraction, hands)) for response in responses]
+    return np.column_stack([np.repeat(powers, len(ratios)), np.ravel(ratios, "F")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +66,8 @@ class Readings(Tabular):
         # A lossless pipe that rings is a reading like any other.
         with warnings.catch_warnings(action="ignore", category=ResonanceWarning):
             for _, same_device in groupby(benches, key=lambda bench: bench.device):
-                responses = [drive(bench, frequency, accuracy) for bench in same_device]
-                rows += share(lambda response: _efficiencies(response, target, volumes), responses)
+                responses = Responses(drive(bench, frequency, accuracy) for bench in same_device)
+                rows.append(_efficiencies(responses, target, volumes))
         texts = np.array([[*map(str, each), *rest] for each in combinations for rest in product(volumes, _FORMS)])
         choices = dict(zip([*open_, "volumes", "form"], texts.T, strict=True))
         return cls(benches[0].device.name, choices, *np.concatenate(rows).T)
@@ -70,7 +75,7 @@ class Readings(Tabular):
     def groups(self) -> dict[str, Array]:
         """For each value of each choice, which readings have it."""
         return {
-            f"{name.replace('_', ' ')}: {value}": column == value
+            f"{name.replace('_mm', ' (mm)').replace('_', ' ')}: {value}": column == value
             for name, column in self.choices.items()
             for value in dict.fromkeys(column.tolist())
         }
@@ -95,7 +100,15 @@ class Readings(Tabular):
         measures = {"power fraction": self.power, "flux ratio": self.flux_ratio}
         for axes, (name, values), colour in zip(panels, measures.items(), plots.style.COLOURS, strict=False):
             for row, among in enumerate(groups.values()):
-                axes.plot(values[among], row + jitter[among], ".", color=colour, ms=2, mew=0, rasterized=True)
+                axes.plot(
+                    values[among],
+                    row + jitter[among],
+                    ".",
+                    color=colour,
+                    ms=2.2 if len(values) > 500 else 3.5,
+                    mew=0,
+                    rasterized=True,
+                )
                 axes.plot(np.median(values[among]), row, "k|", markersize=9, label="median" if row == 0 else None)
             axes.axvline(CLAIMED, color="k", linewidth=0.7, linestyle="--", label=f"{CLAIMED}")
             axes.hlines(np.cumsum([len(set(c)) for c in self.choices.values()]) - 0.5, 0, 1, "0.8", linewidth=0.5,

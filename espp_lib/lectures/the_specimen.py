@@ -15,7 +15,6 @@ from ..specimen.bench import Specimen
 from ..specimen.launch import Launch, Launches
 from ..specimen.sources import Cap, Source
 from ..tables import Table, fixed
-from ..waves.dispersion import mode
 from .readings import CLAIMED, Readings
 from .shared import percent
 
@@ -58,29 +57,29 @@ def shares(run: Run, at_burst: Mapping[str, Launch], at_design: Mapping[str, Lau
     return Table("L(0,2) in what each simulated source launches (%)", header, rows)
 
 
-def echoes(run: Run, pulse: Transient, bench: Specimen, times: Array) -> None:
-    """The envelope of the axial velocity against z and time: its axisymmetric part, and all the rest."""
-    device, end = bench.device, bench.device.length + bench.after
-    z, theta = np.linspace(-bench.before, end, 220), np.linspace(0, device.sector, 6, endpoint=False)[:, None]
-    # The bore is the one surface that the notch leaves whole.
-    v = hilbert(pulse.velocity(device.pipe.inner_radius, theta, z, times[::3])[..., 2], axis=0)
-    parts = {"order 0": abs(v.mean(axis=1)), "all other orders": v.std(axis=1)}
-    peak, speed = (
-        max(part.max() for part in parts.values()),
-        mode(device.pipe, 1e3 * run.parameters["burst_khz"], "L(0,2)"),
-    )
-    figure, panels = plt.subplots(1, 2, figsize=(7.2, 3.8), sharey=True)
-    for axes, (name, part) in zip(panels, parts.items(), strict=True):
-        axes.pcolormesh(
-            1e3 * z, 1e3 * times[::3], part / peak, cmap=plots.style.MAGNITUDE, vmin=0, vmax=1, rasterized=True
-        )
-        axes.vlines([0, 1e3 * device.length], 0, 1e3 * times[-1], "w", linestyle="--", linewidth=0.6)
-        axes.set(xlabel="$z$ (mm)", title=f"simulated, {name}", ylim=(0, 1e3 * times[-1]))
-    panels[0].set_ylabel("time (ms)")
-    plots.colour_bar(figure, panels, "envelope of $v_z$ / largest", signed=False, aspect=25)
-    plots.letter(panels)
+def _envelopes(pulse: Transient, z: Array, times: Array) -> dict[str, Array]:
+    """Of the axial velocity (times, z) in the bore, the one surface that the notch leaves whole."""
+    theta = np.linspace(0, pulse.device.sector, 6, endpoint=False)[:, None]
+    v = hilbert(pulse.velocity(pulse.device.pipe.inner_radius, theta, z, times)[..., 2], axis=0)
+    return {"order 0": abs(v.mean(axis=1)), "all other orders": v.std(axis=1)}
+
+
+def echoes(run: Run, pulses: Mapping[str, Transient], bench: Specimen, times: Array) -> None:
+    z, shown = np.linspace(-bench.before, bench.device.length + bench.after, 220), times[::3]
+    figure, panels = plt.subplots(len(pulses), 2, figsize=(7.2, 5.6), sharex=True, sharey=True)
+    for row, (source, pulse) in zip(panels, pulses.items(), strict=True):
+        parts = _envelopes(pulse, z, shown)
+        peak = max(part.max() for part in parts.values())
+        for axes, (name, part) in zip(row, parts.items(), strict=True):
+            axes.pcolormesh(
+                1e3 * z, 1e3 * shown, part / peak, cmap=plots.style.MAGNITUDE, vmin=0, vmax=1, rasterized=True
+            )
+            axes.vlines([0, 1e3 * bench.device.length], 0, 1e3 * shown[-1], "w", linestyle="--", linewidth=0.6)
+            axes.set(xlabel="$z$ (mm)", ylabel="time (ms)", title=f"{source}: {name}", ylim=(0, 1e3 * shown[-1]))
+            axes.label_outer()
+    plots.colour_bar(figure, list(panels.flat), "simulated envelope of $v_z$ / largest in the row", False, aspect=35)
+    plots.letter(panels.flat)
     run.save(figure, "specimen_echoes")
-    run.say(f"L(0,2) would cross the whole pipe in {1e3 * (end + bench.before) / speed.group_velocity:.2f} ms.")
 
 
 def scan(run: Run, field: Field) -> None:

@@ -136,7 +136,7 @@ def scan(axes: Axes, field: Field, time: float) -> Axes:
     lines, which = angles(theta)
     around = np.degrees(lines[which] - 2 * math.pi * np.floor(lines.mean() / (2 * math.pi) + 0.25))
     axes.scatter(
-        1e3 * z, around, c=values / (np.nanmax(abs(values)) or 1), s=14, marker="s", linewidths=0, **_colours(True)
+        1e3 * z, around, c=values / (np.nanmax(abs(values)) or 1), s=24, marker="s", linewidths=0, **_colours(True)
     )
     title = f"{field.title.lower()} {name}, $t$ = {1e3 * now.steps[0]:.3f} ms"
     axes.set(xlabel="$z$ (mm)", ylabel=r"$\theta$ (degrees)", title=title)
@@ -192,15 +192,17 @@ def mesh_of(axes: Axes) -> Collection:
     return axes.collections[0]
 
 
-def spectrum(axes: Axes, found: Spectrum, curves: Sequence[Curve] = (), order: int | None = None) -> Axes:
-    """A spectrum in dB below its peak, for all orders or for one.
+def spectrum(
+    axes: Axes, found: Spectrum, curves: Sequence[Curve] = (), order: int | None = None, span: float = 25
+) -> Axes:
+    """A spectrum down to `span` dB below its peak, for all orders or for one.
 
     The dispersion curves are pale bands behind it, named along the top, so that they hide nothing.
     """
     amplitude = found.amplitude if order is None else found.by_order[order]
     level = 20 * np.log10(np.maximum(amplitude / found.amplitude.max(), 1e-6))
     khz, k = found.frequencies / 1e3, found.wavenumbers
-    axes.pcolormesh(k, khz, level, cmap=_INK, vmin=-30, vmax=0, shading="nearest", rasterized=True, zorder=2)
+    axes.pcolormesh(k, khz, level, cmap=_INK, vmin=-span, vmax=0, shading="nearest", rasterized=True, zorder=2)
     names = {}
     for curve in curves:
         if ((curve.frequency >= found.frequencies[0]) & (curve.frequency <= found.frequencies[-1])).any():

@@ -82,11 +82,11 @@ def optical_plate(axes: Axes, rise: float, base: float, steps: int) -> Axes:
     _render(axes, triangles, np.tile(_GLASS, (len(triangles), 1)), view, shade=0.45)
     # The dimensions stand clear of the plate, on lines drawn out from the corners of its step.
     (edge, foot), (_, knee), (_, head) = (view[:2] @ [1, 0, z] for z in (0, base, top))
-    axes.hlines([foot, knee, head], edge + 0.04, 1.32, color="k", linewidth=0.4)
+    axes.hlines([foot, knee, head], -1.3, edge - 0.03, color="k", linewidth=0.4)
     for low, high, name in ((foot, knee, "$h_0$"), (knee, head, "$h_s$" if steps == 1 else f"$h_s/{steps}$")):
-        dimension(axes, (1.24, low), (1.24, high), "")
-        axes.text(1.36, (low + high) / 2, name, va="center", fontsize=10)
-    axes.set_xlim(-1.05, 1.8)
+        dimension(axes, (-1.22, low), (-1.22, high), "")
+        axes.text(-1.34, (low + high) / 2, name, ha="right", va="center", fontsize=10)
+    axes.set_xlim(-1.8, 1.05)
     return axes
 
 

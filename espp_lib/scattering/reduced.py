@@ -125,7 +125,9 @@ class Reduced:
 
     def _learn(self, problem: Problem, last: bool) -> bool:
         """Take in a full solve. Returns whether the basis had predicted it already."""
-        radiation, sources = problem.radiation, problem.sources
+        # Projection squares the error of a snapshot, so only those that test the basis need refining. At first there
+        # is none to test, and refining one source shows whether single precision will do.
+        radiation, sources = problem.radiation, problem.sources[: None if self.basis.shape[1] else 1]
         full = Factorised(self.ends, radiation)
         snapshots = full.refined(sources, SWEEP_TOLERANCE / 20)
         if self.basis.shape[1]:

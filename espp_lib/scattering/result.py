@@ -65,6 +65,11 @@ class Everywhere:
     def device(self) -> Device:
         raise NotImplementedError
 
+    @property
+    def symmetry(self) -> int:
+        """How many times the field repeats round the pipe, but for its phase."""
+        return self.device.symmetry
+
     def _sample(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool) -> Array:
         raise NotImplementedError
 
@@ -82,7 +87,9 @@ class Everywhere:
 
     def flux_ratio(self, upstream: Sequence[float], downstream: Sequence[float], squared: bool = True) -> float:
         """The paper's measure, after over before, on the wall between two pairs of z. It is not a power fraction."""
-        return flux.ratio((self, self), self.device.pipe, self.frequency, (upstream, downstream), squared)
+        return flux.ratio(
+            (self, self), self.device.pipe, self.frequency, (upstream, downstream), squared, self.symmetry
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -35,6 +35,14 @@ class Piece(Protocol):
     def absorbed(self, omega: float) -> float: ...
 
 
+def _summed(a: Array, rows: Array, b: Array, columns: Array) -> Array:
+    """The sum over w of a[w, row] b[w, column, :], for each pair of a row and a column."""
+    if a.shape[1] * b.shape[1] > 4 * len(rows):
+        return np.asarray(np.einsum("wp,wpc->pc", a[:, rows], b[:, columns]))
+    # On a grid nearly every pair is wanted, and one product of matrices gives them all.
+    return np.asarray(np.tensordot(a, b, (0, 0))[rows, columns])
+
+
 @dataclass(frozen=True, eq=False)
 class Train:
     """Waves shape(r) exp(i k (distance - origin)) of one order, on plain pipe between two distances.
@@ -74,12 +82,12 @@ class Train:
     def at(self, r: Array, distance: Array, stress: bool) -> Array:
         nearest = np.where(self.wavenumbers.imag > 0, distance.min(), distance.max())
         alive = self.wavenumbers.imag * (nearest - self.origins) < _DEAD
-        k, (radii, which) = self.wavenumbers[alive], np.unique(r, return_inverse=True)
-        travel = np.exp(1j * k[:, None] * (distance - self.origins[alive, None]))
-        shapes = profiles(self.wall, self.shapes[alive], self.m, k, radii, stress)
-        return np.asarray(
-            travel.T @ shapes[:, 0] if len(radii) == 1 else np.einsum("wp,wpc->pc", travel, shapes[:, which])
-        )
+        if not alive.any():
+            return np.zeros((len(r), 6 if stress else 3), complex)
+        (places, place), (radii, radius) = np.unique(distance, return_inverse=True), np.unique(r, return_inverse=True)
+        k = self.wavenumbers[alive]
+        travel = np.exp(1j * k[:, None] * (places - self.origins[alive, None]))
+        return _summed(travel, place, profiles(self.wall, self.shapes[alive], self.m, k, radii, stress), radius)
 
     def absorbed(self, omega: float) -> float:
         """The mean power in W that the material takes: -omega / 2 times the integral of strain* : Im C : strain.
@@ -143,9 +151,10 @@ def _on_mesh(solutions: Sequence[Solution], r: Array, theta: Array, z: Array, st
 
 def _beyond(solutions: Sequence[Solution], end: int, r: Array, theta: Array, distance: Array, stress: bool) -> Array:
     # Points on one circle share everything but the factor exp(i m theta).
-    circles, which = np.unique(r + 1j * distance, return_inverse=True)
+    circles, circle = np.unique(r + 1j * distance, return_inverse=True)
+    angles, angle = np.unique(theta, return_inverse=True)
     orders = solutions[0].ends.orders.tolist()
-    around = np.exp(1j * np.outer(orders, theta))[..., None]
+    around = np.exp(1j * np.outer(orders, angles))
 
     def one(solution: Solution) -> Array:
         by_order = np.zeros((len(orders), len(circles), 6 if stress else 3), complex)
@@ -154,12 +163,10 @@ def _beyond(solutions: Sequence[Solution], end: int, r: Array, theta: Array, dis
             if (here := piece.covers(circles.real, circles.imag)).any():
                 by_order[orders.index(piece.m), here] = piece.at(circles.real[here], circles.imag[here], stress)
                 covered |= here
-        total = np.zeros((len(r), by_order.shape[2]), complex)
-        for order in np.flatnonzero(by_order.any(axis=(1, 2))):
-            total += around[order] * by_order[order, which]
-        return np.where(covered[which, None], total, np.nan)
+        by_order[:, ~covered] = np.nan
+        return _summed(around, angle, by_order * (1 if end else _MIRROR_STRESS if stress else MIRROR_Z), circle)
 
-    return np.asarray(np.array(share(one, solutions)) * (1 if end else _MIRROR_STRESS if stress else MIRROR_Z))
+    return np.array(share(one, solutions))
 
 
 @one_blas_thread()

@@ -27,7 +27,7 @@ _DEGREE = 4
 _LAYERS = (0.03, 0.18)
 # The potential's unit, in V. It makes the electric terms about as large as the elastic ones.
 _VOLTS = 1e10
-_TOLERANCE, _MOST_MOMENTS = 1e-6, 30
+_TOLERANCE, _MOST_MOMENTS = 1e-4, 30
 
 
 @dataclass(frozen=True)
@@ -131,32 +131,57 @@ def _placements(cap: Cap, slabs: list[_Slab], wall: Wall, m: int) -> tuple[spars
         ports[-1, disc, 3, -1] = (m == 0) / _VOLTS
     # The axis has one value at all angles: u_z and the potential for m = 0, and u_theta = i m u_r for |m| = 1.
     free[:, 0] &= np.array([abs(m) == 1, False, m == 0, m == 0])
-    placing = sparse.eye_array(free.size, dtype=complex, format="lil")
     on_axis = 4 * len(radii) * np.arange(len(free))
-    placing[on_axis + 1, on_axis] = 1j * m
+    tied = sparse.coo_array((np.full(len(free), 1j * m), (on_axis + 1, on_axis)), shape=(free.size, free.size))
+    placing = sparse.eye_array(free.size) + tied
     return sparse.csr_array(placing.tocsc()[:, np.flatnonzero(free)]), ports.reshape(free.size, -1)
 
 
 class CapModel:
     """The body reduced, for frequencies about `frequency` (Hz), to its ports and a few shapes of its own."""
 
+    basis: Array
+    stiffness: Array
+    mass: Array
+
     def __init__(self, cap: Cap, pipe: Pipe, wall: Wall, stub: float, m: int, frequency: float) -> None:
         self.m, self.slabs = m, _slabs(cap, pipe, stub, frequency)
-        self._whole = [sum(parts) for parts in zip(*(slab.matrices(m) for slab in self.slabs), strict=True)]
+        whole: list[sparse.csr_array] = [
+            sum(parts) for parts in zip(*(slab.matrices(m) for slab in self.slabs), strict=True)
+        ]
         free, ports = _placements(cap, self.slabs, wall, m)
-        self._port_count, self._push = ports.shape[1], np.zeros(len(ports))
+        self._port_count, push = ports.shape[1], np.zeros(len(ports))
         if m == 0 and not cap.piezo:
             r, weight = self.slabs[-1].across.quadrature
             pressed = (weight * (r < cap.driven_radius)) @ self.slabs[-1].across.basis(r)[0]
-            self._push.reshape(-1, len(pressed), 4)[-1, :, 2] = -pressed
-        self._reduce(free, ports, 2 * math.pi * frequency)
+            push.reshape(-1, len(pressed), 4)[-1, :, 2] = -pressed
+        # Most of the grid is empty space, or has no potential.
+        self._used = used = (abs(free).sum(axis=1) > 0) | ports.any(axis=1)
+        self._whole, self._push = [matrix[used][:, used] for matrix in whole], push[used]
+        self._reduce(free[used], ports[used], 2 * math.pi * frequency)
 
-    def _project(self, basis: Array) -> None:
-        self.basis = basis
-        self.stiffness, self.mass = (basis.conj().T @ (matrix @ basis) for matrix in self._whole)
-        drive = self._port_count - 1
-        self.stiffness[:, drive] -= self._push @ basis.conj()
-        self.stiffness[drive] -= self._push @ basis
+    def on_grid(self, weights: Array) -> Array:
+        """The unknowns (nodes along z, radial line) for these weights of the basis."""
+        values = np.zeros(len(self._used), complex)
+        values[self._used] = self.basis @ weights
+        return values.reshape(len(self.slabs[0].along.nodes), -1)
+
+    def _add(self, shapes: Array) -> Array:
+        """Extend the basis, and K and M on it. Returns the mass matrix times the new shapes."""
+        (stiffness, mass), old = self._whole, self.basis
+        self.basis = np.hstack([old, shapes])
+        inertia = mass @ shapes
+        # The rows of K are found apart from its columns, since losses make it other than Hermitian.
+        left, right, weighed = (
+            f.conj().T @ self.basis for f in (stiffness.conj().T @ shapes, stiffness @ shapes, inertia)
+        )
+        count = old.shape[1]
+        self.stiffness = np.block([[self.stiffness, right[:, :count].conj().T], [left]])
+        self.mass = np.block([[self.mass, weighed[:, :count].conj().T], [weighed]])
+        drive, work = self._port_count - 1, self._push @ shapes
+        self.stiffness[count:, drive] -= work.conj()
+        self.stiffness[drive, count:] -= work
+        return np.asarray(inertia)
 
     def _reduce(self, free: sparse.csr_array, ports: Array, omega: float) -> None:
         """Add the response to the inertia of the last shapes, until the ports' matrix stops changing over the band."""
@@ -170,17 +195,16 @@ class CapModel:
 
         forces = -(shifted @ ports)
         forces[:, -1] += self._push
-        held = ports + response(forces)
-        # Shapes that leave the ports at rest, orthonormal in the mass matrix.
-        own, latest, before = held[:, :0], held, np.zeros(())
+        self.basis, self.stiffness, self.mass = ports[:, :0], np.zeros((0, 0)), np.zeros((0, 0))
+        inertia, before = self._add(ports + response(forces)), np.zeros(())
         for _ in range(_MOST_MOMENTS):
-            latest = response(mass @ latest)
-            latest /= np.maximum(np.sqrt((latest.conj() * (mass @ latest)).sum(axis=0).real), 1e-300)
-            latest -= own @ (own.conj().T @ (mass @ latest))
+            # The body's own shapes leave the ports at rest, and are orthonormal in the mass matrix.
+            own, latest = self.basis[:, self._port_count :], response(inertia)
+            inertia = mass @ latest
+            sizes = np.maximum(np.sqrt((latest.conj() * inertia).sum(axis=0).real), 1e-300)
+            latest = (latest - own @ (inertia.conj().T @ own).conj().T) / sizes
             squares, directions = np.linalg.eigh(latest.conj().T @ (mass @ latest))
-            latest = latest @ (directions[:, squares > 1e-8] / np.sqrt(squares[squares > 1e-8]))
-            own = np.hstack([own, latest])
-            self._project(np.hstack([held, own]))
+            inertia = self._add(latest @ (directions[:, squares > 1e-8] / np.sqrt(squares[squares > 1e-8])))
             now = np.array([self.condensed(omega * (part + 0.02j))[0] for part in (0.3, 1.0, 1.4)])
             size = np.maximum(np.sqrt(abs(now[0].diagonal())), 1e-150)
             if (abs(now - before) / np.outer(size, size)).max() < _TOLERANCE:
@@ -218,7 +242,7 @@ class CapField:
 
     def at(self, r: Array, distance: Array, stress: bool) -> Array:
         values, which = np.zeros((len(r), 6 if stress else 3), complex), self._slab_at(r, distance)
-        lines = (self.model.basis @ self.weights).reshape(len(self.model.slabs[0].along.nodes), -1)
+        lines = self.model.on_grid(self.weights)
         for index, slab in enumerate(self.model.slabs):
             if not (here := which == index).any():
                 continue
@@ -228,9 +252,8 @@ class CapField:
                 gradient = np.einsum("apsl,apl->ps", slab.gradients(radii, self.model.m), [value, slope])
                 values[here] = np.einsum("pij,pj->pi", slab.constitutive(radii), gradient)[:, :6]
             else:
-                values[here] = np.einsum("pn,pnc->pc", slab.across.basis(radii)[0], value.reshape(len(radii), -1, 4))[
-                    :, :3
-                ]
+                displacements = value.reshape(len(radii), -1, 4)[..., :3]
+                values[here] = np.einsum("pn,pnc->pc", slab.across.basis(radii)[0], displacements)
         mirror = np.array([1, 1, 1, -1, 1, -1] if stress else [1, -1, 1])
         return values * mirror if self.m < 0 else values
 

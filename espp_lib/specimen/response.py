@@ -36,6 +36,10 @@ class Response(Tabular, Everywhere):
     def device(self) -> Device:
         return self.specimen.device
 
+    @property
+    def symmetry(self) -> int:
+        return self.device.symmetry if len(self.parts) == 1 else 1
+
     def waves(self, end: int, outwards: bool) -> list[Wave]:
         """The modes at the device's near (0) or far (1) face that go away from it, or towards it."""
         return [
@@ -154,6 +158,12 @@ class Responses(Tabular, list[Response]):
         """Displacement or stress, (frequencies, *points, 3 or 6)."""
         by_orders = zip(*(each.parts for each in self), strict=True)
         return np.asarray(sum(sample([part.solution for part in parts], r, theta, z, stress) for parts in by_orders))
+
+    def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
+        return self.sample(r, theta, z)
+
+    def stress(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
+        return self.sample(r, theta, z, stress=True)
 
     def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
         """The displacement, and the stress if asked for, at these points. Those in empty space are left out."""

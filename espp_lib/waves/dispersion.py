@@ -204,17 +204,18 @@ class Curve:
 def family_curves(family: Family, m: int, k: Array, top: float, trimmed: bool = False) -> list[Curve]:
     """The branches that come below `top` (Hz). `trimmed` leaves out the points that a plot up to `top` cannot show."""
     omega, speed, vectors = family.states(k, below=2 * math.pi * top)
+    tiny = 1e-5 / family.wall.edges[-1]
     if (k == 0).any():
         omega[k == 0] = family.omegas(np.zeros(1), omega.shape[1])
         # A rigid motion has no slope of its own, so take the limit along its branch.
-        limit = family.states(np.array([1e-5 / family.wall.edges[-1]]))[1][0, : omega.shape[1]]
-        speed[k == 0] = np.where(omega[k == 0] == 0, limit, 0.0)
+        _, limit, shapes = (part[0, ..., : omega.shape[1]] for part in family.states(np.array([tiny])))
+        speed[k == 0], vectors[k == 0] = np.where(omega[k == 0] == 0, limit, 0.0), shapes
     shown = omega <= 2 * math.pi * top
     kept = binary_dilation(shown, np.ones((3, 1))) if trimmed else shown.any(axis=0) & np.ones_like(shown)
     roots = k[:, None] + np.zeros(omega.shape, complex)
     if family.wall.is_damped:
-        point, branch = at = np.nonzero(kept & (k != 0)[:, None])
-        roots[at], followed = follow(family, omega[at], k[point], vectors[point, :, branch])
+        point, branch = at = np.nonzero(kept & (omega > 0))
+        roots[at], followed = follow(family, omega[at], np.where(k == 0, tiny, k)[point], vectors[point, :, branch])
         speed[at] = family.energy_speeds(omega[at], roots[at], followed)[0]
     columns = (roots.real, omega / (2 * math.pi), speed, roots.imag * np.sign(speed))
     return [

@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 
 from ..checks import Array, TooLargeError, integer
 from ..labels import Label, families
+from ..machine import one_blas_thread
 from ..materials import Orthotropic
 from ..pipe import Pipe
 from .displacement import rigid_motions
@@ -147,6 +148,7 @@ class Collocation:
         inertia = np.maximum((shapes.conj() * (self.wall.mass @ shapes)).real.sum(axis=(1, 2)), 1e-300)
         return (abs(strains) ** 2).sum(axis=0) / inertia, (strains.conj() * 1j * g[2]).real.sum(axis=0) / inertia
 
+    @one_blas_thread()
     def roots(self, wavenumber: float) -> Roots:
         """Solve the eigenproblem, and test each finite root.
 
