@@ -29,7 +29,7 @@ notebooks: $(READY)
 		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb
 
 benchmarks: $(READY)
-	for name in modes solver specimen reader design; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in modes curves solver specimen reader design; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 # Pin the newest versions that pyproject.toml allows. This needs uv.
 lock:

@@ -24,7 +24,7 @@ def write(folder, rows):
     export, plain = Path(folder, f"export{rows}.txt"), Path(folder, f"plain{rows}.txt")
     np.savetxt(export, table, "%.15E %.15E %.15E" + " %.15E%+.15Ei" * 3, header=f"x y z {names}", comments="% ")
     np.savetxt(plain, table, "%.15E")
-    return export, plain
+    return str(export), str(plain)
 
 
 def analyse(path):
@@ -39,7 +39,7 @@ def measure(path):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         (export, plain), (small, _) = (apart(write, folder, rows) for rows in (ROWS, ROWS // 10))
-        (ours, memory), (tenth, _), size = apart(measure, export), apart(measure, small), export.stat().st_size
+        (ours, memory), (tenth, _), size = apart(measure, export), apart(measure, small), Path(export).stat().st_size
         baseline = seconds(lambda: np.loadtxt(plain), 3)
     print(f"numpy.loadtxt on {9 * ROWS} numbers: {baseline:.2f} s")
     print(f"read_field and conversion on {size / 1e6:.0f} MB: {ours:.2f} s, {ours / baseline:.1f} times (target 3)")

@@ -1,47 +1,58 @@
-"""The 3D solver against SciPy's sparse LU on a sector model of the notch with about 26,000 unknowns."""
+"""The 3D solver against that of the first release."""
+
+import csv
+import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import scipy.sparse as sparse
-from scipy.sparse.linalg import splu
-from timing import apart, peak_bytes, seconds
+from timing import RELEASE, ROOT, apart, before_and_after, checkout, peak_bytes, seconds
 
 import espp_lib as espp
 from espp_lib.paper import ALUMINIUM_PIPE, NOTCH
-from espp_lib.scattering.ends import Ends
-from espp_lib.scattering.model import Model
-from espp_lib.scattering.resolution import mesh_frequency
-
-FREQUENCY, BASELINE_MESH = 62e3, espp.Accuracy(3, 2.0, (0.2,))
 
 
-def sparse_lu():
-    """Assemble the sector with its modal ends, factorise it, and solve for one incident wave."""
-    ends = Ends(Model(NOTCH, mesh_frequency(FREQUENCY), BASELINE_MESH, 0))
-    radiation, inner = ends.at(FREQUENCY), ends.model.unknowns - ends.size
-    impedance = radiation.impedance()
-    closure = sparse.block_diag(
-        [sparse.csc_array((inner, inner)), ends.forces(impedance @ ends.coefficients(np.eye(ends.size)))]
-    )
-    load = ends.forces(radiation.loads(impedance, [(0, list(ends.orders).index(0), 2)]))
-    matrix = sparse.csc_array(ends.model.matrix(2 * np.pi * FREQUENCY) - closure)
-    matrix.eliminate_zeros()
-    return splu(matrix).solve(np.r_[np.zeros(inner), load[:, 0]])
+def notch():
+    """The time of a solve at default accuracy, and its largest error in any power."""
+    result = espp.scatter(NOTCH, 62e3)
+    with (ROOT / "tests" / "reference" / "scattering.csv").open() as stream:
+        rows = [row for row in csv.DictReader(stream) if row["device"] == "notch"]
+    error = max(abs(getattr(result, row["side"])[row["label"]] - float(row["power_fraction"])) for row in rows)
+    return seconds(lambda: espp.scatter(NOTCH, 62e3), 5), error
 
 
 def sweep():
-    return seconds(lambda: espp.sweep(NOTCH, np.linspace(55e3, 70e3, 100), progress=False)), peak_bytes()
+    return seconds(lambda: espp.sweep(NOTCH, np.linspace(55e3, 70e3, 100))), peak_bytes()
+
+
+def two_sweeps(library):
+    with ThreadPoolExecutor(2) as pool:
+        return max(time for time, _ in pool.map(lambda _: apart(sweep, library=library), range(2)))
+
+
+def large_pipe():
+    """A half-depth notch, 3.2 mm wide, over 11 % of a 24-inch pipe's circumference."""
+    pipe, angle = espp.Pipe(0.29527, 0.3048 - 0.29527, espp.STEEL), 0.11 * 2 * math.pi
+    outline = [(0, 0), (angle, 0), (angle, 0.0032), (0, 0.0032)]
+    device = espp.Device(pipe, [espp.Region(0.3048 - pipe.thickness / 2, 0.3048, None, outline)], 1, 0.0032)
+    return seconds(lambda: espp.scatter(device, 30e3, "T(0,1)", accuracy="coarse")), peak_bytes()
+
+
+def groove(length):
+    return seconds(lambda: espp.scatter(espp.groove(ALUMINIUM_PIPE, 0.00125, 0.138, length, 3), 62e3), 2)
+
+
+def speed(old, new, target):
+    return f"{old:.2f} s to {new:.2f} s, {old / new:.1f} times faster (target {target})"
 
 
 if __name__ == "__main__":
-    swept, memory = apart(sweep)
-    unknowns, baseline = len(sparse_lu()), seconds(sparse_lu, 2)
-    print(f"sparse LU, {unknowns} unknowns: {baseline:.1f} s with assembly")
-    for name, accuracy in (("the same mesh", BASELINE_MESH), ("default accuracy", "default")):
-        size = espp.scatter(NOTCH, FREQUENCY, accuracy=accuracy).unknowns
-        time = seconds(lambda accuracy=accuracy: espp.scatter(NOTCH, FREQUENCY, accuracy=accuracy), 3)
-        print(f"scatter, {name}, {size} unknowns: {time:.2f} s, {baseline / time:.1f} times faster (target 3)")
-    print(f"sweep of 100, default accuracy: {swept:.1f} s, {100 * baseline / swept:.0f} times faster (target 20)")
-    print(f"its peak memory: {memory / 1e9:.2f} GB (target 2)")
-    grooves = [espp.groove(ALUMINIUM_PIPE, 0.00125, 0.138, length, 3) for length in (0.138, 1.38)]
-    short, long = (seconds(lambda device=device: espp.scatter(device, FREQUENCY), 2) for device in grooves)
-    print(f"a groove ten times longer: {short:.1f} s and {long:.1f} s, {long / short:.1f} times (target about 10)")
+    (old, old_error), (new, error) = before_and_after(notch)
+    print(f"notch: {speed(old, new, 4)}; error {old_error:.4f} to {error:.4f} (target 0.005)")
+    (old, old_memory), (new, memory) = before_and_after(sweep)
+    print(f"sweep of 100: {speed(old, new, 3)}; {old_memory / 1e9:.2f} to {memory / 1e9:.2f} GB (target 1)")
+    print(
+        f"two at once: {two_sweeps(checkout(RELEASE)) / old:.1f} to {two_sweeps(ROOT) / new:.1f} times one (target 2.2)"
+    )
+    (old, old_memory), (new, memory) = before_and_after(large_pipe)
+    print(f"24-inch pipe: {speed(old, new, 4)}; {old_memory / 1e9:.1f} to {memory / 1e9:.1f} GB (target 3)")
+    print(f"a groove ten times longer: {apart(groove, 1.38) / apart(groove, 0.138):.1f} times the time")

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import repeat
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,7 +33,7 @@ _CONTAINER_FILES = (("memory.max", "memory.stat"), ("memory/memory.limit_in_byte
 
 _this_thread = threading.local()
 _lock = threading.Lock()
-_blas_limits: list[Any] = []
+_users_settings: list[list[int]] = []
 
 
 @cache
@@ -51,20 +52,38 @@ def workers() -> int:
     return int(wanted)
 
 
-_controller = cache(ThreadpoolController)
+@cache
+def _blas_libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def _set_blas_threads(counts: Iterable[int]) -> None:
+    for library, count in zip(_blas_libraries(), counts, strict=False):
+        library.set_num_threads(count)
+        # Since threadpoolctl 3.8, the thread that sets a limit keeps all others from changing it until it lets go.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Also a decorator. Calls may nest or overlap: the user's setting comes back when the last of them ends."""
     with _lock:
-        _blas_limits.append(None if _blas_limits else _controller().limit(limits=1, user_api="blas"))
+        _users_settings.append([] if _users_settings else [library.num_threads for library in _blas_libraries()])
+        if _users_settings[-1]:
+            _set_blas_threads(repeat(1))
     try:
         yield
     finally:
         with _lock:
-            if limit := _blas_limits.pop():
-                limit.restore_original_limits()
+            _set_blas_threads(_users_settings.pop())
+
+
+def _start_worker() -> None:
+    _this_thread.is_worker = True
+    # A BLAS that is built on OpenMP has a setting for each thread.
+    with _lock:
+        _set_blas_threads(repeat(1))
 
 
 def in_worker() -> bool:
@@ -78,7 +97,7 @@ def share(function: Callable[[A], B], items: Iterable[A]) -> list[B]:
     threads = min(workers(), len(items), _MOST_THREADS)
     if threads < 2 or in_worker():
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_this_thread, "is_worker", True))
+    pool = ThreadPoolExecutor(threads, initializer=_start_worker)
     try:
         return list(pool.map(function, items))
     finally:

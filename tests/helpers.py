@@ -1,11 +1,14 @@
 """Pipes, reference tables and made-up fields that several test files use."""
 
 import csv
+import json
 from pathlib import Path
 
 import numpy as np
+import papermill
 
 import espp_lib as espp
+from espp_lib.cli import own_kernel
 from espp_lib.paper import ALUMINIUM_PIPE as THICK
 
 ROOT = Path(__file__).parents[1]
@@ -15,6 +18,14 @@ UPSTREAM, DOWNSTREAM = (-0.23, -0.08), (0.24, 0.46)
 def reference(name):
     with (ROOT / "tests" / "reference" / name).open(newline="") as stream:
         return list(csv.DictReader(stream))
+
+
+def rerun(notebook, folder, **parameters):
+    """Run a notebook, given by its name or its path, and return its results."""
+    source = ROOT / "notebooks" / f"{notebook}.ipynb" if isinstance(notebook, str) else notebook
+    with own_kernel() as kernel:
+        papermill.execute_notebook(source, folder / "out.ipynb", parameters, cwd=folder, progress_bar=False, **kernel)
+    return json.loads((folder / "output" / f"{source.stem}.json").read_text())
 
 
 def reference_powers(device):

@@ -33,9 +33,17 @@ def test_the_report(best, tmp_path):
     for edge in (low, high):
         assert espp.scatter(best.device, edge, accuracy="coarse").transmitted["F(3,2)"] == pytest.approx(0.5, abs=0.02)
     faster = espp.Pipe(0.02, 0.01, espp.Material(70e9 * 1.005**2, 0.33, 2710))
-    direct = espp.scatter(espp.groove(faster, **best.recipe.arguments), 62e3, accuracy="coarse").transmitted["F(3,2)"]
+    # Its waves are longer, so it needs more elements to a wavelength to have the same mesh.
+    same_mesh = espp.Accuracy(3, 1.8 * 1.005, ())
+    direct = espp.scatter(espp.groove(faster, **best.recipe.arguments), 62e3, accuracy=same_mesh).transmitted["F(3,2)"]
     assert report.losses["wave speed, 0.5 %"][1] == pytest.approx(best.search_power - direct, abs=3e-3)
     assert report.eq6.transmitted["F(3,2)"] < 0.5
+    weights = np.exp(-8 * np.log(2) * ((report.sweep.frequencies / 62e3 - 1) / 0.05) ** 2)
+    energies = (abs(report.pulse.after) ** 2).sum() / (abs(report.pulse.before) ** 2).sum()
+    expected = np.average(report.sweep.transmitted["F(3,2)"], weights=weights)
+    assert (report.pulse.energy, energies) == pytest.approx((expected, expected), rel=1e-2)
+    pressed, disc = (each.purity("F(3,2)") for each in report.benches)
+    assert pressed > 0.97 and disc < 0.3 and "dilutes" in repr(report)
     report.save(tmp_path / "report.html")
     assert "not tested on a real pipe" in (tmp_path / "report.html").read_text()
 
@@ -50,12 +58,42 @@ def test_an_executor_changes_nothing():
 
 def test_the_papers_shapes_over_a_band():
     job = SMALL_JOB | {"frequency": None, "band": (62e3, 63e3)}
-    design = espp.optimise(THICK, **job, shapes=("notch", "join", "collar"), accuracy=ROUGH)
+    design = espp.optimise(THICK, **job, shapes=("notch", "join", "collar"), accuracy=ROUGH, confirm=ROUGH)
     assert list(design.by_shape) == ["notch", "join", "collar"]
     assert design.power == max(design.by_shape.values()) > 0.05
     assert design.device.length <= 0.15
-    assert list(design.results.frequencies) == [62e3, 62.5e3, 63e3]
+    assert design.results.frequencies == pytest.approx(np.linspace(62e3, 63e3, 61))
     assert any("Below 90 %" in note for note in design.notes)
+
+
+def test_a_band_below_the_cutoff_names_one_that_works_and_beats_an_even_groove(best):
+    limits = {"max_length": 0.55, "min_thickness": 0.008, "confirm": "coarse"}
+    with pytest.raises(espp.CutOffError, match="59.685 kHz") as caught:
+        espp.optimise(THICK, band=(59e3, 61.5e3), **limits)
+    low, high = map(float, re.search(r"band=\((\d+), (\d+)\)", str(caught.value)).groups())
+    design = espp.optimise(THICK, band=(low, high), **limits)
+    even = espp.sweep(best.device, np.linspace(60.75e3, 63.25e3, 11), accuracy="coarse").transmitted["F(3,2)"]
+    assert high - low == 2500 and design.device.length <= 0.55
+    assert design.power > 1.15 * even.mean() and design.worst > 2 * even.min()
+    assert np.ptp(design.recipe.arguments["period"]) > 0.01
+    assert espp.scatter(design.device, design.result.frequency).distance(design.result) < 0.02
+
+
+def test_a_rib_cuts_nothing():
+    design = espp.optimise(THICK, 62e3, "F(3,2)", 0.6, shapes="rib", material=espp.ALUMINIUM, max_height=0.002)
+    assert design.power >= 0.99 and design.device.length <= 0.6
+    assert design.device.radii[:2] == pytest.approx(THICK.radii) and design.device.radii[-1] <= 0.032
+
+
+def test_what_an_adhesive_costs():
+    glue = espp.Layer(2e-4, espp.EPOXY)
+    job = {"max_length": 0.06, "shapes": "rib", "adhesive": glue, "accuracy": ROUGH, "confirm": ROUGH}
+    design = espp.optimise(THICK, 62e3, **job)
+    bonds = espp.assess(design, span=0.01, burst=(62e3, 0.005), sources=[]).bonds
+    absorbed = {name: pair[1] for name, pair in bonds.items()}
+    assert absorbed["a perfect bond"] == absorbed["without its losses"] == 0
+    assert absorbed["as designed, 0.2 mm"] == pytest.approx(design.result.absorbed) and design.result.absorbed > 1e-4
+    assert absorbed["with twice its losses"] == pytest.approx(2 * design.result.absorbed, rel=0.1)
 
 
 def test_wall_coupling_is_the_change_of_wavenumber_with_the_wall():

@@ -5,27 +5,21 @@ import re
 import shutil
 import subprocess
 import sys
+from itertools import pairwise
 
 import nbformat
 import numpy as np
 import papermill
 import pytest
-from helpers import DOWNSTREAM, ROOT, Mixture, grid
+from helpers import DOWNSTREAM, ROOT, Mixture, grid, rerun
 
 import espp_lib as espp
 from espp_lib.cli import main, own_kernel
-from espp_lib.notebook import Run, bundle
+from espp_lib.notebook import Run, bundle, parameters
 from espp_lib.notebook.claims import write_claims
-from espp_lib.notebook.parameters import DEFAULTS
+from espp_lib.notebook.parameters import DECLARED, DEFAULTS, Declaration, fingerprint
 from espp_lib.paper import ALUMINIUM_PIPE
 from espp_lib.plots.explorer import Explorer
-
-
-def rerun(name, folder, **parameters):
-    with own_kernel() as kernel:
-        source, copy = ROOT / "notebooks" / f"{name}.ipynb", folder / "out.ipynb"
-        papermill.execute_notebook(source, copy, parameters, cwd=folder, progress_bar=False, **kernel)
-    return json.loads((folder / "output" / f"{name}.json").read_text())
 
 
 @pytest.mark.parametrize("path", bundle.notebooks(), ids=lambda path: path.stem)
@@ -34,6 +28,7 @@ def test_stored_notebook(path):
     (cell,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ()))
     exec(cell.source, {}, declared)
     assert declared == DEFAULTS[path.stem] | {"output_dir": "output"}
+    assert cell.metadata.paper_fingerprint == fingerprint(DEFAULTS[path.stem])
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert not [output for output in outputs if output.get("name") == "stderr"]
@@ -43,8 +38,21 @@ def test_stored_notebook(path):
         assert claim["computed"] in shown
 
 
+@pytest.mark.parametrize("path", bundle.notebooks(), ids=lambda path: path.stem)
+def test_a_notebook_reads_as_a_lecture(path):
+    cells = nbformat.read(path, 4).cells
+    code = [cell for cell in cells if cell.cell_type == "code" and "parameters" not in cell.metadata.get("tags", ())]
+    lengths = [len(cell.source.splitlines()) for cell in code]
+    assert np.median(lengths) <= 4 and max(lengths) <= 12
+    assert "**The question.**" in cells[0].source and "**The answer.**" in cells[0].source
+    assert "Something to try" in cells[-1].source and ".ipynb)" in cells[-1].source
+    for cell, after in pairwise(cells):
+        if any("image/png" in output.get("data", ()) for output in cell.get("outputs", ())):
+            assert after.source.startswith("**What to see.**"), cell.source
+
+
 def test_the_tables_of_claims_are_current(tmp_path):
-    for path in (ROOT / "figures").glob("0*.json"):
+    for path in (ROOT / "figures").glob("[0-9][0-9]_*.json"):
         shutil.copy(path, tmp_path)
     table = write_claims(tmp_path).read_text()
     assert table == (ROOT / "figures" / "claims.md").read_text()
@@ -73,6 +81,44 @@ def test_a_users_field_and_scan(tmp_path):
     found = rerun("04_conversion_efficiency", tmp_path, field_file="$x^$.txt", scan_file="scan.npz")
     assert found["results"]["transmitted"]["F(3,2)"] == pytest.approx(0.63**2)
     assert {"fig10_spectrum.png", "fig10b_scan_spectrum.pdf"} <= {path.name for path in (tmp_path / "output").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("given", "pipe"),
+    [
+        (
+            {"nominal_size": 3, "schedule": "XS", "coating_mm": 0, "fluid_density_kg_m3": 800},
+            espp.standard_pipe(3, "XS", espp.ALUMINIUM).filled(espp.Fluid(1480, 800)),
+        ),
+        ({"inner_diameter_mm": 0, "coating_mm": 1}, espp.Pipe(0, 0.01, espp.ALUMINIUM).coated(0.001, espp.BITUMEN)),
+    ],
+    ids=["standard", "rod"],
+)
+def test_a_users_real_pipe(given, pipe, tmp_path):
+    rerun("11_real_pipes", tmp_path, max_order=1, max_frequency_khz=40, **given)
+    espp.curves(pipe, 40e3, range(2)).to_csv(tmp_path / "direct.csv")
+    assert (tmp_path / "output" / "real_curves.csv").read_text() == (tmp_path / "direct.csv").read_text()
+
+
+def test_papermill_cannot_turn_a_folder_into_a_number(tmp_path):
+    with own_kernel() as kernel:
+        notebook = ROOT / "notebooks" / "01_steel_dispersion.ipynb"
+        command = ["-m", "papermill", "-k", kernel["kernel_name"], notebook, "out.ipynb", "-p", "output_dir", "62.10"]
+        subprocess.run([sys.executable, *command, "-p", "max_order", "0"], cwd=tmp_path, check=True)
+    assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == ["62.10"]
+
+
+def test_editing_a_notebook_in_place_does_not_make_its_values_the_papers(tmp_path, monkeypatch):
+    name = "02_aluminium_design"
+    text = (ROOT / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
+    (tmp_path / "edited.ipynb").write_text(text.replace("frequency_khz = 62", "frequency_khz = 61"), encoding="utf-8")
+    for declaration, is_paper in ((DECLARED[name], True), (Declaration.read(tmp_path / "edited.ipynb"), False)):
+        monkeypatch.setitem(parameters.DECLARED, name, declaration)
+        monkeypatch.setitem(parameters.DEFAULTS, name, declaration.defaults)
+        run = Run(name, namespace := {})
+        namespace |= declaration.defaults | {"output_dir": tmp_path}
+        run.check()
+        assert run.is_paper == is_paper
 
 
 def test_a_misspelt_parameter_stops_the_notebook(tmp_path):
@@ -112,11 +158,12 @@ def test_nbval_notices_a_changed_constant(tmp_path):
 
 
 def test_reproduce(tmp_path, capsys):
-    assert main(["reproduce", "--out", str(tmp_path / "out"), "--only", "1"]) == 0
-    assert "[1/1] 01_steel_dispersion" in capsys.readouterr().out
-    assert "54.9 kHz" in (tmp_path / "out" / "claims.md").read_text()
-    assert (tmp_path / "out" / "fig05_dispersion.pdf").stat().st_size > 10_000
-    assert main(["reproduce", "--out", str(tmp_path), "--only", "12"]) == 1
+    assert main(["reproduce", "--out", str(out := tmp_path / "run{1}"), "--only", "1", "6", "--jobs", "2"]) == 0
+    assert len(re.findall(r"\[[12]/2\] (01_steel_dispersion|06_collocation_method)", capsys.readouterr().out)) == 2
+    assert "54.9 kHz" in (out / "claims.md").read_text() and "S11" in (out / "claims.md").read_text()
+    assert (out / "fig05_dispersion.pdf").stat().st_size > 10_000
+    assert main(["reproduce", "--out", str(tmp_path), "--only", "13"]) == 1
+    assert main(["reproduce", "--out", str(tmp_path), "--jobs", "0"]) == 1
 
 
 def test_copying_notebooks_spares_edited_ones(tmp_path, capsys):

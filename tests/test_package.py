@@ -30,7 +30,9 @@ def test_the_library_loads_neither_matplotlib_nor_jupyter():
     [
         ("waves", {"devices", "fields", "scattering", "design", "plots"}),
         ("fields", {"devices", "scattering", "design", "plots"}),
-        ("scattering", {"design", "plots"}),
+        ("scattering", {"specimen", "design", "plots"}),
+        ("specimen", {"design", "plots"}),
+        ("plots", {"export", "notebook", "lectures"}),
         ("design", {"plots", "notebook"}),
     ],
 )
@@ -44,11 +46,13 @@ def test_imports_run_one_way(part, above):
 def test_the_lock_and_the_conda_file_follow_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     pins = re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "requirements.lock").read_text(), re.MULTILINE)
-    for need in map(Requirement, project["dependencies"] + project["optional-dependencies"]["test"]):
+    for need in map(Requirement, project["dependencies"] + sum(project["optional-dependencies"].values(), [])):
         versions = [version for name, version in pins if name == need.name]
         assert versions and all(version in need.specifier for version in versions), need
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert conda == ["python" + project["requires-python"], "pip", {"pip": ["-e ."]}]
+    assert conda[1:] == ["pip", {"pip": ["-e ."]}]
+    # Binder reads the version only from this form.
+    assert re.fullmatch(r"python=(3\.\d+)", conda[0])[1] in Requirement("python" + project["requires-python"]).specifier
 
 
 def test_the_wheel_holds_the_notebooks_and_their_data(tmp_path):

@@ -45,3 +45,11 @@ def test_a_positive_order_has_left_handed_fronts():
 def test_equal_speeds_are_refused():
     with pytest.raises(ValueError, match="equal phase speeds"):
         espp.step_height(espp.mode(THICK, 62e3, "F(-3,2)"), espp.mode(THICK, 62e3, "F(3,2)"))
+
+
+def test_the_matched_height_keeps_the_two_phases_equal_along_the_face():
+    source, goal = espp.mode(THICK.with_wall(0.004), 62e3, "L(0,2)"), espp.mode(THICK, 62e3, "F(3,2)")
+    theta = np.linspace(0, 2 * np.pi, 50, endpoint=False)
+    z = espp.height_profile(theta, espp.matched_height(source, goal), steps=3)
+    ratio = goal.displacement(0.02, theta, z)[:, 2] / source.displacement(0.02, theta, z)[:, 2]
+    assert ratio == pytest.approx(ratio[0], rel=1e-9)

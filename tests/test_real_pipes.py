@@ -174,6 +174,13 @@ def test_curves_pass_through_the_modes(name, tmp_path):
         )
 
 
+def test_a_damped_curve_starts_on_a_root_of_the_damped_pipe():
+    pipe = espp.Pipe(0.02, 0.01, espp.ALUMINIUM).damped(0.01)
+    (curve,) = (c for c in espp.curves(pipe, 70e3, 3, points=30) if c.label == "F(3,2)")
+    wave = espp.mode(pipe, curve.frequency[0] * (1 + 1e-9), "F(3,2)")
+    assert (curve.wavenumber[0], curve.attenuation[0]) == pytest.approx((wave.wavenumber, wave.attenuation), rel=1e-4)
+
+
 def test_all_orders_are_found_drawn_apart_and_can_be_selected():
     found = espp.curves(pipe := espp.standard_pipe(8), 60e3, points=30)
     assert {curve.label for curve in found} == {wave.label for wave in espp.modes(pipe, 60e3) if wave.m >= 0}

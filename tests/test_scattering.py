@@ -97,6 +97,58 @@ def test_the_mirror_image_swaps_the_hands(small):
     assert gap({(side, str(espp.parse_label(k).mirrored)): p for (side, k), p in mirror.items()}, powers(small)) < 5e-4
 
 
+def test_a_turned_device_is_the_device_met_from_behind():
+    turned, behind = espp.scatter(SMALL.turned(), 62e3), powers(espp.scatter(SMALL, 62e3, side="downstream"))
+    assert gap({(side, str(espp.parse_label(k).mirrored)): p for (side, k), p in behind.items()}, powers(turned)) < 1e-3
+
+
+def test_a_damped_pipe_attenuates_as_its_mode_does_and_a_device_absorbs_the_rest():
+    pipe = THICK.coated(0.001, espp.BITUMEN)
+    plain = espp.scatter(espp.plain(pipe, 0.1), 62e3)
+    assert -np.log(plain.transmitted["L(0,2)"]) == pytest.approx(
+        0.2 * espp.mode(pipe, 62e3, "L(0,2)").attenuation, rel=0.01
+    )
+    collar = espp.scatter(
+        espp.collar(THICK, 0.013, espp.Material(20e9, 0.3, 3000, loss_factor=0.2), 0.09, 0.02, 3),
+        62e3,
+        accuracy="coarse",
+    )
+    assert collar.absorbed > 0.05
+    assert sum(powers(collar).values()) + collar.absorbed == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "device",
+    [
+        espp.notch(THICK.coated(0.001, espp.BITUMEN), 0.007, 0.06, 0.01, 6),
+        espp.rib(THICK, 0.002, 0.03, 0.03, 6, adhesive=espp.Layer(2e-4, espp.EPOXY)),
+    ],
+    ids=["coating", "adhesive"],
+)
+def test_a_thin_soft_layer_needs_no_finer_mesh(device):
+    result = espp.scatter(device, 62e3, estimate_error=True)
+    assert result.unknowns < 30_000 and result.error < 0.005
+
+
+def test_orthotropic_walls():
+    disguised = espp.Pipe(0.02, 0.01, espp.Orthotropic(espp.ALUMINIUM.stiffness, 2710))
+    same = (espp.scatter(espp.step(pipe, 0.006, 0.03), 62e3) for pipe in (THICK, disguised))
+    assert next(same).distance(next(same)) < 1e-4
+    tube = espp.Pipe(0.02, 0.004, espp.CARBON_EPOXY)
+    for label in ("L(0,2)", "F(1,2)"):
+        assert espp.scatter(espp.plain(tube), 40e3, label).transmitted_amplitudes[label] == pytest.approx(1, abs=2e-3)
+
+
+def test_the_flux_ratio_of_a_sector_is_that_of_a_plain_sum(small):
+    (x, w), theta = np.polynomial.legendre.leggauss(8), np.linspace(0, 2 * np.pi, 64, endpoint=False)[:, None]
+    r, means = (0.025 + 0.005 * x)[:, None, None], []
+    for start, row in ((-0.15, [4, 3, 2]), (0.1, [5, 1, 3])):
+        at = (r, theta, start + (np.arange(200) + 0.5) / 2000)
+        flux = (small.stress(*at)[..., row] * small.displacement(*at).conj()).sum(axis=-1)
+        means.append((w * r.ravel()) @ (abs(flux) ** 2).mean(axis=(1, 2)))
+    assert small.flux_ratio((-0.15, -0.05), (0.1, 0.2)) == pytest.approx(means[1] / means[0], rel=2e-3)
+
+
 def test_one_sector_equals_the_whole_pipe():
     whole = espp.Device(
         THICK,
@@ -170,6 +222,7 @@ def test_a_result_becomes_a_field(small):
         (lambda: espp.scatter(SMALL, 62e3, side="left"), "'upstream'"),
         (lambda: espp.scatter(THICK, 62e3), "espp.Device"),
         (lambda: espp.scatter(espp.notch(THICK, 0.004, 190, 95, 3), 62e3), "limit"),
+        (lambda: espp.scatter(espp.plain(THICK.filled(espp.WATER)), 62e3), "cannot model the fluid"),
         (lambda: espp.scatter(SMALL, 2e6), "limit"),
         (lambda: espp.sweep(SMALL, np.linspace(60e3, 61e3, 5000)), "limit"),
     ],

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
+from IPython.display import display
 
 from .. import plots
 from ..catalogue import standard_pipe
@@ -55,15 +56,18 @@ def diagram(run: Run, curves: Dispersion, name: str) -> None:
 
 
 def pressure(run: Run, waves: Sequence[Mode]) -> None:
-    if not waves[0].pipe.fluid:
-        run.say("This pipe has no fluid in it.")
+    if not waves or not waves[0].pipe.fluid:
+        run.say("There is no pressure to draw.")
         return
     r, theta = np.meshgrid(np.linspace(0, waves[0].pipe.inner_radius, 31), np.linspace(0, 2 * np.pi, 121))
-    figure, panels = plt.subplots(1, len(waves), figsize=(5.6, 2.6), sharey=True)
+    figure, panels = plt.subplots(1, len(waves), figsize=(5.6, 2.6), sharey=True, squeeze=False)
+    panels = panels[0]
     for axes, wave in zip(panels, waves, strict=True):
         p = wave.pressure(r, theta)
         peak, look = p.flat[abs(p).argmax()], {"cmap": plots.style.SIGNED, "vmin": -1, "vmax": 1, "rasterized": True}
-        axes.pcolormesh(1e3 * r * np.cos(theta), 1e3 * r * np.sin(theta), (p / peak).real, shading="gouraud", **look)
+        axes.pcolormesh(
+            1e3 * r * np.cos(theta), 1e3 * r * np.sin(theta), (p / (peak or 1)).real, shading="gouraud", **look
+        )
         axes.set(aspect="equal", xlabel="$x$ (mm)", title=f"{wave.label}: {abs(peak) / 1e3:.0f} kPa at 1 W")
     panels[0].set_ylabel("$y$ (mm)")
     plots.colour_bar(figure, panels, "pressure / largest", aspect=18)
@@ -71,7 +75,7 @@ def pressure(run: Run, waves: Sequence[Mode]) -> None:
     run.save(figure, "real_pressure")
 
 
-def designs(run: Run, pairs: Mapping[str, Pair]) -> Table:
+def designs(run: Run, pairs: Mapping[str, Pair]) -> None:
     rows = [
         [name, *(f"{w.label}, {w.phase_velocity:.0f} m/s, {fixed(w.attenuation_db)} dB/m" for w in pair)]
         + [fixed(1e3 * formula(*pair)) for formula in (step_height, matched_height)]
@@ -83,7 +87,7 @@ def designs(run: Run, pairs: Mapping[str, Pair]) -> Table:
         loss_db_m={name: [wave.attenuation_db for wave in pair] for name, pair in pairs.items()},
     )
     header = ("pipe", "incident, in the spiral", "target, in the pipe", "Eq. 6 (mm)", "matched (mm)")
-    return Table(f"The two modes and the step height at {run.parameters['frequency_khz']:g} kHz", header, rows)
+    display(Table(f"The two modes and the step height at {run.parameters['frequency_khz']:g} kHz", header, rows))
 
 
 def against_coating(run: Run, thicknesses: Array, pairs: Sequence[Pair]) -> None:

@@ -17,6 +17,7 @@ from ..progress import Advance
 from .ends import Ends, Source
 from .factorised import Factorised
 from .radiation import Radiation
+from .solution import Solution
 
 # The basis grows until it predicts a full solve, at its worst frequency, to this in every amplitude.
 SWEEP_TOLERANCE = 2e-4
@@ -114,6 +115,11 @@ class Reduced:
         """The weights w for each source, in columns, and the outgoing amplitudes (2, orders, waves, sources)."""
         weights = np.linalg.solve(*self._system(radiation, sources))
         return weights, self.ends.amplitudes(radiation, sources, self.on_ends @ weights)
+
+    def solution(self, radiation: Radiation, source: Source, size: complex = 1) -> Solution:
+        """In an endless pipe, for one wave of this amplitude on the mesh's end."""
+        weights, leaving = self.solve(radiation, [source])
+        return Solution.answering(self.ends, radiation, source, self.basis, weights[:, 0], leaving[..., 0], size)
 
     def _doubt(self, problem: Problem) -> float:
         """The part of the solution that comes from the highest derivatives."""

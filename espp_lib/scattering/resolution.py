@@ -10,7 +10,7 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..devices import Device, Zone
-from ..pipe import Pipe
+from ..pipe import Layer, Pipe
 from ..sheet import Sheet, graded, triangulate
 from ..waves.wall import Elements, Wall
 
@@ -46,6 +46,8 @@ ACCURACIES = {
 # From an edge, thin radial layers are kept up to this many times their own thickness, and elements that end at the
 # device's radii up to this many times the wall's thinnest part.
 _GRADED_REACH, _PLAIN_REACH = 0.6, 1.0
+# A layer is soft if its shear modulus is under this part of the stiffest one's.
+_SOFT = 0.1
 
 
 def setting(accuracy: str | Accuracy) -> Accuracy:
@@ -70,15 +72,24 @@ def mesh_frequency(frequency: float) -> float:
     return float(1e5 * 2 ** (math.ceil(2 * math.log2(frequency / 1e5) - 1e-9) / 2))
 
 
+def _is_passenger(index: int, layers: Sequence[Layer], omega: float) -> bool:
+    """Whether a soft layer, such as an adhesive, is too far below its shear resonance to have waves of its own."""
+    own, masses = layers[index], [layer.thickness * layer.material.density for layer in layers]
+    moduli = [layer.material.density * layer.material.shear_speed**2 for layer in layers]
+    carried = 0.4 * masses[index] + min(sum(masses[:index]), sum(masses[index + 1 :]))
+    return moduli[index] < _SOFT * max(moduli) and (2 * omega) ** 2 < moduli[index] / (own.thickness * carried)
+
+
 def _plates(radii: Iterable[float], zone: Zone, frequency: float) -> Array:
     """Rows of (thickness, mean radius, shortest wavelength) for each unbroken stack of solid layers in a zone."""
     omega, plates = 2 * math.pi * frequency, []
     for _, group in groupby(zip(pairwise(radii), zone, strict=True), key=lambda pair: pair[1] is None):
         if stack := [(span, material) for span, material in group if material]:
-            inner, outer = stack[0][0][0], stack[-1][0][1]
-            thickness, radius = outer - inner, (outer + inner) / 2
-            shear = min(material.shear_speed for _, material in stack)
-            plate = min(material.plate_speed for _, material in stack)
+            radius, layers = (stack[0][0][0] + stack[-1][0][1]) / 2, [Layer(b - a, what) for (a, b), what in stack]
+            bearing = [layer for index, layer in enumerate(layers) if not _is_passenger(index, layers, omega)]
+            thickness = sum(layer.thickness for layer in bearing)
+            shear = min(layer.material.shear_speed for layer in bearing)
+            plate = min(layer.material.plate_speed for layer in bearing)
             # A bending wave: thin-plate theory at low frequency, blending into the Rayleigh wave.
             bending, rayleigh = math.sqrt(12) * omega / (thickness * plate), (omega / (0.9 * shear)) ** 2
             wavelength = 2 * math.pi / math.sqrt(math.hypot(bending, rayleigh / 2) + rayleigh / 2)

@@ -16,7 +16,7 @@ from ..fields.field import Field
 from ..labels import Powers
 from ..tables import Table, fixed
 from ..waves.mode import Mode, mean_flux
-from .ends import Ends, Source
+from .ends import Ends
 from .radiation import Radiation
 from .solution import Solution, sample
 
@@ -108,17 +108,14 @@ class Result(Balance, Everywhere):
     """If asked for, the largest change in any power fraction on the next finer mesh."""
 
     @classmethod
-    def of(
-        cls, ends: Ends, radiation: Radiation, source: Source, basis: Array, weights: Array, leaving: Array
-    ) -> "Result":
-        """From the weights and the outgoing amplitudes that answer the source at unit amplitude on the mesh's end."""
-        near = source[0]
-        arriving = np.zeros_like(leaving)
-        arriving[source] = 1
+    def of(cls, solution: Solution) -> "Result":
+        """From a solution in an endless pipe, at which one mode arrives."""
+        ends, radiation, (leaving, arriving) = solution.ends, solution.radiation, solution.amplitudes
+        near = int(arriving[1].any())
         (incident,) = (wave for wave in at_face(ends, radiation, near, arriving[near], False) if wave.amplitude)
-        weights, leaving, arriving = (part / incident.amplitude for part in (weights, leaving, arriving))
+        weights, leaving, arriving = (part / incident.amplitude for part in (solution.weights, leaving, arriving))
         beyond, back = (at_face(ends, radiation, end, leaving[end], True) for end in (1 - near, near))
-        solution = Solution.endless(ends, radiation, basis, weights, leaving, arriving)
+        solution = Solution.endless(ends, radiation, solution.basis, weights, leaving, arriving)
         return cls(radiation.frequency.real, powers_of(beyond), powers_of(back), incident.mode, beyond, back, solution)
 
     @property

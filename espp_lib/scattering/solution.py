@@ -13,7 +13,7 @@ from ..checks import Array, coordinates
 from ..machine import one_blas_thread, share
 from ..waves.mode import MIRROR_Z, profiles
 from ..waves.wall import Wall
-from .ends import Ends
+from .ends import Ends, Source
 from .radiation import Radiation
 
 # Under z -> -z, the shear stresses with one index z change sign.
@@ -117,6 +117,8 @@ class Solution:
     """The unknowns are `basis @ weights`; a sweep shares one basis."""
     beyond: tuple[Sequence[Piece], Sequence[Piece]]
     """The pieces outside each end. Those of the first are mirrored in z."""
+    amplitudes: Sequence[Array] = ()
+    """In an endless pipe: those (2, orders, waves) that leave the mesh's ends, and those that arrive."""
 
     @classmethod
     def endless(
@@ -130,7 +132,23 @@ class Solution:
             ]
             for side in zip(leaving, arriving, strict=True)
         )
-        return cls(ends, radiation, basis, weights, (first, second))
+        return cls(ends, radiation, basis, weights, (first, second), (leaving, arriving))
+
+    @classmethod
+    def answering(
+        cls,
+        ends: Ends,
+        radiation: Radiation,
+        source: Source,
+        basis: Array,
+        weights: Array,
+        leaving: Array,
+        size: complex = 1,
+    ) -> "Solution":
+        """For one wave of amplitude `size`, from the weights and the outgoing amplitudes for unit amplitude."""
+        arriving = np.zeros_like(leaving)
+        arriving[source] = size
+        return cls.endless(ends, radiation, basis, size * weights, size * leaving, arriving)
 
     def absorbed_in_mesh(self) -> float:
         """The mean power in W: -omega / 2 Im(x^H K x), for all sectors."""

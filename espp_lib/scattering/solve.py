@@ -21,6 +21,7 @@ from .radiation import Radiation
 from .reduced import Problem, Reduced
 from .resolution import Accuracy, check_solvable, mesh_frequency, refined, setting
 from .result import Result, Sweep
+from .solution import Solution
 
 SIDES = ("upstream", "downstream")
 MAX_FREQUENCIES = 1000
@@ -79,7 +80,8 @@ def _solve(ends: Ends, frequency: float, waves: list[Incident], progress: bool) 
         x = Factorised(ends, radiation, advance).refined(sources)
     leaving = ends.amplitudes(radiation, sources, ends.coefficients(x))
     return [
-        Result.of(ends, radiation, source, x[:, [i]], np.ones(1), leaving[..., i]) for i, source in enumerate(sources)
+        Result.of(Solution.answering(ends, radiation, source, x[:, [i]], np.ones(1), leaving[..., i]))
+        for i, source in enumerate(sources)
     ]
 
 
@@ -134,8 +136,7 @@ def _sweep_band(ends: Ends, frequencies: list[float], wave: Incident, advance: A
     reduced.train(problems, advance)
 
     def result(problem: Problem) -> Result:
-        weights, leaving = reduced.solve(problem.radiation, problem.sources)
-        return Result.of(ends, problem.radiation, problem.sources[0], reduced.basis, weights[:, 0], leaving[..., 0])
+        return Result.of(reduced.solution(problem.radiation, problem.sources[0]))
 
     return share(result, problems)
 

@@ -152,10 +152,6 @@ def transient(
         # A wave from the far side is the mirror image, with u_z reversed.
         surface = radiation.shapes[order, index, -1, component] * (-1 if wave.end and component == 2 else 1)
         travel = cmath.exp(1j * radiation.wavenumbers[order, index] * (abs(source_z) - abs(ends.z[wave.end])))
-        strength, source = coefficient * travel / surface, (wave.end, order, index)
-        weights, leaving = (strength * part[..., 0] for part in reduced.solve(radiation, [source]))
-        arriving = np.zeros_like(leaving)
-        arriving[source] = strength
-        return Solution.endless(ends, radiation, reduced.basis, weights, leaving, arriving)
+        return reduced.solution(radiation, (wave.end, order, index), coefficient * travel / surface)
 
     return Transient(device, float(np.max(times)), share(solution, zip(frequencies, coefficients, strict=True)))

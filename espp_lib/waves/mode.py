@@ -231,6 +231,10 @@ class Modes(Tabular, list[Mode]):
             columns["loss (Np/m)"] = [fixed(w.attenuation, 4) for w in self]
             columns["loss (dB/m)"] = [fixed(w.attenuation_db, 3) for w in self]
             notes.append("With losses, the group speed is that of the energy.")
+        if any(w.attenuation < -5e-5 for w in self):
+            notes.append(
+                "A loss is negative because a material's attenuations make it gain energy in pure compression."
+            )
         if any(w.pipe.coatings or w.pipe.fluid for w in self):
             columns["energy (%)"] = [_percentages(w.energy_shares, _parts(w.pipe)) for w in self]
             columns["motion (%)"] = [_percentages(w.polarisation, ["radial", "tangential", "axial"]) for w in self]

@@ -1,0 +1,17 @@
+"""`make figures` and `make test` in fresh copies of the first release and of the last commit. This takes half an hour."""
+
+import subprocess
+
+from timing import RELEASE, checkout, seconds
+
+
+def make(commit, target):
+    return seconds(lambda: subprocess.run(["make", target], cwd=checkout(commit), check=True, capture_output=True))
+
+
+if __name__ == "__main__":
+    for commit in (RELEASE, "HEAD"):
+        make(commit, ".venv/installed")
+    for target in ("figures", "test"):
+        old, new = make(RELEASE, target), make("HEAD", target)
+        print(f"make {target}: {old:.0f} s to {new:.0f} s, {new / old:.2f} times (target 1)", flush=True)

@@ -1,0 +1,73 @@
+"""Threads, memory and progress: the solver as a neighbour."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from helpers import THICK
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import espp_lib as espp
+from espp_lib import machine, progress
+from espp_lib.scattering import frontal
+
+SMALL = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_blas_has_one_thread_during_a_call_and_the_users_number_after_it(monkeypatch):
+    during, condensation = [], frontal.Condensation
+    monkeypatch.setattr(frontal, "Condensation", lambda *given: during.append(blas_threads()) or condensation(*given))
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        with pytest.raises(espp.CutOffError):
+            espp.scatter(SMALL, 20e3)
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(lambda mesh: espp.scatter(SMALL, 62e3, accuracy=mesh), ["coarse", "default"]))
+        assert (during, blas_threads()) == ([{1}, {1}], before)
+
+
+def test_results_do_not_depend_on_the_number_of_workers(monkeypatch):
+    found = []
+    for workers in ("1", "3"):
+        monkeypatch.setenv("ESPP_WORKERS", workers)
+        results = [espp.scatter(SMALL, 62e3), *espp.sweep(SMALL, np.linspace(61e3, 63e3, 5), accuracy="coarse")]
+        curves = [curve.frequency.tolist() for curve in espp.curves(THICK, 70e3, points=40)]
+        found.append(([result.transmitted_amplitudes for result in results], curves))
+    assert found[0] == found[1]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system cannot pin a process")
+def test_only_the_cores_that_we_may_use_count(monkeypatch):
+    monkeypatch.delenv("ESPP_WORKERS", raising=False)
+    pin = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"
+    code = f"{pin}; from espp_lib.machine import workers; print(workers())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "1"
+
+
+def test_a_solve_that_will_not_fit_is_refused_before_it_starts(monkeypatch):
+    monkeypatch.setattr(machine, "free_memory", lambda: 2e7)
+    monkeypatch.delattr(frontal, "Condensation")
+    with pytest.raises(espp.TooLargeError, match=r"needs about [\d.]+ GB .* 0.02 GB that are free.*coarse"):
+        espp.scatter(SMALL, 62e3)
+
+
+@pytest.mark.parametrize(
+    ("title", "call"),
+    [
+        ("scatter", lambda **options: espp.scatter(SMALL, 62e3, accuracy="coarse", **options)),
+        ("sweep", lambda **options: espp.sweep(SMALL, [61e3, 62e3], accuracy="coarse", **options)),
+    ],
+)
+def test_progress_shows_once_a_solve_has_lasted(title, call, monkeypatch, capsys):
+    monkeypatch.delenv("ESPP_PROGRESS", raising=False)
+    for delay, shown, expected in ((1e3, True, False), (0, False, False), (0, True, True)):
+        monkeypatch.setattr(progress, "DELAY", delay)
+        call(progress=shown)
+        assert (title in capsys.readouterr().err) == expected
