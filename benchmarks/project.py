@@ -1,4 +1,4 @@
-"""`make figures` and `make test` in fresh copies of the first release and of the last commit. This takes half an hour."""
+"""`make figures` and `make test` in fresh copies of the first release and of the last commit. It takes 30 minutes."""
 
 import subprocess
 

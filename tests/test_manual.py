@@ -37,5 +37,5 @@ def test_the_site_builds_without_a_warning(tmp_path):
     reference = (tmp_path / "docs" / "reference.html").read_text("utf-8")
     assert [name for name in espp.__all__ if f'id="espp_lib.{name}"' not in reference] == []
     lecture = (tmp_path / "notebooks" / "01_steel_dispersion.html").read_text("utf-8")
-    assert "<img" in lecture and "<math" in lecture
+    assert "<img" in lecture and "_static/mathjax" in lecture
     assert not re.search(r'<(script|link)[^>]*(src|href)="(https?:)?//', lecture)
