@@ -25,8 +25,9 @@ site: $(READY)
 
 # Refresh the outputs that are stored in the notebooks.
 notebooks: $(READY)
-	PATH="$(CURDIR)/$(BIN):$$PATH" ESPP_PROGRESS=0 $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
-		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb
+	ls -r notebooks/*.ipynb | PATH="$(CURDIR)/$(BIN):$$PATH" ESPP_PROGRESS=0 xargs -n 1 -P $(JOBS) \
+		jupyter nbconvert --to notebook --execute --inplace \
+		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False
 
 benchmarks: $(READY)
 	for name in modes curves solver specimen reader design; do $(BIN)/python benchmarks/$$name.py || exit 1; done

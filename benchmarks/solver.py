@@ -17,7 +17,7 @@ def notch():
     with (ROOT / "tests" / "reference" / "scattering.csv").open() as stream:
         rows = [row for row in csv.DictReader(stream) if row["device"] == "notch"]
     error = max(abs(getattr(result, row["side"])[row["label"]] - float(row["power_fraction"])) for row in rows)
-    return seconds(lambda: espp.scatter(NOTCH, 62e3), 5), error
+    return seconds(lambda: espp.scatter(NOTCH, 62e3), 3), error
 
 
 def sweep():
@@ -46,7 +46,8 @@ def speed(old, new, target):
 
 
 if __name__ == "__main__":
-    (old, old_error), (new, error) = before_and_after(notch)
+    # Taking turns keeps a machine whose speed drifts from favouring one of them.
+    (old, old_error), (new, error) = np.median([before_and_after(notch) for _ in range(5)], axis=0)
     print(f"notch: {speed(old, new, 4)}; error {old_error:.4f} to {error:.4f} (target 0.005)")
     (old, old_memory), (new, memory) = before_and_after(sweep)
     print(f"sweep of 100: {speed(old, new, 3)}; {old_memory / 1e9:.2f} to {memory / 1e9:.2f} GB (target 1)")

@@ -12,7 +12,8 @@ import numpy as np
 from ..checks import Array
 from .surface import Surface
 
-_LEAF_TRIANGLES = 4
+# A part with fewer unknowns than this is not cut again: the bookkeeping would cost more than the arithmetic.
+_LEAF_UNKNOWNS = 800
 _CUTS = np.linspace(0.3, 0.7, 5)
 
 
@@ -57,7 +58,7 @@ def dissect(surface: Surface, kept: Array, sizes: Array) -> list[Front]:
     def visit(triangles: Array) -> int:
         nodes, local, seen = np.unique(surface.nodes[triangles], return_inverse=True, return_counts=True)
         children: tuple[int, ...] = ()
-        if len(triangles) > _LEAF_TRIANGLES and (options := list(halvings(triangles, local, sizes[nodes]))):
+        if sizes[nodes].sum() > _LEAF_UNKNOWNS and (options := list(halvings(triangles, local, sizes[nodes]))):
             low = min(options, key=lambda option: option[0])[1]
             children = (visit(triangles[low]), visit(triangles[~low]))
         inner = seen == triangles_at[nodes]

@@ -77,10 +77,16 @@ def _eliminate(front: Front, matrix: Array, hermitian: bool) -> _Cholesky | _Gau
         return _Cholesky(pivots, front.border, a, b)
     corner = matrix[:count, :count]
     factors = lu_factor(_from_lower(corner) if hermitian else corner, check_finite=False)
-    upper = lu_solve(factors, b.conj().T if hermitian else matrix[:count, count:], check_finite=False)
-    # Of a Hermitian c only the lower triangle counts, so each block of columns starts at the diagonal.
-    for start, stop in pairwise(np.linspace(0, len(c), 1 + min(len(c), 4 if hermitian else 1), dtype=int)):
-        blas.subtract_product(c[start:, start:stop], b[start:], upper[:, start:stop])
+    upper = np.array(b.conj().T if hermitian else matrix[:count, count:], order="F")
+
+    def update(columns: slice) -> None:
+        # SciPy renumbers the pivots in place for the length of a call, so each thread needs its own.
+        upper[:, columns] = lu_solve((factors[0], factors[1].copy()), upper[:, columns], check_finite=False)
+        # Of a Hermitian c only the lower triangle counts, so each block of columns starts at the diagonal.
+        rows = slice(columns.start if hermitian else 0, None)
+        blas.subtract_product(c[rows, columns], b[rows], upper[:, columns])
+
+    share(update, [slice(*ends) for ends in pairwise(np.linspace(0, len(c), 1 + min(len(c), 4), dtype=int))])
     return _Gauss(pivots, front.border, factors, b, upper)
 
 
@@ -125,8 +131,15 @@ def entries(fronts: list[Front]) -> tuple[int, int]:
 
 
 def _children_first(fronts: list[Front], visit: Callable[[int], None]) -> None:
-    """Visit every front after its children. Each core takes a leaf, and climbs for as long as it came last."""
-    parents = {child: index for index, front in enumerate(fronts) for child in front.children}
+    """Visit every front after its children. Each core takes a leaf, and climbs for as long as it came last.
+
+    The trunk, which has most of the work beneath it, is left until last, when all cores can share each of its fronts.
+    """
+    beneath: list[float] = []
+    for front in fronts:
+        beneath.append(work(front) + sum(beneath[child] for child in front.children))
+    trunk = [index for index, total in enumerate(beneath) if total > beneath[-1] / 2]
+    parents = {child: index for index, front in enumerate(fronts) if index not in trunk for child in front.children}
     waiting, lock = [len(front.children) for front in fronts], threading.Lock()
 
     def climb(index: int) -> None:
@@ -139,7 +152,9 @@ def _children_first(fronts: list[Front], visit: Callable[[int], None]) -> None:
                     return
             visit(index)
 
-    share(climb, [index for index, front in enumerate(fronts) if not front.children])
+    share(climb, [index for index, front in enumerate(fronts) if not front.children and index not in trunk])
+    for index in trunk:
+        visit(index)
 
 
 class Condensation:

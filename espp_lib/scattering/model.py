@@ -158,7 +158,8 @@ class Model:
                     # A view of every block of this shape, by its first row and column.
                     shape = (*(len(matrix) + 1 - side for side in term.mass.shape), *term.mass.shape)
                     blocks = as_strided(matrix, shape, 2 * matrix.strides)
-                    blocks[places[term.rows[pairs]], places[term.columns[pairs]]] += term.blocks(pairs, omega)
+                    values = term.blocks(pairs, omega).astype(dtype, copy=False)
+                    blocks[places[term.rows[pairs]], places[term.columns[pairs]]] += values
 
         return frontal.Condensation(self.fronts, assemble, dtype, hermitian, advance)
 
