@@ -34,7 +34,7 @@ def families(m: int) -> str:
 
 
 def in_order(labels: Iterable[str]) -> list[str]:
-    """Distinct labels sorted by |m|, then family and n, with the two hands side by side."""
+    """Distinct labels sorted by the size of m, then family and n, with the two hands side by side."""
     parsed = sorted({parse_label(label) for label in labels}, key=lambda p: (abs(p.m), p.family, p.n, -p.m))
     return [str(label) for label in parsed]
 

@@ -96,7 +96,7 @@ class Field(Tabular):
         times: ArrayLike | None = None,
         quantity: str = "u",
     ) -> Self:
-        """From cylindrical components (S, *points, 3 or 6). Points where the motion is NaN are left out."""
+        """From cylindrical components (S, ..., 3 or 6). Points where the motion is NaN are left out."""
         r, theta, z = (part.ravel() for part in checks.coordinates(r, theta, z))
         solid = ~np.isnan(motion).reshape(-1, len(r), 3).all(axis=(0, 2))
         values = {

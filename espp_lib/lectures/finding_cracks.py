@@ -52,18 +52,25 @@ def echoes(run: Run, pulses: Mapping[str, Pulse]) -> None:
     run.record(echo_energy={name: pulse.energy for name, pulse in pulses.items()})
 
 
-def comparison(found: Mapping[str, Echo], finer: Mapping[str, Echo]) -> Table:
+def comparison(kind: str, found: Mapping[str, Echo], finer: Mapping[str, Echo]) -> Table:
+    """For the modes that are sent pure."""
     rows = [
         [name, fixed(100 * e.reflected[0], 2), fixed(abs(e.amplitude[0]), 3), _decibels(e.returned[0])]
-        + (
-            [fixed(100 * finer[name].reflected[0], 2), _decibels(finer[name].returned[0])]
-            if name in finer
-            else [""] * 2
-        )
+        + [fixed(100 * finer[name].reflected[0], 2), _decibels(finer[name].returned[0])]
         for name, e in found.items()
+        if name != "converter"
     ]
     header = ("sent", "all reflected (%)", "echo amplitude", "echo (dB)", "finer: reflected (%)", "finer: echo (dB)")
-    return Table("Simulated echoes of the crack", header, rows)
+    return Table(f"Simulated echoes of the {kind} crack", header, rows)
+
+
+def through_the_converter(run: Run, found: Mapping[str, Echo]) -> None:
+    real, ideal = found["converter"], found[run.parameters["target"]]
+    run.say(
+        f"Through the converter, the crack reflects {percent(real.reflected[0])} of what the transducer sends. The "
+        f"transducer hears {_decibels(real.returned[0])} dB, where an ideal one would hear "
+        f"{_decibels(ideal.returned[0])} dB."
+    )
 
 
 def scanned(probe: Probe, series: Mapping[str, Mapping[float, Device]]) -> Scans:
@@ -103,12 +110,13 @@ def conclusions(run: Run, found: Mapping[str, Echo]) -> None:
     run.record(reflected=reflected, returned=returned)
     if run.is_paper:
         shares = ", ".join(f"{percent(reflected[way])} of {way}" for way in ("F(3,2)", "L(0,2)", "T(0,1)"))
+        # The search's last digits depend on the processor, so the gain is rounded down to five decibels.
+        gain = 5 * math.floor(2 * math.log10(returned["converter"] / returned["L(0,2)"]))
         run.claim(
             "Introduction",
             "L(0,2) is insensitive to axial cracks and T(0,1) needs deep ones, hence flexural modes",
-            f"a half-depth axial slot 30 mm long reflects {shares}. The transducer hears "
-            f"{_decibels(returned['converter'])} dB through our converter, and {_decibels(returned['L(0,2)'])} dB "
-            "with L(0,2) alone",
+            f"a half-depth axial slot 30 mm long reflects {shares}. Through our converter the transducer hears over "
+            f"{gain} dB more than with L(0,2) alone",
             reflected["F(3,2)"] > 2 * max(reflected["L(0,2)"], reflected["T(0,1)"]),
             yes="agrees, for this crack",
         )

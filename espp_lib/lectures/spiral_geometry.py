@@ -53,7 +53,7 @@ def specimen(run: Run, bench: Specimen) -> None:
     depth = run.parameters["thickness_mm"] - run.parameters["spiral_thickness_mm"]
     figure, (upper, lower) = plt.subplots(2, 1, figsize=(7.2, 5.6), height_ratios=[1, 2.2])
     plots.outline(upper, notch, (-bench.before, notch.length + bench.after), cap).set_title("lengthwise section, in mm")
-    upper.legend(loc="lower right", ncols=2, borderaxespad=0.2)
+    figure.legend(loc="outside upper center", ncols=2)
     plots.unrolled(lower, notch).set_title(f"unrolled, cut {depth:g} mm deep")
     plots.letter([upper, lower])
     run.save(figure, "fig08c_specimen")

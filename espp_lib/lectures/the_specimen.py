@@ -99,8 +99,8 @@ def conclusions(run: Run, notch: Readings, join: Readings) -> None:
         )
     absorbing = notch.choices["far_end"] == "absorbing"
     run.claim(
-        "Fig. 10a",
-        "the notch converts over 90 % at 62 kHz, however we read the set-up",
+        "Fig. 10a, every reading",
+        "the notch converts over 90 % at 62 kHz",
         f"with an absorbing far end, the flux ratio passes 0.9 in {notch.count(notch.flux_ratio, absorbing)} readings "
         f"and the power fraction in {notch.count(notch.power, absorbing)}; with a free one, in "
         f"{notch.count(notch.flux_ratio, ~absorbing)} and {notch.count(notch.power, ~absorbing)}",
@@ -108,8 +108,8 @@ def conclusions(run: Run, notch: Readings, join: Readings) -> None:
         no=f"in {notch.count(notch.flux_ratio)} readings, by the flux ratio",
     )
     run.claim(
-        "Fig. 1",
-        "the join converts almost completely, however we read the set-up",
+        "Fig. 1, every reading",
+        "the join converts almost completely",
         f"the power fraction runs from {join.power.min():.2f} to {join.power.max():.2f}; the flux ratio passes 0.9 in "
         f"{join.count(join.flux_ratio)} readings",
         bool((join.power > CLAIMED).all()),

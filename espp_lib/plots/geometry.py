@@ -177,7 +177,7 @@ def _cap(axes: Axes, cap: Cap, end: float) -> float:
     for name, radius, thickness, colour in parts:
         end, label = (
             end - 1e3 * thickness,
-            f"{name}, {_DIAMETER}{2e3 * radius:g} \N{MULTIPLICATION SIGN} {1e3 * thickness:g}",
+            f"{name}, {_DIAMETER}{2e3 * radius:.4g} \N{MULTIPLICATION SIGN} {1e3 * thickness:.3g}",
         )
         axes.add_patch(Rectangle((end, -1e3 * radius), 1e3 * thickness, 2e3 * radius, facecolor=colour, label=label))
     return end

@@ -58,7 +58,7 @@ class Transient:
         return total
 
     def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike) -> Array:
-        """(times, *points, 3) in m, along r, theta and z; NaN where there is no material."""
+        """(times, ..., 3) in m, along r, theta and z; NaN where there is no material."""
         return self._motion(r, theta, z, times, 0)
 
     def velocity(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike) -> Array:

@@ -155,7 +155,7 @@ class Responses(Tabular, list[Response]):
         return np.array([each.admittance for each in self])
 
     def sample(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Array:
-        """Displacement or stress, (frequencies, *points, 3 or 6)."""
+        """Displacement or stress, (frequencies, ..., 3 or 6)."""
         by_orders = zip(*(each.parts for each in self), strict=True)
         return np.asarray(sum(sample([part.solution for part in parts], r, theta, z, stress) for parts in by_orders))
 
