@@ -317,3 +317,10 @@ def test_a_field_in_a_real_pipe_is_fitted():
             device_length=0.1,
         )
         assert gap(powers(report), {("reflected", "F(1,1)"): 0.09, ("transmitted", "F(1,1)"): 0.25}) < 1e-6
+
+
+def test_a_row_of_dashes_for_units_and_a_stray_last_line(tmp_path):
+    text = "Job,Step,Part,Set,Side,x,y,z,u_z\n,,,,,-,-,-,\ntube,one,TUBE,wall,outer,0.03,0,0,3e-9\n"
+    assert first(espp.read_field(written(tmp_path, text), **F)) == approx({"u_z": 3e-9})
+    with pytest.raises(espp.FieldError, match="line 4 has 1 values where 9 are expected; check"):
+        espp.read_field(written(tmp_path, text + "```\n"), **F)

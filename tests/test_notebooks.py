@@ -63,7 +63,7 @@ def test_the_tables_of_claims_are_current(tmp_path):
 
 
 def test_another_pipe_and_target(tmp_path):
-    found = rerun("02_aluminium_design", tmp_path, target="F(-2,2)", frequency_khz=45, inner_diameter_mm=44)
+    found = rerun("02_aluminium_design", tmp_path, target="F(-2,2)", frequency_khz=45, inner_diameter_mm=44, heights=1)
     pipe = espp.Pipe(0.022, 0.01, espp.ALUMINIUM)
     height = espp.step_height(espp.mode(pipe.with_wall(0.004), 45e3, "L(0,2)"), espp.mode(pipe, 45e3, "F(-2,2)"))
     assert found["results"]["step_height_mm"] == pytest.approx(1e3 * height)

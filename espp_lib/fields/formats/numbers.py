@@ -134,7 +134,7 @@ class Notation:
             while len(cells) > width and not cells[-1]:
                 cells.pop()
             if len(cells) != width:
-                is_last = len(cells) < width and not text.partition(line)[2].strip()
+                is_last = len(cells) < width and re.search(r"[\w.+-]", line) and not text.partition(line)[2].strip()
                 cause = f"check that {SEPARATORS[self.separator]} separate its values, and stand in none of them"
                 cause = "the file is cut short" if is_last else cause
                 raise FieldError(f"line {number} has {len(cells)} values where {width} are expected; {cause}")

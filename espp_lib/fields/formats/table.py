@@ -48,10 +48,8 @@ def _known(headings: list[str], facts: Mapping[str, str], options: Options) -> i
 def _is_unit_row(line: str, notation: Notation) -> bool:
     cells = [cell for cell in notation.cells(line.lstrip("%# ")) if cell.strip("()[]-")]
     bracketed = all(cell[0] in "([" for cell in cells) and not notation.score(line)[0]
-    return bool(cells) and (
-        bracketed
-        or 2 * sum(bool(units.kind(cell.strip("()[]"))) for cell in cells) > len(cells) > notation.score(line)[0] * 2
-    )
+    known = sum(bool(units.kind(cell.strip("()[]"))) for cell in cells)
+    return bracketed or 2 * known > len(cells) > notation.score(line)[0] * 2
 
 
 def _first_row(head: list[str], notation: Notation, facts: Mapping[str, str], options: Options) -> int:
