@@ -7,7 +7,7 @@ equal volumes, and do not depend on the lengths of unequal ones.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, Self
 
@@ -74,6 +74,20 @@ class Profile:
         return np.asarray(moments[squared] / volume)
 
 
+def ratios_within(
+    fields: Sequence[Elastic], pipe: Pipe, frequency: float, stretches: Sequence[Sequence[float]], symmetry: int = 1
+) -> Callable[[Sequence[float], Sequence[float], bool], Array]:
+    """Sample the fields once, on a stretch before a device and one after it.
+
+    The function that comes back gives the ratio, squared or not, for any part of the first and any part of the second.
+    """
+    before, after = (
+        Profile.of(field, pipe, frequency, stretch, side, symmetry)
+        for side, (field, stretch) in enumerate(zip(fields, stretches, strict=True))
+    )
+    return lambda upstream, downstream, squared: after.mean(downstream, squared) / before.mean(upstream, squared)
+
+
 def ratio(
     fields: Sequence[Elastic],
     pipe: Pipe,
@@ -83,8 +97,5 @@ def ratio(
     symmetry: int = 1,
 ) -> float:
     """The ratio for fields that are known everywhere, before and after, over the wall between two pairs of z."""
-    before, after = (
-        Profile.of(field, pipe, frequency, stretch, side, symmetry).mean(stretch, squared)
-        for side, (field, stretch) in enumerate(zip(fields, stretches, strict=True))
-    )
-    return float(after / before)
+    upstream, downstream = stretches
+    return float(ratios_within(fields, pipe, frequency, stretches, symmetry)(upstream, downstream, squared))

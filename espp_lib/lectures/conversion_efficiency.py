@@ -88,11 +88,8 @@ class Efficiencies:
         target = run.parameters["target"]
         power = np.array([each.power_fraction(target) for each in responses])
         pipe, top = responses.device.pipe, responses.frequencies.max()
-        before, after = (
-            flux.Profile.of(responses, pipe, top, stretch, side, responses[0].symmetry).mean(stretch)
-            for side, stretch in enumerate((upstream, downstream))
-        )
-        return cls(responses.frequencies, power, after / before, endless.transmitted[target])
+        ratio = flux.ratios_within((responses, responses), pipe, top, (upstream, downstream), responses[0].symmetry)
+        return cls(responses.frequencies, power, ratio(upstream, downstream, True), endless.transmitted[target])
 
 
 def _spectrum(run: Run, axes: Axes, field: Field, stretch: Stretch, band: Array | None = None) -> None:

@@ -36,8 +36,12 @@ def fields(run: Run, wave: Steady, bench: Specimen) -> None:
         peak = abs(values).max()
         plots.field_on_pipe(axes, wave.device, z, values / peak, component != "abs", girth).label_outer()
         share = peak / plots.instant(u, "abs").max()
-        axes.set_title(plots.COMPONENTS[component] + f", largest {share:.2f}" * (component != "abs"), loc="left", pad=2)
-    plots.colour_bar(figure, panels[:1], "size", signed=False, aspect=7)
+        axes.set_title(
+            plots.COMPONENTS[component] + f", up to {share:.2f} of the largest size" * (component != "abs"),
+            loc="left",
+            pad=2,
+        )
+    plots.colour_bar(figure, panels[:1], "size / largest", signed=False, aspect=7)
     plots.colour_bar(figure, panels[1:], "component / its largest", aspect=25)
     drive = bench.source if isinstance(wave, Response) else f"pure {wave.incident.label}"
     thick = f"; diameter magnified {girth} times" * (girth > 1)
@@ -128,15 +132,9 @@ def reciprocity(run: Run, forward: Result, undone: Result, from_behind: Result) 
 
 def _flux_ratios(result: Result) -> Array:
     end, reach = result.device.length, _GAPS[-1] + _LENGTHS[-1]
-    before, after = (
-        flux.Profile.of(result, result.device.pipe, result.frequency, stretch, side, result.symmetry)
-        for side, stretch in enumerate([(-reach, 0), (end, end + reach)])
-    )
-
-    def ratio(near: float, far: float) -> Array:
-        return np.asarray(after.mean((end + near, end + far)) / before.mean((-far, -near)))
-
-    return np.array([[ratio(gap, gap + length) for gap in _GAPS] for length in _LENGTHS])
+    stretches = (-reach, 0), (end, end + reach)
+    ratio = flux.ratios_within((result, result), result.device.pipe, result.frequency, stretches, result.symmetry)
+    return np.array([[ratio((-g - s, -g), (end + g, end + g + s), True) for g in _GAPS] for s in _LENGTHS])
 
 
 def flux_ratios(run: Run, results: Mapping[str, Result]) -> None:

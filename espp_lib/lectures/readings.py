@@ -26,12 +26,11 @@ def _efficiencies(responses: Responses, target: str, volumes: Mapping[str, tuple
     device, frequency, hands = responses.device, responses[0].frequency, (target, str(parse_label(target).mirrored))
     reach, end = max(far for _, far in volumes.values()), device.length
     symmetry = min(response.symmetry for response in responses)
-    before, after = (
-        flux.Profile.of(responses, device.pipe, frequency, stretch, side, symmetry)
-        for side, stretch in enumerate([(-reach, 0), (end, end + reach)])
+    ratio = flux.ratios_within(
+        (responses, responses), device.pipe, frequency, [(-reach, 0), (end, end + reach)], symmetry
     )
     ratios = [
-        after.mean((end + near, end + far), squared) / before.mean((-far, -near), squared)
+        ratio((-far, -near), (end + near, end + far), squared)
         for (near, far), squared in product(volumes.values(), _FORMS.values())
     ]
     powers = [max(map(response.power_fraction, hands)) for response in responses]

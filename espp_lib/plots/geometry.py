@@ -20,7 +20,7 @@ from . import style
 from .on_pipe import wave_on_pipe as wave_on_pipe
 
 Point = tuple[float, float]
-_BRONZE, _METAL, _GLASS = to_rgb(style.OCHRE), style.METAL, style.PHASE(0.58)[:3]
+_BRONZE, _GLASS = to_rgb(style.OCHRE), style.PHASE(0.58)[:3]
 _DIAMETER = "\N{LATIN CAPITAL LETTER O WITH STROKE}"
 
 
@@ -69,7 +69,7 @@ def solid(axes: Axes, device: Device, margin: float | None = None, only_spiral: 
     )
     changed = device.zones(*_centres(triangles)[1:])[0] > 0
     changed |= only_spiral
-    return _render(axes, triangles, np.where(changed[:, None], _BRONZE, _METAL), _view(-28, 16))
+    return _render(axes, triangles, np.where(changed[:, None], _BRONZE, style.METAL), _view(-28, 16))
 
 
 def optical_plate(axes: Axes, rise: float, base: float, steps: int) -> Axes:
@@ -175,10 +175,8 @@ def _cap(axes: Axes, cap: Cap, end: float) -> float:
     if cap.piezo:
         parts.append(("piezo disc", cap.piezo.radius, cap.piezo.thickness, style.RED))
     for name, radius, thickness, colour in parts:
-        end, label = (
-            end - 1e3 * thickness,
-            f"{name}, {_DIAMETER}{2e3 * radius:.4g} \N{MULTIPLICATION SIGN} {1e3 * thickness:.3g}",
-        )
+        end -= 1e3 * thickness
+        label = f"{name}, {_DIAMETER}{2e3 * radius:.4g} \N{MULTIPLICATION SIGN} {1e3 * thickness:.3g}"
         axes.add_patch(Rectangle((end, -1e3 * radius), 1e3 * thickness, 2e3 * radius, facecolor=colour, label=label))
     return end
 
@@ -190,7 +188,7 @@ def outline(axes: Axes, device: Device, ends: Point, cap: Cap | None = None) -> 
         index, zones = device.zones(theta, z)
         for layer in range(len(device.radii) - 1):
             full = np.array([zone[layer] is not None for zone in zones])[index]
-            for here, colour in ((full & (index == 0), _METAL), (full & (index > 0), _BRONZE)):
+            for here, colour in ((full & (index == 0), style.METAL), (full & (index > 0), _BRONZE)):
                 axes.fill_between(
                     1e3 * z,
                     side * 1e3 * device.radii[layer],

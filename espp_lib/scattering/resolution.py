@@ -76,6 +76,7 @@ def _is_passenger(index: int, layers: Sequence[Layer], omega: float) -> bool:
     """Whether a soft layer, such as an adhesive, is too far below its shear resonance to have waves of its own."""
     own, masses = layers[index], [layer.thickness * layer.material.density for layer in layers]
     moduli = [layer.material.density * layer.material.shear_speed**2 for layer in layers]
+    # The layer is a spring under the lighter of its two sides. About 4 / pi^2 of its own mass moves too.
     carried = 0.4 * masses[index] + min(sum(masses[:index]), sum(masses[index + 1 :]))
     return moduli[index] < _SOFT * max(moduli) and (2 * omega) ** 2 < moduli[index] / (own.thickness * carried)
 
