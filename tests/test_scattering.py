@@ -162,8 +162,10 @@ def test_one_sector_equals_the_whole_pipe():
     assert results[0].distance(results[1]) < 3e-3
 
 
-def test_the_condensation_equals_a_sparse_solve():
-    model = Model(SMALL, 62e3, espp.Accuracy(3, 1.2, ()), order=1)
+@pytest.mark.parametrize("order", [0, 1])
+@pytest.mark.parametrize("loss_factor", [0, 0.02])
+def test_the_condensation_equals_a_sparse_solve(order, loss_factor):
+    model = Model(SMALL.damped(loss_factor), 62e3, espp.Accuracy(3, 1.2, ()), order)
     omega, rng = 2 * np.pi * 62e3, np.random.default_rng(0)
     loads, condensed = rng.normal(size=(model.unknowns, 1)), model.condense(omega)
     reduced = condensed.reduce(loads)

@@ -14,6 +14,9 @@ from scipy.linalg import cython_blas, cython_lapack
 from ..checks import Array
 
 _PREFIXES = {"f": "s", "d": "d", "F": "c", "D": "z"}
+# The columns that LAPACK gets room to factorise at once.
+_PANEL = 32
+_SMALL_TRIANGLE = 128
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -26,39 +29,70 @@ def _routine(name: str) -> Callable[..., None]:
     return ctypes.CFUNCTYPE(None)(_capsule_pointer(capsule, _capsule_name(capsule)))
 
 
-def _call(name: str, like: Array, *arguments: bytes | int | float | Array) -> int:
-    """Pass everything by reference, as Fortran does. A matrix brings its leading dimension. Returns LAPACK's `info`."""
+def _call(name: str, like: Array, *arguments: bytes | int | float | Array) -> None:
+    """Pass everything by reference, as Fortran does. A matrix brings its leading dimension."""
     passed: list[object] = []
     for value in arguments:
         if isinstance(value, np.ndarray):
-            assert value.dtype == like.dtype and (len(value) == 1 or value.strides[0] == value.itemsize)
-            leading = max(value.strides[1] // value.itemsize, len(value))
-            passed += [ctypes.c_void_p(value.ctypes.data), ctypes.byref(ctypes.c_int(leading))]
+            assert len(value) <= 1 or value.strides[0] == value.itemsize
+            passed.append(ctypes.c_void_p(value.ctypes.data))
+            if value.ndim == 2:
+                assert value.dtype == like.dtype
+                passed.append(ctypes.byref(ctypes.c_int(max(value.strides[1] // value.itemsize, len(value)))))
         elif isinstance(value, float):
             passed.append(np.array(value, like.dtype).tobytes())
         else:
             passed.append(value if isinstance(value, bytes) else ctypes.byref(ctypes.c_int(value)))
-    info = ctypes.c_int(0)
-    passed += [ctypes.byref(info)] * (name in ("potrf", "trtri"))
     _routine(_PREFIXES[like.dtype.char] + name)(*passed)
-    return info.value
 
 
-def invert_cholesky(a: Array) -> bool:
-    """Turn the lower triangle of a = L L^H into L^-1. False, and a is spoilt, if it is not positive definite."""
-    return not (_call("potrf", a, b"L", len(a), a) or _call("trtri", a, b"L", b"N", len(a), a))
+def factorise_symmetric(a: Array, conjugate: bool) -> tuple[Array, Array, Array]:
+    """Bunch and Kaufman's a[order, order] = L D L*, from the lower triangle. * transposes, and may `conjugate`.
+
+    L has a unit diagonal, and is left below that of a. D is tridiagonal, with blocks of one or two rows. Returns the
+    order, D's diagonal, and the entries below that.
+    """
+    size, info = len(a), np.zeros(1, np.intc)
+    swaps, work = np.empty(size, np.intc), np.empty(_PANEL * size, a.dtype)
+    _call("hetrf" if conjugate else "sytrf", a, b"L", size, a, swaps, work, len(work), info)
+    order, below = np.arange(size), np.zeros(size, a.dtype)
+    if (swaps != order + 1).any():
+        _call("syconv", a, b"L", b"C", size, a, swaps, below, info)
+        # Row i changed places with row |swaps[i]| - 1, unless it is the first of a block of two. Those have swaps < 0.
+        partners, firsts = abs(swaps) - 1, np.flatnonzero(swaps < 0)[::2]
+        partners[firsts] = firsts
+        for i in np.flatnonzero(partners != order):
+            order[i], order[partners[i]] = order[partners[i]], order[i]
+    return order, a.diagonal().copy(), below
 
 
-def multiply_by_adjoint_triangle(b: Array, lower: Array) -> None:
-    """b = b lower^H"""
-    _call("trmm", b, b"R", b"L", b"C", b"N", *b.shape, 1.0, lower, b)
+def _invert(a: Array) -> None:
+    """LAPACK is slow at a large triangle, so that is halved. In the inverse of [[p, 0], [q, r]], q is -r^-1 q p^-1."""
+    if len(a) <= _SMALL_TRIANGLE:
+        return _call("trtri", a, b"L", b"U", len(a), a, np.zeros(1, np.intc))
+    half = len(a) // 2
+    p, q, r = a[:half, :half], a[half:, :half], a[half:, half:]
+    _invert(p)
+    _invert(r)
+    _call("trmm", a, b"R", b"L", b"N", b"U", *q.shape, 1.0, p, q)
+    _call("trmm", a, b"L", b"L", b"N", b"U", *q.shape, -1.0, r, q)
 
 
-def subtract_square(c: Array, b: Array) -> None:
-    """c -= b b^H, in the lower triangle of c."""
-    _call("herk" if np.iscomplexobj(c) else "syrk", c, b"L", b"N", *b.shape, -1.0, b, 1.0, c)
+def invert_unit_triangle(a: Array) -> None:
+    """a = L^-1, where L has a unit diagonal and the entries below that of a."""
+    _call("laset", a, b"U", *a.shape, 0.0, 1.0, a)
+    _invert(a)
 
 
-def subtract_product(c: Array, a: Array, b: Array) -> None:
-    """c -= a b"""
-    _call("gemm", c, b"N", b"N", *c.shape, len(b), -1.0, a, b, 1.0, c)
+def multiply_by_mirrored_triangle(b: Array, lower: Array, conjugate: bool) -> None:
+    """b = b lower*"""
+    _call("trmm", b, b"R", b"L", b"C" if conjugate else b"T", b"N", *b.shape, 1.0, lower, b)
+
+
+def square(c: Array, columns: slice, b: Array, conjugate: bool, factor: float, keep: float) -> None:
+    """c = factor b b* + keep c, in these columns of the lower triangle of c."""
+    top, rest = b[columns], slice(columns.stop, None)
+    _call("herk" if conjugate else "syrk", c, b"L", b"N", *top.shape, factor, top, keep, c[columns, columns])
+    if len(b[rest]):
+        how = b"C" if conjugate else b"T"
+        _call("gemm", c, b"N", how, len(b[rest]), *top.shape, factor, b[rest], top, keep, c[rest, columns])

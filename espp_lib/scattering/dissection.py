@@ -4,7 +4,6 @@ The sheet is halved again and again. The nodes inside a part go first, and those
 the parts are joined. Long pipes are cut along z, so the cost is linear in their length.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +26,24 @@ class Front:
     """The earlier fronts whose borders this one takes over."""
 
 
+def _halved(keys: Array, weights: Array, nodes: Array, sizes: Array) -> Array | None:
+    """The triangles on one side of the cheapest cut: a short one between equal halves.
+
+    A cut parts the triangles at some value of one row of `keys`. `nodes` are theirs, as indices into `sizes`.
+    """
+    ranks = np.argsort(keys, axis=1)
+    running = np.cumsum(weights[ranks], axis=1) / weights.sum()
+    middles = np.take_along_axis(ranks, (running[:, None, :] < _CUTS[:, None]).sum(axis=2), axis=1)
+    below = (keys[:, None, :] < np.take_along_axis(keys, middles, axis=1)[..., None]).reshape(-1, len(weights))
+    if not len(below := below[below.any(axis=1)]):
+        return None
+    cut, triangle = np.indices(below.shape)
+    touched = np.zeros((len(below), 2, len(sizes)), bool)
+    touched[cut[..., None], below[..., None].astype(int), nodes[triangle]] = True
+    costs = (touched.all(axis=1) @ sizes) / ((below @ weights) * (~below @ weights))
+    return np.asarray(below[np.argmin(costs)])
+
+
 def dissect(surface: Surface, kept: Array, sizes: Array) -> list[Front]:
     """Fronts in the order of elimination. The last holds the nodes in `kept`, which stay.
 
@@ -37,36 +54,25 @@ def dissect(surface: Surface, kept: Array, sizes: Array) -> list[Front]:
     centre = sheet.corners.mean(axis=1)[:, 0]
     place = np.arange(len(centre)) - np.searchsorted(sheet.strip, sheet.strip)
     # Cuts run round the pipe, along it, or along the device's own edges.
-    keys = (sheet.strip, centre % sheet.sector, place / np.bincount(sheet.strip)[sheet.strip])
+    keys = np.array([sheet.strip, centre % sheet.sector, place / np.bincount(sheet.strip)[sheet.strip]])
     fronts: list[Front] = []
     weights = sizes[surface.nodes].mean(axis=1) ** 2
     done = np.zeros(len(triangles_at), bool)
-
-    def halvings(triangles: Array, nodes: Array, unknowns: Array) -> Iterator[tuple[float, Array]]:
-        """Ways to cut a part near its middle, each with its cost: a short cut between equal halves is cheapest."""
-        weight = weights[triangles]
-        for key in keys:
-            values = key[triangles]
-            rank = np.argsort(values)
-            running = np.cumsum(weight[rank])
-            for cut in sorted(set(values[rank[np.searchsorted(running, running[-1] * _CUTS)]])):
-                if first := weight @ (low := values < cut):
-                    sides = np.zeros((2, len(unknowns)), bool)
-                    sides[0, nodes[low]], sides[1, nodes[~low]] = True, True
-                    yield unknowns @ (sides[0] & sides[1]) / (first * (running[-1] - first)), low
+    first_leaf, last_leaf = np.full((2, len(triangles_at)), np.inf)
 
     def visit(triangles: Array) -> int:
         nodes, local, seen = np.unique(surface.nodes[triangles], return_inverse=True, return_counts=True)
-        children: tuple[int, ...] = ()
-        if sizes[nodes].sum() > _LEAF_UNKNOWNS and (options := list(halvings(triangles, local, sizes[nodes]))):
-            low = min(options, key=lambda option: option[0])[1]
-            children = (visit(triangles[low]), visit(triangles[~low]))
+        is_large = sizes[nodes].sum() > _LEAF_UNKNOWNS
+        if is_large and (low := _halved(keys[:, triangles], weights[triangles], local, sizes[nodes])) is not None:
+            children: tuple[int, ...] = (visit(triangles[low]), visit(triangles[~low]))
+        else:
+            children = ()
+            first_leaf[nodes], last_leaf[nodes] = np.minimum(first_leaf[nodes], len(fronts)), len(fronts)
         inner = seen == triangles_at[nodes]
         pivots = nodes[inner & ~done[nodes]]
         done[pivots] = True
-        # Neighbours get consecutive numbers, so that a front passes to its parent in a few large blocks.
-        theta, z = surface.points[pivots].T
-        fronts.append(Front(pivots[np.lexsort((theta % sheet.sector, z.round(10)))], nodes[~inner], children))
+        # Nodes of the same parts get consecutive numbers, so that a front passes to its parent in a few large blocks.
+        fronts.append(Front(pivots[np.lexsort((last_leaf[pivots], first_leaf[pivots]))], nodes[~inner], children))
         return len(fronts) - 1
 
     root = visit(np.arange(len(centre)))

@@ -5,118 +5,19 @@ LAPACK to run near its peak.
 """
 
 import threading
-from bisect import bisect_left, insort
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import cast
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
 from ..checks import Array
 from ..machine import share
 from ..progress import Advance
-from . import blas
 from .dissection import Front
+from .elimination import Step, Symmetry, eliminate
 
-_SPARES = 8
-
-
-@dataclass(frozen=True)
-class _Cholesky:
-    """A front [[a, b^H], [b, c]] with a = L L^H. It keeps L^-1 and b L^-H."""
-
-    pivots: slice
-    border: Array
-    inverse: Array
-    lower: Array
-
-    def forward(self, y: Array) -> None:
-        y[self.pivots] = self.inverse @ y[self.pivots]
-        y[self.border] -= self.lower @ y[self.pivots]
-
-    def backward(self, x: Array) -> None:
-        rest = x[self.pivots].conj() - self.lower.T @ x[self.border].conj()
-        x[self.pivots] = (self.inverse.T @ rest).conj()
-
-
-@dataclass(frozen=True)
-class _Gauss:
-    """Any front [[a, b'], [b, c]]. It keeps the LU factors of a, b, and a^-1 b'."""
-
-    pivots: slice
-    border: Array
-    factors: tuple[Array, Array]
-    lower: Array
-    upper: Array
-
-    def forward(self, y: Array) -> None:
-        y[self.pivots] = lu_solve(self.factors, y[self.pivots], check_finite=False)
-        y[self.border] -= self.lower @ y[self.pivots]
-
-    def backward(self, x: Array) -> None:
-        x[self.pivots] -= self.upper @ x[self.border]
-
-
-def _from_lower(lower: Array) -> Array:
-    return np.asarray(np.where(np.tri(len(lower), dtype=bool), lower, lower.conj().T))
-
-
-def _eliminate(front: Front, matrix: Array, hermitian: bool) -> _Cholesky | _Gauss:
-    """Turn the corner c of the front's matrix into c - b a^-1 b'."""
-    count = len(front.pivots)
-    pivots, c = slice(front.pivots[0], front.pivots[0] + count), matrix[count:, count:]
-    panel = matrix[:, :count].copy(order="F")
-    a, b = panel[:count], panel[count:]
-    # Small patches lie below their first resonance, so Cholesky works for them, at half the cost.
-    if hermitian and blas.invert_cholesky(a):
-        a *= np.tri(count, dtype=bool)
-        blas.multiply_by_adjoint_triangle(b, a)
-        blas.subtract_square(c, b)
-        return _Cholesky(pivots, front.border, a, b)
-    corner = matrix[:count, :count]
-    factors = lu_factor(_from_lower(corner) if hermitian else corner, check_finite=False)
-    upper = np.array(b.conj().T if hermitian else matrix[:count, count:], order="F")
-
-    def update(columns: slice) -> None:
-        # SciPy renumbers the pivots in place for the length of a call, so each thread needs its own.
-        upper[:, columns] = lu_solve((factors[0], factors[1].copy()), upper[:, columns], check_finite=False)
-        # Of a Hermitian c only the lower triangle counts, so each block of columns starts at the diagonal.
-        rows = slice(columns.start if hermitian else 0, None)
-        blas.subtract_product(c[rows, columns], b[rows], upper[:, columns])
-
-    share(update, [slice(*ends) for ends in pairwise(np.linspace(0, len(c), 1 + min(len(c), 4), dtype=int))])
-    return _Gauss(pivots, front.border, factors, b, upper)
-
-
-class _Workspace:
-    """Hands out zeroed matrices, and takes them back. Fresh memory from the system costs more than the arithmetic."""
-
-    def __init__(self, dtype: np.dtype) -> None:
-        self._dtype, self._spare, self._lock = dtype, list[Array](), threading.Lock()
-
-    def take(self, size: int) -> Array:
-        with self._lock:
-            fitting = bisect_left(self._spare, size * size, key=len)
-            buffer = self._spare.pop(fitting) if fitting < len(self._spare) else np.empty(size * size, self._dtype)
-            del self._spare[:-_SPARES]
-        buffer[: size * size] = 0
-        return buffer[: size * size].reshape(size, size).T
-
-    def give_back(self, part: Array) -> None:
-        with self._lock:
-            insort(self._spare, cast(Array, part.base), key=len)
-
-
-def _add_child(matrix: Array, places: Array, update: Array, hermitian: bool) -> None:
-    """matrix[places, places] += update, by blocks of consecutive places."""
-    breaks = [0, *(np.flatnonzero(np.diff(places) != 1) + 1).tolist(), len(places)]
-    runs = [(slice(a, b), slice(places[a], places[a] + b - a)) for a, b in pairwise(breaks) if b > a]
-    for index, (from_column, to_column) in enumerate(runs):
-        for from_row, to_row in runs[index if hermitian else 0 :]:
-            block = matrix[to_row, to_column]
-            block += update[from_row, from_column]
+# A front with more than this part of all the work is shared between the cores.
+_LARGE = 1 / 8
 
 
 def work(front: Front) -> float:
@@ -130,17 +31,38 @@ def entries(fronts: list[Front]) -> tuple[int, int]:
     return sum(len(front.pivots) * size for front, size in zip(fronts, sizes, strict=True)), max(sizes) ** 2
 
 
+def _add_lower(matrix: Array, places: Array, change: Array) -> None:
+    """matrix[places, places] += change, on and below the diagonal, in as many columns as the matrix has.
+
+    It goes by blocks of consecutive places, and so adds some entries above the diagonal too.
+    """
+    width = matrix.shape[1]
+    breaks = np.flatnonzero((places[1:] != places[:-1] + 1) | (places[1:] == width)) + 1
+    bounds = [0, *breaks.tolist(), len(places)]
+    runs = [(slice(a, b), slice(places.item(a), places.item(a) + b - a)) for a, b in pairwise(bounds) if b > a]
+    for index, (from_columns, to_columns) in enumerate(runs):
+        for from_rows, to_rows in runs[index:] if to_columns.start < width else ():
+            block = matrix[to_rows, to_columns]
+            block += change[from_rows, from_columns]
+
+
 def _children_first(fronts: list[Front], visit: Callable[[int], None]) -> None:
     """Visit every front after its children. Each core takes a leaf, and climbs for as long as it came last.
 
-    The trunk, which has most of the work beneath it, is left until last, when all cores can share each of its fronts.
+    Heavy branches go first, so that light ones are left to keep the other cores busy meanwhile. The trunk, of large
+    fronts and those above them, waits until all cores can share each of its fronts.
     """
-    beneath: list[float] = []
-    for front in fronts:
+    beneath, trunk, total = list[float](), list[int](), sum(map(work, fronts))
+    for index, front in enumerate(fronts):
         beneath.append(work(front) + sum(beneath[child] for child in front.children))
-    trunk = [index for index, total in enumerate(beneath) if total > beneath[-1] / 2]
+        if work(front) > _LARGE * total or any(child in trunk for child in front.children):
+            trunk.append(index)
     parents = {child: index for index, front in enumerate(fronts) if index not in trunk for child in front.children}
     waiting, lock = [len(front.children) for front in fronts], threading.Lock()
+
+    def leaves(index: int) -> list[int]:
+        children = sorted(fronts[index].children, key=beneath.__getitem__, reverse=True)
+        return [leaf for child in children for leaf in leaves(child)] or [index]
 
     def climb(index: int) -> None:
         visit(index)
@@ -152,7 +74,7 @@ def _children_first(fronts: list[Front], visit: Callable[[int], None]) -> None:
                     return
             visit(index)
 
-    share(climb, [index for index, front in enumerate(fronts) if not front.children and index not in trunk])
+    share(climb, [leaf for leaf in leaves(len(fronts) - 1) if leaf not in trunk])
     for index in trunk:
         visit(index)
 
@@ -160,41 +82,51 @@ def _children_first(fronts: list[Front], visit: Callable[[int], None]) -> None:
 class Condensation:
     """Eliminates all but the unknowns of the last front; `schur` is the matrix that remains for those.
 
-    The pivots of each front are consecutive unknowns. `assemble(index, places, matrix)` adds to a front's matrix the
-    entries that its pivots bring; unknown i has row `places[i]`. Of a `hermitian` matrix only lower triangles are used.
+    `assemblies` has one function for the matrix, and one more for its transpose if it has no symmetry. Each takes
+    (index, places, panel), and writes the lower triangle in the columns of that front's pivots into a panel of zeros.
+    Unknown i has row `places[i]`.
     """
 
     def __init__(
         self,
         fronts: list[Front],
-        assemble: Callable[[int, Array, Array], None],
+        assemblies: Sequence[Callable[[int, Array, Array], None]],
         dtype: np.dtype,
-        hermitian: bool,
+        symmetry: Symmetry,
         advance: Advance,
     ) -> None:
         self._size = sum(len(front.pivots) for front in fronts)
-        workspace = _Workspace(dtype)
-        steps: dict[int, _Cholesky | _Gauss] = {}
-        updates: dict[int, Array] = {}
+        steps: dict[int, Step] = {}
+        changes: dict[int, list[Array]] = {}
 
-        def eliminate(index: int) -> None:
+        # What lies above a diagonal is left over in memory, and may overflow to no harm.
+        @np.errstate(over="ignore", invalid="ignore")
+        def visit(index: int) -> None:
+            # NumPy would copy short columns into a buffer and out again. `errstate` puts this setting back.
+            np.setbufsize(64)
             front, places = fronts[index], np.empty(self._size, int)
-            count = len(front.pivots)
-            places[front.pivots], places[front.border] = np.arange(count), count + np.arange(len(front.border))
-            matrix = workspace.take(count + len(front.border))
-            assemble(index, places, matrix)
-            for child in front.children:
-                _add_child(matrix, places[fronts[child].border], updates[child], hermitian)
-                workspace.give_back(updates.pop(child))
+            count, size = len(front.pivots), len(front.pivots) + len(front.border)
+            places[front.pivots], places[front.border] = np.arange(count), np.arange(count, size)
+            children = [(places[fronts[child].border], changes.pop(child)) for child in front.children]
+            panels = [np.zeros((size, count), dtype, "F") for _ in assemblies]
+            for side, (assemble, panel) in enumerate(zip(assemblies, panels, strict=True)):
+                assemble(index, places, panel)
+                for rows, change in children:
+                    _add_lower(panel, rows, change[side])
             if index == len(fronts) - 1:
-                self.schur = _from_lower(matrix) if hermitian else matrix
+                self.schur = symmetry.whole(panels)
                 return
             if count:
-                steps[index] = _eliminate(front, matrix, hermitian)
-            updates[index] = matrix[count:, count:]
+                steps[index], changes[index] = eliminate(front, panels, symmetry)
+            else:
+                changes[index] = [np.zeros((size, size), dtype, "F") for _ in panels]
+            for rows, change in children:
+                rest = slice(rows.searchsorted(count), None)
+                for own, handed_on in zip(changes[index], change, strict=True):
+                    _add_lower(own, rows[rest] - count, handed_on[rest, rest])
             advance(work(front))
 
-        _children_first(fronts, eliminate)
+        _children_first(fronts, visit)
         self._steps = [steps[index] for index in sorted(steps)]
 
     def reduce(self, loads: Array) -> Array:

@@ -1,17 +1,12 @@
-"""The finite-element model of one sector of a device: (K - omega^2 M) x = forces on the two end rings.
-
-In cylindrical components K is a sum of Kronecker products: for each zone, and for each pair (a, b) of
-(value, d/dtheta, d/dz), a matrix on the sheet times a matrix across the wall. It is never assembled as a whole.
-"""
+"""The finite-element model of one sector of a device: (K - omega^2 M) x = forces on the two end rings."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 import scipy.sparse as sparse
-from numpy.lib.stride_tricks import as_strided
 
 from ..checks import Array, TooLargeError
 from ..devices import Device
@@ -20,9 +15,11 @@ from ..progress import Advance
 from ..waves.wall import strain
 from . import frontal
 from .dissection import Front, dissect
+from .elimination import Symmetry
 from .lines import choose_lines, merged
 from .resolution import Accuracy, discretise
 from .surface import Surface
+from .terms import Assembly, Term, terms
 
 MAX_UNKNOWNS = 1_500_000
 _ADVICE = (
@@ -30,44 +27,6 @@ _ADVICE = (
     "frequencies in Hz"
 )
 _COLUMNS_AT_ONCE = 12
-
-
-@dataclass(frozen=True, eq=False)
-class _Term:
-    """The part of K and M that one zone gives between nodes with two given kinds of line."""
-
-    rows: Array
-    columns: Array
-    """The first unknown of both nodes of each pair, sorted by the earlier of the two."""
-    sheet: Array
-    """(pairs, 9): the integrals on the sheet. Column 0 is that of the values, and so also goes with `mass`."""
-    stiffness: Array
-    """(9, row's line, column's line): the integrals across the wall."""
-    mass: Array
-
-    def blocks(self, which: slice | Array, omega: complex) -> Array:
-        """K - omega^2 M for some of the pairs, (pairs, row's line, column's line)."""
-        radial = np.concatenate([self.stiffness[:1] - omega**2 * self.mass, self.stiffness[1:]])
-        return np.asarray(self.sheet[which] @ radial.reshape(9, -1)).reshape(-1, *self.mass.shape)
-
-    @cached_property
-    def _compact(self) -> tuple[Array, Array, sparse.csr_array, sparse.csr_array]:
-        """The unknowns of the rows and of the columns, and the sheet's matrices on just their nodes."""
-        (row_nodes, row), (column_nodes, column) = (
-            np.unique(n, return_inverse=True) for n in (self.rows, self.columns)
-        )
-        nine = (np.repeat(row, 9), (column[:, None] + len(column_nodes) * np.arange(9)).ravel())
-        matrices = sparse.csr_array((self.sheet.ravel(), nine)), sparse.csr_array((self.sheet[:, 0], (row, column)))
-        height, width = self.mass.shape
-        return row_nodes[:, None] + np.arange(height), column_nodes[:, None] + np.arange(width), *matrices
-
-    def add_products(self, x: Array, kx: Array, mx: Array, adjoint: bool) -> None:
-        rows, columns, for_stiffness, for_mass = self._compact
-        lines = x[columns].swapaxes(1, 2).reshape(-1, columns.shape[1])
-        stiffness = self.stiffness.conj() if adjoint else self.stiffness
-        for total, on_sheet, across in ((kx, for_stiffness, stiffness), (mx, for_mass, self.mass[None])):
-            spread = (lines @ across.swapaxes(1, 2)).reshape(on_sheet.shape[1], -1)
-            total[rows] += (on_sheet @ spread).reshape(len(rows), -1, rows.shape[1]).swapaxes(1, 2)
 
 
 class Model:
@@ -99,9 +58,16 @@ class Model:
         self._first = np.r_[0, np.cumsum(self._lines.sizes)]
         """The first unknown of each node."""
         self.unknowns = int(self._first[-1])
-        self.fronts = [Front(self._unknowns(f.pivots), self._unknowns(f.border), f.children) for f in node_fronts]
+        pivots, borders = (
+            self._unknowns([f.pivots for f in node_fronts]),
+            self._unknowns([f.border for f in node_fronts]),
+        )
+        self.fronts = list(map(Front, pivots, borders, [f.children for f in node_fronts]))
         self.is_damped = any(wall.is_damped for wall in self._lines.carriers)
         self.dtype = np.dtype(complex) if self.is_damped else self.surface.phase.dtype
+        self._symmetry = Symmetry.SYMMETRIC
+        if np.iscomplexobj(self.surface.phase):
+            self._symmetry = Symmetry.NONE if self.is_damped else Symmetry.HERMITIAN
 
     def _order_nodes(self) -> list[Front]:
         """Renumber the nodes in the order of their elimination. Those of the two end `rings` come last."""
@@ -113,31 +79,22 @@ class Model:
         self.rings = [number[ring] for ring in self.rings]
         return [Front(number[front.pivots], np.sort(number[front.border]), front.children) for front in fronts]
 
-    def _unknowns(self, nodes: Array) -> Array:
-        sizes = self._first[nodes + 1] - self._first[nodes]
-        return np.asarray(np.arange(sizes.sum()) + np.repeat(self._first[nodes + 1] - np.cumsum(sizes), sizes))
+    def _unknowns(self, groups: list[Array]) -> list[Array]:
+        """Those of each group of nodes."""
+        nodes = np.concatenate(groups)
+        sizes = self._lines.sizes[nodes]
+        before = np.r_[0, np.cumsum(sizes)]
+        unknowns = np.arange(before[-1]) + np.repeat(self._first[nodes] - before[:-1], sizes)
+        return np.split(unknowns, before[np.cumsum([len(group) for group in groups[:-1]])])
 
     @cached_property
-    def _terms(self) -> list[_Term]:
-        terms, kind = [], self._lines.kind
-        vectors = [np.kron(functions, np.eye(3)) for functions in self._lines.kinds]
-        for zone, wall in enumerate(self._lines.carriers):
-            if not any(wall.materials):
-                continue
-            rows, columns, values = self.surface.matrices(zone)
-            sequence = np.argsort(np.minimum(rows, columns), kind="stable")
-            rows, columns, values = rows[sequence], columns[sequence], values[sequence].reshape(-1, 9)
-            stiffness, mass = wall.energy_products.reshape(9, *[len(vectors[0])] * 2), np.kron(wall.mass, np.eye(3))
-            for a, b in product(np.unique(kind[rows]), repeat=2):
-                if (here := (kind[rows] == a) & (kind[columns] == b)).any():
-                    across = (vectors[a].T @ matrix @ vectors[b] for matrix in (stiffness, mass))
-                    terms.append(_Term(self._first[rows[here]], self._first[columns[here]], values[here], *across))
-        return terms
+    def _terms(self) -> list[Term]:
+        return list(terms(self.surface, self._lines, self._first))
 
     def require_memory(self, dtype: np.dtype) -> None:
         """Refuse a factorisation that would not fit: the factors, a few fronts, and the complex matrix of the rings."""
         factors, largest = frontal.entries(self.fronts)
-        kept = (2 if self.is_damped else 1.2) * factors + 4 * largest
+        kept = (2 if self._symmetry is Symmetry.NONE else 1.2) * factors + 4 * largest
         rings = 2 * len(self.fronts[-1].pivots) ** 2 * np.result_type(dtype, np.complex64).itemsize
         require_memory(kept * dtype.itemsize + rings + 4000 * self.unknowns, "the model", _ADVICE)
 
@@ -145,42 +102,30 @@ class Model:
         """Eliminate everything but the end rings from K - omega^2 M, in double or in `single` precision."""
         dtype = np.dtype({"d": "f", "D": "F"}[self.dtype.char]) if single else self.dtype
         self.require_memory(dtype)
-        hermitian = not self.is_damped
         starts = np.cumsum([0, *(len(front.pivots) for front in self.fronts)])
-        parts = []
-        for term in self._terms:
-            which = np.flatnonzero((term.rows >= term.columns) | (not hermitian))
-            parts.append((term, which, np.searchsorted(np.minimum(term.rows, term.columns)[which], starts).tolist()))
-
-        def assemble(index: int, places: Array, matrix: Array) -> None:
-            for term, which, bounds in parts:
-                if len(pairs := which[bounds[index] : bounds[index + 1]]):
-                    # A view of every block of this shape, by its first row and column.
-                    shape = (*(len(matrix) + 1 - side for side in term.mass.shape), *term.mass.shape)
-                    blocks = as_strided(matrix, shape, 2 * matrix.strides)
-                    values = term.blocks(pairs, omega).astype(dtype, copy=False)
-                    blocks[places[term.rows[pairs]], places[term.columns[pairs]]] += values
-
-        return frontal.Condensation(self.fronts, assemble, dtype, hermitian, advance)
+        assemblies = [Assembly(self._terms, omega, starts)]
+        if self._symmetry is Symmetry.NONE:
+            assemblies.append(Assembly([term.transposed() for term in self._terms], omega, starts))
+        return frontal.Condensation(self.fronts, assemblies, dtype, self._symmetry, advance)
 
     def matrix(self, omega: float) -> sparse.csc_array:
         """K - omega^2 M as a sparse matrix, for checks against a general solver."""
         total = sparse.csc_array((self.unknowns, self.unknowns))
         for term in self._terms:
-            row, column = np.indices(term.mass.shape)
+            column, row = np.indices(term.mass.T.shape)
             at = ((term.rows[:, None, None] + row).ravel(), (term.columns[:, None, None] + column).ravel())
-            total = total + sparse.csc_array((term.blocks(slice(None), omega).ravel(), at), shape=total.shape)
+            total = total + sparse.csc_array(((term.sheet @ term.across(omega)).ravel(), at), shape=total.shape)
         return total
 
     def apply(self, x: Array, adjoint: bool = False) -> tuple[Array, Array]:
         """K x, or K^H x, and M x. The two differ only in the sign of the losses."""
-        terms, dtype = self._terms, np.result_type(x, self.dtype)
+        every, dtype = self._terms, np.result_type(x, self.dtype)
 
         def some(task: tuple[int, int]) -> Array:
             start, half = task
             part = np.ascontiguousarray(x[:, start : start + _COLUMNS_AT_ONCE])
             products = np.zeros((2, *part.shape), dtype)
-            for term in terms[half::2]:
+            for term in every[half::2]:
                 term.add_products(part, products[0], products[1], adjoint)
             return products
 

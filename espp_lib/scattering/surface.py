@@ -5,6 +5,7 @@ The field repeats from sector to sector up to the factor exp(i m0 sector) of the
 
 import math
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import skfem
@@ -80,10 +81,11 @@ class Surface:
         sheet = self.sheet
         triangle, best = np.zeros(len(z), int), np.full(len(z), -np.inf)
         turns, unit = np.zeros(len(z)), np.zeros((len(z), 2))
-        for index, corners in enumerate(sheet.corners):
-            low, high = sheet.rows[sheet.strip[index] : sheet.strip[index] + 2]
-            near = np.flatnonzero((z >= low - TOLERANCE) & (z <= high + TOLERANCE))
-            if not len(near):
+        in_strip = [
+            np.flatnonzero((z >= low - TOLERANCE) & (z <= high + TOLERANCE)) for low, high in pairwise(sheet.rows)
+        ]
+        for index, (strip, corners) in enumerate(zip(sheet.strip.tolist(), sheet.corners, strict=True)):
+            if not len(near := in_strip[strip]):
                 continue
             shift = np.rint((theta[near] - (corners[:, 0].min() + corners[:, 0].max()) / 2) / sheet.sector)
             local = (np.c_[theta[near] - shift * sheet.sector, z[near]] - corners[0]) @ self._to_unit[index].T

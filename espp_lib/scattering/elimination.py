@@ -1,0 +1,159 @@
+"""One step of Gaussian elimination on a dense front [[a, b'], [b, c]], which changes c by -b a^-1 b'.
+
+A matrix is held as its lower triangle, and one without symmetry also as that of its transpose. So a step takes one or
+two `panels`, [a, b] and [a^T, b'^T], and gives as many changes. It keeps what it needs to carry loads `forward` to the
+border, and a solution `backward` to the pivots.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from ..checks import Array
+from ..machine import share
+from . import blas
+from .dissection import Front
+
+# A wider border is cut into pieces, which the cores can share.
+_WIDEST_PIECE = 800
+
+
+class Symmetry(Enum):
+    """A model has none if it has both losses and a complex phase from one sector to the next."""
+
+    SYMMETRIC = auto()
+    HERMITIAN = auto()
+    NONE = auto()
+
+    def mirrored(self, values: Array) -> Array:
+        """What these entries become on the other side of the diagonal. Below, * is this and the transpose."""
+        return values.conj() if self is Symmetry.HERMITIAN else values
+
+    def whole(self, triangles: list[Array]) -> Array:
+        below = np.tri(len(triangles[0]), dtype=bool)
+        return np.where(below, triangles[0], self.mirrored(triangles[-1].T))
+
+
+@dataclass(frozen=True)
+class _Cholesky:
+    """Cholesky's method with signs, since a part that is above its first resonance is not positive definite.
+
+    G a G* = S is 1 on the diagonal, or -1 in the `negative` rows. With w = b G*, the change of c is -w S w*.
+    """
+
+    pivots: Array
+    border: Array
+    g: Array
+    w: Array
+    negative: Array
+    symmetry: Symmetry
+
+    def _signed(self, part: Array) -> Array:
+        if len(self.negative):
+            part[self.negative] *= -1
+        return part
+
+    def forward(self, y: Array) -> None:
+        y[self.pivots] = part = self._signed(self.g @ y.take(self.pivots, axis=0))
+        y[self.border] = y.take(self.border, axis=0) - self.w @ part
+
+    def backward(self, x: Array) -> None:
+        own, border = (self.symmetry.mirrored(x.take(rows, axis=0)) for rows in (self.pivots, self.border))
+        x[self.pivots] = self.symmetry.mirrored(self.g.T @ (own - self._signed(self.w.T @ border)))
+
+
+@dataclass(frozen=True)
+class _Gauss:
+    """It keeps the LU factors of a, b, and a^-1 b'."""
+
+    pivots: Array
+    border: Array
+    factors: tuple[Array, Array]
+    lower: Array
+    upper: Array
+
+    def forward(self, y: Array) -> None:
+        y[self.pivots] = part = lu_solve(self.factors, y[self.pivots], check_finite=False)
+        y[self.border] -= self.lower @ part
+
+    def backward(self, x: Array) -> None:
+        x[self.pivots] -= self.upper @ x[self.border]
+
+
+Step = _Cholesky | _Gauss
+
+
+def _pieces(length: int) -> list[slice]:
+    count = 1 + length // _WIDEST_PIECE
+    return [slice(a, b) for a, b in pairwise(length * i // count for i in range(count + 1))]
+
+
+def _inverse_roots(values: Array, symmetry: Symmetry) -> tuple[Array, Array]:
+    """Factors f, and where f `values` f* is -1 instead of 1."""
+    if np.iscomplexobj(values) and symmetry is Symmetry.SYMMETRIC:
+        return 1 / np.sqrt(values), np.empty(0, int)
+    return 1 / np.sqrt(abs(values.real)), np.flatnonzero(values.real < 0)
+
+
+def _diagonalise(diagonal: Array, below: Array, symmetry: Symmetry) -> tuple[Array, Array]:
+    """Turn each of D's blocks B of two rows into a diagonal R B R*. Returns the blocks' rows, and each R."""
+    first = np.flatnonzero(below)
+    rows = np.add.outer(first, [0, 1])
+    if not len(rows):
+        return rows, np.empty((0, 2, 2))
+    blocks = np.c_[diagonal[first], symmetry.mirrored(below[first]), below[first], diagonal[first + 1]]
+    diagonal[rows], vectors = np.linalg.eig(blocks.reshape(-1, 2, 2))
+    turns = symmetry.mirrored(vectors).swapaxes(1, 2)
+    return rows, turns / np.sqrt((turns * symmetry.mirrored(turns)).sum(axis=2, keepdims=True))
+
+
+def _cholesky(front: Front, panel: Array, change: Array, symmetry: Symmetry) -> _Cholesky:
+    """G and w overwrite the panel. From a = L D L*, G is L^-1 with its rows turned and scaled so that D becomes S."""
+    g, w, conjugate = panel[: len(front.pivots)], panel[len(front.pivots) :], symmetry is Symmetry.HERMITIAN
+    order, diagonal, below = blas.factorise_symmetric(g, conjugate)
+    if len(moved := np.flatnonzero(order != np.arange(len(order)))):
+        w[:, moved] = w[:, order[moved]]
+    pairs, turns = _diagonalise(diagonal, below, symmetry)
+    factors, negative = _inverse_roots(diagonal, symmetry)
+
+    blas.invert_unit_triangle(g)
+    g *= factors[:, None]
+    share(lambda rows: blas.multiply_by_mirrored_triangle(w[rows], g, conjugate), _pieces(len(w)))
+    if len(pairs):
+        # A turn spoils the triangle, so it was left until now. It belongs before the scaling.
+        turns = factors[pairs][:, :, None] * turns / factors[pairs][:, None, :]
+        g[pairs], w.T[pairs] = turns @ g[pairs], symmetry.mirrored(turns) @ w.T[pairs]
+
+    def update(columns: slice) -> None:
+        blas.square(change, columns, w, conjugate, factor=-1.0, keep=0.0)
+        if len(negative):
+            blas.square(change, columns, w.T[negative].T, conjugate, factor=2.0, keep=1.0)
+
+    share(update, _pieces(len(w)))
+    return _Cholesky(front.pivots[order], front.border, g, w, negative, symmetry)
+
+
+def _gauss(front: Front, panels: list[Array], changes: list[Array]) -> _Gauss:
+    count = len(front.pivots)
+    factors = lu_factor(Symmetry.NONE.whole([panel[:count] for panel in panels]), check_finite=False)
+    lower, upper = panels[0][count:].copy(order="F"), panels[1][count:].T.copy(order="F")
+
+    def update(columns: slice) -> None:
+        # SciPy renumbers the pivots in place for the length of a call, so each thread needs its own.
+        upper[:, columns] = lu_solve((factors[0], factors[1].copy()), upper[:, columns], check_finite=False)
+        transposed = -upper[:, columns].T @ lower.T
+        changes[0][:, columns], changes[1][columns] = transposed.T, transposed
+
+    share(update, _pieces(len(lower)))
+    return _Gauss(front.pivots, front.border, factors, lower, upper)
+
+
+def eliminate(front: Front, panels: list[Array], symmetry: Symmetry) -> tuple[Step, list[Array]]:
+    """The step, and the changes of c. Their entries above the diagonal mean nothing, and need not even be finite."""
+    changes = [np.empty((len(front.border),) * 2, panel.dtype, "F") for panel in panels]
+    if symmetry is Symmetry.NONE:
+        return _gauss(front, panels, changes), changes
+    return _cholesky(front, panels[0], changes[0], symmetry), changes

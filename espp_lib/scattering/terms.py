@@ -1,0 +1,104 @@
+"""K and M as sums of Kronecker products.
+
+In cylindrical components each zone gives, for each pair (a, b) of (value, d/dtheta, d/dz), a matrix on the sheet times
+a matrix across the wall. Neither K nor M is ever assembled as a whole.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sparse
+
+from ..checks import Array
+from .lines import Lines
+from .surface import Surface
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """The part of K and M that one zone gives between nodes with two given kinds of line."""
+
+    rows: Array
+    columns: Array
+    """The first unknown of both nodes of each pair, sorted by column."""
+    sheet: Array
+    """(pairs, 9): the integrals on the sheet. Column 0 is that of the values, and so also goes with `mass`."""
+    stiffness: Array
+    """(9, row's line, column's line): the integrals across the wall."""
+    mass: Array
+    overlaps: bool
+    """Whether an earlier term may have some of the same pairs."""
+
+    def only(self, pairs: Array) -> "Term":
+        return replace(self, rows=self.rows[pairs], columns=self.columns[pairs], sheet=self.sheet[pairs])
+
+    def transposed(self) -> "Term":
+        across = self.stiffness.swapaxes(1, 2), self.mass.T
+        swapped = Term(self.columns, self.rows, self.sheet, *across, self.overlaps)
+        return swapped.only(np.argsort(self.rows, kind="stable"))
+
+    def across(self, omega: complex) -> Array:
+        """A row of `sheet` times this is that pair's block of K - omega^2 M, column after column."""
+        radial = np.concatenate([self.stiffness[:1] - omega**2 * self.mass, self.stiffness[1:]])
+        return radial.swapaxes(1, 2).reshape(9, -1)
+
+    @cached_property
+    def _compact(self) -> tuple[Array, Array, sparse.csc_array, sparse.csc_array]:
+        """The unknowns of the rows and of the columns, and the sheet's matrices on just their nodes, side by side."""
+        row_nodes, row = np.unique(self.rows, return_inverse=True)
+        starts = np.flatnonzero(np.diff(self.columns, prepend=-1))
+
+        def first(count: int) -> sparse.csc_array:
+            bounds = np.append(starts + len(row) * np.arange(count)[:, None], count * len(row))
+            entries = self.sheet.T[:count].ravel(), np.tile(row, count), bounds
+            return sparse.csc_array(entries, shape=(len(row_nodes), count * len(starts)))
+
+        height, width = self.mass.shape
+        return row_nodes[:, None] + np.arange(height), self.columns[starts, None] + np.arange(width), first(9), first(1)
+
+    def add_products(self, x: Array, kx: Array, mx: Array, adjoint: bool) -> None:
+        rows, columns, for_stiffness, for_mass = self._compact
+        lines = x.take(columns, axis=0).swapaxes(1, 2).reshape(-1, columns.shape[1])
+        stiffness = self.stiffness.conj() if adjoint else self.stiffness
+        for total, on_sheet, across in ((kx, for_stiffness, stiffness), (mx, for_mass, self.mass[None])):
+            spread = (lines @ across.swapaxes(1, 2)).reshape(on_sheet.shape[1], -1)
+            total[rows] += (on_sheet @ spread).reshape(len(rows), -1, rows.shape[1]).swapaxes(1, 2)
+
+
+def terms(surface: Surface, lines: Lines, first: Array) -> Iterator[Term]:
+    """`first` is the first unknown of each node."""
+    vectors, seen = [np.kron(functions, np.eye(3)) for functions in lines.kinds], set[int]()
+    for zone, wall in enumerate(lines.carriers):
+        if not any(wall.materials):
+            continue
+        rows, columns, values = surface.matrices(zone)
+        stiffness, mass = wall.energy_products.reshape(9, *[len(vectors[0])] * 2), np.kron(wall.mass, np.eye(3))
+        both_kinds = len(vectors) * lines.kind[rows] + lines.kind[columns]
+        for kinds in np.flatnonzero(np.bincount(both_kinds)).tolist():
+            (a, b), here = divmod(kinds, len(vectors)), np.flatnonzero(both_kinds == kinds)
+            across = vectors[a].T @ stiffness @ vectors[b], vectors[a].T @ mass @ vectors[b]
+            yield Term(first[rows[here]], first[columns[here]], values[here].reshape(-1, 9), *across, kinds in seen)
+            seen.add(kinds)
+
+
+class Assembly:
+    """Writes the lower triangle of K - omega^2 M into the panels of fronts, whose pivots begin at `starts`."""
+
+    def __init__(self, terms: list[Term], omega: complex, starts: Array) -> None:
+        lower = [term.only(np.flatnonzero(term.rows >= term.columns)) for term in terms]
+        self._parts = [(term, term.across(omega), np.searchsorted(term.columns, starts).tolist()) for term in lower]
+
+    def __call__(self, index: int, places: Array, panel: Array) -> None:
+        """The panel is zero so far, and stored column by column. Unknown i has its row `places[i]`."""
+        for term, across, bounds in self._parts:
+            if bounds[index] == bounds[index + 1]:
+                continue
+            pairs, (height, width) = slice(bounds[index], bounds[index + 1]), term.mass.shape
+            values = (term.sheet[pairs] @ across).reshape(-1, width, height)
+            # A view of every block of this shape, by its first column and row.
+            shape = (panel.shape[1] + 1 - width, len(panel) + 1 - height, width, height)
+            blocks = np.ndarray(shape, panel.dtype, panel.T, strides=2 * panel.T.strides)
+            where = places[term.columns[pairs]], places[term.rows[pairs]]
+            blocks[where] = values + blocks[where] if term.overlaps else values
