@@ -89,10 +89,10 @@ def multiply_by_mirrored_triangle(b: Array, lower: Array, conjugate: bool) -> No
     _call("trmm", b, b"R", b"L", b"C" if conjugate else b"T", b"N", *b.shape, 1.0, lower, b)
 
 
-def square(c: Array, columns: slice, b: Array, conjugate: bool, factor: float, keep: float) -> None:
-    """c = factor b b* + keep c, in these columns of the lower triangle of c."""
+def add_square(c: Array, columns: slice, factor: float, b: Array, conjugate: bool) -> None:
+    """c += factor b b*, in these columns of the lower triangle of c."""
     top, rest = b[columns], slice(columns.stop, None)
-    _call("herk" if conjugate else "syrk", c, b"L", b"N", *top.shape, factor, top, keep, c[columns, columns])
+    _call("herk" if conjugate else "syrk", c, b"L", b"N", *top.shape, factor, top, 1.0, c[columns, columns])
     if len(b[rest]):
         how = b"C" if conjugate else b"T"
-        _call("gemm", c, b"N", how, len(b[rest]), *top.shape, factor, b[rest], top, keep, c[rest, columns])
+        _call("gemm", c, b"N", how, len(b[rest]), *top.shape, factor, b[rest], top, 1.0, c[rest, columns])

@@ -1,8 +1,8 @@
-"""One step of Gaussian elimination on a dense front [[a, b'], [b, c]], which changes c by -b a^-1 b'.
+"""One step of Gaussian elimination on a dense front [[a, b'], [b, c]], which turns c into c - b a^-1 b'.
 
 A matrix is held as its lower triangle, and one without symmetry also as that of its transpose. So a step takes one or
-two `panels`, [a, b] and [a^T, b'^T], and gives as many changes. It keeps what it needs to carry loads `forward` to the
-border, and a solution `backward` to the pivots.
+two `panels`, [a, b] and [a^T, b'^T], and as many `corners`, c and c^T. It keeps what it needs to carry loads `forward`
+to the border, and a solution `backward` to the pivots.
 """
 
 from dataclasses import dataclass
@@ -33,15 +33,18 @@ class Symmetry(Enum):
         return values.conj() if self is Symmetry.HERMITIAN else values
 
     def whole(self, triangles: list[Array]) -> Array:
-        below = np.tri(len(triangles[0]), dtype=bool)
-        return np.where(below, triangles[0], self.mirrored(triangles[-1].T))
+        """The matrix that one or two lower triangles stand for. It overwrites the first."""
+        matrix = triangles[0]
+        for column in range(len(matrix)):
+            matrix[:column, column] = self.mirrored(triangles[-1][column, :column])
+        return matrix
 
 
 @dataclass(frozen=True)
 class _Cholesky:
     """Cholesky's method with signs, since a part that is above its first resonance is not positive definite.
 
-    G a G* = S is 1 on the diagonal, or -1 in the `negative` rows. With w = b G*, the change of c is -w S w*.
+    G a G* = S is 1 on the diagonal, or -1 in the `negative` rows. With w = b G*, c loses w S w*.
     """
 
     pivots: Array
@@ -88,7 +91,7 @@ Step = _Cholesky | _Gauss
 
 def _pieces(length: int) -> list[slice]:
     count = 1 + length // _WIDEST_PIECE
-    return [slice(a, b) for a, b in pairwise(length * i // count for i in range(count + 1))]
+    return [slice(a, b) for a, b in pairwise(length * i // count for i in range(count + 1)) if b > a]
 
 
 def _inverse_roots(values: Array, symmetry: Symmetry) -> tuple[Array, Array]:
@@ -110,7 +113,7 @@ def _diagonalise(diagonal: Array, below: Array, symmetry: Symmetry) -> tuple[Arr
     return rows, turns / np.sqrt((turns * symmetry.mirrored(turns)).sum(axis=2, keepdims=True))
 
 
-def _cholesky(front: Front, panel: Array, change: Array, symmetry: Symmetry) -> _Cholesky:
+def _cholesky(front: Front, panel: Array, corner: Array, symmetry: Symmetry) -> _Cholesky:
     """G and w overwrite the panel. From a = L D L*, G is L^-1 with its rows turned and scaled so that D becomes S."""
     g, w, conjugate = panel[: len(front.pivots)], panel[len(front.pivots) :], symmetry is Symmetry.HERMITIAN
     order, diagonal, below = blas.factorise_symmetric(g, conjugate)
@@ -128,15 +131,15 @@ def _cholesky(front: Front, panel: Array, change: Array, symmetry: Symmetry) -> 
         g[pairs], w.T[pairs] = turns @ g[pairs], symmetry.mirrored(turns) @ w.T[pairs]
 
     def update(columns: slice) -> None:
-        blas.square(change, columns, w, conjugate, factor=-1.0, keep=0.0)
+        blas.add_square(corner, columns, -1.0, w, conjugate)
         if len(negative):
-            blas.square(change, columns, w.T[negative].T, conjugate, factor=2.0, keep=1.0)
+            blas.add_square(corner, columns, 2.0, w.T[negative].T, conjugate)
 
     share(update, _pieces(len(w)))
     return _Cholesky(front.pivots[order], front.border, g, w, negative, symmetry)
 
 
-def _gauss(front: Front, panels: list[Array], changes: list[Array]) -> _Gauss:
+def _gauss(front: Front, panels: list[Array], corners: list[Array]) -> _Gauss:
     count = len(front.pivots)
     factors = lu_factor(Symmetry.NONE.whole([panel[:count] for panel in panels]), check_finite=False)
     lower, upper = panels[0][count:].copy(order="F"), panels[1][count:].T.copy(order="F")
@@ -144,16 +147,38 @@ def _gauss(front: Front, panels: list[Array], changes: list[Array]) -> _Gauss:
     def update(columns: slice) -> None:
         # SciPy renumbers the pivots in place for the length of a call, so each thread needs its own.
         upper[:, columns] = lu_solve((factors[0], factors[1].copy()), upper[:, columns], check_finite=False)
-        transposed = -upper[:, columns].T @ lower.T
-        changes[0][:, columns], changes[1][columns] = transposed.T, transposed
+        transposed = upper[:, columns].T @ lower.T
+        corners[0][:, columns] -= transposed.T
+        corners[1][columns] -= transposed
 
     share(update, _pieces(len(lower)))
     return _Gauss(front.pivots, front.border, factors, lower, upper)
 
 
-def eliminate(front: Front, panels: list[Array], symmetry: Symmetry) -> tuple[Step, list[Array]]:
-    """The step, and the changes of c. Their entries above the diagonal mean nothing, and need not even be finite."""
-    changes = [np.empty((len(front.border),) * 2, panel.dtype, "F") for panel in panels]
+def eliminate(front: Front, panels: list[Array], corners: list[Array], symmetry: Symmetry) -> Step:
     if symmetry is Symmetry.NONE:
-        return _gauss(front, panels, changes), changes
-    return _cholesky(front, panels[0], changes[0], symmetry), changes
+        return _gauss(front, panels, corners)
+    return _cholesky(front, panels[0], corners[0], symmetry)
+
+
+class Dense:
+    """The factors of a matrix that is stored column by column. They overwrite it."""
+
+    def __init__(self, matrix: Array, symmetry: Symmetry) -> None:
+        unknowns, self._dtype, self._steps = np.arange(len(matrix)), matrix.dtype, list[Step]()
+        if symmetry is Symmetry.NONE:
+            factors = lu_factor(matrix, overwrite_a=True, check_finite=False)
+            self._steps.append(_Gauss(unknowns, unknowns[:0], factors, matrix[:0], matrix[:, :0]))
+            return
+        for piece in _pieces(len(matrix)):
+            rest = slice(piece.stop, None)
+            front = Front(unknowns[piece], unknowns[rest], ())
+            self._steps.append(_cholesky(front, matrix[piece.start :, piece], matrix[rest, rest], symmetry))
+
+    def solve(self, loads: Array) -> Array:
+        x = loads.astype(self._dtype, order="C")
+        for step in self._steps:
+            step.forward(x)
+        for step in reversed(self._steps):
+            step.backward(x)
+        return x

@@ -87,13 +87,13 @@ class Ends:
         return np.asarray(self.sector * np.concatenate(parts).reshape(self.size, -1))
 
     def attach(self, matrix: Array, radiation: Radiation) -> None:
-        """Subtract the pipe's impedance from the matrix of the rings, one node's rows at a time."""
+        """Subtract the pipe's impedance from the matrix of the rings, one node's columns at a time."""
         for ring in self._rings:
             block, line = matrix[ring.unknowns, ring.unknowns], ring.lift.shape[1]
             impedance = self.sector * (ring.lift.T @ radiation.impedance @ ring.lift).reshape(len(self.orders), -1)
-            for node, column in enumerate(ring.fourier.T):
-                rows = ((column.conj() * ring.fourier.T) @ impedance).reshape(-1, line, line)
-                block[node * line : (node + 1) * line] -= rows.swapaxes(0, 1).reshape(line, -1)
+            for node, factors in enumerate(ring.fourier.T):
+                columns = (ring.fourier.conj().T * factors) @ impedance
+                block[:, node * line : (node + 1) * line] -= columns.reshape(-1, line)
 
     def arriving(self, radiation: Radiation, sources: list[Source]) -> tuple[Array, Array]:
         """The displacement of each source at unit amplitude, and the traction that lets it in."""

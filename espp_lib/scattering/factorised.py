@@ -5,11 +5,11 @@ double precision then give every digit; where they fail to, as for very long wav
 """
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
 from ..checks import Array
 from ..progress import Advance
 from . import frontal
+from .elimination import Dense, Symmetry
 from .ends import Ends, Source
 from .model import Model
 from .radiation import Radiation
@@ -35,7 +35,9 @@ class Factorised:
         self._inner = self.ends.model.condense(self.radiation.omega.real, single, advance)
         rings = self._inner.schur.astype(np.complex64 if single else complex, order="F")
         self.ends.attach(rings, self.radiation)
-        self._rings = lu_factor(rings, overwrite_a=True, check_finite=False)
+        # The pipe's impedance is reciprocal, but carries power away: it keeps a matrix symmetric, and none Hermitian.
+        symmetry = self.ends.model.matrix_symmetry
+        self._rings = Dense(rings, Symmetry.NONE if symmetry is Symmetry.HERMITIAN else symmetry)
         advance(frontal.work(self.ends.model.fronts[-1]))
 
     def _split(self, columns: Array) -> Array:
@@ -45,15 +47,12 @@ class Factorised:
     def _joined(self, columns: Array) -> Array:
         return np.ascontiguousarray(columns, float).view(complex) if self._is_real else columns.astype(complex)
 
-    def _on_rings(self, forces: Array) -> Array:
-        return np.asarray(lu_solve(self._rings, forces.astype(self._rings[0].dtype), check_finite=False))
-
     def _forces(self, sources: list[Source]) -> Array:
         return self.ends.forces(self.ends.arriving(self.radiation, sources)[1])
 
     def responses(self, sources: list[Source]) -> Array:
         """The unknowns for each source at unit amplitude, in columns, to the precision of the factors."""
-        return self._joined(self._inner.extend(self._split(self._on_rings(self._forces(sources)))))
+        return self._joined(self._inner.extend(self._split(self._rings.solve(self._forces(sources)))))
 
     def inverse(self, loads: Array) -> Array:
         """The response to nodal forces. Real loads on a real interior give only its real part.
@@ -63,9 +62,9 @@ class Factorised:
         scale = 1 / np.linalg.norm(loads, axis=0)
         if loads.dtype.kind == "f":
             reduced = self._inner.reduce(scale * loads)
-            return np.asarray(self._inner.extend(self._on_rings(reduced[-self.ends.size :]).real, reduced) / scale)
+            return np.asarray(self._inner.extend(self._rings.solve(reduced[-self.ends.size :]).real, reduced) / scale)
         reduced = self._inner.reduce(self._split(scale * loads))
-        rings = self._on_rings(self._joined(reduced[-self.ends.size :]))
+        rings = self._rings.solve(self._joined(reduced[-self.ends.size :]))
         return np.asarray(self._joined(self._inner.extend(self._split(rings), reduced)) / scale)
 
     def _residual(self, forces: Array, x: Array) -> Array:

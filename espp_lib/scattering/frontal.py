@@ -31,19 +31,20 @@ def entries(fronts: list[Front]) -> tuple[int, int]:
     return sum(len(front.pivots) * size for front, size in zip(fronts, sizes, strict=True)), max(sizes) ** 2
 
 
-def _add_lower(matrix: Array, places: Array, change: Array) -> None:
-    """matrix[places, places] += change, on and below the diagonal, in as many columns as the matrix has.
+def _add_child(panel: Array, corner: Array, places: Array, child: Array) -> None:
+    """front[places, places] += child, where the front is a panel of its first columns and a corner of the others.
 
-    It goes by blocks of consecutive places, and so adds some entries above the diagonal too.
+    It goes by blocks of consecutive places, on and below the diagonal.
     """
-    width = matrix.shape[1]
-    breaks = np.flatnonzero((places[1:] != places[:-1] + 1) | (places[1:] == width)) + 1
-    bounds = [0, *breaks.tolist(), len(places)]
-    runs = [(slice(a, b), slice(places.item(a), places.item(a) + b - a)) for a, b in pairwise(bounds) if b > a]
-    for index, (from_columns, to_columns) in enumerate(runs):
-        for from_rows, to_rows in runs[index:] if to_columns.start < width else ():
-            block = matrix[to_rows, to_columns]
-            block += change[from_rows, from_columns]
+    count = panel.shape[1]
+    breaks = np.flatnonzero((places[1:] != places[:-1] + 1) | (places[1:] == count)) + 1
+    runs = [(slice(a, b), places.item(a)) for a, b in pairwise([0, *breaks.tolist(), len(places)])]
+    for index, (columns, column) in enumerate(runs):
+        part, offset = (panel, 0) if column < count else (corner, count)
+        for rows, row in runs[index:]:
+            block = child[rows, columns]
+            target = part[row - offset :, column - offset :][: len(block), : block.shape[1]]
+            target += block
 
 
 def _children_first(fronts: list[Front], visit: Callable[[int], None]) -> None:
@@ -97,37 +98,33 @@ class Condensation:
     ) -> None:
         self._size = sum(len(front.pivots) for front in fronts)
         steps: dict[int, Step] = {}
-        changes: dict[int, list[Array]] = {}
+        remains: dict[int, list[Array]] = {}
 
-        # What lies above a diagonal is left over in memory, and may overflow to no harm.
-        @np.errstate(over="ignore", invalid="ignore")
+        @np.errstate()
         def visit(index: int) -> None:
             # NumPy would copy short columns into a buffer and out again. `errstate` puts this setting back.
             np.setbufsize(64)
             front, places = fronts[index], np.empty(self._size, int)
             count, size = len(front.pivots), len(front.pivots) + len(front.border)
             places[front.pivots], places[front.border] = np.arange(count), np.arange(count, size)
-            children = [(places[fronts[child].border], changes.pop(child)) for child in front.children]
             panels = [np.zeros((size, count), dtype, "F") for _ in assemblies]
-            for side, (assemble, panel) in enumerate(zip(assemblies, panels, strict=True)):
+            corners = [np.zeros((size - count, size - count), dtype, "F") for _ in assemblies]
+            for assemble, panel in zip(assemblies, panels, strict=True):
                 assemble(index, places, panel)
-                for rows, change in children:
-                    _add_lower(panel, rows, change[side])
+            for child in front.children:
+                for panel, corner, handed_on in zip(panels, corners, remains.pop(child), strict=True):
+                    _add_child(panel, corner, places[fronts[child].border], handed_on)
             if index == len(fronts) - 1:
-                self.schur = symmetry.whole(panels)
+                remains[index] = panels
                 return
             if count:
-                steps[index], changes[index] = eliminate(front, panels, symmetry)
-            else:
-                changes[index] = [np.zeros((size, size), dtype, "F") for _ in panels]
-            for rows, change in children:
-                rest = slice(rows.searchsorted(count), None)
-                for own, handed_on in zip(changes[index], change, strict=True):
-                    _add_lower(own, rows[rest] - count, handed_on[rest, rest])
+                steps[index] = eliminate(front, panels, corners, symmetry)
+            remains[index] = corners
             advance(work(front))
 
         _children_first(fronts, visit)
         self._steps = [steps[index] for index in sorted(steps)]
+        self.schur = symmetry.whole(remains[len(fronts) - 1])
 
     def reduce(self, loads: Array) -> Array:
         """Carry loads (in columns) over to the kept unknowns. The earlier rows of the answer serve `extend`."""

@@ -65,9 +65,9 @@ class Model:
         self.fronts = list(map(Front, pivots, borders, [f.children for f in node_fronts]))
         self.is_damped = any(wall.is_damped for wall in self._lines.carriers)
         self.dtype = np.dtype(complex) if self.is_damped else self.surface.phase.dtype
-        self._symmetry = Symmetry.SYMMETRIC
+        self.matrix_symmetry = Symmetry.SYMMETRIC
         if np.iscomplexobj(self.surface.phase):
-            self._symmetry = Symmetry.NONE if self.is_damped else Symmetry.HERMITIAN
+            self.matrix_symmetry = Symmetry.NONE if self.is_damped else Symmetry.HERMITIAN
 
     def _order_nodes(self) -> list[Front]:
         """Renumber the nodes in the order of their elimination. Those of the two end `rings` come last."""
@@ -94,7 +94,7 @@ class Model:
     def require_memory(self, dtype: np.dtype) -> None:
         """Refuse a factorisation that would not fit: the factors, a few fronts, and the complex matrix of the rings."""
         factors, largest = frontal.entries(self.fronts)
-        kept = (2 if self._symmetry is Symmetry.NONE else 1.2) * factors + 4 * largest
+        kept = (2 if self.matrix_symmetry is Symmetry.NONE else 1.2) * factors + 4 * largest
         rings = 2 * len(self.fronts[-1].pivots) ** 2 * np.result_type(dtype, np.complex64).itemsize
         require_memory(kept * dtype.itemsize + rings + 4000 * self.unknowns, "the model", _ADVICE)
 
@@ -104,9 +104,9 @@ class Model:
         self.require_memory(dtype)
         starts = np.cumsum([0, *(len(front.pivots) for front in self.fronts)])
         assemblies = [Assembly(self._terms, omega, starts)]
-        if self._symmetry is Symmetry.NONE:
+        if self.matrix_symmetry is Symmetry.NONE:
             assemblies.append(Assembly([term.transposed() for term in self._terms], omega, starts))
-        return frontal.Condensation(self.fronts, assemblies, dtype, self._symmetry, advance)
+        return frontal.Condensation(self.fronts, assemblies, dtype, self.matrix_symmetry, advance)
 
     def matrix(self, omega: float) -> sparse.csc_array:
         """K - omega^2 M as a sparse matrix, for checks against a general solver."""

@@ -103,12 +103,18 @@ class Reduced:
         )
         self._trusted = np.r_[self._trusted, np.full(block.shape[1], trusted)]
         self.on_ends = self.ends.coefficients(self.basis)
-        self._test = self.ends.sector * self.on_ends.reshape(-1, self.basis.shape[1]).conj().T
         return mv
 
+    def _projected(self, tractions: Array) -> Array:
+        """V^H f, for the forces that these tractions put on the rings."""
+        forces, on_rings = self.ends.forces(tractions), self.basis[-self.ends.size :]
+        if np.iscomplexobj(on_rings):
+            return np.asarray(on_rings.conj().T @ forces)
+        return np.asarray(on_rings.T @ forces.view(float)).view(complex)
+
     def _system(self, radiation: Radiation, sources: list[Source]) -> tuple[Array, Array]:
-        outer = self._test @ (radiation.impedance @ self.on_ends).reshape(-1, self.basis.shape[1])
-        loads = self._test @ self.ends.arriving(radiation, sources)[1].reshape(-1, len(sources))
+        outer = self._projected(radiation.impedance @ self.on_ends)
+        loads = self._projected(self.ends.arriving(radiation, sources)[1])
         return self.stiffness - radiation.omega**2 * self.mass - outer, loads
 
     def solve(self, radiation: Radiation, sources: list[Source]) -> tuple[Array, Array]:
