@@ -5,7 +5,7 @@ import pytest
 
 from espp_lib.scattering import elimination
 from espp_lib.scattering.dissection import Front
-from espp_lib.scattering.elimination import Symmetry
+from espp_lib.scattering.elimination import Dense, Symmetry
 from espp_lib.scattering.frontal import Condensation
 
 KINDS = [(Symmetry.SYMMETRIC, float), *((symmetry, complex) for symmetry in Symmetry)]
@@ -53,3 +53,13 @@ def test_fronts_solve_an_indefinite_matrix_as_lapack_does(symmetry, dtype, wides
 
     assert found == pytest.approx(np.linalg.solve(matrix, loads), abs=1e-9)
     assert np.getbufsize() == buffer
+
+
+@pytest.mark.parametrize(("symmetry", "dtype"), KINDS)
+def test_a_dense_matrix_is_solved_in_pieces_as_lapack_does(symmetry, dtype, monkeypatch):
+    monkeypatch.setattr(elimination, "_WIDEST_PIECE", 60)
+    rng, parts = np.random.default_rng(1), []
+    matrix, loads = indefinite_matrix(symmetry, dtype, rng), rng.normal(size=(220, 3))
+    found = Dense(matrix.copy(order="F"), symmetry, parts.append).solve(loads)
+    assert found == pytest.approx(np.linalg.solve(matrix, loads), abs=1e-9)
+    assert sum(parts) == pytest.approx(1)

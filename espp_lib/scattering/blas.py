@@ -16,6 +16,7 @@ from ..checks import Array
 _PREFIXES = {"f": "s", "d": "d", "F": "c", "D": "z"}
 # The columns that LAPACK gets room to factorise at once.
 _PANEL = 32
+# Up to this many rows, LAPACK inverts a triangle as fast as its halves.
 _SMALL_TRIANGLE = 128
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -67,7 +68,7 @@ def factorise_symmetric(a: Array, conjugate: bool) -> tuple[Array, Array, Array]
 
 
 def _invert(a: Array) -> None:
-    """LAPACK is slow at a large triangle, so that is halved. In the inverse of [[p, 0], [q, r]], q is -r^-1 q p^-1."""
+    """By halves: the inverse of [[p, 0], [q, r]] is [[p^-1, 0], [-r^-1 q p^-1, r^-1]]."""
     if len(a) <= _SMALL_TRIANGLE:
         return _call("trtri", a, b"L", b"U", len(a), a, np.zeros(1, np.intc))
     half = len(a) // 2

@@ -14,6 +14,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from ..checks import Array
 from ..machine import share
+from ..progress import Advance
 from . import blas
 from .dissection import Front
 
@@ -94,11 +95,15 @@ def _pieces(length: int) -> list[slice]:
     return [slice(a, b) for a, b in pairwise(length * i // count for i in range(count + 1)) if b > a]
 
 
+def _is_hermitian(values: Array, symmetry: Symmetry) -> bool:
+    return symmetry is Symmetry.HERMITIAN or np.isrealobj(values)
+
+
 def _inverse_roots(values: Array, symmetry: Symmetry) -> tuple[Array, Array]:
     """Factors f, and where f `values` f* is -1 instead of 1."""
-    if np.iscomplexobj(values) and symmetry is Symmetry.SYMMETRIC:
-        return 1 / np.sqrt(values), np.empty(0, int)
-    return 1 / np.sqrt(abs(values.real)), np.flatnonzero(values.real < 0)
+    if _is_hermitian(values, symmetry):
+        return 1 / np.sqrt(abs(values.real)), np.flatnonzero(values.real < 0)
+    return 1 / np.sqrt(values), np.empty(0, int)
 
 
 def _diagonalise(diagonal: Array, below: Array, symmetry: Symmetry) -> tuple[Array, Array]:
@@ -108,7 +113,8 @@ def _diagonalise(diagonal: Array, below: Array, symmetry: Symmetry) -> tuple[Arr
     if not len(rows):
         return rows, np.empty((0, 2, 2))
     blocks = np.c_[diagonal[first], symmetry.mirrored(below[first]), below[first], diagonal[first + 1]]
-    diagonal[rows], vectors = np.linalg.eig(blocks.reshape(-1, 2, 2))
+    eigenpairs = np.linalg.eigh if _is_hermitian(blocks, symmetry) else np.linalg.eig
+    diagonal[rows], vectors = eigenpairs(blocks.reshape(-1, 2, 2))
     turns = symmetry.mirrored(vectors).swapaxes(1, 2)
     return rows, turns / np.sqrt((turns * symmetry.mirrored(turns)).sum(axis=2, keepdims=True))
 
@@ -162,18 +168,23 @@ def eliminate(front: Front, panels: list[Array], corners: list[Array], symmetry:
 
 
 class Dense:
-    """The factors of a matrix that is stored column by column. They overwrite it."""
+    """The factors of a matrix that is stored column by column. They overwrite it.
 
-    def __init__(self, matrix: Array, symmetry: Symmetry) -> None:
+    `advance` is given parts of the work, which add up to one.
+    """
+
+    def __init__(self, matrix: Array, symmetry: Symmetry, advance: Advance) -> None:
         unknowns, self._dtype, self._steps = np.arange(len(matrix)), matrix.dtype, list[Step]()
         if symmetry is Symmetry.NONE:
             factors = lu_factor(matrix, overwrite_a=True, check_finite=False)
             self._steps.append(_Gauss(unknowns, unknowns[:0], factors, matrix[:0], matrix[:, :0]))
+            advance(1.0)
             return
         for piece in _pieces(len(matrix)):
             rest = slice(piece.stop, None)
             front = Front(unknowns[piece], unknowns[rest], ())
             self._steps.append(_cholesky(front, matrix[piece.start :, piece], matrix[rest, rest], symmetry))
+            advance((1 - piece.start / len(matrix)) ** 3 - (1 - piece.stop / len(matrix)) ** 3)
 
     def solve(self, loads: Array) -> Array:
         x = loads.astype(self._dtype, order="C")

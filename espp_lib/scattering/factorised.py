@@ -36,9 +36,9 @@ class Factorised:
         rings = self._inner.schur.astype(np.complex64 if single else complex, order="F")
         self.ends.attach(rings, self.radiation)
         # The pipe's impedance is reciprocal, but carries power away: it keeps a matrix symmetric, and none Hermitian.
-        symmetry = self.ends.model.matrix_symmetry
-        self._rings = Dense(rings, Symmetry.NONE if symmetry is Symmetry.HERMITIAN else symmetry)
-        advance(frontal.work(self.ends.model.fronts[-1]))
+        model = self.ends.model
+        symmetry = Symmetry.SYMMETRIC if model.matrix_symmetry is Symmetry.SYMMETRIC else Symmetry.NONE
+        self._rings = Dense(rings, symmetry, lambda part: advance(part * frontal.work(model.fronts[-1])))
 
     def _split(self, columns: Array) -> Array:
         """A real interior takes the real and the imaginary part of each column as two columns."""

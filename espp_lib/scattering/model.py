@@ -58,11 +58,9 @@ class Model:
         self._first = np.r_[0, np.cumsum(self._lines.sizes)]
         """The first unknown of each node."""
         self.unknowns = int(self._first[-1])
-        pivots, borders = (
-            self._unknowns([f.pivots for f in node_fronts]),
-            self._unknowns([f.border for f in node_fronts]),
-        )
-        self.fronts = list(map(Front, pivots, borders, [f.children for f in node_fronts]))
+        pivots = self._unknowns([front.pivots for front in node_fronts])
+        borders = self._unknowns([front.border for front in node_fronts])
+        self.fronts = list(map(Front, pivots, borders, [front.children for front in node_fronts]))
         self.is_damped = any(wall.is_damped for wall in self._lines.carriers)
         self.dtype = np.dtype(complex) if self.is_damped else self.surface.phase.dtype
         self.matrix_symmetry = Symmetry.SYMMETRIC
