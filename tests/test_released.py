@@ -13,8 +13,11 @@ from espp_lib.notebook.parameters import DEFAULTS, Declaration
 
 RELEASED = ROOT / "tests" / "released"
 NOTEBOOKS = sorted((RELEASED / "notebooks_0.1").glob("*.ipynb"))
-# Smaller jobs, where a notebook has the parameters for one.
-QUICKER = {"07": {"accuracy": "coarse"}, "08": {"accuracy": "coarse"}, "09": {"max_length_mm": 120}}
+CHANGED = {
+    "07_mode_conversion": {"accuracy": "coarse"},
+    "08_time_domain": {"accuracy": "coarse"},
+    "09_design_your_own": {"max_length_mm": 120},
+}
 
 
 def arguments(function):
@@ -54,14 +57,15 @@ def test_every_name_keeps_its_path_and_its_arguments():
     assert complaint("espp_lib:mode", ["frequency", "pipe", "label"]) and complaint("espp_lib:Pipe.bore", None)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_users_copy_of_a_notebook_runs(path, tmp_path):
-    assert Declaration.read(path).defaults.items() <= DEFAULTS[path.stem].items()
-    changed = QUICKER.get(path.name[:2], {})
+@pytest.mark.parametrize(("name", "changed"), [*((path.stem, {}) for path in NOTEBOOKS), *CHANGED.items()], ids=str)
+def test_a_users_copy_of_a_notebook_runs(name, changed, tmp_path):
+    path = RELEASED / "notebooks_0.1" / f"{name}.ipynb"
+    assert Declaration.read(path).defaults.items() <= DEFAULTS[name].items()
     found = rerun(path, tmp_path, **changed)
-    today = json.loads((ROOT / "figures" / f"{path.stem}.json").read_text())
+    today = json.loads((ROOT / "figures" / f"{name}.json").read_text())
+    assert found["parameters"].items() >= changed.items()
     assert found["results"].keys() <= today["results"].keys()
-    assert bool(found["claims"]) == (not changed)
+    assert bool(found["claims"]) == (bool(today["claims"]) and not changed)
 
 
 def test_stored_results_still_make_a_table_of_claims(tmp_path):
