@@ -186,6 +186,15 @@ def test_sweep_equals_single_solves_across_a_cutoff(incident):
     assert not swept.transmitted["F(3,2)"][frequencies < edge - 10].any()
 
 
+def test_a_reduced_basis_takes_in_no_round_off(small):
+    reduced = espp.sweep(SMALL, [small.frequency])[0]
+    assert reduced.solution.basis.shape[1] == len(small.transmitted) + len(small.reflected)
+    points = np.meshgrid([0.021, 0.025], np.linspace(0, 2, 7), np.linspace(-0.005, 0.055, 13))
+    assert np.linalg.norm(reduced.stress(*points) - small.stress(*points)) < 2e-3 * np.linalg.norm(
+        small.stress(*points)
+    )
+
+
 def test_the_field_is_continuous_at_the_ends_of_the_mesh(small):
     r, theta = np.meshgrid([0.02, 0.024, 0.03], np.linspace(0, 7, 23))
     for end in small.solution.ends.z:

@@ -23,7 +23,7 @@ Scans = dict[str, dict[str, Array]]
 
 
 def _decibels(power: float) -> str:
-    """Round-off moves an echo's amplitude by some 1e-5, which would show in the tenths of one under -40 dB."""
+    """Round-off moves an echo's amplitude by up to 1e-5, which could show in the tenths of one under -40 dB."""
     return fixed(10 * math.log10(power), 1 if power > 1e-4 else 0)
 
 

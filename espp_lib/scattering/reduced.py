@@ -41,7 +41,8 @@ class Problem:
 def slow_waves(radiation: Radiation, decay: float) -> list[Source]:
     """The waves from both ends that propagate, or decay by less than `decay` (Np/m). There is always one."""
     rates = np.where(radiation.is_mode, 0, radiation.wavenumbers.imag)
-    slow = np.argwhere(rates <= max(decay, rates.min())).tolist()
+    # The margin keeps round-off from parting a wave from its conjugate, which decays as fast.
+    slow = np.argwhere(rates <= (1 + 1e-6) * max(decay, rates.min())).tolist()
     return [(end, order, index) for end in (0, 1) for order, index in slow]
 
 
@@ -74,6 +75,9 @@ class Reduced:
         block = block - _combined(self.basis, _overlaps(self.basis, block))
         squares, directions = np.linalg.eigh(_overlaps(block, block))
         new = squares > _NEW**2
+        # The conjugate of a lossless response is a sum of those to all the slow waves, so real and imaginary parts span
+        # no more directions than there are snapshots. Any others are round-off, and could resonate in the small model.
+        new[: -snapshots.shape[1]] = False
         return _combined(block, directions[:, new] / np.sqrt(squares[new]))
 
     def _append(self, block: Array) -> None:
