@@ -45,10 +45,17 @@ def speed(old, new, target):
     return f"{old:.2f} s to {new:.2f} s, {old / new:.1f} times faster (target {target})"
 
 
-if __name__ == "__main__":
+def report_notch():
     # Taking turns keeps a machine whose speed drifts from favouring one of them.
-    (old, old_error), (new, error) = np.median([before_and_after(notch) for _ in range(5)], axis=0)
+    pairs = np.array([before_and_after(notch) for _ in range(9)])
+    (old, old_error), (new, error) = np.median(pairs, axis=0)
+    ratios = pairs[:, 0, 0] / pairs[:, 1, 0]
     print(f"notch: {speed(old, new, 4)}; error {old_error:.4f} to {error:.4f} (target 0.005)")
+    print(f"its {len(pairs)} turns, one by one: {ratios.min():.1f} to {ratios.max():.1f} times faster")
+
+
+if __name__ == "__main__":
+    report_notch()
     (old, old_memory), (new, memory) = before_and_after(sweep)
     print(f"sweep of 100: {speed(old, new, 3)}; {old_memory / 1e9:.2f} to {memory / 1e9:.2f} GB (target 1)")
     print(
