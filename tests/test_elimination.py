@@ -39,10 +39,10 @@ def assembly(matrix):
     return assemble
 
 
-@pytest.mark.parametrize("widest", [40, 800])
+@pytest.mark.parametrize("piece", [40, 700])
 @pytest.mark.parametrize(("symmetry", "dtype"), KINDS)
-def test_fronts_solve_an_indefinite_matrix_as_lapack_does(symmetry, dtype, widest, monkeypatch):
-    monkeypatch.setattr(elimination, "_WIDEST_PIECE", widest)
+def test_fronts_solve_an_indefinite_matrix_as_lapack_does(symmetry, dtype, piece, monkeypatch):
+    monkeypatch.setattr(elimination, "_PIECE", piece)
     rng, buffer = np.random.default_rng(0), np.getbufsize()
     matrix, loads = indefinite_matrix(symmetry, dtype, rng), rng.normal(size=(220, 3))
     sides = [matrix, matrix.T] if symmetry is Symmetry.NONE else [matrix]
@@ -57,9 +57,9 @@ def test_fronts_solve_an_indefinite_matrix_as_lapack_does(symmetry, dtype, wides
 
 @pytest.mark.parametrize(("symmetry", "dtype"), KINDS)
 def test_a_dense_matrix_is_solved_in_pieces_as_lapack_does(symmetry, dtype, monkeypatch):
-    monkeypatch.setattr(elimination, "_WIDEST_PIECE", 60)
+    monkeypatch.setattr(elimination, "_PIECE", 60)
     rng, parts = np.random.default_rng(1), []
-    matrix, loads = indefinite_matrix(symmetry, dtype, rng), rng.normal(size=(220, 3))
+    matrix, loads = indefinite_matrix(symmetry, dtype, rng), rng.normal(size=(220, 2))
     found = Dense(matrix.copy(order="F"), symmetry, parts.append).solve(loads)
     assert found == pytest.approx(np.linalg.solve(matrix, loads), abs=1e-9)
     assert sum(parts) == pytest.approx(1)

@@ -18,8 +18,8 @@ from ..progress import Advance
 from . import blas
 from .dissection import Front
 
-# A wider border is cut into pieces, which the cores can share.
-_WIDEST_PIECE = 800
+# A border is cut into pieces of at least this many unknowns, which the cores can share.
+_PIECE = 700
 
 
 class Symmetry(Enum):
@@ -41,6 +41,13 @@ class Symmetry(Enum):
         return matrix
 
 
+def _times(matrix: Array, vectors: Array) -> Array:
+    """For one or two vectors, BLAS reads a large matrix faster if it takes them one by one."""
+    if vectors.shape[1] > 2:
+        return np.asarray(matrix @ vectors)
+    return np.asarray(matrix @ vectors.T.copy()[:, :, None])[:, :, 0].T
+
+
 @dataclass(frozen=True)
 class _Cholesky:
     """Cholesky's method with signs, since a part that is above its first resonance is not positive definite.
@@ -48,7 +55,7 @@ class _Cholesky:
     G a G* = S is 1 on the diagonal, or -1 in the `negative` rows. With w = b G*, c loses w S w*.
     """
 
-    pivots: Array
+    pivots: Array | slice
     border: Array
     g: Array
     w: Array
@@ -61,11 +68,11 @@ class _Cholesky:
         return part
 
     def forward(self, y: Array) -> None:
-        y[self.pivots] = part = self._signed(self.g @ y.take(self.pivots, axis=0))
-        y[self.border] = y.take(self.border, axis=0) - self.w @ part
+        y[self.pivots] = part = self._signed(_times(self.g, y[self.pivots]))
+        y[self.border] = y.take(self.border, axis=0) - _times(self.w, part)
 
     def backward(self, x: Array) -> None:
-        own, border = (self.symmetry.mirrored(x.take(rows, axis=0)) for rows in (self.pivots, self.border))
+        own, border = self.symmetry.mirrored(x[self.pivots]), self.symmetry.mirrored(x.take(self.border, axis=0))
         x[self.pivots] = self.symmetry.mirrored(self.g.T @ (own - self._signed(self.w.T @ border)))
 
 
@@ -91,7 +98,7 @@ Step = _Cholesky | _Gauss
 
 
 def _pieces(length: int) -> list[slice]:
-    count = 1 + length // _WIDEST_PIECE
+    count = max(1, length // _PIECE)
     return [slice(a, b) for a, b in pairwise(length * i // count for i in range(count + 1)) if b > a]
 
 
@@ -142,7 +149,8 @@ def _cholesky(front: Front, panel: Array, corner: Array, symmetry: Symmetry) -> 
             blas.add_square(corner, columns, 2.0, w.T[negative].T, conjugate)
 
     share(update, _pieces(len(w)))
-    return _Cholesky(front.pivots[order], front.border, g, w, negative, symmetry)
+    pivots = front.pivots[order] if len(moved) else slice(front.pivots[0], front.pivots[-1] + 1)
+    return _Cholesky(pivots, front.border, g, w, negative, symmetry)
 
 
 def _gauss(front: Front, panels: list[Array], corners: list[Array]) -> _Gauss:

@@ -83,9 +83,9 @@ def _children_first(fronts: list[Front], visit: Callable[[int], None]) -> None:
 class Condensation:
     """Eliminates all but the unknowns of the last front; `schur` is the matrix that remains for those.
 
-    `assemblies` has one function for the matrix, and one more for its transpose if it has no symmetry. Each takes
-    (index, places, panel), and writes the lower triangle in the columns of that front's pivots into a panel of zeros.
-    Unknown i has row `places[i]`.
+    The pivots of each front are consecutive unknowns. `assemblies` has one function for the matrix, and one more for
+    its transpose if it has no symmetry. Each takes (index, places, panel), and writes the lower triangle in the columns
+    of that front's pivots into a panel of zeros. Unknown i has row `places[i]`.
     """
 
     def __init__(

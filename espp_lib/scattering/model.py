@@ -121,15 +121,15 @@ class Model:
 
         def some(task: tuple[int, int]) -> Array:
             start, half = task
-            part = np.ascontiguousarray(x[:, start : start + _COLUMNS_AT_ONCE])
+            part = x[:, start : start + _COLUMNS_AT_ONCE].T.copy()
             products = np.zeros((2, *part.shape), dtype)
             for term in every[half::2]:
                 term.add_products(part, products[0], products[1], adjoint)
             return products
 
         halves = share(some, product(range(0, x.shape[1], _COLUMNS_AT_ONCE), (0, 1)))
-        kx, mx = np.concatenate([a + b for a, b in zip(halves[::2], halves[1::2], strict=True)], axis=2)
-        return kx, mx
+        kx, mx = np.concatenate([a + b for a, b in zip(halves[::2], halves[1::2], strict=True)], axis=1)
+        return kx.T, mx.T
 
     @cached_property
     def _to_carrier(self) -> sparse.csr_array:

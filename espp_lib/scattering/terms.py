@@ -46,25 +46,31 @@ class Term:
 
     @cached_property
     def _compact(self) -> tuple[Array, Array, sparse.csc_array, sparse.csc_array]:
-        """The unknowns of the rows and of the columns, and the sheet's matrices on just their nodes, side by side."""
-        row_nodes, row = np.unique(self.rows, return_inverse=True)
+        """The distinct rows and columns, and on just those the sheet's nine matrices side by side, and its first."""
+        rows, row = np.unique(self.rows, return_inverse=True)
         starts = np.flatnonzero(np.diff(self.columns, prepend=-1))
 
         def first(count: int) -> sparse.csc_array:
             bounds = np.append(starts + len(row) * np.arange(count)[:, None], count * len(row))
             entries = self.sheet.T[:count].ravel(), np.tile(row, count), bounds
-            return sparse.csc_array(entries, shape=(len(row_nodes), count * len(starts)))
+            return sparse.csc_array(entries, shape=(len(rows), count * len(starts)))
 
-        height, width = self.mass.shape
-        return row_nodes[:, None] + np.arange(height), self.columns[starts, None] + np.arange(width), first(9), first(1)
+        return rows, self.columns[starts], first(9), first(1)
 
     def add_products(self, x: Array, kx: Array, mx: Array, adjoint: bool) -> None:
-        rows, columns, for_stiffness, for_mass = self._compact
-        lines = x.take(columns, axis=0).swapaxes(1, 2).reshape(-1, columns.shape[1])
+        """Each vector is a row of x, and so of K x and M x."""
+        (rows, columns, for_stiffness, for_mass), (height, width) = self._compact, self.mass.shape
+        lines = _lines_of(x, width)[columns].reshape(-1, width)
         stiffness = self.stiffness.conj() if adjoint else self.stiffness
         for total, on_sheet, across in ((kx, for_stiffness, stiffness), (mx, for_mass, self.mass[None])):
-            spread = (lines @ across.swapaxes(1, 2)).reshape(on_sheet.shape[1], -1)
-            total[rows] += (on_sheet @ spread).reshape(len(rows), -1, rows.shape[1]).swapaxes(1, 2)
+            spread = (lines @ across.swapaxes(1, 2).copy()).reshape(on_sheet.shape[1], -1)
+            _lines_of(total, height)[rows] += (on_sheet @ spread).reshape(len(rows), -1, height)
+
+
+def _lines_of(vectors: Array, size: int) -> Array:
+    """A view of every run of `size` unknowns, by its first one: (runs, vectors, size)."""
+    shape, (step, item) = (vectors.shape[1] + 1 - size, len(vectors), size), vectors.strides
+    return np.ndarray(shape, vectors.dtype, vectors, strides=(item, step, item))
 
 
 def terms(surface: Surface, lines: Lines, first: Array) -> Iterator[Term]:
