@@ -12,6 +12,7 @@ def make(commit, target):
 if __name__ == "__main__":
     for commit in (RELEASE, "HEAD"):
         make(commit, ".venv/installed")
-    for target in ("figures", "test"):
+    # The tests go first: outside git, the release's ruff would also check the notebooks that `make figures` leaves.
+    for target in ("test", "figures"):
         old, new = make(RELEASE, target), make("HEAD", target)
         print(f"make {target}: {old:.0f} s to {new:.0f} s, {new / old:.2f} times (target 1)", flush=True)
