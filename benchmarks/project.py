@@ -1,12 +1,14 @@
 """`make figures` and `make test` in fresh copies of the first release and of the last commit. It takes 30 minutes."""
 
 import subprocess
+import sys
 
 from timing import RELEASE, checkout, seconds
 
 
 def make(commit, target):
-    return seconds(lambda: subprocess.run(["make", target], cwd=checkout(commit), check=True, capture_output=True))
+    folder = checkout(commit)
+    return seconds(lambda: subprocess.run(["make", target], cwd=folder, check=True, stdout=sys.stderr))
 
 
 if __name__ == "__main__":
