@@ -8,6 +8,7 @@ import numpy as np
 
 from . import checks
 from .checks import Array
+from .machine import one_blas_thread
 from .signals import burst_spectrum
 
 
@@ -34,6 +35,7 @@ class Pulse:
     """Of `after`, over that of `before`."""
 
     @classmethod
+    @one_blas_thread()
     def through(cls, frequencies: Array, transfer: Array, frequency: float, bandwidth: float) -> Self:
         """Send `espp.burst` through a complex `transfer` function, given at evenly spaced frequencies (Hz)."""
         spectrum, step = burst_spectrum(frequencies, frequency, bandwidth), np.diff(frequencies)

@@ -12,7 +12,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import espp_lib as espp
 from espp_lib import machine, progress
+from espp_lib.fields import spectra
 from espp_lib.scattering import frontal
+from espp_lib.scattering.model import Model
+from espp_lib.specimen.network import Network
+from espp_lib.waves.wall import Elements
 
 SMALL = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
 
@@ -31,6 +35,28 @@ def test_blas_has_one_thread_during_a_call_and_the_users_number_after_it(monkeyp
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(lambda mesh: espp.scatter(SMALL, 62e3, accuracy=mesh), ["coarse", "default"]))
         assert (during, blas_threads()) == ([{1}, {1}], before)
+
+
+@pytest.mark.parametrize(
+    ("owner", "step", "ask"),
+    [
+        (Network, "respond", lambda _, response: response.admittance),
+        (Network, "respond", lambda _, response: response.displacement(0.03, 0, 0.2)),
+        (Model, "apply", lambda result, _: result.absorbed),
+        (Elements, "basis", lambda result, _: result.incident.stress(0.03)),
+        (spectra, "_lines", lambda result, _: espp.spectrum(result.field(0.03, 0, np.linspace(0.1, 0.3, 20)))),
+    ],
+    ids=["admittance", "displacement", "absorbed", "stress", "spectrum"],
+)
+def test_what_is_worked_out_after_a_solve_has_one_thread_too(owner, step, ask, monkeypatch):
+    device, rough = SMALL.damped(0.01), espp.Accuracy(3, 1.2, ())
+    result = espp.scatter(device, 62e3, accuracy=rough)
+    response = espp.drive(espp.Specimen(device, espp.EndPressure(), 0.2), 62e3, rough)
+    during, original = set(), getattr(owner, step)
+    monkeypatch.setattr(owner, step, lambda *given: during.update(blas_threads()) or original(*given))
+    with threadpool_limits(2, "blas"):
+        ask(result, response)
+    assert during == {1}
 
 
 def test_results_do_not_depend_on_the_number_of_workers(monkeypatch):

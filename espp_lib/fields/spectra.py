@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array, TooLargeError
+from ..machine import one_blas_thread
 from ..pipe import Pipe
 from . import records
 from .conversion import placed
@@ -77,6 +78,7 @@ def _components(field: Field, component: str | None) -> Array:
     return values
 
 
+@one_blas_thread()
 def spectrum(
     field: Field,
     stretch: Sequence[float] | None = None,
@@ -123,7 +125,8 @@ def spectrum(
         weights = np.gradient(z[line]) * (np.cos(np.outer(place, [0, 1, 2])) @ WINDOWS[window])
         part = values[:, line].swapaxes(1, 2)
         total = np.maximum(np.isfinite(part) @ weights, 1e-300)[..., None]
-        transforms.append(np.nan_to_num(part) @ (weights[:, None] * np.exp(-1j * np.outer(z[line], k))) / total)
+        kernel = weights[:, None] * np.exp(-1j * np.outer(z[line], k))
+        transforms.append(np.tensordot(np.nan_to_num(part), kernel, 1) / total)
     around = theta[[line[0] for line in lines]]
     orders = _orders(around)
     split = np.tensordot(np.linalg.pinv(np.exp(1j * np.outer(around, orders))), transforms, 1)

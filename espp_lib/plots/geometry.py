@@ -13,6 +13,7 @@ from matplotlib.tri import Triangulation
 from ..checks import Array
 from ..devices import Device, Region
 from ..facets import surface
+from ..machine import one_blas_thread
 from ..materials import ALUMINIUM
 from ..pipe import Pipe
 from ..specimen.sources import Cap
@@ -33,6 +34,7 @@ def _view(turn: float, tilt: float, upright: bool = False) -> Array:
     )
 
 
+@one_blas_thread()
 def _render(axes: Axes, triangles: Array, colours: Array, view: Array, shade: float = 0.55) -> Axes:
     """Paint outward-facing triangles from the back to the front."""
     seen = triangles @ view.T

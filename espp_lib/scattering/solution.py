@@ -150,6 +150,7 @@ class Solution:
         arriving[source] = size
         return cls.endless(ends, radiation, basis, size * weights, size * leaving, arriving)
 
+    @one_blas_thread()
     def absorbed_in_mesh(self) -> float:
         """The mean power in W: -omega / 2 Im(x^H K x), for all sectors."""
         if not (model := self.ends.model).is_damped:

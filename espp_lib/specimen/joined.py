@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..checks import Array
+from ..machine import one_blas_thread
 from ..scattering.solution import Piece, Solution, Train
 from .closures import Closure, Inside, closure
 from .network import Network
@@ -74,6 +75,7 @@ class Joined:
         return self._spread(self.a)
 
     @property
+    @one_blas_thread()
     def leaving(self) -> Array:
         return self._spread(self.network.scattering @ self.a)
 
@@ -84,6 +86,7 @@ class Joined:
         return float(np.linalg.norm(self.a[modes]) / (np.linalg.norm(self.sent[modes]) or math.inf))
 
     @cached_property
+    @one_blas_thread()
     def _whole(self) -> tuple[Solution, list[Inside], Array]:
         """The solution, what goes on in the source for each order, and all the waves that leave the mesh."""
         weights, leaving = self.network.respond(self.a)
@@ -118,6 +121,7 @@ class Joined:
         return far + sum(inside.escaped for inside in insides)
 
     @property
+    @one_blas_thread()
     def absorbed(self) -> float:
         """The power in W that the materials take, short of any endless pipe."""
         pieces = (piece for side in self.solution.beyond for piece in side)

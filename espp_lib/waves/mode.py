@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Array, finite_array
 from ..labels import Label, parse_label
+from ..machine import one_blas_thread
 from ..materials import TENSOR
 from ..pipe import Pipe
 from ..tables import Table, Tabular, fixed
@@ -141,6 +142,7 @@ class Mode(Tabular):
         """This mode or its reverse: the one whose power flows towards +z (direction > 0) or -z."""
         return self if self.group_velocity * direction > 0 else self.reversed()
 
+    @one_blas_thread()
     def _field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, what: str) -> Array:
         r, theta, z = map(finite_array, ("r", "theta", "z"), (r, theta, z))
         radii, which = np.unique(r, return_inverse=True)
