@@ -5,10 +5,13 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 from helpers import THICK
+from scipy.linalg import expm
 
 import espp_lib as espp
 from espp_lib.design.assessment import band_above
 from espp_lib.design.coupling import wall_coupling
+from espp_lib.design.job import Job
+from espp_lib.design.profile import Theory
 
 ROUGH = espp.Accuracy(3, 1.2, ())
 SMALL_JOB = {"frequency": 62e3, "target": "F(-3,2)", "max_length": 0.15, "min_thickness": 0.007, "progress": False}
@@ -108,6 +111,18 @@ def test_coupled_modes_predict_a_shallow_groove(target):
     period = 2 * np.pi / theory.mismatch
     solved = espp.scatter(espp.groove(THICK, 2e-4, period, 2 * period, theory.starts), 62e3, accuracy="coarse")
     assert solved.transmitted[target] == pytest.approx(theory.target_power(period, 2 * period)[0], rel=0.05)
+
+
+def test_a_profiles_march_is_a_product_of_exponentials_and_its_slopes_are_differences():
+    job = Job(THICK, (62e3, 64e3), "L(0,2)", "F(3,2)", 0.6, 0.008, None)
+    theory = Theory.of(job, "groove", 0.002, np.array(job.frequencies))
+    x = theory.first_guess()
+    whole = np.linalg.multi_dot(expm(1j * theory._phases(*theory._along(x))[::-1, 0]))
+    assert theory.amplitudes(x)[0] == pytest.approx(whole[:, 0], abs=1e-10)
+    powers = np.array(
+        [[abs(theory.amplitudes(x + h * unit)[:, 1]) ** 2 for unit in np.eye(len(x))] for h in (1e-5, -1e-5)]
+    )
+    assert theory._slopes(x) == pytest.approx((powers[0] - powers[1]).T / 2e-5, rel=1e-4, abs=1e-6)
 
 
 def test_band_edges():

@@ -80,8 +80,8 @@ class Theory:
         z = (np.arange(count) + 0.5) * self.length / count
         return np.array([np.repeat(x[:SECTIONS], _STEPS_PER_SECTION), self.helix(x).width_at(z)])
 
-    def _transfers(self, rate: Array, width: Array) -> Array:
-        """exp(i H dz) for each step, (steps, frequencies, modes, modes)."""
+    def _phases(self, rate: Array, width: Array) -> Array:
+        """H dz for each step, (steps, frequencies, modes, modes)."""
         powers, jumps = np.vander(width, 3, increasing=True), np.subtract.outer(self.harmonics, self.harmonics)
         ripple = -width[:, None, None] * np.sinc(jumps * width[:, None, None]) * (jumps != 0)
         to_target, to_incident, gain = np.linspace(self.corrections[::2], self.corrections[1::2], len(self.mismatch)).T
@@ -90,33 +90,42 @@ class Theory:
         # The theory misses that a ridge carries little stress near its edges, of which there are more where K is large.
         edges = rate / self.mismatch.mean() * np.sin(math.pi * width)
         diagonal[..., :2] += edges[:, None, None] * np.c_[to_incident, to_target]
-        rates, shapes = np.linalg.eigh(matrix + diagonal[..., None] * np.eye(len(jumps)))
-        return np.asarray((shapes * np.exp(1j * rates * self.length / len(rate))[..., None, :]) @ shapes.swapaxes(2, 3))
+        return np.asarray((matrix + diagonal[..., None] * np.eye(len(jumps))) * self.length / len(rate))
 
     @staticmethod
-    def _march(transfers: Array, mode: int) -> Array:
-        """The amplitudes before each step and after the last, from one mode."""
-        amplitudes = [np.tile(np.eye(transfers.shape[2])[mode], (transfers.shape[1], 1))]
-        for transfer in transfers:
-            amplitudes.append(np.einsum("fij,fj->fi", transfer, amplitudes[-1]))
-        return np.array(amplitudes)
+    def _march(angles: Array, shapes: Array, mode: int) -> tuple[Array, Array]:
+        """Send one mode through the steps, given the eigenvalues and the eigenvectors of each step's H dz.
+
+        Returns the amplitudes of the eigenvectors halfway through each step, and those of the modes after the last.
+        """
+        amplitudes, halfway = np.eye(shapes.shape[-1])[[mode]], []
+        for half_turn, vectors in zip(np.exp(0.5j * angles), shapes, strict=True):
+            halfway.append(half_turn * np.matvec(vectors.swapaxes(1, 2), amplitudes))
+            amplitudes = np.matvec(vectors, half_turn * halfway[-1])
+        return np.array(halfway), amplitudes
 
     def amplitudes(self, x: Array) -> Array:
         """What leaves, (frequencies, modes)."""
-        return np.asarray(self._march(self._transfers(*self._along(x)), 0)[-1])
+        return self._march(*np.linalg.eigh(self._phases(*self._along(x))), 0)[1]
 
     def _slopes(self, x: Array) -> Array:
         """The derivatives (frequencies, x) of the target's power.
 
-        The transfers are symmetric, so a march backwards from the target gives the effect of a change in any one step.
+        H is symmetric, so a march backwards from the target gives the effect of a change in any one step.
         """
-        along, step = self._along(x), 1e-6
-        transfers = self._transfers(*along)
-        forward, backward = self._march(transfers, 0), self._march(transfers[::-1], 1)[::-1]
-        changes = [self._transfers(*(along + step * unit[:, None])) - transfers for unit in np.eye(2)]
-        by_step = np.einsum("sfi,asfij,sfj->fas", backward[1:], changes, forward[:-1]) / step
+        along, nudge = self._along(x), 1e-6
+        phases = self._phases(*along)
+        angles, shapes = np.linalg.eigh(phases)
+        forward, leaving = self._march(angles, shapes, 0)
+        backward = self._march(angles[::-1], shapes[::-1], 1)[0][::-1]
+        # A change of H couples two eigenvectors all along a step, over which their phases drift apart.
+        overlap = np.sinc((angles[..., :, None] - angles[..., None, :]) / (2 * math.pi))
+        gains = 2j * leaving[:, 1, None, None].conj() * backward[..., :, None] * forward[..., None, :]
+        by_entry = shapes @ (gains.real * overlap) @ shapes.swapaxes(2, 3)
+        changes = [(self._phases(*(along + nudge * unit[:, None])) - phases) / nudge for unit in np.eye(2)]
+        by_step = np.einsum("sfij,asfij->fas", by_entry, changes)
         chain = np.array([self._along(x + unit) - along for unit in np.eye(len(x))])
-        return np.asarray(2 * (forward[-1, :, 1, None].conj() * np.einsum("fas,xas->fx", by_step, chain)).real)
+        return np.asarray(np.einsum("fas,xas->fx", by_step, chain))
 
     def first_guess(self) -> Array:
         """K slides through every match, with a margin of the coupling's own strength at each end."""
