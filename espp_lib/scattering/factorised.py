@@ -7,6 +7,7 @@ double precision then give every digit; where they fail to, as for very long wav
 import numpy as np
 
 from ..checks import Array
+from ..products import as_complex, as_real
 from ..progress import Advance
 from . import frontal
 from .elimination import Dense, Symmetry
@@ -42,10 +43,10 @@ class Factorised:
 
     def _split(self, columns: Array) -> Array:
         """A real interior takes the real and the imaginary part of each column as two columns."""
-        return np.ascontiguousarray(columns, complex).view(float) if self._is_real else columns
+        return as_real(columns) if self._is_real else columns
 
     def _joined(self, columns: Array) -> Array:
-        return np.ascontiguousarray(columns, float).view(complex) if self._is_real else columns.astype(complex)
+        return as_complex(columns) if self._is_real else columns.astype(complex)
 
     def _forces(self, sources: list[Source]) -> Array:
         return self.ends.forces(self.ends.arriving(self.radiation, sources)[1])

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..checks import Array
 from ..machine import require_memory, share
+from ..products import times
 from ..progress import Advance
 from .ends import Ends, Source
 from .factorised import Factorised
@@ -111,10 +112,7 @@ class Reduced:
 
     def _projected(self, tractions: Array) -> Array:
         """V^H f, for the forces that these tractions put on the rings."""
-        forces, on_rings = self.ends.forces(tractions), self.basis[-self.ends.size :]
-        if np.iscomplexobj(on_rings):
-            return np.asarray(on_rings.conj().T @ forces)
-        return np.asarray(on_rings.T @ forces.view(float)).view(complex)
+        return times(self.basis[-self.ends.size :].conj().T, self.ends.forces(tractions))
 
     def _system(self, radiation: Radiation, sources: list[Source]) -> tuple[Array, Array]:
         outer = self._projected(radiation.impedance @ self.on_ends)

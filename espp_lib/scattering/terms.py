@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..checks import Array
+from ..products import times
 from .lines import Lines
 from .surface import Surface
 
@@ -64,7 +65,7 @@ class Term:
         stiffness = self.stiffness.conj() if adjoint else self.stiffness
         for total, on_sheet, across in ((kx, for_stiffness, stiffness), (mx, for_mass, self.mass[None])):
             spread = (lines @ across.swapaxes(1, 2).copy()).reshape(on_sheet.shape[1], -1)
-            _lines_of(total, height)[rows] += (on_sheet @ spread).reshape(len(rows), -1, height)
+            _lines_of(total, height)[rows] += times(on_sheet, spread).reshape(len(rows), -1, height)
 
 
 def _lines_of(vectors: Array, size: int) -> Array:

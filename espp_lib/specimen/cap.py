@@ -17,6 +17,7 @@ from scipy.sparse.linalg import splu
 from ..checks import Array, TooLargeError
 from ..materials import Solid
 from ..pipe import Pipe
+from ..products import times
 from ..sheet import graded
 from ..waves.wall import Elements, Wall, strain
 from .sources import Cap, Piezoelectric
@@ -143,6 +144,8 @@ class CapModel:
     basis: Array
     stiffness: Array
     mass: Array
+    _forces: Array
+    """The whole body's K times `basis`, kept while that grows."""
 
     def __init__(self, cap: Cap, pipe: Pipe, wall: Wall, stub: float, m: int, frequency: float) -> None:
         self.m, self.slabs = m, _slabs(cap, pipe, stub, frequency)
@@ -168,15 +171,12 @@ class CapModel:
 
     def _add(self, shapes: Array) -> Array:
         """Extend the basis, and K and M on it. Returns the mass matrix times the new shapes."""
-        (stiffness, mass), old = self._whole, self.basis
-        self.basis = np.hstack([old, shapes])
-        inertia = mass @ shapes
+        (stiffness, mass), count = self._whole, self.basis.shape[1]
+        forces, inertia = times(stiffness, shapes), times(mass, shapes)
+        self.basis, self._forces = np.hstack([self.basis, shapes]), np.hstack([self._forces, forces])
         # The rows of K are found apart from its columns, since losses make it other than Hermitian.
-        left, right, weighed = (
-            f.conj().T @ self.basis for f in (stiffness.conj().T @ shapes, stiffness @ shapes, inertia)
-        )
-        count = old.shape[1]
-        self.stiffness = np.block([[self.stiffness, right[:, :count].conj().T], [left]])
+        rows, weighed = shapes.conj().T @ self._forces, inertia.conj().T @ self.basis
+        self.stiffness = np.block([[self.stiffness, (forces.conj().T @ self.basis[:, :count]).conj().T], [rows]])
         self.mass = np.block([[self.mass, weighed[:, :count].conj().T], [weighed]])
         drive, work = self._port_count - 1, self._push @ shapes
         self.stiffness[count:, drive] -= work.conj()
@@ -195,19 +195,21 @@ class CapModel:
 
         forces = -(shifted @ ports)
         forces[:, -1] += self._push
-        self.basis, self.stiffness, self.mass = ports[:, :0], np.zeros((0, 0)), np.zeros((0, 0))
+        self.basis = self._forces = ports[:, :0]
+        self.stiffness = self.mass = np.zeros((0, 0))
         inertia, before = self._add(ports + response(forces)), np.zeros(())
         for _ in range(_MOST_MOMENTS):
             # The body's own shapes leave the ports at rest, and are orthonormal in the mass matrix.
             own, latest = self.basis[:, self._port_count :], response(inertia)
-            inertia = mass @ latest
+            inertia = times(mass, latest)
             sizes = np.maximum(np.sqrt((latest.conj() * inertia).sum(axis=0).real), 1e-300)
             latest = (latest - own @ (inertia.conj().T @ own).conj().T) / sizes
-            squares, directions = np.linalg.eigh(latest.conj().T @ (mass @ latest))
+            squares, directions = np.linalg.eigh(latest.conj().T @ times(mass, latest))
             inertia = self._add(latest @ (directions[:, squares > 1e-8] / np.sqrt(squares[squares > 1e-8])))
             now = np.array([self.condensed(omega * (part + 0.02j))[0] for part in (0.3, 1.0, 1.4)])
             size = np.maximum(np.sqrt(abs(now[0].diagonal())), 1e-150)
             if (abs(now - before) / np.outer(size, size)).max() < _TOLERANCE:
+                del self._whole, self._forces
                 return
             before = now
         raise TooLargeError("the cap has more resonances near this frequency than the limit; use a smaller cap")
