@@ -146,6 +146,14 @@ def test_losses_let_a_branch_through_just_below_its_lowest_frequency():
     assert {label, f"{label} backward"} < {*roots(THICK.damped(1e-4), frequency, 0)}
 
 
+@pytest.mark.parametrize("frequency", [1, 10, 100])
+def test_a_very_long_damped_wave_is_listed_once(frequency):
+    wide = espp.standard_pipe(24, "10", espp.STEEL).coated(0.003, espp.BITUMEN)
+    for pipe in (THICK.damped(0.01), wide):
+        labels = [sorted(wave.label for wave in espp.modes(each, frequency)) for each in (pipe, pipe.undamped)]
+        assert labels[0] == labels[1]
+
+
 def test_the_inspectors_wave_under_a_coating():
     pipe = THREE_INCH.coated(0.003, espp.BITUMEN)
     slow = espp.mode(pipe, 100e3, "T(0,1)")

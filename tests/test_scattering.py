@@ -75,6 +75,13 @@ def test_long_waves_see_a_step_as_a_change_of_area():
     assert result.reflected["L(0,1)"] == pytest.approx(reflected, rel=0.02)
 
 
+def test_a_very_long_damped_wave_loses_what_a_bar_would():
+    device = espp.plain(THICK, 0.05).damped(0.01)
+    result = espp.scatter(device, 10, "L(0,1)", accuracy="coarse")
+    bar_wavenumber = 2 * np.pi * 10 * np.sqrt(2710 / 70e9)
+    assert result.absorbed == pytest.approx(0.01 * bar_wavenumber * device.length, rel=0.01)
+
+
 @pytest.mark.parametrize(("first", "second"), [("L(0,2)", "F(3,2)"), ("F(1,3)", "F(-2,2)")])
 def test_reciprocity(first, second):
     def reverse(label):

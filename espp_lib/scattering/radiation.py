@@ -16,7 +16,7 @@ import numpy as np
 from ..checks import Array
 from ..labels import families
 from ..pipe import Pipe
-from ..waves.damping import propagating
+from ..waves.damping import nearest_index, propagating
 from ..waves.displacement import Family, family_on
 from ..waves.mode import MIRROR_THETA, MIRROR_Z, Mode
 from ..waves.wall import Wall
@@ -25,8 +25,7 @@ from ..waves.wall import Wall
 def _labelled(family: Family, pipe: Pipe, frequency: float, k: Array, x: Array) -> dict[int, Mode]:
     """The modes among a family's roots, by their index."""
     if family.wall.is_damped:
-        waves = propagating(family, pipe, frequency)
-        return {int(np.argmin(abs(k**2 - wave.complex_wavenumber**2))): wave for wave in waves}
+        return {nearest_index(k, wave): wave for wave in propagating(family, pipe, frequency)}
     omega, real = 2 * math.pi * frequency, np.flatnonzero(k.imag == 0)
     roots, vectors = k[real].real, x[:, real].real.T
     branches = abs(np.linalg.eigvalsh(family.matrices(roots)) - omega**2).argmin(axis=1).tolist()

@@ -72,6 +72,11 @@ def follow(family: Family, omega: Array, k: Array, x: Array) -> tuple[Array, Arr
     return np.concatenate([k[:0], *(p[0] for p in parts)]), np.concatenate([x[:0], *(p[1] for p in parts)])
 
 
+def nearest_index(roots: Array, wave: Mode) -> int:
+    """Which of a family's roots, each of either sign, is this mode."""
+    return int(np.argmin(abs(roots**2 - wave.complex_wavenumber**2)))
+
+
 def _damped_modes(family: Family, pipe: Pipe, frequency: float) -> list[Mode]:
     omega = 2 * math.pi * frequency
     found: list[Mode] = []
@@ -90,7 +95,10 @@ def _damped_modes(family: Family, pipe: Pipe, frequency: float) -> list[Mode]:
             add(k, x, [branch])
     # Just below a branch's lowest frequency, losses let it through. Such a root is named after the nearest branch.
     roots, vectors = family.roots(omega)
-    for index in np.flatnonzero(roots.imag < LIGHTLY_DAMPED * abs(roots.real)):
+    is_new = roots.imag < LIGHTLY_DAMPED * abs(roots.real)
+    # For a very long wave, round-off parts a followed root from its copy here by more than any fixed tolerance.
+    is_new[[nearest_index(roots, wave) for wave in found]] = False
+    for index in np.flatnonzero(is_new):
         sign = np.sign(roots[index].real)
         k, x = sign * roots[index], np.where(family.axial, sign, 1) * vectors[:, index]
         add(k, x, np.argsort(abs(family.omegas(np.array([k.real]), family.size)[0] - omega)).tolist())
