@@ -1,9 +1,14 @@
-"""`make figures` and `make test` in fresh copies of the first release and of the last commit. It takes 30 minutes."""
+"""`make test` and `make figures` in fresh copies of the first release and of the last commit. It takes 40 minutes."""
 
 import subprocess
 import sys
+from statistics import median
 
 from timing import RELEASE, checkout, seconds
+
+# The tests go first: outside git, the release's ruff would also check the notebooks that `make figures` leaves.
+# A shared machine changes its speed within minutes, so the shorter command is timed in several turns.
+TURNS = {"test": 1, "figures": 3}
 
 
 def make(commit, target):
@@ -14,7 +19,7 @@ def make(commit, target):
 if __name__ == "__main__":
     for commit in (RELEASE, "HEAD"):
         make(commit, ".venv/installed")
-    # The tests go first: outside git, the release's ruff would also check the notebooks that `make figures` leaves.
-    for target in ("test", "figures"):
-        old, new = make(RELEASE, target), make("HEAD", target)
-        print(f"make {target}: {old:.0f} s to {new:.0f} s, {new / old:.2f} times (target 1)", flush=True)
+    for target, turns in TURNS.items():
+        times = [(make(RELEASE, target), make("HEAD", target)) for _ in range(turns)]
+        listed = ", ".join(f"{old:.0f} s to {new:.0f} s" for old, new in times)
+        print(f"make {target}: {median(new / old for old, new in times):.2f} times (target 1); {listed}", flush=True)
