@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Array, coordinates
 from ..machine import one_blas_thread, share
+from ..products import times
 from ..waves.mode import MIRROR_Z, profiles
 from ..waves.wall import Wall
 from .ends import Ends, Source
@@ -164,7 +165,7 @@ def _on_mesh(solutions: Sequence[Solution], r: Array, theta: Array, z: Array, st
     basis, weights = solutions[0].basis, np.array([each.weights for each in solutions])
     sampler = solutions[0].ends.model.sampler(r, theta, z, stress)
     if len(solutions) < basis.shape[1] and len(basis) < 30 * len(r):
-        return sampler(basis @ weights.real.T + 1j * (basis @ weights.imag.T))
+        return sampler(times(basis, weights.T))
     return np.tensordot(weights, sampler(basis), 1)
 
 
