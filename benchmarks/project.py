@@ -1,4 +1,4 @@
-"""`make test` and `make figures` in fresh copies of the first release and of the last commit. It takes 40 minutes."""
+"""`make test` and `make figures` in fresh copies of the first release and of the last commit. It takes 45 minutes."""
 
 import subprocess
 import sys
