@@ -3,66 +3,79 @@
 import importlib
 import inspect
 import json
+import pickle
 import shutil
 
 import pytest
 from helpers import ROOT, rerun
+from interface import RELEASED, arguments, members
 
+import espp_lib as espp
+from espp_lib import paper
 from espp_lib.notebook.claims import write_claims
 from espp_lib.notebook.parameters import DEFAULTS, Declaration
 
-RELEASED = ROOT / "tests" / "released"
-NOTEBOOKS = sorted((RELEASED / "notebooks_0.1").glob("*.ipynb"))
-CHANGED = {
+NOTEBOOKS = sorted(RELEASED.glob("notebooks_*/*.ipynb"))
+# The slow notebooks run with parameters that make them quicker, and still take them through every cell.
+QUICKER = {
     "07_mode_conversion": {"accuracy": "coarse"},
     "08_time_domain": {"accuracy": "coarse"},
     "09_design_your_own": {"max_length_mm": 120},
+    "10_the_specimen": {"accuracy": "coarse"},
 }
 
 
-def arguments(function):
-    marks = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**", "KEYWORD_ONLY": ":"}
-    for each in inspect.signature(function).parameters.values():
-        plain = isinstance(each.default, str | int | float | tuple | None)
-        default = "" if each.default is each.empty else f"={each.default!r}" if plain else "=..."
-        yield marks.get(each.kind.name, "") + each.name + default
+def still_takes(old, new):
+    """Whether every call that fitted the `old` arguments fits the `new` ones, and means the same."""
+    was = {each.partition("=")[0]: each for each in old}
+
+    def as_before(argument):
+        """An argument may gain a default, and a default that is an object may come to be chosen inside."""
+        name, _, default = argument.partition("=")
+        return was[name] if was.get(name) == name or (was.get(name), default) == (f"{name}=...", "None") else argument
+
+    new = [as_before(each) for each in new]
+    in_order = [each for each in old if not each.startswith((":", "**"))]
+    added = [each for each in new if each not in old]
+    optional = all("=" in each or "*" in each for each in added)
+    return new[: len(in_order)] == in_order and set(old) <= set(new) and optional
 
 
 def complaint(path, old):
     module, _, names = path.partition(":")
     name, _, member = names.partition(".")
     found = getattr(importlib.import_module(module), name, None)
-    if member and any(member in getattr(kind, "__annotations__", ()) for kind in getattr(found, "__mro__", ())):
-        return None
-    if found is None or (member and not hasattr(found, member)):
+    if found is None or (member and member not in members(found) and not hasattr(found, member)):
         return "is gone"
-    if old is None:
-        return None
-    new = list(arguments(getattr(found, member) if member else found))
-    # A default that is an object, and not a plain value, may come to be chosen inside.
-    new = [each.replace("=None", "=...") if each.replace("=None", "=...") in old else each for each in new]
-    in_order = [each for each in old if not each.startswith((":", "**"))]
-    added = [each for each in new if each not in old]
-    if (
-        new[: len(in_order)] != in_order
-        or not set(old) <= set(new)
-        or not all("=" in each or "*" in each for each in added)
-    ):
+    if old is not None and not still_takes(old, new := list(arguments(getattr(found, member) if member else found))):
         return f"took {old}, and takes {new}"
 
 
-def test_every_name_keeps_its_path_and_its_arguments():
-    interface = json.loads((RELEASED / "interface_0.1.json").read_text())
-    assert {path: what for path, old in interface.items() if (what := complaint(path, old))} == {}
-    assert complaint("espp_lib:mode", ["frequency", "pipe", "label"]) and complaint("espp_lib:Pipe.bore", None)
+def complaints(version):
+    interface = json.loads((RELEASED / f"interface_{version}.json").read_text())
+    return {path: what for path, old in interface.items() if (what := complaint(path, old))}
 
 
-@pytest.mark.parametrize(("name", "changed"), [*((path.stem, {}) for path in NOTEBOOKS), *CHANGED.items()], ids=str)
-def test_a_users_copy_of_a_notebook_runs(name, changed, tmp_path):
-    path = RELEASED / "notebooks_0.1" / f"{name}.ipynb"
-    assert Declaration.read(path).defaults.items() <= DEFAULTS[name].items()
+@pytest.mark.parametrize("version", ["0.1", "0.2"])
+def test_every_name_keeps_its_path_and_its_arguments(version):
+    assert complaints(version) == {}
+
+
+def test_a_renamed_argument_or_a_lost_name_is_noticed(monkeypatch):
+    signature = inspect.signature(espp.echo)
+    renamed = [p.replace(name="gap") if p.name == "distance" else p for p in signature.parameters.values()]
+    monkeypatch.setattr(espp.echo, "__signature__", signature.replace(parameters=renamed), raising=False)
+    monkeypatch.delattr("espp_lib.lectures.time_domain.signals")
+    monkeypatch.delattr(espp.Pipe, "coated")
+    assert {path.partition(":")[2] for path in complaints("0.2")} == {"echo", "signals", "Pipe.coated"}
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_users_copy_of_a_notebook_runs(path, tmp_path):
+    changed = QUICKER.get(path.stem, {})
+    assert Declaration.read(path).defaults.items() <= DEFAULTS[path.stem].items()
     found = rerun(path, tmp_path, **changed)
-    today = json.loads((ROOT / "figures" / f"{name}.json").read_text())
+    today = json.loads((ROOT / "figures" / f"{path.stem}.json").read_text())
     assert found["parameters"].items() >= changed.items()
     assert found["results"].keys() <= today["results"].keys()
     assert bool(found["claims"]) == (bool(today["claims"]) and not changed)
@@ -71,3 +84,17 @@ def test_a_users_copy_of_a_notebook_runs(name, changed, tmp_path):
 def test_stored_results_still_make_a_table_of_claims(tmp_path):
     shutil.copy(ROOT / "tests" / "stored" / "results_v1.json", tmp_path / "02_aluminium_design.json")
     assert "| Eq. 6 | the step height is 190 mm at 62 kHz | 188.28 mm;" in write_claims(tmp_path).read_text()
+
+
+def test_what_a_release_pickled_still_loads_and_works():
+    old = pickle.loads((RELEASED / "objects_0.2.pickle").read_bytes())
+    pipe = paper.ALUMINIUM_PIPE
+    assert old["pipe"] == pipe.coated(0.001, espp.EPOXY).filled(espp.WATER)
+    assert (old["device"], old["specimen"]) == (paper.NOTCH, paper.specimen(paper.NOTCH))
+    assert old["band"] == espp.Band(0.01, "axial")
+    assert old["modes"][0].stress(0.025) == pytest.approx(espp.modes(pipe, 62e3, 0)[0].stress(0.025), abs=1e-3)
+    assert old["collocation"].frequencies(50.0, 1) == pytest.approx(espp.frequencies(pipe, 3, [50.0], 1)[0], rel=1e-3)
+    assert old["curves"].select(families="T")[0].label == "T(0,1)"
+    assert old["balance"].power_fraction("F(3,2)") == 0.25
+    assert old["echo"].pulse(62e3, 0.1).energy == pytest.approx(0.25)
+    assert old["launch"].share("L(0,2)") > 0.9
