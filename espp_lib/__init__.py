@@ -1,16 +1,17 @@
 """Guided waves in pipes, and spiral sections that convert them. Everything is in SI; see docs/library.md."""
 
 import importlib
+import sys
 from types import ModuleType
 
-from .balance import Balance, Wave
-from .catalogue import BITUMEN, CARBON_EPOXY, DIESEL, EPOXY, POLYETHYLENE, PVC, standard_pipe
-from .checks import TooLargeError
+from ._support.aliases import MovedModules
+from ._support.checks import TooLargeError
+from ._support.tables import Table
 from .design.assessment import Assessment, assess
 from .design.coupling import CoupledModes
 from .design.search import Design, optimise
-from .devices import Device, Region, collar, groove, join, notch, plain, rib, slot, step
-from .diagram import Dispersion, curves
+from .devices.layout import Device, Region
+from .devices.shapes import collar, groove, join, notch, plain, rib, slot, step
 from .export import export_device
 from .export.description import read_device, write_device
 from .export.drawing import write_drawing
@@ -23,9 +24,10 @@ from .fields.frame import Frame
 from .fields.io import read_field, write_field
 from .fields.report import Conversion, Conversions
 from .fields.spectra import Spectrum, spectrum
-from .inspection import Echo, echo
-from .labels import in_order, parse_label
 from .materials import ALUMINIUM, STEEL, TUNGSTEN, WATER, Fluid, Material, Orthotropic
+from .measures.balance import Balance, Wave
+from .measures.pulses import Pulse, burst_frequencies
+from .measures.signals import burst, chirp
 from .phase_plate import (
     Sensitivity,
     handedness,
@@ -42,18 +44,19 @@ from .phase_plate import (
     vortex,
 )
 from .pipe import Layer, Pipe
-from .pulses import Pulse, burst_frequencies
 from .scattering.resolution import Accuracy
 from .scattering.result import Result, Sweep
 from .scattering.solve import scatter, scatter_each, sweep
 from .scattering.transient import Transient, transient
-from .signals import burst, chirp
 from .specimen.bench import ResonanceWarning, Specimen, drive, drive_pulse
+from .specimen.echoes import Echo, echo
 from .specimen.launch import Launch, Launches, launched
 from .specimen.response import Response, Responses
 from .specimen.scan import simulated_scan
 from .specimen.sources import PZT5A, Band, Cap, EndPressure, PiezoDisc, Piezoelectric
-from .tables import Table
+from .waves.catalogue import BITUMEN, CARBON_EPOXY, DIESEL, EPOXY, POLYETHYLENE, PVC, standard_pipe
+from .waves.collocation import Collocation
+from .waves.diagram import Dispersion, curves
 from .waves.dispersion import (
     Curve,
     CutOffError,
@@ -66,11 +69,13 @@ from .waves.dispersion import (
     modes,
     wavenumber_range,
 )
+from .waves.labels import in_order, parse_label
 from .waves.likeness import ModeWarning, mode_like
 from .waves.mode import Mode, Modes
-from .waves.potentials import Collocation
 
 __version__ = "0.2.0"
+
+sys.meta_path.append(MovedModules())
 
 __all__ = [
     "ALUMINIUM", "Accuracy", "Assessment", "BITUMEN", "Balance", "Band", "CARBON_EPOXY", "Cap", "Collocation",

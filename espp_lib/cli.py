@@ -11,8 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from . import __version__, checks
-from .machine import processes
+from . import __version__
+from ._support import checks
+from ._support.machine import processes
 from .notebook import bundle
 from .notebook.claims import write_claims
 

@@ -10,8 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .checks import Array, finite, finite_array, not_negative, positive, store
-from .tables import Table, Tabular
+from ._support.checks import Array, finite, finite_array, not_negative, positive, store
+from ._support.tables import Table, Tabular
 
 # Where each entry of a stress tensor stands in our list (rr, theta theta, zz, theta z, r z, r theta).
 TENSOR = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])

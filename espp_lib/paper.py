@@ -1,14 +1,14 @@
 """The pipes and devices of Chaplain and De Ponti (2022), with what we had to assume."""
 
 from . import devices
-from .devices import Device
-from .labels import parse_label
+from .devices.layout import Device
 from .materials import ALUMINIUM, STEEL, Material
 from .phase_plate import step_height
 from .pipe import Pipe
 from .specimen.bench import Specimen
 from .specimen.sources import Cap, PiezoDisc
 from .waves.dispersion import mode
+from .waves.labels import parse_label
 
 STEEL_PIPE = Pipe(0.025, 0.0045, STEEL)
 ALUMINIUM_PIPE = Pipe(0.020, 0.010, ALUMINIUM)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .checks import Array
+from ._support import checks
+from ._support.checks import Array
 from .waves.dispersion import mode
 from .waves.mode import Mode
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Self
 
-from .checks import instance, not_negative, positive, store
+from ._support.checks import instance, not_negative, positive, store
+from ._support.tables import Table, Tabular
 from .materials import Fluid, Solid
-from .tables import Table, Tabular
 
 
 @dataclass(frozen=True)

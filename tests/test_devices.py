@@ -5,7 +5,7 @@ import pytest
 from helpers import THICK
 
 import espp_lib as espp
-from espp_lib.sheet import triangulate
+from espp_lib.devices.triangulation import triangulate
 
 THETA, Z = np.random.default_rng(0).uniform([[-7], [-0.05]], [[7], [0.5]], (2, 4000))
 

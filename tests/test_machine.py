@@ -11,7 +11,7 @@ from helpers import THICK
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import espp_lib as espp
-from espp_lib import machine, progress
+from espp_lib._support import machine, progress
 from espp_lib.fields import spectra
 from espp_lib.scattering import frontal
 from espp_lib.scattering.model import Model
@@ -73,7 +73,7 @@ def test_results_do_not_depend_on_the_number_of_workers(monkeypatch):
 def test_only_the_cores_that_we_may_use_count(monkeypatch):
     monkeypatch.delenv("ESPP_WORKERS", raising=False)
     pin = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"
-    code = f"{pin}; from espp_lib.machine import workers; print(workers())"
+    code = f"{pin}; from espp_lib._support.machine import workers; print(workers())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "1"
 
 

@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 
 import espp_lib as espp
 from espp_lib import paper
-from espp_lib.files import write_csv
+from espp_lib._support.files import write_csv
 from espp_lib.notebook.parameters import DEFAULTS
 
 

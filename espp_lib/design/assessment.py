@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..files import PathLike, write_text
-from ..labels import parse_label
-from ..machine import one_blas_thread
+from .._support import checks
+from .._support.checks import Array
+from .._support.files import PathLike, write_text
+from .._support.machine import one_blas_thread
+from .._support.tables import Table, fixed
+from ..measures.pulses import Pulse, burst_frequencies
 from ..paper import cap_for
-from ..pulses import Pulse, burst_frequencies
 from ..scattering.resolution import Accuracy
 from ..scattering.result import Result, Sweep
 from ..scattering.solve import scatter, sweep
@@ -23,8 +23,8 @@ from ..specimen.bench import Specimen, drive
 from ..specimen.launch import launched
 from ..specimen.response import Response
 from ..specimen.sources import Band, EndPressure, Source
-from ..tables import Table, fixed
 from ..waves.dispersion import lowest_frequency
+from ..waves.labels import parse_label
 from . import errors
 from .job import Job, solve_all
 from .search import Design, finer_mesh

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..checks import Array
-from ..machine import share
+from .._support.checks import Array
+from .._support.machine import share
 from ..waves.dispersion import CutOffError, lowest_frequency, mode
 from .job import Job, Recipe
 from .profile import SECTIONS, Theory

@@ -16,11 +16,11 @@ from itertools import count
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, vector
-from ..labels import parse_label
+from .._support.checks import Array, vector
 from ..materials import Solid
 from ..pipe import Layer, Pipe
 from ..waves.dispersion import mode, modes
+from ..waves.labels import parse_label
 from ..waves.mode import Mode
 
 

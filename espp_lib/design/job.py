@@ -9,15 +9,15 @@ from typing import Any, Self
 import numpy as np
 
 from .. import devices
-from ..checks import Array
-from ..devices import Device
-from ..labels import parse_label
-from ..machine import share
+from .._support.checks import Array
+from .._support.machine import share
+from ..devices.layout import Device
 from ..materials import TUNGSTEN, Solid
 from ..pipe import Layer, Pipe
 from ..scattering.resolution import Accuracy
 from ..scattering.result import Sweep
 from ..scattering.solve import scatter, sweep
+from ..waves.labels import parse_label
 from .coupling import CoupledModes
 
 SHAPES: dict[str, Callable[..., Device]] = {

@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..checks import Array
-from ..devices import Helix
-from ..machine import share
+from .._support.checks import Array
+from .._support.machine import share
+from ..devices.shapes import Helix
 from .job import Job, Recipe
 
 SECTIONS = 16

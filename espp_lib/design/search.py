@@ -8,19 +8,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from .. import checks
-from ..checks import Array
-from ..devices import Device
-from ..labels import parse_label
-from ..machine import one_blas_thread
+from .._support import checks
+from .._support.checks import Array
+from .._support.machine import one_blas_thread
+from .._support.progress import Advance, progress_bar
+from .._support.tables import Table, Tabular, fixed
+from ..devices.layout import Device
 from ..materials import Solid
 from ..pipe import Layer, Pipe
-from ..progress import Advance, progress_bar
 from ..scattering.model import Model
 from ..scattering.resolution import Accuracy, check_solvable, mesh_frequency, refined, setting
 from ..scattering.result import Result, Sweep
-from ..tables import Table, Tabular, fixed
 from ..waves.dispersion import mode
+from ..waves.labels import parse_label
 from ..waves.likeness import warn_if_outside_wall
 from .band import check_band, search_band
 from .job import HELICES, SHAPES, Job, Recipe, solve, solve_all

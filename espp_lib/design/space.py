@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import Array
+from .._support.checks import Array
 from .job import HELICES, Job, Recipe
 
 

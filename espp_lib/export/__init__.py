@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from .. import checks
-from ..devices import Device
-from ..files import PathLike
+from .._support import checks
+from .._support.files import PathLike
+from ..devices.layout import Device
 from .description import write_device
 from .drawing import write_drawing
 from .edges import write_edges

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..devices import Device, Region
-from ..files import PathLike, reading, write_json
+from .._support import checks
+from .._support.files import PathLike, reading, write_json
+from ..devices.layout import Device, Region
 from ..materials import Fluid, Material, Orthotropic
 from ..pipe import Layer, Pipe
 

@@ -5,9 +5,9 @@ import warnings
 from itertools import groupby
 from pathlib import Path
 
-from .. import checks
-from ..devices import Device
-from ..files import PathLike
+from .._support import checks
+from .._support.files import PathLike
+from ..devices.layout import Device
 
 _MM_PER_INCH = 25.4
 _TYPE_SIZE, _LINE_MM = 8.5, 5

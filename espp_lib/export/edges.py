@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..devices import Device
-from ..files import PathLike, write_csv
+from .._support.files import PathLike, write_csv
+from ..devices.layout import Device
 
 HEADER = ("region", "edge", "theta_deg", "z_mm", "arc_mm", "x_mm", "y_mm", "inner_radius_mm", "outer_radius_mm")
 

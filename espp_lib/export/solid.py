@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .. import checks
-from ..devices import Device
-from ..facets import surface
-from ..files import PathLike, replacing
+from .._support import checks
+from .._support.files import PathLike, replacing
+from ..devices.facets import surface
+from ..devices.layout import Device
 from ..materials import Solid
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .. import checks
-from ..checks import Array
-from ..devices import Device
-from ..facets import closable, filled_layers
-from ..files import PathLike, replacing
+from .._support import checks
+from .._support.checks import Array
+from .._support.files import PathLike, replacing
+from ..devices.facets import closable, filled_layers
+from ..devices.layout import Device
 from ..materials import Solid
 
 Point = tuple[float, float]

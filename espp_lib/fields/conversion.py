@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import checks
-from ..checks import TooLargeError
-from ..labels import Powers, parse_label
-from ..machine import one_blas_thread
+from .._support import checks
+from .._support.checks import TooLargeError
+from .._support.machine import one_blas_thread
 from ..pipe import Pipe
 from ..waves.dispersion import CutOffError, mode, modes, shear_wavenumber
+from ..waves.labels import Powers, parse_label
 from ..waves.likeness import warn_if_outside_wall
 from ..waves.mode import Mode
 from . import records, sampling

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..checks import Array
-from ..tables import Table, Tabular
+from .._support import checks
+from .._support.checks import Array
+from .._support.tables import Table, Tabular
 from .frame import Frame
 
 CARTESIAN, CYLINDRICAL = ("x", "y", "z"), ("r", "theta", "z")

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ..balance import Wave
-from ..checks import Array
+from .._support.checks import Array
+from ..measures.balance import Wave
 from ..waves.mode import MIRROR_Z, QUADRATURE, Mode
 from .field import CYLINDRICAL, MOTIONS, Field, keys
 from .frame import Frame

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from .. import checks
-from ..checks import Array
+from .._support import checks
+from .._support.checks import Array
 from ..pipe import Pipe
 
 # How far off a surface a point may lie, as a fraction of the radius: round-off, or the facets of a mesh.

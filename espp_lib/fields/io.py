@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..files import PathLike, reading, replacing
+from .._support import checks
+from .._support.files import PathLike, reading, replacing
 from .field import PROVENANCES, Field, FieldError
 from .formats import containers, native, text, uff
 from .formats.arrays import raw_arrays

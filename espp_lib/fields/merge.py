@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..checks import Array
+from .._support.checks import Array
 from .field import Field, FieldError
 from .formats.raw import refuse_past_limit
 

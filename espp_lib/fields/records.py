@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..checks import Array
+from .._support.checks import Array
 from .field import Field, FieldError
 
 

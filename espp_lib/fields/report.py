@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import flux
-from ..balance import Balance, Balances
-from ..labels import Powers
+from .._support.tables import Table, fixed
+from ..measures import flux
+from ..measures.balance import Balance, Balances
 from ..pipe import Pipe
-from ..tables import Table, fixed
+from ..waves.labels import Powers
 from ..waves.mode import stress_times
 from .field import Field
 from .fit import Fit, Samples

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..checks import Array
+from .._support.checks import Array
 from ..pipe import Pipe
 from ..waves.mode import Mode
 

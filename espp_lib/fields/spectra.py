@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..checks import Array, TooLargeError
-from ..machine import one_blas_thread
+from .._support import checks
+from .._support.checks import Array, TooLargeError
+from .._support.machine import one_blas_thread
 from ..pipe import Pipe
 from . import records
 from .conversion import placed

@@ -10,9 +10,9 @@ from matplotlib.figure import SubFigure
 from scipy.optimize import brentq
 
 from .. import paper, phase_plate, plots
-from ..checks import Array
-from ..devices import Device
-from ..machine import share
+from .._support.checks import Array
+from .._support.machine import share
+from ..devices.layout import Device
 from ..notebook import Run
 from ..scattering.solve import scatter
 from ..waves.dispersion import cutoff, dispersion, lowest_frequency, mode, wavenumber_range

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import plots
-from ..checks import Array
+from .._support.checks import Array
 from ..notebook import Run
 from ..scattering.result import Result
 from ..specimen.response import Response

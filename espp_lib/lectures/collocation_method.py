@@ -6,10 +6,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from .. import plots
-from ..checks import Array
+from .._support.checks import Array
 from ..notebook import Run
+from ..waves.collocation import Collocation, Roots
 from ..waves.mode import QUADRATURE, Mode
-from ..waves.potentials import Collocation, Roots
 from .shared import percent
 
 _ROOTS_SHOWN = 14

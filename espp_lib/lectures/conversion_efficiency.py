@@ -8,18 +8,19 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import flux, paper, plots
-from ..balance import Balances
-from ..checks import Array
+from .. import paper, plots
+from .._support.checks import Array
+from .._support.machine import share
 from ..fields.field import Field
 from ..fields.report import Conversion, Conversions
 from ..fields.spectra import spectrum
-from ..labels import parse_label
-from ..machine import share
+from ..measures import flux
+from ..measures.balance import Balances
 from ..notebook import Run
 from ..scattering.result import Sweep
 from ..specimen.response import Responses
 from ..waves.dispersion import dispersion, modes
+from ..waves.labels import parse_label
 from .shared import percent
 
 Stretch = Sequence[float]

@@ -7,13 +7,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from .. import plots
-from ..checks import Array
+from .._support.checks import Array
+from .._support.tables import Table, fixed
 from ..design.search import Design
-from ..devices import Device
-from ..inspection import Echo
+from ..devices.layout import Device
+from ..measures.pulses import Pulse
 from ..notebook import Run
-from ..pulses import Pulse
-from ..tables import Table, fixed
+from ..specimen.echoes import Echo
 from .shared import percent
 
 Probe = Callable[[Device], Mapping[str, Echo]]

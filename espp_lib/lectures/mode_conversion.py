@@ -6,14 +6,15 @@ from collections.abc import Mapping
 import matplotlib.pyplot as plt
 import numpy as np
 
-from .. import flux, plots
-from ..checks import Array
-from ..labels import in_order
+from .. import plots
+from .._support.checks import Array
+from .._support.tables import Table, fixed
+from ..measures import flux
 from ..notebook import Run
 from ..scattering.result import Result
 from ..specimen.bench import Specimen
 from ..specimen.response import Response
-from ..tables import Table, fixed
+from ..waves.labels import in_order
 from .shared import percent, transmitted_wave
 
 Steady = Result | Response

@@ -9,13 +9,14 @@ from typing import Any, Self
 import matplotlib.pyplot as plt
 import numpy as np
 
-from .. import flux, plots
-from ..checks import Array
-from ..labels import parse_label
+from .. import plots
+from .._support.checks import Array
+from .._support.tables import Table, Tabular
+from ..measures import flux
 from ..notebook import Run
 from ..specimen.bench import ResonanceWarning, Specimen, drive
 from ..specimen.response import Responses
-from ..tables import Table, Tabular
+from ..waves.labels import parse_label
 
 CLAIMED = 0.9
 _FORMS = {"squared": True, "unsquared": False}

@@ -9,14 +9,14 @@ import numpy as np
 from IPython.display import display
 
 from .. import plots
-from ..catalogue import standard_pipe
-from ..checks import Array
-from ..diagram import Dispersion
+from .._support.checks import Array
+from .._support.tables import Table, fixed
 from ..materials import Fluid, Material, Orthotropic, Solid
 from ..notebook import Run
 from ..phase_plate import matched_height, step_height
 from ..pipe import Pipe
-from ..tables import Table, fixed
+from ..waves.catalogue import standard_pipe
+from ..waves.diagram import Dispersion
 from ..waves.mode import Mode
 
 Pair = tuple[Mode, Mode]

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..checks import Array
-from ..labels import parse_label
+from .._support.checks import Array
+from .._support.tables import fixed
 from ..notebook import Run
 from ..scattering.result import Result
-from ..tables import fixed
+from ..waves.labels import parse_label
 from ..waves.mode import Mode
 
 AROUND = np.linspace(0, 2 * math.pi, 360, endpoint=False)

@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from .. import plots
-from ..checks import Array
-from ..devices import Device
+from .._support.checks import Array
+from ..devices.layout import Device
 from ..notebook import Run
 from ..specimen.bench import Specimen
 from ..specimen.sources import Cap

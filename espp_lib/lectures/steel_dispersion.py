@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import matplotlib.pyplot as plt
 
 from .. import plots
-from ..checks import Array
-from ..diagram import Dispersion
+from .._support.checks import Array
+from .._support.tables import Table
 from ..notebook import Run
-from ..tables import Table
+from ..waves.diagram import Dispersion
 from ..waves.mode import Modes
 from .shared import mark_roots
 

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.signal import hilbert
 
 from .. import plots
-from ..checks import Array
+from .._support.checks import Array
+from .._support.tables import Table, fixed
 from ..fields.field import Field
 from ..notebook import Run
 from ..scattering.transient import Transient
 from ..specimen.bench import Specimen
 from ..specimen.launch import Launch, Launches
 from ..specimen.sources import Cap, Source
-from ..tables import Table, fixed
 from .readings import CLAIMED, Readings
 from .shared import percent
 

@@ -10,9 +10,9 @@ from IPython.display import Image
 from PIL import Image as Picture
 
 from .. import plots
-from ..checks import Array
+from .._support.checks import Array
+from .._support.files import replacing
 from ..fields.conversion import placed
-from ..files import replacing
 from ..notebook import Run
 from ..scattering.transient import Transient
 from ..specimen.bench import Specimen

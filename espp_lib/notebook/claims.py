@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
-from ..files import write_text
-from ..tables import Table
+from .._support.files import write_text
+from .._support.tables import Table
 
 RESULTS_FORMAT, RESULTS_VERSION = "espp-results", 1
 HEADER = ("where", "the paper states", "we compute", "verdict")

@@ -17,13 +17,14 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .. import __version__, checks, files
+from .. import __version__
+from .._support import checks, files
+from .._support.tables import Paragraph
 from ..fields.field import Field, FieldWarning
 from ..fields.io import read_field, write_field
 from ..materials import ALUMINIUM, STEEL, TUNGSTEN, Material
 from ..pipe import Pipe
 from ..plots import style
-from ..tables import Paragraph
 from ..waves.dispersion import Curve
 from . import claims, parameters
 

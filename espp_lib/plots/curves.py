@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..balance import Balance, Balances
-from ..checks import Array
-from ..labels import parse_label
+from .._support.checks import Array
+from ..measures.balance import Balance, Balances
 from ..waves.dispersion import Curve
+from ..waves.labels import parse_label
 from ..waves.mode import DB_PER_NEPER
 from .style import BLUE, COLOURS, GREY, ORDERS, RED
 

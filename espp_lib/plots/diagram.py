@@ -9,8 +9,8 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..labels import parse_label
 from ..waves.dispersion import Curve
+from ..waves.labels import parse_label
 from . import curves as draw
 from . import style
 

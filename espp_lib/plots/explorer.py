@@ -9,11 +9,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..labels import parse_label
 from ..materials import Material
 from ..phase_plate import step_height
 from ..pipe import Pipe
 from ..waves.dispersion import dispersion, mode, shear_wavenumber
+from ..waves.labels import parse_label
 from . import style
 
 

@@ -11,15 +11,15 @@ from matplotlib.collections import Collection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from ..checks import Array
-from ..devices import Device
+from .._support.checks import Array
+from ..devices.layout import Device
 from ..fields.field import Field, FieldError
 from ..fields.sampling import angles
 from ..fields.spectra import Spectrum
-from ..flux import Elastic
-from ..labels import parse_label
+from ..measures.flux import Elastic
 from ..pipe import Pipe
 from ..waves.dispersion import Curve
+from ..waves.labels import parse_label
 from ..waves.mode import Mode
 from . import style
 

@@ -10,10 +10,10 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Rectangle
 from matplotlib.tri import Triangulation
 
-from ..checks import Array
-from ..devices import Device, Region
-from ..facets import surface
-from ..machine import one_blas_thread
+from .._support.checks import Array
+from .._support.machine import one_blas_thread
+from ..devices.facets import surface
+from ..devices.layout import Device, Region
 from ..materials import ALUMINIUM
 from ..pipe import Pipe
 from ..specimen.sources import Cap

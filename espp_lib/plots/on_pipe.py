@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from scipy.interpolate import RegularGridInterpolator
 
-from ..checks import Array
-from ..devices import Device
+from .._support.checks import Array
+from ..devices.layout import Device
 from . import style
 
 SIDE = np.linspace(-math.pi / 2, math.pi / 2, 49)

@@ -15,7 +15,7 @@ from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from ..files import PathLike, replacing
+from .._support.files import PathLike, replacing
 
 SIGNED, PHASE, MAGNITUDE, SPECTRUM = cm.vik, cm.romaO, cm.batlow, cm.grayC_r
 COLOURS = [to_hex(cm.roma(x)) for x in (0.92, 0.1, 0.73, 0.26)] + [to_hex(cm.bam(x)) for x in (0.1, 0.9, 0.28, 0.73)]

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from ..checks import Array
+from .._support.checks import Array
 
 _PREFIXES = {"f": "s", "d": "d", "F": "c", "D": "z"}
 # The columns that LAPACK gets room to factorise at once.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import Array
+from .._support.checks import Array
 from .surface import Surface
 
 # A part with fewer unknowns than this is not cut again: the bookkeeping would cost more than the arithmetic.

@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from ..checks import Array
-from ..machine import share
-from ..progress import Advance
+from .._support.checks import Array
+from .._support.machine import share
+from .._support.progress import Advance
 from . import blas
 from .dissection import Front
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import Array
+from .._support.checks import Array
 from ..waves.mode import MIRROR_Z
 from ..waves.wall import Wall, gauss
 from .model import Model

@@ -6,9 +6,9 @@ double precision then give every digit; where they fail to, as for very long wav
 
 import numpy as np
 
-from ..checks import Array
-from ..products import as_complex, as_real
-from ..progress import Advance
+from .._support.checks import Array
+from .._support.products import as_complex, as_real
+from .._support.progress import Advance
 from . import frontal
 from .elimination import Dense, Symmetry
 from .ends import Ends, Source

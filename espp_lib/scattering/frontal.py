@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..checks import Array
-from ..machine import share
-from ..progress import Advance
+from .._support.checks import Array
+from .._support.machine import share
+from .._support.progress import Advance
 from .dissection import Front
 from .elimination import Step, Symmetry, eliminate
 

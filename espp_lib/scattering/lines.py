@@ -11,8 +11,8 @@ from itertools import groupby, pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..checks import Array
-from ..devices import Zone
+from .._support.checks import Array
+from ..devices.layout import Zone
 from ..waves.wall import Elements, Wall
 from .resolution import Mesh
 from .surface import Surface

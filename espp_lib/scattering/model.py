@@ -8,10 +8,10 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array, TooLargeError
-from ..devices import Device
-from ..machine import require_memory, share
-from ..progress import Advance
+from .._support.checks import Array, TooLargeError
+from .._support.machine import require_memory, share
+from .._support.progress import Advance
+from ..devices.layout import Device
 from ..waves.wall import strain
 from . import frontal
 from .dissection import Front, dissect

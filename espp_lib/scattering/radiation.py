@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array
-from ..labels import families
+from .._support.checks import Array
 from ..pipe import Pipe
 from ..waves.damping import nearest_index, propagating
 from ..waves.displacement import Family, family_on
+from ..waves.labels import families
 from ..waves.mode import MIRROR_THETA, MIRROR_Z, Mode
 from ..waves.wall import Wall
 

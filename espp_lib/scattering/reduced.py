@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import Array
-from ..machine import require_memory, share
-from ..products import times
-from ..progress import Advance
+from .._support.checks import Array
+from .._support.machine import require_memory, share
+from .._support.products import times
+from .._support.progress import Advance
 from .ends import Ends, Source
 from .factorised import Factorised
 from .radiation import Radiation

@@ -7,11 +7,11 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array
-from ..devices import Device, Zone
+from .._support import checks
+from .._support.checks import Array
+from ..devices.layout import Device, Zone
+from ..devices.triangulation import Sheet, graded, triangulate
 from ..pipe import Layer, Pipe
-from ..sheet import Sheet, graded, triangulate
 from ..waves.wall import Elements, Wall
 
 

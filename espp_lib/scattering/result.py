@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import flux
-from ..balance import Balance, Balances, Wave
-from ..checks import Array
-from ..devices import Device
+from .._support.checks import Array
+from .._support.tables import Table, fixed
+from ..devices.layout import Device
 from ..fields.field import Field
-from ..labels import Powers
-from ..tables import Table, fixed
+from ..measures import flux
+from ..measures.balance import Balance, Balances, Wave
+from ..waves.labels import Powers
 from ..waves.mode import Mode, mean_flux
 from .ends import Ends
 from .radiation import Radiation

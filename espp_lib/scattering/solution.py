@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, coordinates
-from ..machine import one_blas_thread, share
-from ..products import times
+from .._support.checks import Array, coordinates
+from .._support.machine import one_blas_thread, share
+from .._support.products import times
 from ..waves.mode import MIRROR_Z, profiles
 from ..waves.wall import Wall
 from .ends import Ends, Source

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..checks import Array, TooLargeError
-from ..devices import Device
-from ..labels import Label, parse_label
-from ..machine import one_blas_thread, share
-from ..progress import Advance, progress_bar
+from .._support import checks
+from .._support.checks import Array, TooLargeError
+from .._support.machine import one_blas_thread, share
+from .._support.progress import Advance, progress_bar
+from ..devices.layout import Device
 from ..waves.dispersion import cutoff, mode
+from ..waves.labels import Label, parse_label
 from ..waves.likeness import warn_if_outside_wall
 from .ends import Ends, Source
 from .factorised import Factorised, work

@@ -11,8 +11,8 @@ import numpy as np
 import skfem
 from scipy.sparse import coo_array
 
-from ..checks import Array
-from ..sheet import TOLERANCE, Sheet, weld
+from .._support.checks import Array
+from ..devices.triangulation import TOLERANCE, Sheet, weld
 
 _ELEMENTS = {3: skfem.ElementTriP3, 4: skfem.ElementTriP4}
 

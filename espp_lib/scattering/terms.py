@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array
-from ..products import times
+from .._support.checks import Array
+from .._support.products import times
 from .lines import Lines
 from .surface import Surface
 

@@ -13,12 +13,12 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..checks import Array, TooLargeError
-from ..devices import Device
+from .._support import checks
+from .._support.checks import Array, TooLargeError
+from .._support.machine import one_blas_thread, share
+from .._support.progress import progress_bar
+from ..devices.layout import Device
 from ..fields.field import Field
-from ..machine import one_blas_thread, share
-from ..progress import progress_bar
 from ..waves.dispersion import CutOffError, mode
 from ..waves.mode import Mode
 from .ends import Ends

@@ -9,15 +9,15 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..checks import Array, store
-from ..devices import Device
-from ..machine import one_blas_thread, share
+from .._support import checks
+from .._support.checks import Array, store
+from .._support.machine import one_blas_thread, share
+from .._support.tables import Table, Tabular
+from ..devices.layout import Device
 from ..pipe import Pipe
 from ..scattering.resolution import Accuracy, check_solvable, gap_for, setting
 from ..scattering.solve import checked_frequencies, mesh_bands
 from ..scattering.transient import Transient, signal_spectrum, training_set
-from ..tables import Table, Tabular
 from ..waves.dispersion import shear_wavenumber
 from .joined import Joined, Side
 from .network import Networks, remembered

@@ -14,11 +14,11 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
-from ..checks import Array, TooLargeError
+from .._support.checks import Array, TooLargeError
+from .._support.products import times
+from ..devices.triangulation import graded
 from ..materials import Solid
 from ..pipe import Pipe
-from ..products import times
-from ..sheet import graded
 from ..waves.wall import Elements, Wall, strain
 from .sources import Cap, Piezoelectric
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..checks import Array
+from .._support.checks import Array
 from ..scattering.radiation import Radiation
 from ..scattering.solution import Piece, Train
 from ..waves.mode import MIRROR_THETA

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..checks import Array
-from ..machine import one_blas_thread
+from .._support.checks import Array
+from .._support.machine import one_blas_thread
 from ..scattering.solution import Piece, Solution, Train
 from .closures import Closure, Inside, closure
 from .network import Network

@@ -7,20 +7,20 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..balance import Curves
-from ..checks import Array
-from ..devices import plain
-from ..labels import Powers
-from ..machine import one_blas_thread
+from .._support import checks
+from .._support.checks import Array
+from .._support.machine import one_blas_thread
+from .._support.tables import Table, Tabular, fixed
+from ..devices.shapes import plain
+from ..measures.balance import Curves
 from ..pipe import Pipe
 from ..scattering.ends import pipe_wall
 from ..scattering.lines import merged
 from ..scattering.radiation import Radiation
 from ..scattering.resolution import discretise, setting
 from ..scattering.solve import checked_frequencies, mesh_bands
-from ..tables import Table, Tabular, fixed
 from ..waves.dispersion import modes
+from ..waves.labels import Powers
 from ..waves.wall import Wall
 from .bench import stub_for
 from .closures import closure

@@ -9,10 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..checks import Array
-from ..devices import Device
-from ..machine import share
-from ..progress import progress_bar
+from .._support.checks import Array
+from .._support.machine import share
+from .._support.progress import progress_bar
+from ..devices.layout import Device
 from ..scattering.ends import Ends
 from ..scattering.model import Model
 from ..scattering.radiation import Radiation

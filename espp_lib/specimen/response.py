@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..balance import Curves, Wave
-from ..checks import Array
-from ..devices import Device
+from .._support.checks import Array
+from .._support.tables import Table, Tabular, fixed
+from ..devices.layout import Device
 from ..fields.field import Field
-from ..labels import Powers, in_order
+from ..measures.balance import Curves, Wave
 from ..scattering.result import Everywhere, at_face, lost_in_gap, powers_of
 from ..scattering.solution import sample
-from ..tables import Table, Tabular, fixed
+from ..waves.labels import Powers, in_order
 from .joined import Joined
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .._support import checks
 from ..fields.field import CARTESIAN, Field, keys
 from ..fields.frame import Frame
 from ..scattering.transient import Transient

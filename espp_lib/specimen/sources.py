@@ -7,8 +7,8 @@ import numpy as np
 from scipy.constants import epsilon_0
 from scipy.linalg import block_diag
 
-from .. import checks
-from ..checks import Array, store
+from .._support import checks
+from .._support.checks import Array, store
 from ..materials import Orthotropic, Solid
 from ..pipe import Pipe
 

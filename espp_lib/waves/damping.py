@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ..checks import Array
-from ..machine import share
+from .._support.checks import Array
+from .._support.machine import share
 from ..pipe import Pipe
 from .displacement import Family, batches
 from .mode import Mode

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import binary_dilation
 from scipy.optimize import minimize_scalar
 
-from .. import checks
-from ..checks import Array, TooLargeError
-from ..labels import Label, families, parse_label
-from ..machine import one_blas_thread
+from .._support import checks
+from .._support.checks import Array, TooLargeError
+from .._support.machine import one_blas_thread
 from ..pipe import Pipe
+from .collocation import Collocation, points_for
 from .damping import follow, propagating
 from .displacement import Family, family_on
+from .labels import Label, families, parse_label
 from .mode import Mode, Modes
-from .potentials import Collocation, points_for
 from .wall import Wall, resolve
 
 METHODS = ("displacement", "potentials")

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
-from ..checks import Array
-from ..labels import Label
-from ..machine import share
+from .._support.checks import Array
+from .._support.machine import share
 from ..pipe import Pipe
+from .labels import Label
 from .mode import QUADRATURE, Mode
 from .wall import Wall
 

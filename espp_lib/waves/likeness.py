@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from ..labels import parse_label
 from ..pipe import Pipe
 from .dispersion import mode, modes
+from .labels import parse_label
 from .mode import Mode
 
 

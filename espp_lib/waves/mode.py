@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, finite_array
-from ..labels import Label, parse_label
-from ..machine import one_blas_thread
+from .._support.checks import Array, finite_array
+from .._support.machine import one_blas_thread
+from .._support.tables import Table, Tabular, fixed
 from ..materials import TENSOR
 from ..pipe import Pipe
-from ..tables import Table, Tabular, fixed
+from .labels import Label, parse_label
 from .wall import Elements, Wall, strain
 
 MIRROR_THETA = np.array([1, -1, 1])

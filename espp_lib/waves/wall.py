@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg import eigh
 
-from ..checks import Array, TooLargeError
+from .._support.checks import Array, TooLargeError
 from ..materials import Fluid, Orthotropic, Solid
 from ..pipe import Pipe
 

@@ -10,7 +10,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ...checks import Array
+from ..._support.checks import Array
 from ..field import CARTESIAN, KEYS, FieldError
 from . import units
 from .dialects import COORDINATES, PLAIN, STEPS, Dialect, recognise, split_part, standard

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checks import Array, integer
+from ..._support.checks import Array, integer
 from ..field import CARTESIAN, CYLINDRICAL, KEYS, MOTIONS, UNITS, Field, FieldError, keys
 from . import geometry, steps, units
 from .dialects import COORDINATES, STANDARD, STEPS, split_part

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ...checks import Array
+from ..._support.checks import Array
 from ..field import FieldError
 from .raw import refuse_past_limit
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ... import checks
-from ...checks import Array
+from ..._support import checks
+from ..._support.checks import Array
 from ..field import FieldError
 from ..frame import Frame
 from . import units

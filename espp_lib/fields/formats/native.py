@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...checks import Array, format_version
+from ..._support.checks import Array, format_version
 from ..field import CARTESIAN, KEYS, UNITS, Field, FieldError, keys
 from ..frame import Frame
 

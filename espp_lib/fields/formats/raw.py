@@ -7,8 +7,8 @@ from unicodedata import normalize
 
 from numpy.typing import ArrayLike
 
-from ...checks import Array, TooLargeError
-from ...machine import require_memory
+from ..._support.checks import Array, TooLargeError
+from ..._support.machine import require_memory
 from . import units
 from .dialects import PLAIN, Dialect, standard
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ... import checks
-from ...checks import Array
+from ..._support import checks
+from ..._support.checks import Array
 from ..field import FieldError
 from . import units
 from .dialects import STEPS, standard

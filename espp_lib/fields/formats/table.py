@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from ...checks import Array
+from ..._support.checks import Array
 from ..field import FieldError
 from . import units
 from .dialects import STEPS, Dialect, recognise, standard

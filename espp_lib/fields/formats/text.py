@@ -9,8 +9,8 @@ from typing import TextIO
 
 import numpy as np
 
-from ... import checks
-from ...checks import Array
+from ..._support import checks
+from ..._support.checks import Array
 from ..field import FieldError
 from . import abaqus
 from .dialects import COMSOL, PLAIN, STEPS

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...checks import Array
+from ..._support.checks import Array
 from ..field import CARTESIAN, CYLINDRICAL, MOTIONS, UNITS, FieldError
 from ..frame import Frame
 from . import units

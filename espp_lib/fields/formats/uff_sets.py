@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...checks import Array
+from ..._support.checks import Array
 from ..field import FieldError
 from .numbers import encoding_of
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .checks import Array, TooLargeError
-from .devices import Device, Zone
-from .materials import Solid
-from .sheet import Sheet, triangulate, weld
+from .._support.checks import Array, TooLargeError
+from ..materials import Solid
+from .layout import Device, Zone
+from .triangulation import Sheet, triangulate, weld
 
 _FACET = math.radians(2.5)
 _HAIRLINE = 1e-5

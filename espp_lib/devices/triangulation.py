@@ -14,8 +14,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .checks import Array, TooLargeError
-from .devices import Device, Zone
+from .._support.checks import Array, TooLargeError
+from .layout import Device, Zone
 
 # Angles (rad) and lengths (m) closer than this are the same.
 TOLERANCE = 1e-9

@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 
-from . import checks
-from .checks import Array
-from .materials import TENSOR
-from .pipe import Pipe
-from .waves.dispersion import shear_wavenumber
-from .waves.wall import resolve
+from .._support import checks
+from .._support.checks import Array
+from ..materials import TENSOR
+from ..pipe import Pipe
+from ..waves.dispersion import shear_wavenumber
+from ..waves.wall import resolve
 
 # The components of F before and after the device: z and theta.
 COMPONENTS = (2, 1)

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import checks
-from .files import PathLike, write_csv
+from .._support import checks
+from .._support.files import PathLike, write_csv
+from .._support.machine import one_blas_thread, share
+from .._support.tables import Table, Tabular, fixed
+from ..pipe import Pipe
+from .dispersion import MAX_ORDER, Curve, family_curves, modes, shear_wavenumber, wavenumber_range
+from .displacement import Family
 from .labels import families as families_of
 from .labels import parse_label
-from .machine import one_blas_thread, share
-from .pipe import Pipe
-from .tables import Table, Tabular, fixed
-from .waves.dispersion import MAX_ORDER, Curve, family_curves, modes, shear_wavenumber, wavenumber_range
-from .waves.displacement import Family
-from .waves.mode import DB_PER_NEPER
-from .waves.wall import resolve
+from .mode import DB_PER_NEPER
+from .wall import resolve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ class Dispersion(Tabular, list[Curve]):
     def plot(self, highlight: Sequence[str] = ()) -> "Figure":
         """Phase speed, group speed and attenuation against frequency. The labels in `highlight` stand out."""
         # Imported here so that the library loads without Matplotlib.
-        from .plots.diagram import dispersion_figure
+        from ..plots.diagram import dispersion_figure
 
         return dispersion_figure(self, self.max_frequency, highlight)
 

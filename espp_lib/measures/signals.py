@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf
 
-from . import checks
-from .checks import Array
+from .._support import checks
+from .._support.checks import Array
 
 
 def _burst_sigma(frequency: float, bandwidth: float) -> float:

@@ -9,13 +9,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .checks import Array
-from .layout import Device, Outline, Region, Zone
-from .materials import Solid
-from .pipe import Layer, Pipe
-
-__all__ = ["Device", "Helix", "Region", "Zone", "collar", "groove", "join", "notch", "plain", "rib", "slot", "step"]
+from .._support import checks
+from .._support.checks import Array
+from ..materials import Solid
+from ..pipe import Layer, Pipe
+from .layout import Device, Outline, Region
 
 _MAX_STATIONS = 200
 # An axisymmetric device repeats any number of times; a narrow sector makes it cheap to solve.

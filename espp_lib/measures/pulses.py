@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from . import checks
-from .checks import Array
-from .machine import one_blas_thread
+from .._support import checks
+from .._support.checks import Array
+from .._support.machine import one_blas_thread
 from .signals import burst_spectrum
 
 

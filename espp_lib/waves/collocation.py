@@ -12,12 +12,12 @@ import numpy as np
 import scipy.linalg
 from numpy.polynomial import chebyshev
 
-from ..checks import Array, TooLargeError, integer
-from ..labels import Label, families
-from ..machine import one_blas_thread
+from .._support.checks import Array, TooLargeError, integer
+from .._support.machine import one_blas_thread
 from ..materials import Orthotropic
 from ..pipe import Pipe
 from .displacement import rigid_motions
+from .labels import Label, families
 from .mode import Mode
 from .wall import Wall
 

@@ -9,11 +9,11 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from . import checks
-from .checks import Array
-from .materials import Solid
-from .pipe import Pipe
-from .tables import Table, Tabular
+from .._support import checks
+from .._support.checks import Array
+from .._support.tables import Table, Tabular
+from ..materials import Solid
+from ..pipe import Pipe
 
 Outline = tuple[tuple[float, float], ...]
 Zone = tuple[Solid | None, ...]

@@ -6,9 +6,9 @@ Polymers vary widely with their make and temperature, so take these as typical, 
 import numpy as np
 from scipy.linalg import block_diag
 
-from . import checks
-from .materials import STEEL, Fluid, Material, Orthotropic, Solid
-from .pipe import Pipe
+from .._support import checks
+from ..materials import STEEL, Fluid, Material, Orthotropic, Solid
+from ..pipe import Pipe
 
 BITUMEN = Material.from_speeds(1860, 750, 1500, "bitumen", longitudinal_attenuation=0.023, shear_attenuation=0.24)
 EPOXY = Material(3.941e9, 0.392, 1170, "epoxy", longitudinal_attenuation=0.04, shear_attenuation=0.1)

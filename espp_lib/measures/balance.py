@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from .checks import Array
-from .labels import Powers, in_order, parse_label
-from .tables import Table, Tabular, fixed
-from .waves.mode import Mode
+from .._support.checks import Array
+from .._support.tables import Table, Tabular, fixed
+from ..waves.labels import Powers, in_order, parse_label
+from ..waves.mode import Mode
 
 
 @dataclass(frozen=True, eq=False)

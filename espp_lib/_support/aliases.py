@@ -1,0 +1,42 @@
+"""Import paths that a release had, and where their modules are now.
+
+An old path gives the very same module as the new one, so old programs and old pickles go on working.
+"""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "espp_lib.balance": "espp_lib.measures.balance",
+    "espp_lib.catalogue": "espp_lib.waves.catalogue",
+    "espp_lib.checks": "espp_lib._support.checks",
+    "espp_lib.diagram": "espp_lib.waves.diagram",
+    "espp_lib.facets": "espp_lib.devices.facets",
+    "espp_lib.files": "espp_lib._support.files",
+    "espp_lib.flux": "espp_lib.measures.flux",
+    "espp_lib.inspection": "espp_lib.specimen.echoes",
+    "espp_lib.labels": "espp_lib.waves.labels",
+    "espp_lib.layout": "espp_lib.devices.layout",
+    "espp_lib.machine": "espp_lib._support.machine",
+    "espp_lib.products": "espp_lib._support.products",
+    "espp_lib.progress": "espp_lib._support.progress",
+    "espp_lib.pulses": "espp_lib.measures.pulses",
+    "espp_lib.sheet": "espp_lib.devices.triangulation",
+    "espp_lib.signals": "espp_lib.measures.signals",
+    "espp_lib.tables": "espp_lib._support.tables",
+    "espp_lib.waves.potentials": "espp_lib.waves.collocation",
+}
+
+
+class MovedModules(MetaPathFinder, Loader):
+    """Python's import system asks this for a module that it cannot find as a file."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        # An import gives back whatever `sys.modules` holds once this has run.
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])

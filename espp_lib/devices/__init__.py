@@ -1,0 +1,6 @@
+"""The shapes that are put into a pipe."""
+
+from .layout import Device, Region, Zone
+from .shapes import Helix, collar, groove, join, notch, plain, rib, slot, step
+
+__all__ = ["Device", "Helix", "Region", "Zone", "collar", "groove", "join", "notch", "plain", "rib", "slot", "step"]

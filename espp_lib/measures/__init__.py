@@ -1,0 +1,1 @@
+"""Powers, ratios and signals."""
