@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/installed
 
 # One process for each core that we may use, as far as the memory goes.
-JOBS ?= $$($(BIN)/python -c "from espp_lib._support.machine import processes; print(processes())")
+JOBS ?= $$($(BIN)/python -c "from espp_lib._support.memory import processes; print(processes())")
 
 .PHONY: figures test lab site notebooks benchmarks lock
 

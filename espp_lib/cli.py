@@ -1,5 +1,7 @@
 """The `espp` command."""
 
+from __future__ import annotations
+
 import argparse
 import json
 import os
@@ -13,7 +15,7 @@ from typing import Any
 
 from . import __version__
 from ._support import checks
-from ._support.machine import processes
+from ._support.memory import processes
 from .notebook import bundle
 from .notebook.claims import write_claims
 

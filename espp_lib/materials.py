@@ -3,6 +3,8 @@
 Losses are for time as exp(-i omega t), and do not depend on the frequency.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property

@@ -1,37 +1,110 @@
-"""The pipes and devices of Chaplain and De Ponti (2022), with what we had to assume."""
+"""The pipes and devices of Chaplain and De Ponti (2022), with what we had to assume.
 
-from . import devices
-from .devices.layout import Device
+Attributes
+----------
+STEEL_PIPE : Pipe
+    The pipe of the paper's Figs. 1 and 5. It gives no constants for its steel, so these are handbook values.
+ALUMINIUM_PIPE : Pipe
+    The pipe of its experiment.
+DESIGN_FREQUENCY : float
+    The frequency in Hz for which the notch is designed.
+STEP_HEIGHT : float
+    The paper's step height in m, for all three steps together.
+NOTCH : Device
+    The milled specimen, as we read the text: 158 mm in all, with its flat face towards the source.
+COLLAR : Device
+    The paper draws a collar but gives no dimensions; these are ours.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from .materials import ALUMINIUM, STEEL, Material
 from .phase_plate import step_height
 from .pipe import Pipe
-from .specimen.bench import Specimen
-from .specimen.sources import Cap, PiezoDisc
 from .waves.dispersion import mode
 from .waves.labels import parse_label
+
+# Devices and sources are imported where they are used, so that the two pipes load without the 3D solver.
+if TYPE_CHECKING:
+    from .devices import Device
+    from .specimen.bench import Specimen
+    from .specimen.sources import Cap
+
+__all__ = [
+    "ALUMINIUM_PIPE", "COLLAR", "DESIGN_FREQUENCY", "NOTCH", "STEEL_PIPE", "STEP_HEIGHT", "cap_for", "designed_join",
+    "specimen",
+]  # fmt: skip
 
 STEEL_PIPE = Pipe(0.025, 0.0045, STEEL)
 ALUMINIUM_PIPE = Pipe(0.020, 0.010, ALUMINIUM)
 DESIGN_FREQUENCY = 62e3
 STEP_HEIGHT = 0.190
+NOTCH: Device
+COLLAR: Device
 
-NOTCH = devices.notch(ALUMINIUM_PIPE, 0.004, STEP_HEIGHT, 0.158 - STEP_HEIGHT / 3, steps=3)
-"""The milled specimen, as we read the text: 158 mm in all, with its flat face towards the source."""
-COLLAR = devices.collar(ALUMINIUM_PIPE, 0.013, STEEL, STEP_HEIGHT, 0.04, steps=3)
-"""The paper draws a collar but gives no dimensions; these are ours."""
+
+def __getattr__(name: str) -> Device:
+    if name not in ("NOTCH", "COLLAR"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .devices import collar, notch
+
+    if name == "NOTCH":
+        device = notch(ALUMINIUM_PIPE, 0.004, STEP_HEIGHT, 0.158 - STEP_HEIGHT / 3, steps=3)
+    else:
+        device = collar(ALUMINIUM_PIPE, 0.013, STEEL, STEP_HEIGHT, 0.04, steps=3)
+    globals()[name] = device
+    return device
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def cap_for(pipe: Pipe, overhang: float = 1.0) -> Cap:
-    """The paper's cap and disc, scaled with the pipe. The cap reaches `overhang` times its radius past it.
+    """The paper's end cap and piezoelectric disc, scaled with the outer radius of a pipe.
 
-    The paper names no ceramic, so PZT-5A is our assumption. Its "radius 60 mm" may be a diameter, which overhangs by 0.
+    The paper names no ceramic, so PZT-5A is our assumption.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe that the cap closes.
+    overhang : float
+        How far the cap reaches past the pipe, in outer radii. The paper's "radius 60 mm" makes this 1. If that was
+        meant as a diameter, it is 0.
+
+    Returns
+    -------
+    Cap
+        The source, for `Specimen` or `launched`.
     """
+    from .specimen.sources import Cap, PiezoDisc
+
     scale = pipe.outer_radius / ALUMINIUM_PIPE.outer_radius
     return Cap((1 + overhang) * pipe.outer_radius, 0.010 * scale, piezo=PiezoDisc(0.0175 * scale, 0.012 * scale))
 
 
 def specimen(device: Device, length: float = 0.9) -> Specimen:
-    """The paper's capped pipe with a free far end. It does not say where the device is; we start it a third along."""
+    """The paper's capped pipe with a free far end, round a device.
+
+    The paper does not say where its device is, so we start it a third of the way from the cap.
+
+    Parameters
+    ----------
+    device : Device
+        The part in the pipe.
+    length : float
+        The whole pipe's length in m.
+
+    Returns
+    -------
+    Specimen
+        The rig, for `drive` or `drive_pulse`.
+    """
+    from .specimen.bench import Specimen
+
     length = max(length, 2 * device.length)
     return Specimen(device, cap_for(device.pipe), length / 3, 2 * length / 3 - device.length)
 
@@ -39,7 +112,28 @@ def specimen(device: Device, length: float = 0.9) -> Specimen:
 def designed_join(
     pipe: Pipe, material: Material, frequency: float, incident: str, target: str, base_length: float
 ) -> Device:
-    """A join with its height from Eq. 6, in as many steps as the order m changes by."""
+    """A spiral join whose height comes from the paper's Eq. 6, in as many steps as the order m changes by.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe into which the join is let.
+    material : Material
+        What the join is made of. The paper's is tungsten.
+    frequency : float
+        The design frequency in Hz.
+    incident, target : str
+        The labels of the mode that arrives and of the mode that is wanted, such as "L(0,2)" and "F(3,2)".
+    base_length : float
+        The length in m of the join before its spiral starts.
+
+    Returns
+    -------
+    Device
+        The join.
+    """
+    from .devices import join
+
     insert = Pipe(pipe.inner_radius, pipe.wall_thickness, material, fluid=pipe.fluid)
     height = step_height(mode(insert, frequency, incident), mode(pipe, frequency, target))
-    return devices.join(pipe, material, height, base_length, abs(parse_label(target).m - parse_label(incident).m))
+    return join(pipe, material, height, base_length, abs(parse_label(target).m - parse_label(incident).m))

@@ -1,5 +1,7 @@
 """The paper's design formulas, Eqs. 1-6. Lengths are in m and angles in radians."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

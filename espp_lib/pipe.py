@@ -1,5 +1,7 @@
 """Infinite, uniform pipes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import accumulate

@@ -12,9 +12,9 @@ import nbformat
 
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests" / "released"
-PACKAGES = ("espp_lib", "espp_lib.plots", "espp_lib.notebook")
+PACKAGES = ("espp_lib", "espp_lib.paper", "espp_lib.plots", "espp_lib.notebook")
 # Modules without an `__all__`, in which everything that they define is public.
-MODULES = ("espp_lib.paper", "espp_lib.cli", "espp_lib.plots.style", "espp_lib.plots.explorer")
+MODULES = ("espp_lib.cli", "espp_lib.plots.style", "espp_lib.plots.explorer")
 
 
 def arguments(function):

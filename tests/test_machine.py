@@ -11,7 +11,7 @@ from helpers import THICK
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import espp_lib as espp
-from espp_lib._support import machine, progress
+from espp_lib._support import memory, progress
 from espp_lib.fields import spectra
 from espp_lib.scattering import frontal
 from espp_lib.scattering.model import Model
@@ -78,7 +78,7 @@ def test_only_the_cores_that_we_may_use_count(monkeypatch):
 
 
 def test_a_solve_that_will_not_fit_is_refused_before_it_starts(monkeypatch):
-    monkeypatch.setattr(machine, "free_memory", lambda: 2e7)
+    monkeypatch.setattr(memory, "free_memory", lambda: 2e7)
     monkeypatch.delattr(frontal, "Condensation")
     with pytest.raises(espp.TooLargeError, match=r"needs about [\d.]+ GB .* 0.02 GB that are free.*coarse"):
         espp.scatter(SMALL, 62e3)

@@ -2,11 +2,14 @@
 
 import ast
 import csv
+import json
 import re
 import subprocess
 import sys
 import tomllib
 import zipfile
+from importlib.util import resolve_name
+from pathlib import Path
 
 import pytest
 import yaml
@@ -21,26 +24,97 @@ from espp_lib.notebook.parameters import DEFAULTS
 
 
 def test_the_library_loads_neither_matplotlib_nor_jupyter():
-    code = "import sys, espp_lib; print([m for m in ('matplotlib', 'IPython', 'ipywidgets') if m in sys.modules])"
+    code = "from espp_lib import *; import sys; print([m for m in ('matplotlib', 'IPython') if m in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
+def test_the_papers_own_work_loads_little():
+    code = """if True:
+        import json, sys, espp_lib as espp
+        pipe = espp.paper.ALUMINIUM_PIPE
+        for method in ("displacement", "potentials"):
+            modes = espp.mode(pipe.with_wall(0.004), 62e3, "L(0,2)", method), espp.mode(pipe, 62e3, "F(3,2)", method)
+            assert 0.188 < espp.step_height(*modes) < 0.189
+        print(json.dumps({name: getattr(module, "__file__", None) for name, module in sys.modules.items()}))
+    """
+    loaded = json.loads(subprocess.check_output([sys.executable, "-c", code]))
+    ours = [Path(file) for name, file in loaded.items() if name.startswith("espp_lib")]
+    assert sum(len(path.read_bytes().splitlines()) for path in ours) < 4500
+    heavy = {"shapely", "skfem", "pandas", "h5py", "pyuff", "fluids", "joblib", "psutil", "tqdm", "matplotlib"}
+    assert not heavy & loaded.keys()
+
+
+@pytest.mark.slow
+def test_old_paths_work_as_attributes_and_give_the_same_modules():
+    code = """if True:
+        import espp_lib as espp, importlib
+        assert espp.waves.potentials.Collocation is espp.Collocation and espp.scattering.solve.scatter is espp.scatter
+        assert espp.balance.Balance is espp.Balance and espp.devices.notch is espp.notch
+        for old, new in espp._support.aliases.MOVED.items():
+            assert importlib.import_module(old) is importlib.import_module(new), old
+        assert not hasattr(espp, "nothing") and not hasattr(espp.waves, "nothing")
+    """
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+# Each part of the package may import from the rows above its own, and from nothing else.
+LAYERS = [
+    {"_support", "__version__"},
+    {"materials"},
+    {"pipe"},
+    {"waves"},
+    {"phase_plate", "measures"},
+    {"devices", "fields"},
+    {"scattering"},
+    {"specimen"},
+    {"paper"},
+    {"design"},
+    {"plots"},
+    {"export"},
+    {"notebook"},
+    {"lectures"},
+    {"cli"},
+    {"__main__", "__init__"},
+]
+
+
+def imports_against_the_flow(path, source):
+    """The parts that a module imports and may not. Only a function may reach down to `plots`, to draw its result."""
+    part, package = path.parts[1].removesuffix(".py"), ".".join(path.parts[:-1])
+    row = next(index for index, layer in enumerate(LAYERS) if part in layer)
+    tree, wrong = ast.parse(source), set()
+    deferred = {node for each in ast.walk(tree) if isinstance(each, ast.FunctionDef) for node in ast.walk(each)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{module}.{each.name}" for each in node.names]
+        else:
+            names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
+        # A bare `import espp_lib` would reach everything.
+        used = {(name.split(".") + ["__init__"])[1] for name in names if name.split(".")[0] == "espp_lib"}
+        wrong |= used - {part}.union(*LAYERS[:row], ["plots"] if node in deferred else [])
+    return wrong
+
+
+def test_imports_run_one_way():
+    paths = [path.relative_to(ROOT) for path in (ROOT / "espp_lib").rglob("*.py")]
+    assert {str(p): wrong for p in paths if (wrong := imports_against_the_flow(p, (ROOT / p).read_bytes()))} == {}
+
+
 @pytest.mark.parametrize(
-    ("part", "above"),
+    ("module", "source", "part"),
     [
-        ("waves", {"devices", "fields", "scattering", "design", "plots"}),
-        ("fields", {"devices", "scattering", "design", "plots"}),
-        ("scattering", {"specimen", "design", "plots"}),
-        ("specimen", {"design", "plots"}),
-        ("plots", {"export", "notebook", "lectures"}),
-        ("design", {"plots", "notebook"}),
+        ("pipe.py", "from .design.search import optimise", "design"),
+        ("pipe.py", "from . import design", "design"),
+        ("pipe.py", "import espp_lib.design", "design"),
+        ("pipe.py", "def f():\n    from espp_lib.design import job", "design"),
+        ("pipe.py", "import espp_lib as espp", "__init__"),
+        ("waves/mode.py", "from ..plots import style", "plots"),
+        ("fields/formats/text.py", "from ...devices import notch", "devices"),
     ],
 )
-def test_imports_run_one_way(part, above):
-    trees = [ast.parse(path.read_bytes()) for path in (ROOT / "espp_lib" / part).rglob("*.py")]
-    imports = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.level > 1]
-    assert imports
-    assert not {(node.module or node.names[0].name).split(".")[0] for node in imports} & above
+def test_an_import_against_the_flow_is_noticed(module, source, part):
+    assert imports_against_the_flow(Path("espp_lib", module), source) == {part}
 
 
 def test_the_lock_and_the_conda_file_follow_pyproject():
@@ -58,6 +132,7 @@ def test_the_lock_and_the_conda_file_follow_pyproject():
 def test_the_wheel_holds_the_notebooks_and_their_data(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert "espp_lib/__init__.pyi" in wheel.namelist()
         bundled = {name.split("_bundle/")[1] for name in wheel.namelist() if "_bundle/" in name}
     assert bundled == {f"notebooks/{name}.ipynb" for name in DEFAULTS} | {
         "data/README.md",

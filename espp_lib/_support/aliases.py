@@ -3,10 +3,14 @@
 An old path gives the very same module as the new one, so old programs and old pickles go on working.
 """
 
+from __future__ import annotations
+
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 
 MOVED = {
@@ -40,3 +44,14 @@ class MovedModules(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         # An import gives back whatever `sys.modules` holds once this has run.
         sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+
+
+def submodules_of(package: str) -> Callable[[str], ModuleType]:
+    """A `__getattr__` for a package, which imports a submodule, by its old name or its new, when it is first used."""
+
+    def submodule(name: str) -> ModuleType:
+        if name.startswith("_") or not name.isidentifier() or find_spec(f"{package}.{name}") is None:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return import_module(f"{package}.{name}")
+
+    return submodule

@@ -1,5 +1,7 @@
 """Argument checks. Each names the quantity, its value and what would work."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Callable, Collection
 from numbers import Real

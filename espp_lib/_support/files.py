@@ -1,5 +1,7 @@
 """Writing files so that a failure leaves the old one whole, and reading them so that a failure names its cause."""
 
+from __future__ import annotations
+
 import csv
 import json
 import os

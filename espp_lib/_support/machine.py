@@ -1,35 +1,29 @@
-"""Cores and memory: how much of them this process may use, and how work is shared between the cores.
+"""How many cores this process may use, and how work is shared between them.
 
 BLAS threads gain little on our matrices, and spin when another process wants the core. So BLAS runs on one thread
 for the length of a call, and independent pieces of work go to threads of our own. The pieces never depend on the
 number of workers, and so neither do the results.
 """
 
+from __future__ import annotations
+
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from itertools import repeat
-from pathlib import Path
 from typing import Any, TypeVar
 
-import psutil
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
-
-from .checks import TooLargeError
 
 A = TypeVar("A")
 B = TypeVar("B")
 
 # Python holds one lock between calls to LAPACK, so more threads than this only queue for it.
 _MOST_THREADS = 8
-_BYTES_PER_PROCESS = 3e9
-# A container's limit and its statistics, under control groups of version 2 and of version 1.
-_CONTAINER_FILES = (("memory.max", "memory.stat"), ("memory/memory.limit_in_bytes", "memory/memory.stat"))
 
 _this_thread = threading.local()
 _lock = threading.Lock()
@@ -94,7 +88,7 @@ def in_worker() -> bool:
 def share(function: Callable[[A], B], items: Iterable[A]) -> list[B]:
     """`function` of each item, in order, on as many cores as there are. Work inside a worker is not shared again."""
     items = list(items)
-    threads = min(workers(), len(items), _MOST_THREADS)
+    threads = min(workers(), len(items), _MOST_THREADS) if len(items) > 1 else 1
     if threads < 2 or in_worker():
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(threads, initializer=_start_worker)
@@ -102,31 +96,3 @@ def share(function: Callable[[A], B], items: Iterable[A]) -> list[B]:
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def free_memory() -> float:
-    """The bytes that this process can still take: the least that the machine, its container and `ulimit` leave."""
-    free = [float(psutil.virtual_memory().available)]
-    for names in _CONTAINER_FILES:
-        with suppress(OSError, ValueError):
-            limit, statistics = (Path("/sys/fs/cgroup", name).read_text() for name in names)
-            used = dict(line.split() for line in statistics.splitlines())
-            free.append(float(limit) - float(used.get("anon") or used.get("total_rss", 0)))
-    if sys.platform == "linux":
-        process = psutil.Process()
-        if (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-            free.append(address_space - process.memory_info().vms)
-    return min(free)
-
-
-def processes() -> int:
-    """How many notebooks or test runs fit side by side: one for each core, as far as the memory goes."""
-    return max(1, min(workers(), int(free_memory() / _BYTES_PER_PROCESS)))
-
-
-def require_memory(needed: float, what: str, advice: str) -> None:
-    if needed > (free := free_memory()):
-        raise TooLargeError(
-            f"{what} needs about {needed / 1e9:.2g} GB of memory, past the limit of the {free / 1e9:.2g} GB that are "
-            f"free; {advice}"
-        )

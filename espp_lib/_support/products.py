@@ -1,5 +1,7 @@
 """Products with complex columns, in the cases where a plain `@` takes two to five times too long."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.sparse import sparray
 

@@ -1,5 +1,7 @@
 """Progress bars. Setting the environment variable ESPP_PROGRESS to 0 turns them all off."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

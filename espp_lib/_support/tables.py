@@ -1,5 +1,7 @@
 """Tables that read well in a terminal, in Jupyter and in Markdown. Cell text is never taken for markup."""
 
+from __future__ import annotations
+
 import html
 import re
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """What a workshop and a test engineer need to know about a design."""
 
+from __future__ import annotations
+
 import html
 import math
 from collections.abc import Iterator, Sequence

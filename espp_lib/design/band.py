@@ -1,5 +1,7 @@
 """The search for a groove or a rib that works over a band: shape it by theory, solve it in 3D, correct, and repeat."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import replace

@@ -9,6 +9,8 @@ where K = 2 pi / period, a mode of order m = m_incident + n starts has taken up 
 `wall_coupling`. A rib is the same ripple on a thickened wall. Reflections, losses and the two ends are left out.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from itertools import count
@@ -88,7 +90,7 @@ class CoupledModes:
         steps = np.subtract.outer(self.harmonics, self.harmonics)
         self._coupling = -width * np.sinc(steps * width) * (steps != 0) * self._wall
 
-    def of_modes(self, labels: Sequence[str], like: "CoupledModes") -> tuple[Array, Array]:
+    def of_modes(self, labels: Sequence[str], like: CoupledModes) -> tuple[Array, Array]:
         """The wavenumbers of some modes and depth times their W, with the signs that they have in another theory."""
         own, other = (np.array([theory.labels.index(label) for label in labels]) for theory in (self, like))
         signs = np.sign((self._surfaces[own] * like._surfaces[other].conj()).real.sum(axis=1))

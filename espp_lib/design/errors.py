@@ -1,5 +1,7 @@
 """The ways in which a device that is built can differ from its design, as cases to solve."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What a converter must do, and the recipes from which candidates are built."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -75,7 +77,7 @@ class Job:
         rib = self.material_of(shape) if shape == "rib" else None
         return CoupledModes(self.pipe, frequency, self.incident, self.target, size, width, rib, self.adhesive)
 
-    def helix(self, shape: str, size: float, **arguments: float) -> "Recipe":
+    def helix(self, shape: str, size: float, **arguments: float) -> Recipe:
         fixed = {"material": self.material_of(shape), "adhesive": self.adhesive} if shape == "rib" else {}
         return Recipe(shape, self.pipe, {HELICES[shape]: size, **arguments, **fixed})
 

@@ -4,6 +4,8 @@ If the helix's wavenumber K slides along the pipe, each frequency meets its own 
 target there. The theory is cheap enough to shape K(z) and the width freely; the 3D solver then corrects the theory.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,5 +1,7 @@
 """The search for the device that sends the most power into a target mode."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor

@@ -1,5 +1,7 @@
 """The dimensions that a search may change, scaled so that a step of 1 moves the amplitudes by about 1."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """First guesses: a groove or a rib from coupled-mode theory, and the paper's three shapes from Eq. 6."""
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """A device as a closed surface of triangles, for pictures and for STL files."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 

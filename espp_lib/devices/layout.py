@@ -1,5 +1,7 @@
 """Devices, all described in one way: a pipe, and regions in which something else takes the place of its wall."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property

@@ -1,5 +1,7 @@
 """The shapes of device: the paper's three spirals, helical grooves and ribs, slots, and axisymmetric steps."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

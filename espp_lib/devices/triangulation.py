@@ -4,6 +4,8 @@ The sheet is cut into strips at constant z. Within a strip the device's edges ar
 of trapezoids, each of one zone, and each is filled by zipping its lower and upper rows of points together.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

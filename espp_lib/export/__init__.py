@@ -1,5 +1,7 @@
 """A device as files for a workshop: a solid, a drawing, its edges, and a description that loads back."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 from .._support import checks

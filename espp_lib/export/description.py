@@ -1,5 +1,7 @@
 """A device as versioned JSON, in SI. See docs/formats.md."""
 
+from __future__ import annotations
+
 import json
 from dataclasses import asdict
 from pathlib import Path

@@ -1,5 +1,7 @@
 """A dimensioned drawing of the unrolled device at full size, to wrap round the pipe."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from itertools import groupby

@@ -1,5 +1,7 @@
 """The edges of a device as coordinates, for marking out or for a tool path."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from itertools import pairwise

@@ -1,5 +1,7 @@
 """A device as an STL file."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._support import checks

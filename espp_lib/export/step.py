@@ -5,6 +5,8 @@ wherever a full layer meets an empty one: on a cylinder within a cell, and on a 
 those faces is far more dependable than cutting one helical solid out of another.
 """
 
+from __future__ import annotations
+
 import importlib.util
 import math
 from collections import defaultdict

@@ -1,5 +1,7 @@
 """How much of an incident wave went into which mode, from a field on both sides of a device."""
 
+from __future__ import annotations
+
 import math
 import re
 import warnings

@@ -1,5 +1,7 @@
 """Motion sampled at points on a pipe, at frequencies or at times."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,5 +1,7 @@
 """A least-squares fit of every propagating mode, in both directions, to the motion on one stretch of pipe."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -107,7 +109,7 @@ class Fit:
     amplification: float
     """How many times more noise the worst amplitude takes up than it would if the modes were orthogonal here."""
 
-    def at(self, z: float) -> "Fit":
+    def at(self, z: float) -> Fit:
         """With the sizes that damped waves have at this z, in place of z = 0."""
 
         def factor(mode: Mode) -> float:

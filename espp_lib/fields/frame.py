@@ -1,5 +1,7 @@
 """Where the pipe lies among a field's points."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property

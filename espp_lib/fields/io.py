@@ -1,5 +1,7 @@
 """Reading a field from any supported file, and saving one."""
 
+from __future__ import annotations
+
 import os
 import re
 import warnings

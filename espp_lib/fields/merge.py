@@ -1,5 +1,7 @@
 """One field from several files: one for each receiver, component or frequency, or for each part of complex values."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 

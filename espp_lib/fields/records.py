@@ -1,5 +1,7 @@
 """From time records to complex amplitudes."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 

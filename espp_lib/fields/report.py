@@ -1,5 +1,7 @@
 """What `conversion` returns."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

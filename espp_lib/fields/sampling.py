@@ -1,5 +1,7 @@
 """What the layout of the points lets a fit say, and the volume that each point stands for."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Frequency-wavenumber spectra along lines on a pipe."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Notebook 02: designing the step height."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self

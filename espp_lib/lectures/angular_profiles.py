@@ -1,5 +1,7 @@
 """Notebook 03: the angular profile of a helical mode."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

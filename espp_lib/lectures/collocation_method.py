@@ -1,5 +1,7 @@
 """Notebook 06: the spectral collocation method."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import matplotlib.pyplot as plt

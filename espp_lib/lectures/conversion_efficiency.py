@@ -1,5 +1,7 @@
 """Notebook 04: conversion efficiency from field data."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """Notebook 09: design your own converter."""
 
+from __future__ import annotations
+
 import io
 import math
 from importlib.util import find_spec

@@ -1,5 +1,7 @@
 """Notebook 12: finding cracks."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 

@@ -1,5 +1,7 @@
 """Notebook 07: mode conversion in 3D."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 

@@ -1,5 +1,7 @@
 """Notebook 10's map: both efficiencies for every way of reading what the paper leaves open."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Notebook 11: real pipes."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

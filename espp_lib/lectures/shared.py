@@ -1,5 +1,7 @@
 """What several lectures draw or say."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

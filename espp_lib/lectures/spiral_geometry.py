@@ -1,5 +1,7 @@
 """Notebook 05: from a phase plate to a phase pipe."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt

@@ -1,5 +1,7 @@
 """Notebook 01: the guided modes of a pipe."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt

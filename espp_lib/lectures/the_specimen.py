@@ -1,5 +1,7 @@
 """Notebook 10: the paper's own specimen."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import matplotlib.pyplot as plt

@@ -1,5 +1,7 @@
 """Notebook 08: a pulse through the notch."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Self

@@ -1,1 +1,7 @@
 """Powers, ratios and signals."""
+
+from __future__ import annotations
+
+from .._support.aliases import submodules_of
+
+__getattr__ = submodules_of(__name__)

@@ -1,5 +1,7 @@
 """Where the power of an incident wave goes. A simulation and a fit to a field both answer in this form."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -49,7 +51,7 @@ class Balance(Tabular):
             shares["left" if m > 0 else "right" if m < 0 else "none"] += self.transmitted.share(label)
         return shares
 
-    def distance(self, other: "Balance") -> float:
+    def distance(self, other: Balance) -> float:
         """The largest difference in any power fraction."""
         pairs = ((self.transmitted, other.transmitted), (self.reflected, other.reflected))
         return float(np.max([abs(a[label] - b[label]) for a, b in pairs for label in {*a, *b}]))

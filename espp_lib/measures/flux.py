@@ -6,6 +6,8 @@ It is not a fraction of power. The paper integrates over volumes that it does no
 equal volumes, and do not depend on the lengths of unequal ones.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """A tone burst before and after something whose effect on each frequency is known."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Self

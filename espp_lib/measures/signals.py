@@ -1,5 +1,7 @@
 """Source signals of unit amplitude that start, from nothing, at t = 0."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The notebooks and their data: inside the package if it came from a wheel, and beside it in a checkout."""
 
+from __future__ import annotations
+
 import shutil
 from pathlib import Path
 

@@ -1,5 +1,7 @@
 """The table of the paper's claims, gathered from the notebooks' JSON files."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass

@@ -1,5 +1,7 @@
 """A notebook's parameters, which its `parameters` cell declares, and the checks that a rerun's values must pass."""
 
+from __future__ import annotations
+
 import ast
 import difflib
 import hashlib

@@ -1,5 +1,7 @@
 """One run of a notebook."""
 
+from __future__ import annotations
+
 import json
 import math
 import os

@@ -1,5 +1,7 @@
 """Plot helpers. Each draws on the axes that it is given, and returns them."""
 
+from __future__ import annotations
+
 from . import style
 from .curves import (
     attenuation,

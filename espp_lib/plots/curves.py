@@ -1,5 +1,7 @@
 """Dispersion curves, powers and pulses."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any

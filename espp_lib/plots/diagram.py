@@ -1,5 +1,7 @@
 """The whole dispersion diagram of a pipe, which must stay readable with a hundred curves."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import matplotlib.pyplot as plt

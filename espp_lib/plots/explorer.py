@@ -1,5 +1,7 @@
 """Sliders for a pipe, with its dispersion curves and the paper's design redrawn as they move."""
 
+from __future__ import annotations
+
 import html
 import io
 

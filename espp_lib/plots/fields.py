@@ -1,5 +1,7 @@
 """Fields on a cross-section, round a circle, on the unrolled surface, and in frequency and wavenumber."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """Pictures of devices: in perspective, and unrolled with their dimensions."""
 
+from __future__ import annotations
+
 import math
 from itertools import pairwise
 

@@ -1,5 +1,7 @@
 """Users' text on a page of fixed size: on one line or wrapped, in letters that a font has, and never as markup."""
 
+from __future__ import annotations
+
 import textwrap
 import unicodedata
 import warnings

@@ -1,5 +1,7 @@
 """A wave painted on the pipe itself, seen from the side."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 

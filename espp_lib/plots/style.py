@@ -1,5 +1,7 @@
 """Colours, type sizes, and how figures are written."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path

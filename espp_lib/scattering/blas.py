@@ -4,6 +4,8 @@ SciPy's Python wrappers hold the interpreter's lock, so that two threads would o
 of an array. Its Cython entry points, called through ctypes, do neither.
 """
 
+from __future__ import annotations
+
 import ctypes
 from collections.abc import Callable
 from functools import cache

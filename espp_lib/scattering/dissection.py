@@ -4,6 +4,8 @@ The sheet is halved again and again. The nodes inside a part go first, and those
 the parts are joined. Long pipes are cut along z, so the cost is linear in their length.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

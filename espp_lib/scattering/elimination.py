@@ -5,6 +5,8 @@ two `panels`, [a, b] and [a^T, b'^T], and as many `corners`, c and c^T. It keeps
 to the border, and a solution `backward` to the pivots.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import pairwise

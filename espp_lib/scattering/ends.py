@@ -1,5 +1,7 @@
 """Where the mesh meets the plain pipe: the nodes of its two end rings, against the pipe's waves order by order."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,6 +4,8 @@ It is factorised in single precision, which is twice as fast and takes half the 
 double precision then give every digit; where they fail to, as for very long waves, it is factorised again in double.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._support.checks import Array

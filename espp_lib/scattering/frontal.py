@@ -4,6 +4,8 @@ Each node of the sheet carries a whole radial line of unknowns, so even the smal
 LAPACK to run near its peak.
 """
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable, Sequence
 from itertools import pairwise

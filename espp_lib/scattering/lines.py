@@ -5,6 +5,8 @@ farther away get fewer, and most get one element through the wall. A field is st
 each node's own function of r times its function on the sheet.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 

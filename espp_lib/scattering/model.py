@@ -1,5 +1,7 @@
 """The finite-element model of one sector of a device: (K - omega^2 M) x = forces on the two end rings."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -9,7 +11,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from .._support.checks import Array, TooLargeError
-from .._support.machine import require_memory, share
+from .._support.machine import share
+from .._support.memory import require_memory
 from .._support.progress import Advance
 from ..devices.layout import Device
 from ..waves.wall import strain

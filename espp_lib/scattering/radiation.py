@@ -5,6 +5,8 @@ on the cross-section, so any outgoing field has the traction T U^-1 u: that is t
 arrives is the mirror image of one that leaves, with the displacement F U and the traction -F T, where F reverses u_z.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -71,7 +73,7 @@ class Radiation:
     """What has been worked out for ends that meet these waves, so that it serves every length of pipe."""
 
     @classmethod
-    def of(cls, pipe: Pipe, wall: Wall, orders: Sequence[int], frequency: complex) -> "Radiation":
+    def of(cls, pipe: Pipe, wall: Wall, orders: Sequence[int], frequency: complex) -> Radiation:
         """At a frequency in Hz. With a positive imaginary part, every outgoing wave decays."""
         solved = {m: _outgoing(pipe, wall, m, frequency) for m in set(map(abs, orders))}
         for m in {m for m in orders if m < 0}:

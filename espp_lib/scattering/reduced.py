@@ -6,13 +6,16 @@ The ends keep their exact impedance Z, so cut-offs need no care. V is real when 
 conserves power and is reciprocal like the full one.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._support.checks import Array
-from .._support.machine import require_memory, share
+from .._support.machine import share
+from .._support.memory import require_memory
 from .._support.products import times
 from .._support.progress import Advance
 from .ends import Ends, Source

@@ -1,5 +1,7 @@
 """What an accuracy setting means: the elements across the wall and on the unrolled sheet."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """What `scatter` and `sweep` return."""
 
+from __future__ import annotations
+
 import cmath
 import math
 from collections.abc import Sequence
@@ -108,7 +110,7 @@ class Result(Balance, Everywhere):
     """If asked for, the largest change in any power fraction on the next finer mesh."""
 
     @classmethod
-    def of(cls, solution: Solution) -> "Result":
+    def of(cls, solution: Solution) -> Result:
         """From a solution in an endless pipe, at which one mode arrives."""
         ends, radiation, (leaving, arriving) = solution.ends, solution.radiation, solution.amplitudes
         near = int(arriving[1].any())

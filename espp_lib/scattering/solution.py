@@ -1,5 +1,7 @@
 """A solved model: the field on the mesh, the pieces of field beyond its two ends, and their values at any point."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -63,7 +65,7 @@ class Train:
     @classmethod
     def between(
         cls, radiation: Radiation, order: int, span: tuple[float, float], outwards: Array, inwards: Array
-    ) -> "Train":
+    ) -> Train:
         """From the amplitudes that the pipe's waves have as they enter at the start, and at the stop.
 
         On an endless stretch, the inward waves have theirs at the start.
@@ -124,7 +126,7 @@ class Solution:
     @classmethod
     def endless(
         cls, ends: Ends, radiation: Radiation, basis: Array, weights: Array, leaving: Array, arriving: Array
-    ) -> "Solution":
+    ) -> Solution:
         """In a pipe without ends, from the amplitudes (2, orders, waves) on the mesh's ends."""
         first, second = (
             [
@@ -145,7 +147,7 @@ class Solution:
         weights: Array,
         leaving: Array,
         size: complex = 1,
-    ) -> "Solution":
+    ) -> Solution:
         """For one wave of amplitude `size`, from the weights and the outgoing amplitudes for unit amplitude."""
         arriving = np.zeros_like(leaving)
         arriving[source] = size

@@ -1,5 +1,7 @@
 """Scattering by a device at one frequency, or at many."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -36,7 +38,7 @@ class Incident:
     backward: bool = False
 
     @classmethod
-    def checked(cls, device: Device, frequencies: list[float], label: str, side: str, backward: bool) -> "Incident":
+    def checked(cls, device: Device, frequencies: list[float], label: str, side: str, backward: bool) -> Incident:
         checks.instance("device", device, Device)
         checks.one_of("side", side, SIDES)
         check_solvable(device.pipe)

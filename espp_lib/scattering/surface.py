@@ -3,6 +3,8 @@
 The field repeats from sector to sector up to the factor exp(i m0 sector) of the incident order m0.
 """
 
+from __future__ import annotations
+
 import math
 from functools import cache
 from itertools import pairwise

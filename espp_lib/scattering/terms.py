@@ -4,6 +4,8 @@ In cylindrical components each zone gives, for each pair (a, b) of (value, d/dth
 a matrix across the wall. Neither K nor M is ever assembled as a whole.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,10 +34,10 @@ class Term:
     overlaps: bool
     """Whether an earlier term may have some of the same pairs."""
 
-    def only(self, pairs: Array) -> "Term":
+    def only(self, pairs: Array) -> Term:
         return replace(self, rows=self.rows[pairs], columns=self.columns[pairs], sheet=self.sheet[pairs])
 
-    def transposed(self) -> "Term":
+    def transposed(self) -> Term:
         across = self.stiffness.swapaxes(1, 2), self.mass.T
         swapped = Term(self.columns, self.rows, self.sheet, *across, self.overlaps)
         return swapped.only(np.argsort(self.rows, kind="stable"))

@@ -5,6 +5,8 @@ the record. The signal is therefore damped by exp(-alpha t), solved at the compl
 undamped afterwards: whatever wraps round comes back smaller by exp(-alpha period).
 """
 
+from __future__ import annotations
+
 import cmath
 import math
 from dataclasses import dataclass

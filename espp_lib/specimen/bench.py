@@ -1,5 +1,7 @@
 """A specimen, and how it moves when it is driven: steadily at some frequencies, or by a pulse."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Sequence

@@ -5,6 +5,8 @@ body meets the rest through its ports: the pipe's line of unknowns on that end, 
 unknown like the others, held at 1 Pa or 1 V, whose reaction is the volume or the charge that it moves.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import lru_cache

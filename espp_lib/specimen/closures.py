@@ -4,6 +4,8 @@ A closure looks outwards, away from the device. If waves b reach it, it sends ba
 where `launched` is for unit drive.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

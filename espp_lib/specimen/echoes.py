@@ -1,5 +1,7 @@
 """The first echo of a defect: straight from a transducer, or there and back through a converter."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -4,6 +4,8 @@ Each wave is referred to the end that it leaves, and crossing a length d multipl
 grows. With the closures' matrices so carried to the mesh, a = R b + s and b = S a give (1 - R S) a = s.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property

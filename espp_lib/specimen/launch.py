@@ -1,5 +1,7 @@
 """What a source sends into an endless plain pipe."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import overload

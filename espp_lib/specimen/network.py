@@ -4,6 +4,8 @@ This is the costly part of a specimen, and depends on neither the source nor the
 kept, and moving a device or changing its source does not solve it again.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -36,7 +38,7 @@ class Network:
     """The weights of the reduced basis for each arriving wave, in columns."""
 
     @classmethod
-    def of(cls, reduced: Reduced, radiation: Radiation, decay: float) -> "Network":
+    def of(cls, reduced: Reduced, radiation: Radiation, decay: float) -> Network:
         waves = slow_waves(radiation, _KEPT * decay)
         weights, leaving = reduced.solve(radiation, waves)
         return cls(reduced, radiation, np.array(waves), leaving[tuple(np.transpose(waves))], weights)

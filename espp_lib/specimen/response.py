@@ -1,5 +1,7 @@
 """What `drive` returns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 class Response(Tabular, Everywhere):
     """The steady motion of a specimen under 1 Pa or 1 V, as amplitudes. Powers are means in W."""
 
-    specimen: "Specimen"
+    specimen: Specimen
     frequency: float
     parts: Sequence[Joined]
     """One for each set of orders that the device couples."""

@@ -1,5 +1,7 @@
 """A simulated vibrometer scan of one side of a pipe."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """Sources. Each closes the near end of a pipe, and is driven by 1 Pa, or by 1 V if it has a piezoelectric disc."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 

@@ -3,6 +3,8 @@
 Polymers vary widely with their make and temperature, so take these as typical, and measure your own.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.linalg import block_diag
 

@@ -4,6 +4,8 @@ The unknowns are the potentials (phi, psi_r, psi_theta, psi_z) at N Chebyshev po
 are in wall thicknesses and speeds in shear speeds, so c_s = 1 and c_p = kappa.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property

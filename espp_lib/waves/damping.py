@@ -3,6 +3,8 @@
 A root keeps its frequency and its label on the way, while its wavenumber leaves the real axis.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

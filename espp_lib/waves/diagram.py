@@ -1,5 +1,7 @@
 """All of a pipe's dispersion curves from one call, as a figure, a table or a file."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import TYPE_CHECKING
@@ -51,14 +53,14 @@ class Dispersion(Tabular, list[Curve]):
         super().__init__(curves)
         self.pipe, self.max_frequency = pipe, max_frequency
 
-    def select(self, orders: int | Iterable[int] | None = None, families: str | Iterable[str] = "LTF") -> "Dispersion":
+    def select(self, orders: int | Iterable[int] | None = None, families: str | Iterable[str] = "LTF") -> Dispersion:
         """The curves of these orders m and of these families: any of L, T and F."""
         kinds, wanted = _families(families), None if orders is None else _orders(orders)
         labels = [parse_label(curve.label) for curve in self]
         keep = [label.family in kinds and (wanted is None or label.m in wanted) for label in labels]
         return Dispersion((c for c, kept in zip(self, keep, strict=True) if kept), self.pipe, self.max_frequency)
 
-    def plot(self, highlight: Sequence[str] = ()) -> "Figure":
+    def plot(self, highlight: Sequence[str] = ()) -> Figure:
         """Phase speed, group speed and attenuation against frequency. The labels in `highlight` stand out."""
         # Imported here so that the library loads without Matplotlib.
         from ..plots.diagram import dispersion_figure

@@ -1,5 +1,7 @@
 """Frequencies at given wavenumbers, modes at a given frequency, cut-offs and labelled curves."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from itertools import count as counting
@@ -158,7 +160,7 @@ class CutOffError(ValueError):
     """The mode does not propagate at this frequency."""
 
     @classmethod
-    def of(cls, pipe: Pipe, frequency: float, label: str) -> "CutOffError":
+    def of(cls, pipe: Pipe, frequency: float, label: str) -> CutOffError:
         parsed, edge, lowest = parse_label(label), cutoff(pipe, label), lowest_frequency(pipe, label)
         dip = f" (its backward wave reaches down to {lowest / 1e3:.3f} kHz)" if lowest < edge * (1 - 1e-6) else ""
         others = [parse_label(wave.label) for wave in modes(pipe, frequency)]

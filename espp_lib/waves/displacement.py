@@ -8,6 +8,8 @@ A fluid adds one unknown and one row of G for each of its modes in a rigid pipe.
 s = c beta y + L x, where y is the fluid's displacement, beta^2 = alpha^2 + k^2, and L x is what the wall squeezes in.
 """
 
+from __future__ import annotations
+
 import math
 from functools import lru_cache
 

@@ -1,5 +1,7 @@
 """Mode labels such as L(0,2), T(0,1) and F(-3,2), and powers keyed by them."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -14,7 +16,7 @@ class Label(NamedTuple):
         return f"{self.family}({self.m},{self.n})"
 
     @property
-    def mirrored(self) -> "Label":
+    def mirrored(self) -> Label:
         return self._replace(m=-self.m)
 
 
@@ -46,7 +48,7 @@ class Powers(dict[str, float]):
         return self.get(str(parse_label(label)), 0.0)
 
     @classmethod
-    def summed(cls, pairs: Iterable[tuple[str, float]]) -> "Powers":
+    def summed(cls, pairs: Iterable[tuple[str, float]]) -> Powers:
         """Add up (label, power) pairs: a branch with a backward wave appears twice under one label."""
         total = cls()
         for label, power in pairs:

@@ -1,5 +1,7 @@
 """Telling the inspector's wave from its neighbours in a coated or filled pipe, where labels are only ranks."""
 
+from __future__ import annotations
+
 import math
 import warnings
 

@@ -1,5 +1,7 @@
 """One propagating mode, and its fields."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace

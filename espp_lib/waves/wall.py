@@ -4,6 +4,8 @@ Unknowns are ordered by node, then component (r, theta, z). Strains and stresses
 (rr, theta theta, zz, theta z, r z, r theta).
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache

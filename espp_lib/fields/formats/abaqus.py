@@ -1,5 +1,7 @@
 """Abaqus's field reports. They are turned into one plain table, with each row's frequency or time as a column."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Iterator
 

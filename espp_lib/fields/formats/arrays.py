@@ -3,6 +3,8 @@
 The motion is found first. Its coordinates and steps are then those beside it whose shapes fit its own.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """From raw columns to a field: units, steps and the time convention. Every guess is written into the notes."""
 
+from __future__ import annotations
+
 import re
 from collections import defaultdict
 from dataclasses import replace

@@ -4,6 +4,8 @@ Each loader gives arrays of numbers or text by their dotted paths. What a file s
 text: its unit as `name_units`, and the names of its axes as `name_dimensions`.
 """
 
+from __future__ import annotations
+
 import math
 import warnings
 import zipfile

@@ -4,6 +4,8 @@ A file's dialect is recognised once. Each dialect has one table of patterns, and
 what they are, such as u_z. A name that still has several readings gets all of them, and is refused if it is needed.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """From a file's coordinates to Cartesian points."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Splitting a line of column headings, in which COMSOL quotes nothing and may leave one blank between two."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 

@@ -1,5 +1,7 @@
 """Giving each column its meaning: the user's if there is one, and otherwise that of the file's dialect."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from ..field import CARTESIAN, CYLINDRICAL, KEYS, MOTIONS, FieldError, keys

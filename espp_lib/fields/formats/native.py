@@ -1,5 +1,7 @@
 """The library's own files: a versioned NPZ, and text in the layout of a COMSOL export. See docs/formats.md."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping
 from pathlib import Path

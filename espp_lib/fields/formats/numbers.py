@@ -1,5 +1,7 @@
 """Rows of numbers in text, as programs, spreadsheets and people write them."""
 
+from __future__ import annotations
+
 import codecs
 import csv
 import re
@@ -87,7 +89,7 @@ class Notation:
         return len(values) - values.count(None), values.count(None)
 
     @classmethod
-    def of(cls, lines: Sequence[str], separator: str | None, decimal: str | None) -> "Notation":
+    def of(cls, lines: Sequence[str], separator: str | None, decimal: str | None) -> Notation:
         """The one under which most cells of these lines are numbers."""
         options = [cls(s, d) for s in (separator or SEPARATORS) for d in (decimal or ".,")]
 

@@ -1,5 +1,7 @@
 """What a reader finds in a file, before any meaning is given to it, and the user's overrides."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +10,7 @@ from unicodedata import normalize
 from numpy.typing import ArrayLike
 
 from ..._support.checks import Array, TooLargeError
-from ..._support.machine import require_memory
+from ..._support.memory import require_memory
 from . import units
 from .dialects import PLAIN, Dialect, standard
 
@@ -74,7 +76,7 @@ class Column:
     """Whether it was found to be no part of the field, whatever its name."""
 
     @classmethod
-    def headed(cls, heading: str, data: Array) -> "Column":
+    def headed(cls, heading: str, data: Array) -> Column:
         """Take apart `expression (unit) @ index: name=value, name=value`; also x [mm], x/mm and x_mm."""
         name, _, after = (
             part.strip() for part in normalize("NFKC", heading[:_LONGEST_HEADING]).strip().strip('"').partition("@")

@@ -1,5 +1,7 @@
 """Gathering a file's columns by frequency or time."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Mapping

@@ -1,5 +1,7 @@
 """Text with one row for each point or step: finding its headings and its first row, and reading the rest."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Mapping
 from itertools import chain

@@ -1,5 +1,7 @@
 """Text files: COMSOL's Spreadsheet, Grid and Sectionwise layouts, Abaqus's reports, and tables with named columns."""
 
+from __future__ import annotations
+
 import io
 import re
 from collections.abc import Iterator

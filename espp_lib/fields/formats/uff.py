@@ -1,5 +1,7 @@
 """Universal files: functions at nodes (datasets 58 and 58b) with their geometry (15 or 2411)."""
 
+from __future__ import annotations
+
 import re
 from pathlib import Path
 

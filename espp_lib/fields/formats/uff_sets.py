@@ -4,6 +4,8 @@ pyuff takes only tidy text. So delimiters, line ends and encodings are put right
 dataset 58b are taken out, since a -1 or a line end can lie among their bytes.
 """
 
+from __future__ import annotations
+
 import re
 import tempfile
 from collections.abc import Iterator

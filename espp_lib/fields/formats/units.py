@@ -1,5 +1,7 @@
 """The units that field files use, in the ways that programs and people spell them."""
 
+from __future__ import annotations
+
 import math
 import re
 import unicodedata
