@@ -5,16 +5,20 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Collection
 from numbers import Real
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Kept = TypeVar("Kept")
 
 
 class TooLargeError(ValueError):
-    """The problem is past one of the size limits listed in docs/library.md."""
+    """The problem is past one of the library's size limits, or will not fit in the free memory.
+
+    It is raised before the work starts. Its message names the limit, and what would bring the problem under it.
+    """
 
 
 def finite(name: str, value: Any) -> float:
@@ -56,7 +60,7 @@ def integer(name: str, value: Any, minimum: int | None = None) -> int:
 
 
 def finite_array(name: str, values: Any) -> Array:
-    """Return `values` as a float array of any shape, or raise at the first entry that is not finite."""
+    """Return `values` as a float array of any shape, which may be the caller's own. Every entry must be finite."""
     array = np.asarray(values)
     if array.dtype.kind not in "iuf":
         raise ValueError(f"{name} must hold real numbers, not values of type {array.dtype}")
@@ -66,8 +70,8 @@ def finite_array(name: str, values: Any) -> Array:
 
 
 def vector(name: str, values: Any) -> Array:
-    """Return one number or a flat, non-empty sequence of numbers as a 1D float array."""
-    array = np.atleast_1d(finite_array(name, values))
+    """Return one number or a flat, non-empty sequence of numbers as a new 1D float array."""
+    array = np.array(finite_array(name, values), ndmin=1)
     if array.ndim != 1 or array.size == 0:
         raise ValueError(f"{name} has shape {array.shape}; give one number or a flat, non-empty list")
     return array
@@ -96,6 +100,14 @@ def store(frozen: object, check: Callable[[str, Any, str], object], **units: str
     """Check the named fields of a frozen dataclass, and keep what the check makes of them."""
     for name, unit in units.items():
         object.__setattr__(frozen, name, check(name, getattr(frozen, name), unit))
+
+
+def read_only(value: Kept) -> Kept:
+    """Lock an array, or the arrays in a tuple, that a cache or a frozen object will hand to many callers."""
+    for part in value if isinstance(value, tuple) else (value,):
+        if isinstance(part, np.ndarray):
+            part.flags.writeable = False
+    return value
 
 
 def coordinates(r: Any, theta: Any, z: Any) -> tuple[Array, ...]:

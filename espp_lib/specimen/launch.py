@@ -14,7 +14,7 @@ from .._support.checks import Array
 from .._support.machine import one_blas_thread
 from .._support.tables import Table, Tabular, fixed
 from ..devices.shapes import plain
-from ..measures.balance import Curves
+from ..measures.series import Curves
 from ..pipe import Pipe
 from ..scattering.ends import pipe_wall
 from ..scattering.lines import merged

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.checks import Array
-from .._support.tables import Table, Tabular, fixed
+from .._support.tables import Columns, Table, Tabular, fixed
 from ..devices.layout import Device
 from ..fields.field import Field
-from ..measures.balance import Curves, Wave
+from ..measures.balance import Wave
+from ..measures.series import Curves, Series
 from ..scattering.result import Everywhere, at_face, lost_in_gap, powers_of
 from ..scattering.solution import sample
 from ..waves.labels import Powers, in_order
@@ -129,20 +130,19 @@ class Response(Tabular, Everywhere):
         title = f"Simulated {self.device.name} at {self.frequency / 1e3:g} kHz, driven by {self.specimen.source}"
         return Table(title, ("mode", "incoming", "reflected", "outgoing", "returning"), rows, notes)
 
-    def __repr__(self) -> str:
-        return repr(self.table())
+    def _columns(self) -> Columns:
+        sides = {name: getattr(self, name) for name in ("incoming", "reflected", "outgoing", "returning")}
+        labels = in_order(label for side in sides.values() for label in side)
+        powers = {f"{name}_w": [side[label] for label in labels] for name, side in sides.items()}
+        return {"frequency_hz": self.frequency, "mode": labels, **powers}
 
 
-class Responses(Tabular, list[Response]):
+class Responses(Series[Response]):
     """A list with one response for each frequency. The powers are arrays by label."""
 
     @property
     def device(self) -> Device:
         return self[0].device
-
-    @property
-    def frequencies(self) -> Array:
-        return np.array([each.frequency for each in self])
 
     @property
     def incoming(self) -> Curves:

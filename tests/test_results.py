@@ -1,0 +1,64 @@
+"""Results behave alike: they display as short tables, give their numbers, and slice."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import THICK
+
+import espp_lib as espp
+from espp_lib.measures.series import Series
+
+SMALL, ROUGH = espp.notch(THICK, 0.006, 0.09, 0.02, 3), espp.Accuracy(3, 1.2, ())
+FREQUENCIES = [61e3, 62e3, 63e3]
+
+
+@pytest.fixture(scope="module", params=["sweep", "responses"])
+def series(request):
+    if request.param == "sweep":
+        return espp.sweep(SMALL, FREQUENCIES, accuracy=ROUGH)
+    return espp.drive(espp.Specimen(SMALL, espp.EndPressure(), 0.2), FREQUENCIES, ROUGH)
+
+
+def test_the_three_series_share_one_base():
+    assert all(issubclass(kind, Series) for kind in (espp.Sweep, espp.Responses, espp.Conversions))
+
+
+def test_a_series_slices_to_its_own_type(series):
+    assert type(series[1:]) is type(series) and series[::-2].frequencies.tolist() == [63e3, 61e3]
+    assert series[1:][0] is series[1] and len(series) == 3
+    assert "kHz" in repr(series[:0]) and series[:0].to_dataframe().empty
+
+
+def test_a_series_offers_what_its_elements_offer(series):
+    assert {name for name in dir(series[0]) if not name.startswith("_")} <= set(dir(series))
+    assert series.purity("F(3,2)").tolist() == [each.purity("F(3,2)") for each in series]
+    assert series.reflected["L(0,2)"].tolist() == [each.reflected["L(0,2)"] for each in series]
+    assert series.power_flow(0.025, [0, 1], 0.2)[2] == pytest.approx(series[2].power_flow(0.025, [0, 1], 0.2))
+    assert series.device == SMALL
+    assert pickle.loads(pickle.dumps(series)).frequencies.tolist() == FREQUENCIES
+    with pytest.raises(AttributeError, match="no attribute 'purety'"):
+        series.purety("F(3,2)")
+
+
+def test_a_series_gives_its_numbers_unrounded(series, tmp_path):
+    frame = series.to_dataframe().set_index(["frequency_hz", "mode"])
+    column = "reflected_fraction" if isinstance(series, espp.Sweep) else "reflected_w"
+    assert frame.loc[(62e3, "L(0,2)"), column] == series[1].reflected["L(0,2)"]
+    series.to_csv(tmp_path / "series.csv")
+    assert pd.read_csv(tmp_path / "series.csv")[column].tolist() == pytest.approx(frame[column].tolist(), rel=1e-8)
+
+
+def test_a_long_table_displays_short():
+    wave = espp.mode(THICK, 62e3, "F(3,2)")
+    many = espp.Modes([wave] * 500)
+    assert len(many.table().rows) == 500
+    assert len(repr(many).splitlines()) < 30 and "480 rows are left out" in many._repr_html_()
+
+
+def test_a_list_of_frequencies_is_not_kept():
+    frequencies = np.array(FREQUENCIES)
+    found = espp.echo(SMALL, frequencies, accuracy=ROUGH)
+    frequencies *= 2
+    assert found.frequencies.tolist() == FREQUENCIES
