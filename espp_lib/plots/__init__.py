@@ -3,17 +3,7 @@
 from __future__ import annotations
 
 from . import style
-from .curves import (
-    attenuation,
-    efficiency,
-    group_speed,
-    legend,
-    phase_speed,
-    power_bars,
-    power_curves,
-    pulse,
-    wavenumber,
-)
+from .curves import attenuation, group_speed, legend, phase_speed, wavenumber
 from .fields import (
     COMPONENTS,
     angular_profile,
@@ -33,6 +23,8 @@ from .fields import (
 )
 from .geometry import dimension, optical_plate, outline, solid, unrolled
 from .on_pipe import SIDE, field_on_pipe, wave_on_pipe
+from .powers import efficiency, power_bars, power_curves
+from .signals import pulse
 from .style import letter
 
 __all__ = [
