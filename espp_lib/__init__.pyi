@@ -21,7 +21,9 @@ from .devices.shapes import slot as slot
 from .devices.shapes import step as step
 from .export import export_device as export_device
 from .export.description import read_device as read_device
+from .export.description import read_pipe as read_pipe
 from .export.description import write_device as write_device
+from .export.description import write_pipe as write_pipe
 from .export.drawing import write_drawing as write_drawing
 from .export.edges import write_edges as write_edges
 from .export.solid import write_stl as write_stl

@@ -1,8 +1,10 @@
-"""A device as versioned JSON, in SI. See docs/formats.md."""
+"""A device, or a pipe alone, as versioned JSON, in SI. See docs/formats.md."""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,11 +16,26 @@ from ..materials import Fluid, Material, Orthotropic
 from ..pipe import Layer, Pipe
 
 FORMAT, VERSION = "espp-device", 2
+PIPE_FORMAT, PIPE_VERSION = "espp-pipe", 1
 
 
 def write_device(device: Device, path: PathLike) -> None:
     checks.instance("device", device, Device)
     write_json(path, {"format": FORMAT, "version": VERSION, **asdict(device)})
+
+
+def write_pipe(pipe: Pipe, path: PathLike) -> None:
+    """Save a pipe as JSON, for `read_pipe` or for a notebook's `pipe_file`.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe, with all its layers and its fluid.
+    path : str or Path
+        The file to write.
+    """
+    checks.instance("pipe", pipe, Pipe)
+    write_json(path, {"format": PIPE_FORMAT, "version": PIPE_VERSION, "pipe": asdict(pipe)})
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -33,25 +50,61 @@ def _with_material(entry: dict[str, Any]) -> dict[str, Any]:
     return entry | {"material": (Orthotropic if "constants" in given else Material)(**given)}
 
 
+def _pipe(entry: dict[str, Any]) -> Pipe:
+    if (fluid := entry.get("fluid")) is not None:
+        entry["fluid"] = Fluid(**fluid)
+    coatings = [Layer(**_with_material(layer)) for layer in entry["coatings"]]
+    return Pipe(**_with_material(entry | {"coatings": coatings}))
+
+
 def _device(content: Any) -> Device:
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise ValueError(f'it is not a device description, which has "format": "{FORMAT}"')
     # Version 2 only added keys, whose defaults are what version 1 meant.
     checks.format_version(content.pop("version"), VERSION)
-    if (fluid := content["pipe"].get("fluid")) is not None:
-        content["pipe"]["fluid"] = Fluid(**fluid)
-    coatings = [Layer(**_with_material(layer)) for layer in content["pipe"]["coatings"]]
-    content["pipe"] = Pipe(**_with_material(content["pipe"] | {"coatings": coatings}))
+    content["pipe"] = _pipe(content["pipe"])
     content["regions"] = [Region(**_with_material(region)) for region in content["regions"]]
     return Device(**content)
 
 
-def read_device(path: PathLike) -> Device:
-    """The device that `write_device` saved. Its regions define it; its `dimensions` only describe it."""
+@contextmanager
+def _content_of(path: PathLike) -> Iterator[Any]:
+    """Yield a JSON file's content. A fault that the block finds in it is reported with the file's name."""
     with reading(path, ValueError):
         try:
-            return _device(json.loads(Path(path).read_bytes(), object_pairs_hook=_unique))
+            yield json.loads(Path(path).read_bytes(), object_pairs_hook=_unique)
         except KeyError as error:
             raise ValueError(f"it lacks the key {error}") from None
         except (TypeError, AttributeError) as error:
             raise ValueError(f"a key is unknown, missing or of the wrong kind ({error})") from error
+
+
+def read_device(path: PathLike) -> Device:
+    """The device that `write_device` saved. Its regions define it; its `dimensions` only describe it."""
+    with _content_of(path) as content:
+        return _device(content)
+
+
+def read_pipe(path: PathLike) -> Pipe:
+    """The pipe that `write_pipe` saved, or the pipe of a device that `write_device` saved.
+
+    Parameters
+    ----------
+    path : str or Path
+        The JSON file.
+
+    Returns
+    -------
+    Pipe
+        The pipe, equal to the one that was saved.
+    """
+    with _content_of(path) as content:
+        kind = content.get("format") if isinstance(content, dict) else None
+        if kind == FORMAT:
+            return _device(content).pipe
+        if kind != PIPE_FORMAT:
+            raise ValueError(f'it is not a pipe that write_pipe saved, which has "format": "{PIPE_FORMAT}"')
+        checks.format_version(content["version"], PIPE_VERSION)
+        if unknown := content.keys() - {"format", "version", "pipe"}:
+            raise ValueError(f"it has the unknown key {min(unknown)!r}; a pipe's own keys belong under 'pipe'")
+        return _pipe(content["pipe"])
