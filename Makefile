@@ -4,17 +4,24 @@ READY := .venv/installed
 
 # One process for each core that we may use, as far as the memory goes.
 JOBS ?= $$($(BIN)/python -c "from espp_lib._support.memory import processes; print(processes())")
+PYTEST = ESPP_PROGRESS=0 $(BIN)/pytest -n $(JOBS) --dist loadscope
 
-.PHONY: figures test lab site notebooks benchmarks lock
+.PHONY: figures lint check test lab site notebooks benchmarks lock
 
 figures: $(READY)
 	$(BIN)/espp reproduce --out figures --jobs $(JOBS)
 
-test: $(READY)
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	ESPP_PROGRESS=0 $(BIN)/pytest -n $(JOBS) --dist loadscope --nbval --nbval-current-env notebooks/*.ipynb tests
+
+# The linters and the quick tests, for use between commits.
+check: lint
+	$(PYTEST) -m "not slow" tests
+
+test: lint
+	$(PYTEST) --nbval --nbval-current-env notebooks/*.ipynb tests --doctest-modules espp_lib
 
 lab: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks
