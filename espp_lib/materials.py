@@ -25,6 +25,11 @@ def _check_name(name: object) -> None:
         raise ValueError(f"a material's name is {name!r}; it must be text")
 
 
+def _check_attenuation(attenuation: float) -> None:
+    if attenuation >= 2 * math.pi:
+        raise ValueError(f"an attenuation of {attenuation:g} Np per wavelength leaves no stiffness; keep it under 2 pi")
+
+
 def _named(name: str, constants: str) -> str:
     return f"{name} ({constants})" if name else constants
 
@@ -50,8 +55,7 @@ class Material(Tabular):
         store(self, not_negative, loss_factor="", longitudinal_attenuation="Np", shear_attenuation="Np")
         object.__setattr__(self, "poisson_ratio", finite("poisson_ratio", self.poisson_ratio))
         _check_name(self.name)
-        if (most := max(self.longitudinal_attenuation, self.shear_attenuation)) >= 2 * math.pi:
-            raise ValueError(f"an attenuation of {most:g} Np per wavelength leaves no stiffness; keep it under 2 pi")
+        _check_attenuation(max(self.longitudinal_attenuation, self.shear_attenuation))
         if not -1 < self.poisson_ratio < 0.5:
             raise ValueError(
                 f"poisson_ratio is {self.poisson_ratio:g}; Poisson's ratio must lie strictly between -1 and 0.5 "
@@ -230,19 +234,61 @@ Solid = Material | Orthotropic
 
 @dataclass(frozen=True)
 class Fluid:
-    """An inviscid fluid at rest: its speed of sound in m/s, and its density in kg/m3."""
+    """A fluid at rest that carries no shear.
+
+    Parameters
+    ----------
+    speed : float
+        Of sound, in m/s.
+    density : float
+        In kg/m3.
+    name : str
+        For display only.
+    attenuation : float
+        Of sound, in Np per wavelength. A value kappa turns the speed c into c / (1 + i kappa / 2 pi).
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> print(espp.Fluid(1450, 950, "heavy oil", attenuation=0.01))
+    heavy oil (1450 m/s, 950 kg/m3, 0.01 Np per wavelength)
+    """
 
     speed: float
     density: float
     name: str = field(default="", compare=False)
+    attenuation: float = 0.0
 
     def __post_init__(self) -> None:
         store(self, positive, speed="m/s", density="kg/m3")
+        store(self, not_negative, attenuation="Np")
         _check_name(self.name)
+        _check_attenuation(self.attenuation)
+
+    @property
+    def is_damped(self) -> bool:
+        """Whether the fluid absorbs sound."""
+        return self.attenuation > 0
+
+    @property
+    def undamped(self) -> Self:
+        """The same fluid without its attenuation."""
+        return replace(self, attenuation=0.0) if self.is_damped else self
+
+    @property
+    def complex_speed(self) -> complex:
+        """The speed of sound in m/s, with the imaginary part that its attenuation gives it."""
+        return self.speed / (1 + 0.5j * self.attenuation / math.pi)
 
     def __str__(self) -> str:
-        return _named(self.name, f"{self.speed:g} m/s, {self.density:g} kg/m3")
+        constants = f"{self.speed:g} m/s, {self.density:g} kg/m3"
+        if self.is_damped:
+            constants += f", {self.attenuation:g} Np per wavelength"
+        return _named(self.name, constants)
 
+
+Medium = Fluid | Material
+"""What can surround a pipe."""
 
 ALUMINIUM = Material(70e9, 0.33, 2710, "aluminium")
 # The paper gives no constants for these two: they are handbook values.

@@ -1,4 +1,4 @@
-"""Infinite, uniform pipes."""
+"""Infinite, uniform pipes: their layers, what fills them and what surrounds them."""
 
 from __future__ import annotations
 
@@ -8,13 +8,21 @@ from itertools import accumulate
 from typing import Self
 
 from ._support.checks import instance, not_negative, positive, store
-from ._support.tables import Table, Tabular
-from .materials import Fluid, Solid
+from ._support.tables import Columns, Table, Tabular
+from .materials import Fluid, Medium, Solid
 
 
 @dataclass(frozen=True)
 class Layer:
-    """One bonded layer of a wall; the thickness is in m."""
+    """One bonded layer of a pipe's wall.
+
+    Parameters
+    ----------
+    thickness : float
+        In m.
+    material : Material or Orthotropic
+        What the layer is made of.
+    """
 
     thickness: float
     material: Solid
@@ -26,10 +34,29 @@ class Layer:
 
 @dataclass(frozen=True)
 class Pipe(Tabular):
-    """A pipe with a free outer surface; lengths are in m. An `inner_radius` of 0 makes it a solid rod.
+    """An infinite pipe or rod of one or more bonded layers.
 
-    `thickness` and `material` describe the innermost layer, and `coatings` any layers bonded outside it. The bore is
-    empty, or full of a `fluid`.
+    Parameters
+    ----------
+    inner_radius : float
+        The radius of the bore in m. With 0 the pipe is a solid rod.
+    thickness : float
+        Of the innermost layer, in m.
+    material : Material or Orthotropic
+        Of the innermost layer.
+    coatings : sequence of Layer
+        Any layers bonded outside that one, listed outwards.
+    fluid : Fluid, optional
+        What fills the bore. By default it is empty.
+    surroundings : Fluid or Material, optional
+        An unbounded medium round the pipe. By default the outer surface is free.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> pipe = espp.Pipe(0.020, 0.010, espp.ALUMINIUM).coated(0.002, espp.EPOXY).filled(espp.WATER)
+    >>> round(pipe.outer_radius, 6)
+    0.032
     """
 
     inner_radius: float
@@ -37,6 +64,7 @@ class Pipe(Tabular):
     material: Solid
     coatings: tuple[Layer, ...] = ()
     fluid: Fluid | None = None
+    surroundings: Medium | None = None
 
     def __post_init__(self) -> None:
         store(self, not_negative, inner_radius="m")
@@ -46,43 +74,81 @@ class Pipe(Tabular):
             instance("fluid", self.fluid, Fluid)
             if self.inner_radius == 0:
                 raise ValueError("inner_radius is 0, and a solid rod has no bore for a fluid; leave out fluid=")
+        if self.surroundings is not None:
+            instance("surroundings", self.surroundings, Medium)
 
     @classmethod
     def layered(
-        cls, inner_radius: float, layers: Iterable[Layer | tuple[float, Solid]], fluid: Fluid | None = None
+        cls,
+        inner_radius: float,
+        layers: Iterable[Layer | tuple[float, Solid]],
+        fluid: Fluid | None = None,
+        surroundings: Medium | None = None,
     ) -> Self:
-        """A wall of bonded (thickness, material) layers, listed from the bore outwards."""
+        """A pipe whose wall is a stack of bonded layers.
+
+        Parameters
+        ----------
+        inner_radius : float
+            The radius of the bore in m.
+        layers : iterable of Layer or of (float, Material) pairs
+            Each layer's thickness in m and material, from the bore outwards.
+        fluid : Fluid, optional
+            What fills the bore.
+        surroundings : Fluid or Material, optional
+            An unbounded medium round the pipe.
+
+        Returns
+        -------
+        Pipe
+            The first layer is its `thickness` and `material`, and the rest are its `coatings`.
+        """
         stack = [layer if isinstance(layer, Layer) else Layer(*layer) for layer in layers]
         if not stack:
             raise ValueError("layers is empty; give at least one (thickness, material) pair")
-        return cls(inner_radius, stack[0].thickness, stack[0].material, tuple(stack[1:]), fluid)
+        return cls(inner_radius, stack[0].thickness, stack[0].material, tuple(stack[1:]), fluid, surroundings)
+
+    def _with_layers(self, layers: Iterable[Layer]) -> Self:
+        return self.layered(self.inner_radius, layers, self.fluid, self.surroundings)
 
     @property
     def layers(self) -> tuple[Layer, ...]:
+        """Every layer of the wall, from the bore outwards."""
         return (Layer(self.thickness, self.material), *self.coatings)
 
     @property
     def radii(self) -> tuple[float, ...]:
-        """The bore, every interface and the outer surface."""
+        """The radii in m of the bore, of every interface and of the outer surface."""
         return tuple(accumulate((layer.thickness for layer in self.layers), initial=self.inner_radius))
 
     @property
     def outer_radius(self) -> float:
+        """The radius in m of the outermost layer's outer surface."""
         return self.radii[-1]
 
     @property
     def wall_thickness(self) -> float:
-        """The thickness of all layers together."""
+        """The thickness in m of all layers together."""
         return sum(layer.thickness for layer in self.layers)
 
     @property
     def is_damped(self) -> bool:
-        return any(layer.material.is_damped for layer in self.layers)
+        """Whether a layer, the fluid or the surroundings absorb energy."""
+        media = [*(layer.material for layer in self.layers), self.fluid, self.surroundings]
+        return any(medium.is_damped for medium in media if medium)
+
+    @property
+    def attenuates(self) -> bool:
+        """Whether a mode can fade along this pipe, because the pipe is damped or has surroundings to leak into."""
+        return self.is_damped or self.surroundings is not None
 
     @property
     def undamped(self) -> Self:
+        """The same pipe with no losses in any material. It still leaks into any surroundings."""
         layers = [(layer.thickness, layer.material.undamped) for layer in self.layers]
-        return self.layered(self.inner_radius, layers, self.fluid)
+        fluid = self.fluid.undamped if self.fluid else None
+        surroundings = self.surroundings.undamped if self.surroundings else None
+        return self.layered(self.inner_radius, layers, fluid, surroundings)
 
     @property
     def main_layer(self) -> int:
@@ -92,24 +158,113 @@ class Pipe(Tabular):
 
     @property
     def bare(self) -> Self:
-        """The main layer alone, without coatings, lining or fluid."""
+        """The main layer alone, without coatings, lining, fluid or surroundings."""
         return self.layered(self.radii[self.main_layer], [self.layers[self.main_layer]])
 
     def coated(self, thickness: float, material: Solid) -> Self:
-        """With one more layer on the outside."""
+        """This pipe with one more layer on the outside.
+
+        Parameters
+        ----------
+        thickness : float
+            Of the new layer, in m.
+        material : Material or Orthotropic
+            Of the new layer.
+
+        Returns
+        -------
+        Pipe
+            A new pipe. Any surroundings lie outside the new layer.
+        """
         return replace(self, coatings=(*self.coatings, Layer(thickness, material)))
 
     def damped(self, loss_factor: float) -> Self:
-        """With this loss factor in every layer."""
-        layers = [(layer.thickness, replace(layer.material, loss_factor=loss_factor)) for layer in self.layers]
-        return self.layered(self.inner_radius, layers, self.fluid)
+        """This pipe with one loss factor in every layer of its wall.
 
-    def filled(self, fluid: Fluid) -> Self:
+        Parameters
+        ----------
+        loss_factor : float
+            The eta that multiplies each stiffness by (1 - i eta). It replaces the layers' own loss factors.
+
+        Returns
+        -------
+        Pipe
+            A new pipe, whose fluid and surroundings are as they were.
+        """
+        materials = [replace(layer.material, loss_factor=loss_factor) for layer in self.layers]
+        return self._with_layers(map(Layer, [layer.thickness for layer in self.layers], materials))
+
+    def filled(self, fluid: Fluid | None) -> Self:
+        """This pipe with a fluid in its bore.
+
+        Parameters
+        ----------
+        fluid : Fluid or None
+            None empties the pipe.
+
+        Returns
+        -------
+        Pipe
+            A new pipe.
+        """
         return replace(self, fluid=fluid)
 
+    def surrounded(self, medium: Medium | None) -> Self:
+        """This pipe immersed in an unbounded fluid, or embedded in an unbounded solid that is bonded to it.
+
+        Parameters
+        ----------
+        medium : Fluid or Material or None
+            Such as water, soil or grout. None frees the outer surface again.
+
+        Returns
+        -------
+        Pipe
+            A new pipe, for `modes`, `curves`, `reach` and the design formulas.
+
+        Examples
+        --------
+        >>> import espp_lib as espp
+        >>> immersed = espp.Pipe(0.020, 0.010, espp.ALUMINIUM).surrounded(espp.WATER)
+        >>> immersed.surroundings.name
+        'water'
+        """
+        return replace(self, surroundings=medium)
+
+    def check_not_surrounded(self, user: str) -> None:
+        """Refuse this pipe if it has surroundings, on behalf of something that needs a free outer surface.
+
+        Parameters
+        ----------
+        user : str
+            What cannot take surroundings, such as "the 3D solver".
+
+        Raises
+        ------
+        ValueError
+            If the pipe has surroundings. The message names them and the `user`.
+        """
+        if self.surroundings is not None:
+            raise ValueError(
+                f"{user} cannot take a surrounded pipe, and this one's surroundings are {self.surroundings}; "
+                "pipe.surrounded(None) is the same pipe with a free outer surface"
+            )
+
     def with_wall(self, thickness: float) -> Self:
-        """The same bore with the outside cut back, or the outermost layer grown, to this whole wall thickness."""
-        left, kept = positive("wall thickness", thickness, "m"), []
+        """This pipe with its outside cut back, or its outermost layer grown, round the same bore.
+
+        Parameters
+        ----------
+        thickness : float
+            Of the whole new wall, in m.
+
+        Returns
+        -------
+        Pipe
+            A new pipe, without any layer that the cut removes.
+        """
+        left = positive("wall thickness", thickness, "m")
+        kept = []
         *inner, outermost = self.layers
         for layer in inner:
             if left <= layer.thickness * (1 + 1e-9):
@@ -117,13 +272,33 @@ class Pipe(Tabular):
                 break
             kept.append(layer)
             left -= layer.thickness
-        return self.layered(self.inner_radius, [*kept, replace(outermost, thickness=left)], self.fluid)
+        return self._with_layers([*kept, replace(outermost, thickness=left)])
 
     def table(self) -> Table:
+        """The pipe's layers, from the bore outwards.
+
+        Returns
+        -------
+        Table
+            One row for each layer, with notes on the fluid and the surroundings.
+        """
         rows = [
             (f"{2e3 * radius:g}", f"{1e3 * layer.thickness:g}", layer.material)
             for radius, layer in zip(self.radii, self.layers, strict=False)
         ]
         title = f"{'Pipe' if self.inner_radius else 'Rod'} of outer diameter {2e3 * self.outer_radius:g} mm"
         notes = [f"Filled with {self.fluid}."] if self.fluid else []
+        if self.surroundings:
+            notes.append(f"Surrounded by {self.surroundings}.")
         return Table(title, ("inner diameter (mm)", "thickness (mm)", "material"), rows, notes)
+
+    def _columns(self) -> Columns:
+        materials = [layer.material for layer in self.layers]
+        return {
+            "inner_radius_m": self.radii[:-1],
+            "thickness_m": [layer.thickness for layer in self.layers],
+            "material": [str(material) for material in materials],
+            "density_kg_m3": [material.density for material in materials],
+            "longitudinal_speed_m_s": [material.longitudinal_speed for material in materials],
+            "shear_speed_m_s": [material.shear_speed for material in materials],
+        }

@@ -1,6 +1,7 @@
 """Pipes and devices as JSON files."""
 
 import json
+from pathlib import Path
 
 import pytest
 from helpers import THICK
@@ -8,6 +9,9 @@ from helpers import THICK
 import espp_lib as espp
 
 COATED = THICK.coated(0.002, espp.CARBON_EPOXY).filled(espp.WATER)
+STORED = Path(__file__).parent / "stored"
+OIL = espp.Fluid(1450, 950, "oil", attenuation=0.01)
+SOIL = espp.Material(1.15e8, 0.42, 1800, "soil", loss_factor=0.05)
 
 
 def test_a_pipe_loads_back_from_its_own_file_and_from_a_devices(tmp_path):
@@ -25,3 +29,32 @@ def test_a_pipe_file_that_is_not_understood_is_refused(change, words, tmp_path):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(ValueError, match=f"pipe.json.*{words}"):
         espp.read_pipe(path)
+
+
+@pytest.mark.parametrize(
+    ("pipe", "version"),
+    [(COATED, 2), (THICK.filled(OIL), 3), (THICK.surrounded(OIL), 3), (COATED.surrounded(SOIL), 3)],
+)
+def test_a_device_is_written_in_the_oldest_version_that_holds_its_pipe(pipe, version, tmp_path):
+    espp.write_device(espp.plain(pipe), path := tmp_path / "device.json")
+    text = path.read_text()
+    assert json.loads(text)["version"] == version
+    assert ('"surroundings"' in text or '"attenuation"' in text) == (version == 3)
+    assert espp.read_device(path).pipe == pipe
+
+
+def test_the_stored_files_with_surroundings_open():
+    assert espp.read_device(STORED / "device_v3.json").pipe == THICK.filled(OIL).surrounded(SOIL)
+    assert espp.read_pipe(STORED / "pipe_v1.json") == COATED.surrounded(OIL)
+
+
+def test_every_change_to_a_pipe_keeps_its_surroundings_but_bare():
+    pipe = THICK.surrounded(SOIL)
+    changed = [pipe.coated(0.001, espp.EPOXY), pipe.damped(0.01), pipe.filled(OIL), pipe.with_wall(0.004)]
+    assert [each.surroundings for each in changed] == [SOIL] * 4
+    assert pipe.filled(OIL).undamped == THICK.filled(espp.Fluid(1450, 950)).surrounded(SOIL.undamped)
+    assert pipe.bare == pipe.surrounded(None) == THICK
+    with pytest.raises(ValueError, match="the 3D solver cannot take a surrounded pipe.*soil"):
+        pipe.check_not_surrounded("the 3D solver")
+    with pytest.raises(ValueError, match="surroundings is .* must be an espp.Fluid or espp.Material"):
+        THICK.surrounded(espp.CARBON_EPOXY)

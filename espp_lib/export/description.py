@@ -15,13 +15,32 @@ from ..devices.layout import Device, Region
 from ..materials import Fluid, Material, Orthotropic
 from ..pipe import Layer, Pipe
 
-FORMAT, VERSION = "espp-device", 2
+FORMAT, VERSION = "espp-device", 3
 PIPE_FORMAT, PIPE_VERSION = "espp-pipe", 1
 
 
 def write_device(device: Device, path: PathLike) -> None:
+    """Save a device and its pipe as JSON, for `read_device`.
+
+    The file has version 3 if the pipe has surroundings or a lossy fluid. Otherwise it has version 2, which earlier
+    releases can read too.
+
+    Parameters
+    ----------
+    device : Device
+        The device to save.
+    path : str or Path
+        The file to write.
+    """
     checks.instance("device", device, Device)
-    write_json(path, {"format": FORMAT, "version": VERSION, **asdict(device)})
+    content = {"format": FORMAT, "version": VERSION, **asdict(device)}
+    fluid = device.pipe.fluid
+    if device.pipe.surroundings is None and not (fluid and fluid.is_damped):
+        content["version"] = 2
+        del content["pipe"]["surroundings"]
+        if fluid:
+            del content["pipe"]["fluid"]["attenuation"]
+    write_json(path, content)
 
 
 def write_pipe(pipe: Pipe, path: PathLike) -> None:
@@ -30,7 +49,7 @@ def write_pipe(pipe: Pipe, path: PathLike) -> None:
     Parameters
     ----------
     pipe : Pipe
-        The pipe, with all its layers and its fluid.
+        The pipe, with all its layers, its fluid and its surroundings.
     path : str or Path
         The file to write.
     """
@@ -53,6 +72,8 @@ def _with_material(entry: dict[str, Any]) -> dict[str, Any]:
 def _pipe(entry: dict[str, Any]) -> Pipe:
     if (fluid := entry.get("fluid")) is not None:
         entry["fluid"] = Fluid(**fluid)
+    if (medium := entry.get("surroundings")) is not None:
+        entry["surroundings"] = (Fluid if "speed" in medium else Material)(**medium)
     coatings = [Layer(**_with_material(layer)) for layer in entry["coatings"]]
     return Pipe(**_with_material(entry | {"coatings": coatings}))
 
@@ -60,7 +81,7 @@ def _pipe(entry: dict[str, Any]) -> Pipe:
 def _device(content: Any) -> Device:
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise ValueError(f'it is not a device description, which has "format": "{FORMAT}"')
-    # Version 2 only added keys, whose defaults are what version 1 meant.
+    # Each version only added keys, whose defaults are what the earlier ones meant.
     checks.format_version(content.pop("version"), VERSION)
     content["pipe"] = _pipe(content["pipe"])
     content["regions"] = [Region(**_with_material(region)) for region in content["regions"]]
@@ -80,7 +101,18 @@ def _content_of(path: PathLike) -> Iterator[Any]:
 
 
 def read_device(path: PathLike) -> Device:
-    """The device that `write_device` saved. Its regions define it; its `dimensions` only describe it."""
+    """The device that `write_device` saved, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or Path
+        The JSON file.
+
+    Returns
+    -------
+    Device
+        Its regions define it; its `dimensions` only describe it.
+    """
     with _content_of(path) as content:
         return _device(content)
 
