@@ -4,6 +4,7 @@ import csv
 import json
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import papermill
 
@@ -21,11 +22,21 @@ def reference(name):
 
 
 def rerun(notebook, folder, **parameters):
-    """Run a notebook, given by its name or its path, and return its results."""
+    """Run a notebook, given by its name or its path, and return its results. It must print no warning."""
     source = ROOT / "notebooks" / f"{notebook}.ipynb" if isinstance(notebook, str) else notebook
     with own_kernel() as kernel:
-        papermill.execute_notebook(source, folder / "out.ipynb", parameters, cwd=folder, progress_bar=False, **kernel)
+        done = papermill.execute_notebook(
+            source, folder / "out.ipynb", parameters, cwd=folder, progress_bar=False, **kernel
+        )
+    outputs = [output for cell in done.cells for output in cell.get("outputs", ())]
+    assert not [output.text for output in outputs if output.get("name") == "stderr"]
     return json.loads((folder / "output" / f"{source.stem}.json").read_text())
+
+
+def shown(folder):
+    """The text of each output of the notebook that `rerun` ran in this folder."""
+    cells = nbformat.read(folder / "out.ipynb", 4).cells
+    return [output.get("data", {}).get("text/plain", "") for cell in cells for output in cell.get("outputs", ())]
 
 
 def reference_powers(device):

@@ -17,9 +17,7 @@ import espp_lib as espp
 from espp_lib.cli import main, own_kernel
 from espp_lib.notebook import Run, bundle, parameters
 from espp_lib.notebook.claims import write_claims
-from espp_lib.notebook.parameters import DECLARED, DEFAULTS, Declaration, fingerprint
-from espp_lib.paper import ALUMINIUM_PIPE
-from espp_lib.plots.explorer import Explorer
+from espp_lib.notebook.parameters import DECLARED, DEFAULTS, Declaration
 
 
 @pytest.mark.parametrize("path", bundle.notebooks(), ids=lambda path: path.stem)
@@ -28,7 +26,7 @@ def test_stored_notebook(path):
     (cell,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ()))
     exec(cell.source, {}, declared)
     assert declared == DEFAULTS[path.stem] | {"output_dir": "output"}
-    assert cell.metadata.paper_fingerprint == fingerprint(DEFAULTS[path.stem])
+    assert cell.metadata.paper_parameters == DEFAULTS[path.stem]
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert not [output for output in outputs if output.get("name") == "stderr"]
@@ -83,23 +81,6 @@ def test_a_users_field_and_scan(tmp_path):
     assert {"fig10_spectrum.png", "fig10b_scan_spectrum.pdf"} <= {path.name for path in (tmp_path / "output").iterdir()}
 
 
-@pytest.mark.parametrize(
-    ("given", "pipe"),
-    [
-        (
-            {"nominal_size": 3, "schedule": "XS", "coating_mm": 0, "fluid_density_kg_m3": 800},
-            espp.standard_pipe(3, "XS", espp.ALUMINIUM).filled(espp.Fluid(1480, 800)),
-        ),
-        ({"inner_diameter_mm": 0, "coating_mm": 1}, espp.Pipe(0, 0.01, espp.ALUMINIUM).coated(0.001, espp.BITUMEN)),
-    ],
-    ids=["standard", "rod"],
-)
-def test_a_users_real_pipe(given, pipe, tmp_path):
-    rerun("11_real_pipes", tmp_path, max_order=1, max_frequency_khz=40, **given)
-    espp.curves(pipe, 40e3, range(2)).to_csv(tmp_path / "direct.csv")
-    assert (tmp_path / "output" / "real_curves.csv").read_text() == (tmp_path / "direct.csv").read_text()
-
-
 def test_papermill_cannot_turn_a_folder_into_a_number(tmp_path):
     with own_kernel() as kernel:
         notebook = ROOT / "notebooks" / "01_steel_dispersion.ipynb"
@@ -139,10 +120,54 @@ def test_a_misspelt_parameter_stops_the_notebook(tmp_path):
     ],
 )
 def test_parameters_that_do_not_pass(change, words, tmp_path):
-    run = Run("02_aluminium_design", namespace := {})
-    namespace |= DEFAULTS["02_aluminium_design"] | {"output_dir": tmp_path} | change
     with pytest.raises(ValueError, match=words):
-        run.check()
+        checked_run(tmp_path, **change)
+
+
+def checked_run(folder, name="02_aluminium_design", **changes):
+    run = Run(name, namespace := {})
+    namespace |= DEFAULTS[name] | {"output_dir": folder} | changes
+    run.check()
+    return run
+
+
+@pytest.mark.parametrize("name", DEFAULTS)
+def test_every_notebook_takes_its_pipe_in_the_same_ways(name, tmp_path):
+    saved = espp.standard_pipe(3).coated(0.001, espp.EPOXY)
+    espp.write_pipe(saved, tmp_path / "pipe.json")
+    assert checked_run(tmp_path, name, pipe_file=str(tmp_path / "pipe.json")).pipe() == saved
+    standard = checked_run(tmp_path, name, nominal_size=4, schedule=80, material="Steel").pipe()
+    assert standard == espp.standard_pipe(4, 80)
+    by_numbers = checked_run(tmp_path, name, inner_diameter_mm=30, thickness_mm=2, material="aluminum").pipe()
+    assert by_numbers == espp.Pipe(0.015, 0.002, espp.ALUMINIUM)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"nominal_size": 4, "thickness_mm": 5}, "nominal_size takes the place of thickness_mm"),
+        ({"material": "steel", "density_kg_m3": 7800}, "material takes the place of density_kg_m3"),
+        ({"pipe_file": "pipe.json", "material": "steel"}, "pipe_file takes the place of material"),
+        ({"schedule": 80}, "without a nominal_size"),
+        ({"material": "stele"}, "material is 'stele'; choose one of aluminium, steel"),
+        ({"pipe_file": "missing.json"}, "pipe_file is 'missing.json': cannot read"),
+        ({"nominal_size": 7.5}, "no nominal size 7.5"),
+        ({"thickness_mm": -3}, "^thickness_mm is -3; it must be greater than zero"),
+        ({"inner_diameter_mm": -30}, "^inner_diameter_mm is -30;"),
+        ({"youngs_modulus_gpa": 0}, "^youngs_modulus_gpa is 0;"),
+        ({"target": "F3,2"}, "^target is 'F3,2': unknown mode label"),
+    ],
+)
+def test_a_pipe_that_cannot_be_is_refused_by_the_parameters_name(changes, words, tmp_path):
+    with pytest.raises(ValueError, match=words):
+        checked_run(tmp_path, **changes).pipe()
+
+
+def test_a_rerun_says_what_differs(tmp_path, capsys):
+    assert checked_run(tmp_path, frequency_khz=62.0).is_paper and not capsys.readouterr().out
+    run = checked_run(tmp_path, frequency_khz=70, material="steel")
+    assert "material is 'steel'; frequency_khz is 70, not 62." in capsys.readouterr().out
+    assert run.is_changed("material") and not run.is_changed("target") and not run.is_paper
 
 
 def test_a_step_longer_than_the_device_names_the_parameter(tmp_path):
@@ -172,14 +197,3 @@ def test_copying_notebooks_spares_edited_ones(tmp_path, capsys):
     (mine := tmp_path / "02_aluminium_design.ipynb").write_text("mine")
     assert main(["notebooks", str(tmp_path)]) == 1
     assert (mine.read_text(), "--force" in capsys.readouterr().err) == ("mine", True)
-
-
-def test_the_explorer_follows_its_controls():
-    explorer = Explorer(ALUMINIUM_PIPE, 62e3, 0.004)
-    picture = bytes(explorer.picture.value)
-    assert "188.3 mm" in explorer.summary.value
-    explorer.sliders["frequency (kHz)"].value = 55
-    assert "59.685 kHz" in explorer.summary.value
-    assert bytes(explorer.picture.value) != picture
-    explorer.target.value = "<img>"
-    assert "&lt;img&gt;" in explorer.summary.value

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import ast
 import difflib
-import hashlib
 import json
 import math
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import Any, Self
 
 import psutil
 
+from ..waves.labels import parse_label
 from . import bundle
 
 # Plausible sizes by the end of a name, wide enough for real pipes and narrow enough to catch another unit.
@@ -39,12 +40,6 @@ _RANGES = {
 }
 
 
-def fingerprint(values: Mapping[str, Any]) -> str:
-    """A short digest of some parameters, in which 62 and 62.0 are the same."""
-    plain = {name: float(value) if isinstance(value, Real) else value for name, value in values.items()}
-    return hashlib.sha256(json.dumps(plain, sort_keys=True, default=repr).encode()).hexdigest()[:12]
-
-
 def _literal(node: ast.expr) -> Any:
     """Ellipsis stands for a value that has to be computed."""
     try:
@@ -58,8 +53,8 @@ class Declaration:
     """What the `parameters` cell of one of the project's notebooks says."""
 
     defaults: dict[str, Any]
-    paper: str
-    """The `fingerprint` of the paper's values. It is in the cell's metadata, so editing the cell leaves it alone."""
+    paper: dict[str, Any]
+    """The paper's values. They are in the cell's metadata, so editing the cell leaves them alone."""
 
     @classmethod
     def read(cls, path: Path) -> Self | None:
@@ -70,7 +65,7 @@ class Declaration:
             lines = [line for line in ast.parse("".join(cell["source"])).body if isinstance(line, ast.Assign)]
             defaults = {ast.unparse(line.targets[0]): _literal(line.value) for line in lines}
             defaults.pop("output_dir", None)
-            return cls(defaults, cell["metadata"].get("paper_fingerprint", ""))
+            return cls(defaults, cell["metadata"].get("paper_parameters", defaults))
         return None
 
 
@@ -90,11 +85,32 @@ def as_typed(name: str, value: Any) -> Any:
     return value
 
 
+@contextmanager
+def naming(values: Mapping[str, Any], **parameters: str) -> Iterator[None]:
+    """Reword the library's errors so that they name a notebook's parameter, and not the argument that it became."""
+    try:
+        yield
+    except ValueError as error:
+        message = str(error)
+        mentions = [found for argument in parameters if (found := re.search(rf"\b{argument}\b", message))]
+        if not mentions:
+            raise
+        argument = min(mentions, key=lambda found: found.start())[0]
+        parameter = parameters[argument]
+        stated = f"{parameter} is {values[parameter]!r}"
+        # Most of the library's errors begin by stating the value, which is in SI.
+        reworded, count = re.subn(rf"^(\w+ )?{argument} is [^;,]+", lambda _: stated, message)
+        raise type(error)(reworded if count else f"{stated}: {message}") from None
+
+
 def _checked(name: str, value: Any, default: Any) -> Any:
     span = next((span for ending, span in _RANGES.items() if name.endswith(ending)), None)
     if isinstance(default, str) and not span:
         if not isinstance(value := as_typed(name, value), str | dict if name.endswith("_options") else str):
             raise ValueError(f"{name} is {value!r}; it must be text")
+        if name in ("incident", "target"):
+            with naming({name: value}, label=name):
+                parse_label(value)
     elif (span or isinstance(default, Real)) and (value is not None or default is not None):
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise ValueError(f"{name} is {value!r}; it must be a plain number, in the unit that its name gives")

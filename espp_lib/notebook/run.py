@@ -8,13 +8,14 @@ import os
 import platform
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from IPython.core.getipython import get_ipython
 from IPython.display import display
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -24,15 +25,16 @@ from .._support import checks, files
 from .._support.tables import Paragraph
 from ..fields.field import Field, FieldWarning
 from ..fields.io import read_field, write_field
-from ..materials import ALUMINIUM, STEEL, TUNGSTEN, Material
+from ..materials import Solid
 from ..pipe import Pipe
 from ..plots import style
 from ..waves.dispersion import Curve
-from . import claims, parameters
+from . import claims, parameters, pipes
 
 # A folder that holds this file takes results for the paper's parameters only.
 PAPER_ONLY = ".paper-only"
 _PACKAGES = ("numpy", "scipy", "matplotlib", "cmcrameri", "scikit-fem")
+_show_warning_as_usual = warnings.showwarning
 
 
 def _plain(value: Any) -> Any:
@@ -46,23 +48,60 @@ def _plain(value: Any) -> Any:
 
 
 class Run:
-    """Make it before the `parameters` cell, and call `check` after it."""
+    """One run of a notebook: it checks the parameters, says what is found, and saves the figures and numbers.
+
+    Make it before the `parameters` cell, and call `check` after that cell.
+
+    Parameters
+    ----------
+    notebook : str
+        The notebook's name, such as "02_aluminium_design".
+    namespace : dict
+        The notebook's variables, from `globals()`.
+
+    Attributes
+    ----------
+    parameters : dict
+        The checked parameters by name, once `check` has run.
+    is_paper : bool
+        Whether all of them have the paper's values.
+    folder : Path
+        Where the results go: the parameter `output_dir`.
+    """
 
     def __init__(self, notebook: str, namespace: dict[str, Any]) -> None:
-        self.notebook, self._namespace = notebook, namespace
+        self.notebook = notebook
+        self._namespace = namespace
         self._before: set[str] | None = set(namespace)
         self._new_names: set[str] = set()
         self._numbers: dict[str, Any] = {}
         self._claims: dict[str, claims.Claim] = {}
+        self._changed: dict[str, Any] = {}
         # Every report shows its warnings in its own table.
         warnings.simplefilter("ignore", FieldWarning)
+        if get_ipython():
+            warnings.showwarning = self._show_warning
+
+    def _show_warning(self, message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        """The library's own warnings are meant for the reader, who has no use for a file's name and a line of code."""
+        if category.__module__.startswith("espp_lib"):
+            self.remark(f"{message}.")
+        else:
+            _show_warning_as_usual(message, category, *where, **more)
 
     def check(self, own: Iterable[str] = ()) -> None:
-        """Refuse unknown parameters and implausible values. `own` names any that you have added to the cell."""
+        """Refuse unknown, implausible or conflicting parameters, and say which differ from the paper's.
+
+        Parameters
+        ----------
+        own : iterable of str
+            The names of any parameters that you have added to the cell.
+        """
         # Only the first call can tell parameters from the variables of later cells.
         if self._before is not None:
             fresh = {name for name in set(self._namespace) - self._before if not name.startswith("_")}
-            self._new_names, self._before = {name for name in fresh if self._namespace[name] is not self}, None
+            self._new_names = {name for name in fresh if self._namespace[name] is not self}
+            self._before = None
         present = self._new_names & set(self._namespace)
         try:
             self.parameters = parameters.checked(self.notebook, self._namespace, present, set(own))
@@ -70,8 +109,29 @@ class Run:
             # Once named, a misspelt parameter must not stop the notebook again after it has been put right.
             self._new_names &= set(parameters.DEFAULTS.get(self.notebook, self._new_names))
         self._namespace.update({name: value for name, value in self.parameters.items() if name in self._namespace})
+        self._compare_with_paper()
+        self._choose_folder()
+        self._numbers.clear()
+        self._claims.clear()
+        style.use()
+
+    def _compare_with_paper(self) -> None:
         declared = parameters.DECLARED.get(self.notebook)
-        self.is_paper = declared is not None and parameters.fingerprint(self.parameters) == declared.paper
+        paper = declared.paper if declared else {}
+        self._changed = {name: paper[name] for name, now in self.parameters.items() if paper.get(name, now) != now}
+        self.is_paper = declared is not None and not self._changed and self.parameters.keys() == paper.keys()
+        pipes.refuse_conflicts(self.parameters, self._changed)
+        if self._changed:
+            changes = (
+                f"{name} is {self.parameters[name]!r}" + ("" if was in (None, "") else f", not {was!r}")
+                for name, was in self._changed.items()
+            )
+            self.say(
+                f"This run differs from the paper's case, or from our defaults where the paper has none: "
+                f"{'; '.join(changes)}. A paragraph that is marked as that case does not describe this run."
+            )
+
+    def _choose_folder(self) -> None:
         folder = parameters.as_typed("output_dir", self._namespace["output_dir"])
         if not isinstance(folder, str | os.PathLike):
             self.say(f"output_dir arrived as a number, so the folder is {folder}. Give it as text to keep every digit.")
@@ -79,22 +139,57 @@ class Run:
         if not self.is_paper and (self.folder / PAPER_ONLY).exists():
             raise ValueError("output_dir holds the figures for the paper's parameters; choose another for these")
         self.folder.mkdir(parents=True, exist_ok=True)
-        self._numbers, self._claims = {}, {}
-        style.use()
 
-    def material(self, prefix: str = "") -> Material:
-        """From the three parameters with this prefix; a built-in material keeps its name."""
-        modulus, ratio, density = (
-            self.parameters[prefix + name] for name in ("youngs_modulus_gpa", "poisson_ratio", "density_kg_m3")
-        )
-        given = Material(1e9 * modulus, ratio, density)
-        return next((known for known in (ALUMINIUM, STEEL, TUNGSTEN) if known == given), given)
+    def is_changed(self, name: str) -> bool:
+        """Whether a parameter differs from the value that the notebook came with.
+
+        Parameters
+        ----------
+        name : str
+            The parameter's name.
+
+        Returns
+        -------
+        bool
+            True if this run has another value.
+        """
+        return name in self._changed
+
+    def material(self, prefix: str = "") -> Solid:
+        """The material that the parameters name, or whose three constants they give.
+
+        Parameters
+        ----------
+        prefix : str
+            What those parameters' names begin with, such as "join_". The pipe's own have none.
+
+        Returns
+        -------
+        Material or Orthotropic
+            The solid. One whose constants are those of a built-in material gets its name.
+        """
+        if not prefix and self.parameters.get("pipe_file"):
+            return self.pipe().bare.material
+        return pipes.material_from(self.parameters, prefix)
 
     def pipe(self) -> Pipe:
-        return Pipe(self.parameters["inner_diameter_mm"] / 2e3, self.parameters["thickness_mm"] / 1e3, self.material())
+        """The pipe that the parameters give: by numbers, by a standard size and a material's name, or from a file.
+
+        Returns
+        -------
+        Pipe
+            The pipe. One from a `pipe_file` keeps its coatings, its fluid and its surroundings.
+        """
+        return pipes.pipe_from(self.parameters)
 
     def base_length(self) -> float:
-        """What one step leaves of the device's length, in m."""
+        """The length of a spiral device's base: `device_length_mm`, less the rise of one step.
+
+        Returns
+        -------
+        float
+            The length in m.
+        """
         length, steps = self.parameters["device_length_mm"], checks.integer("steps", self.parameters["steps"], 1)
         rise = abs(self.parameters["step_height_mm"]) / steps
         if length < rise:
@@ -106,7 +201,20 @@ class Run:
 
     @staticmethod
     def read(file: str | os.PathLike[str], options: str | Mapping[str, Any]) -> Field:
-        """`read_field`, with its keywords as a dict or as JSON text."""
+        """Read a field with the keywords of `read_field` that a parameter holds.
+
+        Parameters
+        ----------
+        file : str or Path
+            The file to read.
+        options : str or dict
+            The keywords, as a dict or as JSON text. It may be empty.
+
+        Returns
+        -------
+        Field
+            What `read_field` gives.
+        """
         try:
             keywords = json.loads(options or "{}") if isinstance(options, str) else options
         except json.JSONDecodeError as error:
@@ -115,12 +223,56 @@ class Run:
 
     @staticmethod
     def say(text: str) -> None:
-        """A paragraph with computed numbers in it. It is shown as typed, never as markup."""
+        """Show a paragraph that states what this run has found.
+
+        Parameters
+        ----------
+        text : str
+            The sentences. They are shown as typed, never as markup.
+        """
         display(Paragraph(text))
+
+    def remark(self, text: str) -> None:
+        """Show a caution about a result that makes no practical sense, or that should not be relied on.
+
+        Parameters
+        ----------
+        text : str
+            Whole sentences that say what is amiss, and what to change.
+        """
+        self.say(f"Caution: {text}")
+
+    def naming(self, **arguments: str) -> AbstractContextManager[None]:
+        """Make the errors of a `with` block name this notebook's parameters, and not the library's arguments.
+
+        Parameters
+        ----------
+        **arguments : str
+            The parameter from which each argument comes, as in `thickness="spiral_thickness_mm"`.
+
+        Returns
+        -------
+        context manager
+            For the `with` statement.
+        """
+        return parameters.naming(self.parameters, **arguments)
 
     @contextmanager
     def optional(self, part: str) -> Iterator[None]:
-        """For a part that some parameters rule out: the notebook says why, and goes on. The paper's never do."""
+        """Let a notebook say why, and go on, if its parameters rule out the work in a `with` block.
+
+        With the paper's parameters the error is raised all the same.
+
+        Parameters
+        ----------
+        part : str
+            What the block computes, to follow the words "There is no".
+
+        Yields
+        ------
+        None
+            The block runs here.
+        """
         try:
             yield
         except ValueError as reason:
@@ -129,21 +281,61 @@ class Run:
             self.say(f"There is no {part}: {reason}.")
 
     def save(self, figure: Figure, name: str) -> None:
-        """As PNG and PDF. The layout of the first is kept, since finding it takes as long as the drawing."""
+        """Write a figure into the output folder, as PNG and as PDF.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure
+            The figure.
+        name : str
+            The files' name, without a suffix.
+        """
         style.write(figure, self.folder / f"{name}.png")
+        # The first layout is kept, since finding it takes as long as the drawing.
         figure.set_layout_engine("none")
         style.write(figure, self.folder / f"{name}.pdf")
 
     def save_field(self, field: Field, name: str) -> Path:
+        """Write a field into the output folder.
+
+        Parameters
+        ----------
+        field : Field
+            The field.
+        name : str
+            The file's name, whose suffix chooses the format as in `write_field`.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+        """
         write_field(field, self.folder / name)
         return self.folder / name
 
     def save_columns(self, name: str, **columns: ArrayLike) -> None:
-        """A CSV file with these headings; the columns broadcast against each other."""
+        """Write arrays into the output folder as the columns of a CSV file.
+
+        Parameters
+        ----------
+        name : str
+            The file's name, without a suffix.
+        **columns : array_like
+            The values under each heading. They broadcast against each other.
+        """
         data = (column.ravel().tolist() for column in np.broadcast_arrays(*map(np.asarray, columns.values())))
         files.write_csv(self.folder / f"{name}.csv", list(columns), zip(*data, strict=True))
 
     def save_curves(self, name: str, curves: Sequence[Curve]) -> None:
+        """Write dispersion curves into the output folder as a CSV file, with one row for each point.
+
+        Parameters
+        ----------
+        name : str
+            The file's name, without a suffix.
+        curves : sequence of Curve
+            The curves.
+        """
         self.save_columns(
             name,
             mode=[curve.label for curve in curves for _ in curve.frequency],
@@ -154,18 +346,38 @@ class Run:
         )
 
     def record(self, **numbers: Any) -> None:
-        """Key numbers for the notebook's JSON file."""
+        """Keep key numbers for the JSON file that `finish` writes.
+
+        Parameters
+        ----------
+        **numbers : float, array or dict
+            The values, under names that end in their unit.
+        """
         self._numbers |= numbers
 
     def claim(
         self, where: str, states: str, computed: str, holds: bool, yes: str = "agrees", no: str = "differs"
     ) -> None:
-        """A row for the table of claims. It counts only when the parameters are the paper's."""
+        """Add a row to the table of the paper's claims. It counts only when the parameters are the paper's.
+
+        Parameters
+        ----------
+        where : str
+            The paper's figure, equation or section.
+        states : str
+            What the paper claims there.
+        computed : str
+            What we find.
+        holds : bool
+            Whether that bears the claim out.
+        yes, no : str
+            The verdict if it does, and if it does not.
+        """
         if self.is_paper:
             self._claims[states] = claims.Claim(where, states, computed, yes if holds else no)
 
     def finish(self) -> None:
-        """Write the JSON file, and show the claims."""
+        """Write the notebook's JSON file of parameters and results, and show its table of claims."""
         versions = {"python": platform.python_version(), "espp_lib": __version__} | {
             name: version(name) for name in _PACKAGES
         }

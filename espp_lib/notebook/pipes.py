@@ -1,0 +1,64 @@
+"""The ways in which every notebook takes its pipe: by numbers, by a size and a material's name, or from a file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from .. import materials
+from ..export.description import read_pipe
+from ..materials import Material, Solid
+from ..pipe import Pipe
+from ..waves import catalogue
+from .parameters import naming
+
+_SIZES = ("inner_diameter_mm", "thickness_mm")
+_CONSTANTS = ("youngs_modulus_gpa", "poisson_ratio", "density_kg_m3")
+# Each way of giving the pipe, and the parameters whose place it takes.
+_REPLACES = {
+    "pipe_file": ("nominal_size", "schedule", "material", *_SIZES, *_CONSTANTS),
+    "nominal_size": _SIZES,
+    "material": _CONSTANTS,
+}
+_SOLIDS = {
+    each.name.lower(): each
+    for each in (*vars(materials).values(), *vars(catalogue).values())
+    if isinstance(each, Solid)
+}
+
+
+def refuse_conflicts(given: Mapping[str, Any], changed: Collection[str]) -> None:
+    """Raise if two parameters describe the same thing. A number counts as given if it has been `changed`."""
+    for way, replaced in _REPLACES.items():
+        if given.get(way) and (both := [name for name in replaced if name in changed]):
+            raise ValueError(f"{way} takes the place of {' and '.join(both)}; give the pipe in one way only")
+    if given.get("schedule") and not given.get("nominal_size"):
+        raise ValueError("schedule has no effect without a nominal_size; give that too, in inches")
+
+
+def material_from(given: Mapping[str, Any], prefix: str) -> Solid:
+    """The solid that is named, or that has the three constants with this prefix. A built-in one keeps its name."""
+    if name := given.get(prefix + "material"):
+        spelt = " ".join(name.lower().replace("_", " ").replace("aluminum", "aluminium").split())
+        if spelt not in _SOLIDS:
+            raise ValueError(f"{prefix}material is {name!r}; choose one of {', '.join(_SOLIDS)}, or give its constants")
+        return _SOLIDS[spelt]
+    modulus, ratio, density = (prefix + name for name in _CONSTANTS)
+    with naming(given, youngs_modulus=modulus, poisson_ratio=ratio, density=density):
+        solid = Material(1e9 * given[modulus], given[ratio], given[density])
+    return next((known for known in _SOLIDS.values() if known == solid), solid)
+
+
+def pipe_from(given: Mapping[str, Any]) -> Pipe:
+    """The pipe that a notebook's parameters describe."""
+    if file := given.get("pipe_file"):
+        try:
+            return read_pipe(Path(file).expanduser())
+        except ValueError as error:
+            raise ValueError(f"pipe_file is {file!r}: {error}") from None
+    material = material_from(given, "")
+    if given.get("nominal_size"):
+        return catalogue.standard_pipe(given["nominal_size"], given.get("schedule") or 40, material)
+    with naming(given, inner_radius="inner_diameter_mm", thickness="thickness_mm"):
+        return Pipe(given["inner_diameter_mm"] / 2e3, given["thickness_mm"] / 1e3, material)
