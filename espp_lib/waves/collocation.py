@@ -2,6 +2,9 @@
 
 The unknowns are the potentials (phi, psi_r, psi_theta, psi_z) at N Chebyshev points. Inside this module lengths
 are in wall thicknesses and speeds in shear speeds, so c_s = 1 and c_p = kappa.
+
+`Collocation.matrices` is the appendix itself. `roots` solves its eigenproblem, `branches` keeps the roots that are
+modes, and `frequencies`, `modes` and `branch_curves` put those into the library's terms.
 """
 
 from __future__ import annotations
@@ -9,13 +12,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.linalg
 from numpy.polynomial import chebyshev
 
-from .._support.checks import Array, TooLargeError, integer
+from .._support.checks import Array, TooLargeError, finite, instance, integer, positive
 from .._support.machine import one_blas_thread
+from .._support.tables import Columns, Table, Tabular, fixed
 from ..materials import Orthotropic
 from ..pipe import Pipe
 from .displacement import rigid_motions
@@ -23,10 +28,19 @@ from .labels import Label, families
 from .mode import Mode
 from .wall import Wall
 
+if TYPE_CHECKING:
+    from .dispersion import Curve
+
 MAX_POINTS = 64
 # A root is a mode if it moves the wall, and the strain and kinetic energies of that motion agree.
 MOTION = 1e-5
 BALANCE = 1e-2
+# In units of c_s / (2 pi h), a frequency below this is zero but for round-off.
+_ZERO = 1e-16
+
+
+class _TooSlowError(ValueError):
+    """A mode is lost among the false roots at zero frequency."""
 
 
 def chebyshev_matrix(points: int) -> tuple[Array, Array]:
@@ -38,6 +52,7 @@ def chebyshev_matrix(points: int) -> tuple[Array, Array]:
 
 
 def _check_pipe(pipe: Pipe) -> None:
+    instance("pipe", pipe, Pipe)
     beyond = {
         "a fluid": pipe.fluid,
         "layers": pipe.coatings,
@@ -52,27 +67,68 @@ def _check_pipe(pipe: Pipe) -> None:
         )
 
 
-@dataclass(frozen=True)
-class Roots:
-    """The finite roots at one wavenumber, false ones included, in ascending order of modulus."""
+@dataclass(frozen=True, repr=False)
+class Roots(Tabular):
+    """The finite roots at one wavenumber, false ones included, in ascending order of modulus.
+
+    Parameters
+    ----------
+    frequencies : ndarray
+        The complex frequency of each root, in Hz.
+    imbalance : ndarray
+        |strain energy / kinetic energy - 1| of each root's displacement.
+    motion : ndarray
+        The size of each root's displacement, over that of its potentials times omega / c_s.
+    shapes : ndarray
+        The displacements on the nodes of `Collocation.wall`, of shape (roots, nodes, 3).
+    """
 
     frequencies: Array
-    """Complex, in Hz."""
     imbalance: Array
-    """|strain energy / kinetic energy - 1| of each root's displacement."""
     motion: Array
-    """The size of each root's displacement over that of its potentials times omega / c_s."""
     shapes: Array
-    """Displacements on the nodes of `Collocation.wall`, (roots, nodes, 3)."""
 
     @property
     def is_mode(self) -> Array:
+        """Whether each root is a true mode: one that moves the wall, with its two energies in balance."""
         return (self.imbalance < BALANCE) & (self.motion > MOTION)
+
+    def table(self) -> Table:
+        kinds = np.where(self.is_mode, "mode", "false")
+        rows = [(fixed(abs(f) / 1e3, 3), kind) for f, kind in zip(self.frequencies, kinds, strict=True)]
+        return Table("Roots of the collocation problem", ("frequency (kHz)", "kind"), rows)
+
+    def _columns(self) -> Columns:
+        tests = {"imbalance": self.imbalance, "motion": self.motion, "is_mode": self.is_mode}
+        return {"frequency_hz": self.frequencies, **tests}
 
 
 @dataclass(frozen=True)
 class Collocation:
-    """Appendix A for one pipe and order m on N = `points` points. `as_printed` keeps the misprint in S11."""
+    """The paper's spectral collocation method, its Appendix A, for one pipe and one circumferential order.
+
+    Four potentials are sampled at N Chebyshev points across the wall, which turns their wave equations and the free
+    surfaces into the eigenproblem P-hat u = -omega^2 Q-hat u. Passing `method="potentials"` to `modes`, `frequencies`
+    or `curves` uses this class, and chooses N.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        An empty pipe of one isotropic, undamped material, with free surfaces.
+    m : int
+        The circumferential order.
+    points : int
+        N, from 5 to 64. About a dozen are enough for the paper's pipes.
+    as_printed : bool
+        Whether to keep the manuscript's misprint in the block S11.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> problem = espp.Collocation(espp.Pipe(0.020, 0.010, espp.ALUMINIUM), m=3, points=14)
+    >>> (problem.frequencies(wavenumber=0.0, count=2) / 1e3).round(2).tolist()
+    [25.27, 59.68]
+    """
 
     pipe: Pipe
     m: int
@@ -81,6 +137,7 @@ class Collocation:
 
     def __post_init__(self) -> None:
         _check_pipe(self.pipe)
+        integer("m", self.m)
         if integer("points", self.points, 5) > MAX_POINTS:
             raise TooLargeError(
                 f"method='potentials' would need {self.points} Chebyshev points, past its limit of {MAX_POINTS}; "
@@ -98,9 +155,20 @@ class Collocation:
         return self.pipe.material.shear_speed / (2 * math.pi * self.pipe.thickness)
 
     def matrices(self, wavenumber: float) -> tuple[Array, Array]:
-        """P-hat and Q-hat of P-hat u = -omega^2 Q-hat u, for a wavenumber in rad/m."""
+        """The two matrices of P-hat u = -omega^2 Q-hat u, with the boundary conditions in their rows.
+
+        Parameters
+        ----------
+        wavenumber : float
+            The axial wavenumber in rad/m.
+
+        Returns
+        -------
+        p_hat, q_hat : ndarray
+            Each is 4N by 4N, with lengths in wall thicknesses and speeds in shear speeds.
+        """
         R, D1, I = self._grid  # noqa: E741
-        m, k, N = self.m, wavenumber * self.pipe.thickness, self.points
+        m, k, N = self.m, finite("wavenumber", wavenumber) * self.pipe.thickness, self.points
         kappa = self.pipe.material.longitudinal_speed / self.pipe.material.shear_speed
         D2, R2, RD1, Z = D1 @ D1, R @ R, R @ D1, 0 * I
 
@@ -124,7 +192,20 @@ class Collocation:
         return P, Q
 
     def displacement(self, wavenumber: float, potentials: Array) -> Array:
-        """u = grad Phi + curl Psi for each column of `potentials`, as (columns, points, 3)."""
+        """The displacement u = grad Phi + curl Psi at the Chebyshev points.
+
+        Parameters
+        ----------
+        wavenumber : float
+            The axial wavenumber in rad/m.
+        potentials : ndarray
+            Columns of 4N values: those of phi, psi_r, psi_theta and psi_z in turn.
+
+        Returns
+        -------
+        ndarray
+            (u_r, u_theta, u_z), of shape (columns, N, 3).
+        """
         R, D1, _ = self._grid
         m, k = self.m, wavenumber * self.pipe.thickness
         phi, psi_r, psi_theta, psi_z = np.split(potentials, 4)
@@ -157,32 +238,55 @@ class Collocation:
         Potentials can be non-zero while the displacement vanishes. Four such roots lie at zero frequency, and more,
         with Psi a pure gradient, above the first thickness-shear resonance. What is left of their displacement is
         noise, which does not balance strain against kinetic energy as a mode does.
+
+        Parameters
+        ----------
+        wavenumber : float
+            The axial wavenumber in rad/m.
+
+        Returns
+        -------
+        Roots
+            All 4N - 8 finite roots. Its `is_mode` tells the true ones from the false.
         """
         P, Q = self.matrices(wavenumber)
         # Rows of unit size keep the boundary conditions from drowning in the second derivatives.
         scale = 1 / np.linalg.norm(P, axis=1, keepdims=True)
         squares, potentials = scipy.linalg.eig(P * scale, -Q * scale)
         # The eight boundary rows carry no mass, and give the eight infinite roots.
-        finite = np.argsort(abs(squares))[:-8]
-        frequencies = np.sqrt(squares[finite]) * self._hertz
-        shapes = self._to_wall @ self.displacement(wavenumber, potentials[:, finite])
+        kept = np.argsort(abs(squares))[:-8]
+        frequencies = np.sqrt(squares[kept]) * self._hertz
+        shapes = self._to_wall @ self.displacement(wavenumber, potentials[:, kept])
+        modulus = np.maximum(abs(frequencies), _ZERO * self._hertz)
         claimed = (2 * math.pi * frequencies) ** 2
-        imbalance = abs(self._energies(wavenumber, shapes)[0] - claimed) / np.maximum(abs(claimed), 1e-300)
-        size = np.linalg.norm(potentials[:, finite], axis=0) * np.maximum(abs(frequencies) / self._hertz, 1e-300)
+        imbalance = abs(self._energies(wavenumber, shapes)[0] - claimed) / (2 * math.pi * modulus) ** 2
+        size = np.linalg.norm(potentials[:, kept], axis=0) * modulus / self._hertz
         return Roots(frequencies, imbalance, np.linalg.norm(shapes, axis=(1, 2)) / size, shapes)
 
     def branches(self, wavenumber: float) -> tuple[Array, Array]:
-        """Frequencies in Hz and shapes of the true roots, ascending; at k = 0 without the rigid motions.
+        """The roots that are true modes, by rising frequency. At k = 0 the rigid motions are left out.
 
         Round-off in a slow root grows as it nears the false ones, up to 1e-4. Each frequency is therefore taken
         from the energy balance of its own displacement, which squares that error.
+
+        Parameters
+        ----------
+        wavenumber : float
+            The axial wavenumber in rad/m.
+
+        Returns
+        -------
+        frequencies : ndarray
+            In Hz.
+        shapes : ndarray
+            The displacements on the nodes of `wall`, of shape (modes, nodes, 3).
         """
         roots = self.roots(wavenumber)
         keep, size = roots.is_mode, abs(roots.frequencies) / self._hertz
         if wavenumber == 0:
             keep &= size > 1e-3 * (self.pipe.thickness / self.pipe.outer_radius) ** 2
         elif np.count_nonzero(~keep & (size < 1)) > 4:
-            raise ValueError(
+            raise _TooSlowError(
                 f"at m = {self.m} and k = {wavenumber:g} rad/m a mode is too slow for method='potentials' to tell it "
                 "from the four false roots at zero frequency; use a larger wavenumber or the default method"
             )
@@ -190,6 +294,21 @@ class Collocation:
         return np.sort(found), roots.shapes[keep][np.argsort(found)]
 
     def frequencies(self, wavenumber: float, count: int) -> Array:
+        """The lowest frequencies at one wavenumber, with a zero for each rigid motion at k = 0.
+
+        Parameters
+        ----------
+        wavenumber : float
+            The axial wavenumber in rad/m.
+        count : int
+            How many to give.
+
+        Returns
+        -------
+        ndarray
+            The frequencies in Hz, ascending.
+        """
+        count = integer("count", count, 1)
         rigid = sum(rigid_motions(family, self.m) for family in families(self.m)) if wavenumber == 0 else 0
         found = np.r_[np.zeros(rigid), self.branches(wavenumber)[0]]
         if len(found) < count:
@@ -197,7 +316,19 @@ class Collocation:
         return np.asarray(found[:count])
 
     def modes(self, frequency: float) -> list[Mode]:
-        """Every propagating mode with k > 0. P-hat is quadratic in k, so a pencil of twice its size gives all k."""
+        """Every propagating mode with k > 0. P-hat is quadratic in k, so a pencil of twice its size gives all k.
+
+        Parameters
+        ----------
+        frequency : float
+            The frequency in Hz.
+
+        Returns
+        -------
+        list of Mode
+            The modes, each scaled to carry 1 W.
+        """
+        frequency = positive("frequency", frequency, "Hz")
         unit = 1 / self.pipe.thickness
         (minus, _), (P0, Q), (plus, _) = (self.matrices(k) for k in (-unit, 0.0, unit))
         P1, P2, A = (plus - minus) / 2, (plus + minus) / 2 - P0, P0 + (frequency / self._hertz) ** 2 * Q
@@ -219,10 +350,14 @@ class Collocation:
                 return None
             speed = self._energies(k, shapes[[index]])[1][0] / (2 * math.pi * frequency)
             k -= 2 * math.pi * (frequencies[index] - frequency) / speed
+        return Mode.normalised(self.pipe, self._labels(k, shapes)[index], frequency, k, speed, self.wall, shapes[index])
+
+    def _labels(self, wavenumber: float, shapes: Array) -> list[Label]:
+        """Name what `branches` gives: each by its family, and by its rank in that family."""
         twisting = np.linalg.norm(shapes[..., 1], axis=1) > 0.5 * np.linalg.norm(shapes, axis=(1, 2))
-        kinds = np.where(twisting, "T", "L") if self.m == 0 else np.full(len(shapes), "F")
-        label = Label(str(kinds[index]), self.m, int(np.count_nonzero(kinds[: index + 1] == kinds[index])))
-        return Mode.normalised(self.pipe, label, frequency, k, speed, self.wall, shapes[index])
+        kinds = np.where(twisting, "T", "L").tolist() if self.m == 0 else ["F"] * len(shapes)
+        left_out = rigid_motions(families(self.m)[0], self.m) if wavenumber == 0 else 0
+        return [Label(kind, self.m, left_out + kinds[: index + 1].count(kind)) for index, kind in enumerate(kinds)]
 
 
 def points_for(pipe: Pipe, m: int, wavenumber: float) -> int:
@@ -233,3 +368,28 @@ def points_for(pipe: Pipe, m: int, wavenumber: float) -> int:
     for_bore = (23 + 2.5 * abs(m)) / math.acosh(centre)
     phase = math.hypot(wavenumber, m / pipe.outer_radius) * pipe.thickness
     return math.ceil(max(for_bore + 4, 8 + 2.5 * math.sqrt(phase) + 0.5 * phase))
+
+
+def branch_curves(pipe: Pipe, m: int, wavenumbers: Array, max_frequency: float) -> list[Curve]:
+    """The dispersion curves of order m that come below `max_frequency` (Hz), as the paper draws its Figs. 5 and 7.
+
+    The few smallest wavenumbers, at which a mode is lost among the false roots, are left out of the curves.
+    """
+    # `dispersion` imports this module.
+    from .dispersion import Curve, shear_wavenumber
+
+    largest = abs(wavenumbers).max()
+    problem = Collocation(pipe, m, points_for(pipe, m, max(largest, shear_wavenumber(pipe, max_frequency))))
+    points: dict[Label, list[tuple[float, float, float]]] = {}
+    for k in wavenumbers.tolist():
+        try:
+            frequencies, shapes = problem.branches(k)
+        except _TooSlowError:
+            if abs(k) > 0.1 * largest:
+                raise
+            continue
+        speeds = problem._energies(k, shapes)[1] / (2 * math.pi * frequencies)
+        for label, frequency, speed in zip(problem._labels(k, shapes), frequencies, speeds, strict=True):
+            points.setdefault(label, []).append((k, frequency, speed))
+    curves = (Curve(str(label), *np.transpose(points[label])) for label in sorted(points))
+    return [curve for curve in curves if curve.frequency.min() <= max_frequency]
