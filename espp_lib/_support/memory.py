@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,18 +13,38 @@ from .checks import TooLargeError
 from .machine import workers
 
 _BYTES_PER_PROCESS = 3e9
-# A container's limit and its statistics, under control groups of version 2 and of version 1.
-_CONTAINER_FILES = (("memory.max", "memory.stat"), ("memory/memory.limit_in_bytes", "memory/memory.stat"))
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+
+
+def _left_by_control_groups() -> Iterator[float]:
+    """What each limit leaves, from this process's own control group up to the top.
+
+    A container sets its limit at the top of what it shows. Slurm and systemd set theirs on a group further down.
+    """
+    try:
+        lines = _OWN_GROUPS.read_text().splitlines()
+    except OSError:
+        return
+    for line in lines:
+        _, controllers, group = line.split(":", 2)
+        if not controllers:  # Version 2 has one tree for all controllers.
+            top, limit_file, in_use = _GROUPS, "memory.max", "anon"
+        elif "memory" in controllers.split(","):
+            top, limit_file, in_use = _GROUPS / "memory", "memory.limit_in_bytes", "total_rss"
+        else:
+            continue
+        own = Path(group.lstrip("/"))
+        for folder in (top / each for each in (own, *own.parents)):
+            # A group may be hidden from a container, and one without a limit says "max".
+            with suppress(OSError, ValueError):
+                statistics = dict(row.split() for row in (folder / "memory.stat").read_text().splitlines())
+                yield float((folder / limit_file).read_text()) - float(statistics.get(in_use, 0))
 
 
 def free_memory() -> float:
-    """The bytes that this process can still take: the least that the machine, its container and `ulimit` leave."""
-    free = [float(psutil.virtual_memory().available)]
-    for names in _CONTAINER_FILES:
-        with suppress(OSError, ValueError):
-            limit, statistics = (Path("/sys/fs/cgroup", name).read_text() for name in names)
-            used = dict(line.split() for line in statistics.splitlines())
-            free.append(float(limit) - float(used.get("anon") or used.get("total_rss", 0)))
+    """The bytes that this process can still take: the least that the machine, its control groups and `ulimit` leave."""
+    free = [float(psutil.virtual_memory().available), *_left_by_control_groups()]
     if sys.platform == "linux":
         process = psutil.Process()
         if (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
@@ -37,6 +58,7 @@ def processes() -> int:
 
 
 def require_memory(needed: float, what: str, advice: str) -> None:
+    """Refuse `what` before it starts, with this `advice`, if it needs more bytes than are free."""
     if needed > (free := free_memory()):
         raise TooLargeError(
             f"{what} needs about {needed / 1e9:.2g} GB of memory, past the limit of the {free / 1e9:.2g} GB that are "
