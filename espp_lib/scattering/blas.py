@@ -9,8 +9,10 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
+import scipy
 from scipy.linalg import cython_blas, cython_lapack
 
 from .._support.checks import Array
@@ -26,9 +28,33 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 )
 
 
+def _capsule(name: str) -> object:
+    return (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name]
+
+
+def integer_type(signature: str) -> Any:
+    """The C type of the integers that SciPy's BLAS takes, from the signature of its `dgemm`.
+
+    SciPy can be built with integers of 32 bits or of 64, and the wrong width would corrupt memory.
+    """
+    rows = signature.split(",")[2].strip(" *")
+    if rows == "int":
+        return ctypes.c_int
+    if rows.endswith("int64_t"):
+        return ctypes.c_int64
+    if rows.endswith("blas_int"):
+        # This name stands for either width, and SciPy's record of its build says which.
+        blas = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
+        return ctypes.c_int64 if blas["cython blas ilp64"] else ctypes.c_int
+    raise RuntimeError(f"this SciPy's BLAS takes integers of the unknown type {rows!r}; install SciPy from PyPI")
+
+
+_Integer = integer_type(_capsule_name(_capsule("dgemm")).decode())
+
+
 @cache
 def _routine(name: str) -> Callable[..., None]:
-    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name]
+    capsule = _capsule(name)
     return ctypes.CFUNCTYPE(None)(_capsule_pointer(capsule, _capsule_name(capsule)))
 
 
@@ -41,11 +67,11 @@ def _call(name: str, like: Array, *arguments: bytes | int | float | Array) -> No
             passed.append(ctypes.c_void_p(value.ctypes.data))
             if value.ndim == 2:
                 assert value.dtype == like.dtype
-                passed.append(ctypes.byref(ctypes.c_int(max(value.strides[1] // value.itemsize, len(value)))))
+                passed.append(ctypes.byref(_Integer(max(value.strides[1] // value.itemsize, len(value)))))
         elif isinstance(value, float):
             passed.append(np.array(value, like.dtype).tobytes())
         else:
-            passed.append(value if isinstance(value, bytes) else ctypes.byref(ctypes.c_int(value)))
+            passed.append(value if isinstance(value, bytes) else ctypes.byref(_Integer(value)))
     _routine(_PREFIXES[like.dtype.char] + name)(*passed)
 
 
@@ -55,8 +81,8 @@ def factorise_symmetric(a: Array, conjugate: bool) -> tuple[Array, Array, Array]
     L has a unit diagonal, and is left below that of a. D is tridiagonal, with blocks of one or two rows. Returns the
     order, D's diagonal, and the entries below that.
     """
-    size, info = len(a), np.zeros(1, np.intc)
-    swaps, work = np.empty(size, np.intc), np.empty(_PANEL * size, a.dtype)
+    size, info = len(a), np.zeros(1, _Integer)
+    swaps, work = np.empty(size, _Integer), np.empty(_PANEL * size, a.dtype)
     _call("hetrf" if conjugate else "sytrf", a, b"L", size, a, swaps, work, len(work), info)
     order, below = np.arange(size), np.zeros(size, a.dtype)
     if (swaps != order + 1).any():
@@ -72,7 +98,7 @@ def factorise_symmetric(a: Array, conjugate: bool) -> tuple[Array, Array, Array]
 def _invert(a: Array) -> None:
     """By halves: the inverse of [[p, 0], [q, r]] is [[p^-1, 0], [-r^-1 q p^-1, r^-1]]."""
     if len(a) <= _SMALL_TRIANGLE:
-        return _call("trtri", a, b"L", b"U", len(a), a, np.zeros(1, np.intc))
+        return _call("trtri", a, b"L", b"U", len(a), a, np.zeros(1, _Integer))
     half = len(a) // 2
     p, q, r = a[:half, :half], a[half:, :half], a[half:, half:]
     _invert(p)
