@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import os
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from itertools import repeat
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
@@ -27,7 +27,9 @@ _MOST_THREADS = 8
 
 _this_thread = threading.local()
 _lock = threading.Lock()
-_users_settings: list[list[int]] = []
+# A setting is a BLAS library, and the thread for which it holds, or None if it holds for all.
+_calls: Counter[tuple[Any, int | None]] = Counter()
+_users_counts: dict[tuple[Any, int | None], int] = {}
 
 
 @cache
@@ -51,36 +53,50 @@ def _blas_libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-def _set_blas_threads(counts: Iterable[int]) -> None:
-    for library, count in zip(_blas_libraries(), counts, strict=False):
-        library.set_num_threads(count)
-        # Since threadpoolctl 3.8, the thread that sets a limit keeps all others from changing it until it lets go.
-        if hasattr(library, "clear_controlling_thread"):
-            library.clear_controlling_thread()
+def _is_set_for_each_thread(library: Any) -> bool:
+    """MKL, and an OpenBLAS that is built on OpenMP, keep a limit for each thread. The others have one for all."""
+    if library.internal_api == "openblas":
+        return bool(library.threading_layer == "openmp")
+    return bool(library.internal_api == "mkl")
+
+
+def _set_threads(library: Any, count: int) -> None:
+    library.set_num_threads(count)
+    # The thread that sets OpenBLAS's limit keeps all others from changing it, until it lets go.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Also a decorator. Calls may nest or overlap: the user's setting comes back when the last of them ends."""
+    """Also a decorator. Calls may nest or overlap: each setting comes back when the last call under it ends."""
+    thread = threading.get_ident()
+    settings = [(library, thread if _is_set_for_each_thread(library) else None) for library in _blas_libraries()]
     with _lock:
-        _users_settings.append([] if _users_settings else [library.num_threads for library in _blas_libraries()])
-        if _users_settings[-1]:
-            _set_blas_threads(repeat(1))
+        for setting in settings:
+            if not _calls[setting]:
+                _users_counts[setting] = setting[0].num_threads
+                _set_threads(setting[0], 1)
+            _calls[setting] += 1
     try:
         yield
     finally:
         with _lock:
-            _set_blas_threads(_users_settings.pop())
+            for setting in settings:
+                _calls[setting] -= 1
+                if not _calls[setting]:
+                    del _calls[setting]
+                    _set_threads(setting[0], _users_counts.pop(setting))
 
 
 def _start_worker() -> None:
     _this_thread.is_worker = True
-    # A BLAS that is built on OpenMP has a setting for each thread.
-    with _lock:
-        _set_blas_threads(repeat(1))
+    for library in filter(_is_set_for_each_thread, _blas_libraries()):
+        _set_threads(library, 1)
 
 
 def in_worker() -> bool:
+    """Whether this thread is one of those that `share` has started."""
     return hasattr(_this_thread, "is_worker")
 
 
