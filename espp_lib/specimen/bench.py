@@ -17,12 +17,12 @@ from .._support.machine import one_blas_thread, share
 from .._support.tables import Table, Tabular
 from ..devices.layout import Device
 from ..pipe import Pipe
+from ..scattering.network import Networks, remembered
 from ..scattering.resolution import Accuracy, check_solvable, gap_for, setting
 from ..scattering.solve import checked_frequencies, mesh_bands
 from ..scattering.transient import Transient, signal_spectrum, training_set
 from ..waves.dispersion import shear_wavenumber
 from .joined import Joined, Side
-from .network import Networks, remembered
 from .response import Response, Responses
 from .sources import Band, Cap, EndPressure, Source, check_fit, drives
 

@@ -13,11 +13,11 @@ from .._support.checks import Array
 from .._support.machine import one_blas_thread
 from ..devices.layout import Device
 from ..measures.pulses import Pulse
+from ..scattering.network import Network, Networks, remembered
 from ..scattering.resolution import Accuracy, mesh_frequency, setting
 from ..scattering.solve import Incident, checked_frequencies
 from ..waves.labels import parse_label
 from ..waves.mode import Mode
-from .network import Network, Networks, remembered
 
 Waves = dict[str, tuple[Mode, complex]]
 """Modes that all go one way, by name, with their amplitudes at one plane."""

@@ -14,9 +14,9 @@ import numpy as np
 
 from .._support.checks import Array
 from .._support.machine import one_blas_thread
+from ..scattering.network import Network
 from ..scattering.solution import Piece, Solution, Train
 from .closures import Closure, Inside, closure
-from .network import Network
 from .sources import Source, drives
 
 # A wave that decays by more nepers than this on its way to a closure is taken never to come back.

@@ -15,11 +15,11 @@ from .._support.checks import Array
 from .._support.machine import share
 from .._support.progress import progress_bar
 from ..devices.layout import Device
-from ..scattering.ends import Ends
-from ..scattering.model import Model
-from ..scattering.radiation import Radiation
-from ..scattering.reduced import Problem, Reduced, slow_waves
-from ..scattering.resolution import Accuracy
+from .ends import Ends
+from .model import Model
+from .radiation import Radiation
+from .reduced import Problem, Reduced, slow_waves
+from .resolution import Accuracy
 
 # Waves that decay this many times faster than those that are learnt still have a place in the matrix.
 _KEPT = 3
