@@ -12,7 +12,7 @@ from ..waves.wall import Wall, gauss
 from .model import Model
 from .radiation import Radiation
 
-Source = tuple[int, int, int]
+Arrival = tuple[int, int, int]
 """An arriving wave: (end, index of the order, index of the outgoing wave whose mirror image it is)."""
 
 # The pipe's waves get this many degrees more than the mesh, so that their phases hold over many metres.
@@ -97,7 +97,7 @@ class Ends:
                 columns = (ring.fourier.conj().T * factors) @ impedance
                 block[:, node * line : (node + 1) * line] -= columns.reshape(-1, line)
 
-    def arriving(self, radiation: Radiation, sources: list[Source]) -> tuple[Array, Array]:
+    def arriving(self, radiation: Radiation, sources: list[Arrival]) -> tuple[Array, Array]:
         """The displacement of each source at unit amplitude, and the traction that lets it in."""
         end, order, index = np.transpose(sources)
         shape = (2, *radiation.displacements.shape[:2], len(sources))
@@ -107,6 +107,6 @@ class Ends:
         # The impedance treats all motion on the ring as outgoing, so take back what it makes of the source.
         return displacement, traction - radiation.impedance @ displacement
 
-    def amplitudes(self, radiation: Radiation, sources: list[Source], coefficients: Array) -> Array:
+    def amplitudes(self, radiation: Radiation, sources: list[Arrival], coefficients: Array) -> Array:
         """The outgoing waves (2, orders, waves, sources), from the displacement that each source gives on the ends."""
         return np.asarray(np.linalg.solve(radiation.displacements, coefficients - self.arriving(radiation, sources)[0]))

@@ -13,7 +13,7 @@ from .._support.products import as_complex, as_real
 from .._support.progress import Advance
 from . import frontal
 from .elimination import Dense, Symmetry
-from .ends import Ends, Source
+from .ends import Arrival, Ends
 from .model import Model
 from .radiation import Radiation
 
@@ -50,10 +50,10 @@ class Factorised:
     def _joined(self, columns: Array) -> Array:
         return as_complex(columns) if self._is_real else columns.astype(complex)
 
-    def _forces(self, sources: list[Source]) -> Array:
+    def _forces(self, sources: list[Arrival]) -> Array:
         return self.ends.forces(self.ends.arriving(self.radiation, sources)[1])
 
-    def responses(self, sources: list[Source]) -> Array:
+    def responses(self, sources: list[Arrival]) -> Array:
         """The unknowns for each source at unit amplitude, in columns, to the precision of the factors."""
         return self._joined(self._inner.extend(self._split(self._rings.solve(self._forces(sources)))))
 
@@ -76,7 +76,7 @@ class Factorised:
         residual[-self.ends.size :] += forces + self.ends.forces(self.radiation.impedance @ self.ends.coefficients(x))
         return np.asarray(residual)
 
-    def refined(self, sources: list[Source], converged: float = _CONVERGED) -> Array:
+    def refined(self, sources: list[Arrival], converged: float = _CONVERGED) -> Array:
         """`responses`, until their relative error is under `converged`."""
         x, forces, before = self.responses(sources), self._forces(sources), 1.0
         while self._single:

@@ -18,7 +18,7 @@ from .._support.machine import share
 from .._support.memory import require_memory
 from .._support.products import times
 from .._support.progress import Advance
-from .ends import Ends, Source
+from .ends import Arrival, Ends
 from .factorised import Factorised
 from .radiation import Radiation
 from .solution import Solution
@@ -38,11 +38,11 @@ class Problem:
     """The `sources` whose responses are wanted at one frequency, and how much that frequency matters, up to 1."""
 
     radiation: Radiation
-    sources: list[Source]
+    sources: list[Arrival]
     weight: float = 1.0
 
 
-def slow_waves(radiation: Radiation, decay: float) -> list[Source]:
+def slow_waves(radiation: Radiation, decay: float) -> list[Arrival]:
     """The waves from both ends that propagate, or decay by less than `decay` (Np/m). There is always one."""
     rates = np.where(radiation.is_mode, 0, radiation.wavenumbers.imag)
     # The margin keeps round-off from parting a wave from its conjugate, which decays as fast.
@@ -117,17 +117,17 @@ class Reduced:
         """V^H f, for the forces that these tractions put on the rings."""
         return times(self.basis[-self.ends.size :].conj().T, self.ends.forces(tractions))
 
-    def _system(self, radiation: Radiation, sources: list[Source]) -> tuple[Array, Array]:
+    def _system(self, radiation: Radiation, sources: list[Arrival]) -> tuple[Array, Array]:
         outer = self._projected(radiation.impedance @ self.on_ends)
         loads = self._projected(self.ends.arriving(radiation, sources)[1])
         return self.stiffness - radiation.omega**2 * self.mass - outer, loads
 
-    def solve(self, radiation: Radiation, sources: list[Source]) -> tuple[Array, Array]:
+    def solve(self, radiation: Radiation, sources: list[Arrival]) -> tuple[Array, Array]:
         """The weights w for each source, in columns, and the outgoing amplitudes (2, orders, waves, sources)."""
         weights = np.linalg.solve(*self._system(radiation, sources))
         return weights, self.ends.amplitudes(radiation, sources, self.on_ends @ weights)
 
-    def solution(self, radiation: Radiation, source: Source, size: complex = 1) -> Solution:
+    def solution(self, radiation: Radiation, source: Arrival, size: complex = 1) -> Solution:
         """In an endless pipe, for one wave of this amplitude on the mesh's end."""
         weights, leaving = self.solve(radiation, [source])
         return Solution.answering(self.ends, radiation, source, self.basis, weights[:, 0], leaving[..., 0], size)

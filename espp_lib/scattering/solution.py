@@ -16,7 +16,7 @@ from .._support.machine import one_blas_thread, share
 from .._support.products import times
 from ..waves.mode import MIRROR_Z, profiles
 from ..waves.wall import Wall
-from .ends import Ends, Source
+from .ends import Arrival, Ends
 from .radiation import Radiation
 
 # Under z -> -z, the shear stresses with one index z change sign.
@@ -142,7 +142,7 @@ class Solution:
         cls,
         ends: Ends,
         radiation: Radiation,
-        source: Source,
+        source: Arrival,
         basis: Array,
         weights: Array,
         leaving: Array,
@@ -152,6 +152,10 @@ class Solution:
         arriving = np.zeros_like(leaving)
         arriving[source] = size
         return cls.endless(ends, radiation, basis, size * weights, size * leaving, arriving)
+
+    @property
+    def is_damped(self) -> bool:
+        return self.ends.model.is_damped
 
     @one_blas_thread()
     def absorbed_in_mesh(self) -> float:

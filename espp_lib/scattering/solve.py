@@ -16,7 +16,7 @@ from ..devices.layout import Device
 from ..waves.dispersion import cutoff, mode
 from ..waves.labels import Label, parse_label
 from ..waves.likeness import warn_if_outside_wall
-from .ends import Ends, Source
+from .ends import Arrival, Ends
 from .factorised import Factorised, work
 from .model import Model
 from .radiation import Radiation
@@ -46,7 +46,7 @@ class Incident:
             warn_if_outside_wall(mode(device.pipe, frequency, label, backward=backward))
         return cls(parse_label(label), SIDES.index(side), backward)
 
-    def source(self, radiation: Radiation) -> Source:
+    def source(self, radiation: Radiation) -> Arrival:
         for order, modes in enumerate(radiation.modes):
             for index, wave in enumerate(modes):
                 if wave.label == str(self.label) and wave.is_backward == self.backward:
