@@ -20,6 +20,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ._support import checks
 from .materials import ALUMINIUM, STEEL, Material
 from .phase_plate import step_height
 from .pipe import Pipe
@@ -82,30 +83,48 @@ def cap_for(pipe: Pipe, overhang: float = 1.0) -> Cap:
     """
     from .specimen.sources import Cap, PiezoDisc
 
+    checks.instance("pipe", pipe, Pipe)
+    checks.not_negative("overhang", overhang)
     scale = pipe.outer_radius / ALUMINIUM_PIPE.outer_radius
     return Cap((1 + overhang) * pipe.outer_radius, 0.010 * scale, piezo=PiezoDisc(0.0175 * scale, 0.012 * scale))
 
 
-def specimen(device: Device, length: float = 0.9) -> Specimen:
+class _Unasked(float):
+    """A default length, as against the same number from a caller."""
+
+
+_PAPERS_LENGTH = _Unasked(0.9)
+
+
+def specimen(device: Device, length: float = _PAPERS_LENGTH) -> Specimen:
     """The paper's capped pipe with a free far end, round a device.
 
-    The paper does not say where its device is, so we start it a third of the way from the cap.
+    The paper does not say where its device is, so we start it a third of the way from the cap. A device that takes
+    up more than half of the pipe has two thirds of the plain pipe before it.
 
     Parameters
     ----------
     device : Device
         The part in the pipe.
     length : float
-        The whole pipe's length in m.
+        The whole pipe's length in m, which must be more than the device's. If it is not given, it is the paper's 0.9 m,
+        or twice the device's length if that is more.
 
     Returns
     -------
     Specimen
         The rig, for `drive` or `drive_pulse`.
     """
+    from .devices import Device
     from .specimen.bench import Specimen
 
-    length = max(length, 2 * device.length)
+    checks.instance("device", device, Device)
+    if isinstance(length, _Unasked):
+        length = max(length, 2 * device.length)
+    if (plain := checks.positive("length", length, "m") - device.length) <= 0:
+        raise ValueError(f"length is {length:g} m; the pipe must be longer than its device's {device.length:g} m")
+    if plain < device.length:
+        return Specimen(device, cap_for(device.pipe), 2 * plain / 3, plain / 3)
     return Specimen(device, cap_for(device.pipe), length / 3, 2 * length / 3 - device.length)
 
 
@@ -134,6 +153,7 @@ def designed_join(
     """
     from .devices import join
 
-    insert = Pipe(pipe.inner_radius, pipe.wall_thickness, material, fluid=pipe.fluid)
+    checks.instance("pipe", pipe, Pipe)
+    insert = Pipe(pipe.inner_radius, pipe.wall_thickness, material, fluid=pipe.fluid, surroundings=pipe.surroundings)
     height = step_height(mode(insert, frequency, incident), mode(pipe, frequency, target))
     return join(pipe, material, height, base_length, abs(parse_label(target).m - parse_label(incident).m))

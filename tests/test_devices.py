@@ -5,6 +5,7 @@ import pytest
 from helpers import THICK
 
 import espp_lib as espp
+from espp_lib import paper
 from espp_lib.devices.triangulation import triangulate
 
 THETA, Z = np.random.default_rng(0).uniform([[-7], [-0.05]], [[7], [0.5]], (2, 4000))
@@ -68,3 +69,30 @@ def test_the_sheet_follows_every_edge(seed):
 def test_errors_name_the_cause(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_device_cannot_be_changed_from_outside():
+    sizes = {"depth": 0.001}
+    device = espp.Device(paper.ALUMINIUM_PIPE, (), 1, 0.1, dimensions=sizes)
+    sizes["depth"] = 1.0
+    with pytest.raises(ValueError, match="read-only"):
+        device.radii *= 1e3
+    assert (device.radii.tolist(), device.dimensions) == ([0.02, 0.03], {"depth": 0.001})
+
+
+def test_a_spirals_table_says_what_its_step_height_is():
+    assert "all 3 steps together. Each rises 63.33 mm" in repr(paper.NOTCH.table())
+    assert paper.NOTCH.to_dataframe().loc[0, ["step_height_m", "steps"]].tolist() == [0.19, 3]
+
+
+@pytest.mark.parametrize("device_length", [0.1, 0.45, 0.5, 0.8])
+def test_the_papers_specimen_is_as_long_as_it_is_asked_to_be(device_length):
+    bench = paper.specimen(espp.plain(paper.ALUMINIUM_PIPE, device_length), 0.9)
+    assert bench.before + device_length + bench.after == pytest.approx(0.9)
+
+
+def test_a_specimen_grows_round_a_long_device_only_if_no_length_is_asked_for():
+    long = espp.plain(paper.ALUMINIUM_PIPE, 1.2)
+    with pytest.raises(ValueError, match="length is 0.9 m; the pipe must be longer"):
+        paper.specimen(long, 0.9)
+    assert (paper.specimen(long).before, paper.specimen(long).after) == pytest.approx((0.8, 0.4))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.checks import Array
-from .._support.tables import Table, Tabular
+from .._support.tables import Columns, Table, Tabular
 from ..materials import Solid
 from ..pipe import Pipe
 
@@ -25,9 +25,17 @@ MAX_SYMMETRY = 360
 
 @dataclass(frozen=True)
 class Region:
-    """`material` (None for empty space) between two radii in m, over a polygon of (theta, z) on the unrolled pipe.
+    """A part of a device in which another material, or empty space, takes the place of what was there.
 
-    theta is in radians and is not wrapped, so a helical band is one long parallelogram.
+    Parameters
+    ----------
+    inner_radius, outer_radius : float
+        The radii in m between which it lies. They may reach past the pipe's wall.
+    material : Material, Orthotropic or None
+        What fills it. None stands for empty space.
+    outline : sequence of (theta, z)
+        The corners of a simple polygon on the unrolled pipe, in rad and m. The angle is not wrapped, so a helical
+        band is one long parallelogram.
     """
 
     inner_radius: float
@@ -51,7 +59,20 @@ class Region:
         object.__setattr__(self, "outline", tuple(map(tuple, distinct.tolist())))
 
     def covers(self, theta: Array, z: Array, sector: float) -> Array:
-        """Whether each point lies in the outline or in one of its copies, which are `sector` apart."""
+        """Whether points lie in the region's outline, or in one of its copies round the pipe.
+
+        Parameters
+        ----------
+        theta, z : ndarray
+            Angles in rad and axial positions in m, of one shape.
+        sector : float
+            The angle in rad from each copy to the next.
+
+        Returns
+        -------
+        ndarray of bool
+            One value for each point.
+        """
         polygon = shapely.Polygon(self.outline)
         shapely.prepare(polygon)
         low, _, high, _ = polygon.bounds
@@ -64,10 +85,24 @@ class Region:
 
 @dataclass(frozen=True)
 class Device(Tabular):
-    """An infinite pipe with regions that repeat `symmetry` times round it, over 0 < z < `length` (m).
+    """An infinite pipe with regions of other material, or of none, over 0 < z < `length`.
 
-    Where regions overlap, the later one wins. `name` and `dimensions` are for display: a dimension is a count if it
-    is an int, and a length in m otherwise.
+    `notch`, `groove`, `slot` and the other shapes all return one of these. Build one yourself for any other shape.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The plain pipe on both sides.
+    regions : sequence of Region
+        What differs from the plain pipe. Where regions overlap, the later one wins.
+    symmetry : int
+        How many times the regions repeat round the pipe. The solver needs only one such sector.
+    length : float
+        The device's length in m.
+    name : str
+        What tables and figures call it.
+    dimensions : dict
+        Sizes for display only. Each is a count if it is an int, and a length in m otherwise.
     """
 
     pipe: Pipe
@@ -84,6 +119,7 @@ class Device(Tabular):
         object.__setattr__(self, "length", checks.positive("length", self.length, "m"))
         if not isinstance(self.name, str) or not isinstance(self.dimensions, dict):
             raise ValueError(f"name is {self.name!r} and dimensions is {self.dimensions!r}; give text and a dict")
+        object.__setattr__(self, "dimensions", dict(self.dimensions))
         for name, value in self.dimensions.items():
             checks.finite(f"the dimension {name}", value)
         if self.symmetry > MAX_SYMMETRY:
@@ -95,19 +131,29 @@ class Device(Tabular):
 
     @property
     def sector(self) -> float:
-        """The angle over which the device repeats."""
+        """The angle in rad over which the device repeats round the pipe."""
         return 2 * math.pi / self.symmetry
 
     @cached_property
     def radii(self) -> Array:
-        """Every radius at which the material can change."""
+        """Every radius at which the material can change, in m and ascending. The array is read-only."""
         every = np.sort([*self.pipe.radii, *(r for g in self.regions for r in (g.inner_radius, g.outer_radius))])
-        return np.asarray(every[np.diff(every, prepend=-np.inf) > 1e-9 * every[-1]])
+        return checks.read_only(np.asarray(every[np.diff(every, prepend=-np.inf) > 1e-9 * every[-1]]))
 
     def zones(self, theta: ArrayLike, z: ArrayLike) -> tuple[Array, list[Zone]]:
-        """What the wall is made of at each (theta, z): an index into a list of zones.
+        """What the wall is made of at each place on the unrolled pipe.
 
-        A zone lists the material between each pair of `radii`. Zone 0 is the plain pipe.
+        Parameters
+        ----------
+        theta, z : array_like
+            Angles in rad and axial positions in m, which broadcast against each other.
+
+        Returns
+        -------
+        index : ndarray of int
+            For each place, which of the zones lies there. Zone 0 is the plain pipe.
+        zones : list of tuple
+            Each zone's material between each pair of `radii`, with None for empty space.
         """
         _, theta, z = checks.coordinates(0.0, theta, z)
         middles = (self.radii[1:] + self.radii[:-1]) / 2
@@ -129,24 +175,64 @@ class Device(Tabular):
         return np.searchsorted(used, index), [zones[i] for i in used]
 
     def damped(self, loss_factor: float) -> Self:
-        """With this loss factor in the pipe and in every region."""
+        """The same device with one loss factor in its pipe and in every region.
+
+        Parameters
+        ----------
+        loss_factor : float
+            The factor eta by which every modulus becomes (1 - i eta) times itself.
+
+        Returns
+        -------
+        Device
+            A new device.
+        """
         regions = (
             replace(g, material=g.material and replace(g.material, loss_factor=loss_factor)) for g in self.regions
         )
         return replace(self, pipe=self.pipe.damped(loss_factor), regions=tuple(regions))
 
     def turned(self) -> Self:
-        """The same part fitted the other way round: a half turn about the x axis, which keeps a helix's hand."""
+        """The same part fitted the other way round: a half turn about the x axis, which keeps a helix's handedness.
+
+        Returns
+        -------
+        Device
+            A new device over the same stretch of z.
+        """
         regions = (replace(g, outline=tuple((-theta, self.length - z) for theta, z in g.outline)) for g in self.regions)
         return replace(self, regions=tuple(regions), name=f"turned {self.name}", dimensions={})
 
     def material_at(self, r: float, theta: float, z: float) -> Solid | None:
+        """The material at one point.
+
+        Parameters
+        ----------
+        r, theta, z : float
+            The point's cylindrical coordinates, in m and rad.
+
+        Returns
+        -------
+        Material, Orthotropic or None
+            The solid there, or None if there is none.
+        """
         index, zones = self.zones(theta, z)
         layer = int(np.searchsorted(self.radii, checks.finite("r", r))) - 1
         return zones[int(index)][layer] if 0 <= layer < len(self.radii) - 1 else None
 
     def outer_surface(self, theta: ArrayLike, z: ArrayLike) -> Array:
-        """The radius of the outermost material at each (theta, z): where a vibrometer's beam lands."""
+        """The radius of the outermost material, which is where a vibrometer's beam lands.
+
+        Parameters
+        ----------
+        theta, z : array_like
+            Angles in rad and axial positions in m, which broadcast against each other.
+
+        Returns
+        -------
+        ndarray
+            The radius in m at each place, or NaN where the wall is cut through.
+        """
         index, zones = self.zones(theta, z)
         tops = [max((r for r, m in zip(self.radii[1:], zone, strict=True) if m), default=np.nan) for zone in zones]
         return np.asarray(np.array(tops)[index])
@@ -159,12 +245,34 @@ class Device(Tabular):
         return shapely.union_all([shapely.Polygon(corners + (shift, 0)) for shift in shifts], grid_size=1e-9)
 
     def footprint(self, region: Region) -> list[shapely.Polygon]:
-        """The areas that a region covers on the sheet 0 <= theta <= 2 pi."""
+        """The areas that a region and its copies cover on the unrolled pipe, for 0 <= theta <= 2 pi.
+
+        Parameters
+        ----------
+        region : Region
+            One of the device's regions.
+
+        Returns
+        -------
+        list of shapely.Polygon
+            Polygons of (theta, z), in rad and m.
+        """
         parts = shapely.get_parts(self._copies(region).intersection(shapely.box(0, -1, 2 * math.pi, self.length + 1)))
         return [part.simplify(1e-8) for part in parts if part.area > 1e-8 * self.length]
 
     def edges(self, region: Region) -> list[Array]:
-        """The lines, as rows of (theta, z), along which a region ends on that sheet."""
+        """The lines along which a region and its copies end on the unrolled pipe, for 0 <= theta <= 2 pi.
+
+        Parameters
+        ----------
+        region : Region
+            One of the device's regions.
+
+        Returns
+        -------
+        list of ndarray
+            Each line as rows of (theta, z), in rad and m.
+        """
         sheet = shapely.box(-1e-8, -1, 2 * math.pi - 1e-8, self.length + 1)
         lines = shapely.get_parts(self._copies(region).simplify(1e-8).boundary.intersection(sheet))
         merged = shapely.line_merge(shapely.MultiLineString([line for line in lines if line.length > 1e-7]))
@@ -181,4 +289,12 @@ class Device(Tabular):
             f"{self.name} in a pipe of {2e3 * self.pipe.inner_radius:g} mm bore "
             f"and {1e3 * self.pipe.wall_thickness:g} mm wall"
         )
-        return Table(title, ("dimension", "value"), rows)
+        notes = []
+        if (steps := self.dimensions.get("steps", 1)) > 1 and "step_height" in self.dimensions:
+            rise = abs(self.dimensions["step_height"]) / steps
+            notes.append(f"The step height is that of all {steps} steps together. Each rises {1e3 * rise:.2f} mm.")
+        return Table(title, ("dimension", "value"), rows, notes)
+
+    def _columns(self) -> Columns:
+        sizes = {**self.dimensions, "length": self.length}
+        return {"device": self.name} | {name if isinstance(v, int) else f"{name}_m": v for name, v in sizes.items()}

@@ -59,7 +59,38 @@ def _wall(pipe: Pipe, thickness: float) -> tuple[float, float]:
 
 
 def notch(pipe: Pipe, thickness: float, step_height: float, base_length: float, steps: int = 1) -> Device:
-    """A spiral part milled from the outside down to a wall of `thickness`."""
+    """The paper's milled device: a spiral part whose wall is cut back from the outside.
+
+    Its flat face is at z = 0, towards the source, and its spiral face is at the far end.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe that the device is part of.
+    thickness : float
+        The wall that is left in the spiral part, in m.
+    step_height : float
+        How far the spiral climbs along the pipe in one whole turn, in m: the height of all the steps together. It
+        is divided by `steps` here, so pass `espp.step_height(incident, target)` without its own `steps`. A negative
+        height gives the mirror image.
+    base_length : float
+        The length in m of the part before its spiral starts.
+    steps : int
+        The number of equal ramps into which the spiral is cut. Each rises by `step_height / steps`.
+
+    Returns
+    -------
+    Device
+        The notch, of length `base_length + abs(step_height) / steps`.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> pipe = espp.Pipe(0.020, 0.010, espp.ALUMINIUM)
+    >>> device = espp.notch(pipe, thickness=0.004, step_height=0.190, base_length=0.095, steps=3)
+    >>> round(device.length, 4)  # the base, and one step of a third of the height
+    0.1583
+    """
     thickness, wall = _wall(pipe, thickness)
     if thickness >= wall:
         raise ValueError(
@@ -70,7 +101,28 @@ def notch(pipe: Pipe, thickness: float, step_height: float, base_length: float, 
 
 
 def join(pipe: Pipe, material: Solid, step_height: float, base_length: float, steps: int = 1) -> Device:
-    """A spiral part of another material, bonded in through the whole wall."""
+    """A spiral part of another material, bonded in through the whole wall, as in the paper's Fig. 1.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe that the device is part of.
+    material : Material or Orthotropic
+        What the spiral part is made of.
+    step_height : float
+        How far the spiral climbs along the pipe in one whole turn, in m: the height of all the steps together. It
+        is divided by `steps` here, so pass `espp.step_height(incident, target)` without its own `steps`. A negative
+        height gives the mirror image.
+    base_length : float
+        The length in m of the part before its spiral starts.
+    steps : int
+        The number of equal ramps into which the spiral is cut. Each rises by `step_height / steps`.
+
+    Returns
+    -------
+    Device
+        The join, of length `base_length + abs(step_height) / steps`.
+    """
     checks.instance("pipe", pipe, Pipe)
     checks.instance("material", material, Solid)
     return _spiral("join", pipe, (pipe.inner_radius, pipe.outer_radius), material, step_height, base_length, steps)
@@ -79,7 +131,30 @@ def join(pipe: Pipe, material: Solid, step_height: float, base_length: float, st
 def collar(
     pipe: Pipe, thickness: float, material: Solid, step_height: float, base_length: float, steps: int = 1
 ) -> Device:
-    """A spiral sleeve bonded on the outside, which makes the whole wall `thickness`."""
+    """A spiral sleeve that is bonded on the outside of the pipe.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe that the device is part of.
+    thickness : float
+        The pipe's wall and the sleeve together, in m.
+    material : Material or Orthotropic
+        What the sleeve is made of.
+    step_height : float
+        How far the spiral climbs along the pipe in one whole turn, in m: the height of all the steps together. It
+        is divided by `steps` here, so pass `espp.step_height(incident, target)` without its own `steps`. A negative
+        height gives the mirror image.
+    base_length : float
+        The length in m of the part before its spiral starts.
+    steps : int
+        The number of equal ramps into which the spiral is cut. Each rises by `step_height / steps`.
+
+    Returns
+    -------
+    Device
+        The collar, of length `base_length + abs(step_height) / steps`.
+    """
     thickness, wall = _wall(pipe, thickness)
     checks.instance("material", material, Solid)
     if thickness <= wall:
@@ -166,11 +241,43 @@ def groove(
     width: ArrayLike = 0.5,
     taper: float = 0.0,
 ) -> Device:
-    """A helical groove, cut where 0 < z < length and frac(z / period - starts theta / 2 pi) < width.
+    """A shallow helical groove in the outside of the pipe, which converts one mode into another little by little.
 
-    `period` is the axial distance between neighbouring grooves. Negative `starts` gives the mirror image. Over the
-    distance `taper` from each end, the groove narrows to a point on its centre line. A list of periods gives one to
-    each of so many equal sections, and a list of widths gives those at evenly spaced places from end to end.
+    It is cut where 0 < z < length and frac(z / period - starts theta / 2 pi) < width. It converts best when the period
+    is near 2 pi / (k_i - k_f), with the wavenumbers of the incident and the target mode. See also `optimise`.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe that the device is part of.
+    depth : float
+        The depth of the cut, in m.
+    period : float or array_like
+        The axial distance in m from one turn to its neighbour. A list gives one period to each of so many equal
+        sections.
+    length : float
+        The length of the helix along the pipe, in m.
+    starts : int
+        How many helices run side by side, which is the change of order m that they make. A negative number gives
+        the mirror image.
+    width : float or array_like
+        The axial width as a fraction of the period. A list gives the widths at evenly spaced places from one end to
+        the other.
+    taper : float
+        The distance in m from each end over which the helix narrows to a point on its centre line.
+
+    Returns
+    -------
+    Device
+        The groove.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> pipe = espp.Pipe(0.020, 0.010, espp.ALUMINIUM)
+    >>> device = espp.groove(pipe, depth=0.00125, period=0.138, length=0.414, starts=3)
+    >>> device.symmetry
+    3
     """
     checks.instance("pipe", pipe, Pipe)
     if (depth := checks.positive("depth", depth, "m")) >= pipe.wall_thickness:
@@ -191,16 +298,44 @@ def rib(
     material: Solid | None = None,
     adhesive: Layer | None = None,
 ) -> Device:
-    """A helical rib with the outline of a `groove`, bonded on so that nothing is cut.
+    """A helical rib with the outline of a `groove`, bonded on the outside so that nothing is cut.
 
-    It is of the pipe's own material unless one is given. A layer of `adhesive` lies under it, and adds to its height.
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe that the device is part of.
+    height : float
+        How far the rib stands out, in m, without any adhesive.
+    period : float or array_like
+        The axial distance in m from one turn to its neighbour. A list gives one period to each of so many equal
+        sections.
+    length : float
+        The length of the helix along the pipe, in m.
+    starts : int
+        How many helices run side by side, which is the change of order m that they make. A negative number gives
+        the mirror image.
+    width : float or array_like
+        The axial width as a fraction of the period. A list gives the widths at evenly spaced places from one end to
+        the other.
+    taper : float
+        The distance in m from each end over which the helix narrows to a point on its centre line.
+    material : Material or Orthotropic, optional
+        What the rib is made of. By default it is the material of the pipe's main wall.
+    adhesive : Layer, optional
+        A layer that lies under the rib, and adds to its height.
+
+    Returns
+    -------
+    Device
+        The rib.
     """
     checks.instance("pipe", pipe, Pipe)
-    layers = [Layer(checks.positive("height", height, "m"), material or pipe.bare.material)]
+    layers = [Layer(checks.positive("height", height, "m"), pipe.bare.material if material is None else material)]
     dimensions = {"height": layers[0].thickness}
     if adhesive is not None:
         checks.instance("adhesive", adhesive, Layer)
-        layers, dimensions = [adhesive, *layers], dimensions | {"adhesive": adhesive.thickness}
+        layers.insert(0, adhesive)
+        dimensions["adhesive"] = adhesive.thickness
     helix, radii = Helix.checked(period, length, starts, width, taper), Pipe.layered(pipe.outer_radius, layers).radii
     regions = (
         Region(a, b, layer.material, helix.outline) for (a, b), layer in zip(pairwise(radii), layers, strict=True)
@@ -209,9 +344,25 @@ def rib(
 
 
 def slot(pipe: Pipe, axial_length: float, arc_length: float, depth: float) -> Device:
-    """A defect with radial sides, cut from the outside, centred on theta = 0. `arc_length` is on the outer surface.
+    """A defect with radial sides, cut from the outside and centred on theta = 0.
 
-    A long, narrow one is an axial crack, and a short, wide one a circumferential crack. `depth` may be the whole wall.
+    A long, narrow slot is an axial crack, a short, wide one a circumferential crack, and a broad one corrosion.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe that the device is part of.
+    axial_length : float
+        Its length along the pipe, in m.
+    arc_length : float
+        Its width round the pipe, in m on the outer surface. It may be the whole circumference.
+    depth : float
+        Its depth in m. It may be the whole wall.
+
+    Returns
+    -------
+    Device
+        The slot.
     """
     checks.instance("pipe", pipe, Pipe)
     names = ("axial_length", "arc_length", "depth")
@@ -239,12 +390,42 @@ def slot(pipe: Pipe, axial_length: float, arc_length: float, depth: float) -> De
 
 
 def plain(pipe: Pipe, length: float = 0.05) -> Device:
-    """The pipe itself, meshed over `length`."""
+    """A stretch of the pipe itself, for use where a device is needed and nothing should scatter.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe.
+    length : float
+        The length of the stretch, in m.
+
+    Returns
+    -------
+    Device
+        A device without regions.
+    """
     return Device(pipe, (), _AXISYMMETRIC, length, "plain pipe")
 
 
 def step(pipe: Pipe, thickness: float, length: float, material: Solid | None = None) -> Device:
-    """An axisymmetric stretch with a wall of `thickness`, made of `material` if one is given."""
+    """An axisymmetric stretch with another wall or material, such as a weld's cap or an even loss of metal.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe that the device is part of.
+    thickness : float
+        The whole wall in the stretch, in m, from the pipe's own bore.
+    length : float
+        The length of the stretch, in m.
+    material : Material or Orthotropic, optional
+        What the stretch is made of. By default the pipe's own layers are cut back, or the outermost one is grown.
+
+    Returns
+    -------
+    Device
+        The step.
+    """
     thickness, _ = _wall(pipe, thickness)
     length, sector = checks.positive("length", length, "m"), 2 * math.pi / _AXISYMMETRIC
     outline = ((0.0, 0.0), (sector, 0.0), (sector, length), (0.0, length))
