@@ -24,7 +24,13 @@ _KERNEL = "espp-own"
 
 @contextmanager
 def own_kernel() -> Iterator[dict[str, Any]]:
-    """Yield papermill's arguments for a kernel that runs this very Python, whatever other kernels are installed."""
+    """Offer a Jupyter kernel that runs this very Python, whatever other kernels are installed.
+
+    Yields
+    ------
+    dict
+        Keywords for `papermill.execute_notebook`, which hold for the length of the `with` block.
+    """
     from traitlets.config import Config
 
     before = dict(os.environ)
@@ -83,7 +89,17 @@ def _execute(path: Path, executed: Path, progress: bool) -> tuple[str, float, st
 
 
 def reproduce(out: Path, numbers: Sequence[str] = (), jobs: int | None = None) -> None:
-    """Run the notebooks with the paper's parameters, `jobs` at a time. The executed copies go to `out`/executed."""
+    """Run the notebooks with the paper's parameters, as `espp reproduce` does.
+
+    Parameters
+    ----------
+    out : Path
+        The folder for the figures. The executed notebooks go into `executed` under it.
+    numbers : sequence of str
+        The notebooks to run, as "01" or "1". By default, all of them.
+    jobs : int, optional
+        How many to run at a time. By default, one for each core, as far as the memory goes.
+    """
     from joblib import Parallel, delayed
 
     chosen = _chosen(numbers)
@@ -96,13 +112,26 @@ def reproduce(out: Path, numbers: Sequence[str] = (), jobs: int | None = None) -
     finished = Parallel(jobs, batch_size=1, return_as="generator_unordered")(work)
     for index, (name, seconds, failure) in enumerate(finished, 1):
         print(f"[{index}/{len(chosen)}] {name} {'failed after' if failure else 'done in'} {seconds:.0f} s", flush=True)
-        failures += [failure] * bool(failure)
+        if failure:
+            failures.append(failure)
     if failures:
         raise ValueError("\n".join(failures))
     print(f"The figures are in {out}, and the paper's claims in {write_claims(out)}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Carry out the `espp` command.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        The words after `espp`. By default, those of the command line.
+
+    Returns
+    -------
+    int
+        The exit status: 0 on success, and 1 after an error has been printed.
+    """
     parser = argparse.ArgumentParser(prog="espp", description="A companion to 'The Elastic Spiral Phase Pipe'.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)

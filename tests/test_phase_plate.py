@@ -43,7 +43,7 @@ def test_a_positive_order_has_left_handed_fronts():
 
 
 def test_equal_speeds_are_refused():
-    with pytest.raises(ValueError, match="equal phase speeds"):
+    with pytest.raises(ValueError, match="equal phase velocities"):
         espp.step_height(espp.mode(THICK, 62e3, "F(-3,2)"), espp.mode(THICK, 62e3, "F(3,2)"))
 
 

@@ -1,4 +1,9 @@
-"""What the notebooks share: checked parameters, saved outputs, and the paper's claims."""
+"""What the notebooks share: checked parameters, saved results, and the paper's claims.
+
+A notebook makes one `Run`. `parameters` checks the values in its parameters cell, and `pipes` makes a pipe of them.
+The `Run` then saves figures and numbers into the output folder, from whose JSON files `claims` gathers the table of
+the paper's claims. `bundle` finds the notebooks and their data, in a checkout or in a wheel.
+"""
 
 from __future__ import annotations
 

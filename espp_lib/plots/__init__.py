@@ -1,4 +1,13 @@
-"""Plot helpers. Each draws on the axes that it is given, and returns them."""
+"""Plot helpers, and the only part of the library that needs Matplotlib to load.
+
+Make the axes yourself, and pass them in with a result. A helper draws on them, labels them, and returns them.
+
+- `curves` draws dispersion curves, `powers` where the power goes, and `signals` a signal against time.
+- `fields` draws sections, unrolled surfaces and spectra, and `on_pipe` paints a wave on the pipe itself.
+- `geometry` draws devices, and `style` holds the colours and type sizes that all of them share.
+
+The other modules lay out whole figures, for the `plot` methods of results.
+"""
 
 from __future__ import annotations
 

@@ -50,23 +50,44 @@ _FIXED = {"figure.constrained_layout.use": False}
 
 
 def use() -> None:
+    """Make the project's colours and type sizes Matplotlib's defaults, for the rest of this program."""
     matplotlib.rcParams.update(_SETTINGS)
 
 
 def context() -> AbstractContextManager[None]:
-    """For figures whose layout is fixed, and that must not depend on the user's settings."""
+    """The project's style for one `with` block, for a figure that must not depend on the user's settings.
+
+    Returns
+    -------
+    context manager
+        Inside it, a figure's layout is fixed and not constrained.
+    """
     context: AbstractContextManager[None] = matplotlib.style.context(["default", _SETTINGS | _FIXED])
     return context
 
 
 def letter(axes: Iterable[Axes]) -> None:
-    """Mark panels (a), (b) and so on."""
+    """Mark the panels of a figure with (a), (b) and so on.
+
+    Parameters
+    ----------
+    axes : iterable of Axes
+        The panels, in the order of their letters.
+    """
     for panel, name in zip(axes, ascii_lowercase, strict=False):
         panel.set_title(f"({name})", loc="left", weight="bold")
 
 
 def write(figure: Figure, path: PathLike) -> None:
-    """Save without a date, so that the same figure gives the same file."""
+    """Save a figure without a date, so that the same figure gives the same file.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure.
+    path : str or Path
+        The file, whose suffix chooses the format.
+    """
     metadata = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(Path(path).suffix.lower())
     with replacing(path) as scratch:
         figure.savefig(scratch, metadata=metadata)

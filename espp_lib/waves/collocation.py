@@ -55,6 +55,7 @@ def _check_pipe(pipe: Pipe) -> None:
     instance("pipe", pipe, Pipe)
     beyond = {
         "a fluid": pipe.fluid,
+        "surroundings": pipe.surroundings,
         "layers": pipe.coatings,
         "a solid rod": pipe.inner_radius == 0,
         "damping": pipe.is_damped,
