@@ -1,15 +1,22 @@
 """Pipes, reference tables and made-up fields that several test files use."""
 
+import ast
 import csv
+import io
 import json
+import warnings
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
+import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import papermill
 
 import espp_lib as espp
 from espp_lib.cli import own_kernel
+from espp_lib.notebook import Run
 from espp_lib.paper import ALUMINIUM_PIPE as THICK
 
 ROOT = Path(__file__).parents[1]
@@ -31,6 +38,33 @@ def rerun(notebook, folder, **parameters):
     outputs = [output for cell in done.cells for output in cell.get("outputs", ())]
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
     return json.loads((folder / "output" / f"{source.stem}.json").read_text())
+
+
+def run_here(notebook, folder, **parameters):
+    """Run a notebook's code in this process, which is far quicker than `rerun`. Returns its results and its text.
+
+    Each figure is drawn once and small. It must raise no numerical warning.
+    """
+    source = ROOT / "notebooks" / f"{notebook}.ipynb" if isinstance(notebook, str) else notebook
+    plt.switch_backend("agg")
+    names, text = {"__name__": "__main__"}, io.StringIO()
+    with (
+        chdir(folder),
+        redirect_stdout(text),
+        plt.rc_context(),
+        warnings.catch_warnings(record=True, action="always") as warned,
+        mock.patch.object(Run, "save", lambda _, figure, name: figure.savefig(io.BytesIO(), dpi=30)),
+    ):
+        for cell in (cell for cell in nbformat.read(source, 4).cells if cell.cell_type == "code"):
+            *statements, last = ast.parse(cell.source).body
+            exec(compile(ast.Module(statements, []), source.name, "exec"), names)
+            with mock.patch("sys.displayhook", lambda value: value is None or print(repr(value))):
+                exec(compile(ast.Interactive([last]), source.name, "single"), names)
+            if "parameters" in cell.metadata.get("tags", ()):
+                names |= parameters
+            plt.close("all")
+    assert not [str(each.message) for each in warned if issubclass(each.category, RuntimeWarning)]
+    return json.loads((folder / "output" / f"{source.stem}.json").read_text()), text.getvalue()
 
 
 def shown(folder):

@@ -27,7 +27,8 @@ def arguments(function):
 
 
 def is_ours(thing):
-    return (inspect.isclass(thing) or inspect.isroutine(thing)) and (thing.__module__ or "").startswith("espp_lib")
+    module = getattr(thing, "__module__", None) or ""
+    return (inspect.isclass(thing) or inspect.isroutine(thing)) and module.startswith("espp_lib")
 
 
 def members(kind):

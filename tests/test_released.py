@@ -7,7 +7,7 @@ import pickle
 import shutil
 
 import pytest
-from helpers import ROOT, rerun
+from helpers import ROOT, rerun, run_here
 from interface import RELEASED, arguments, members
 
 import espp_lib as espp
@@ -18,6 +18,8 @@ from espp_lib.notebook.parameters import DEFAULTS, Declaration
 NOTEBOOKS = sorted(RELEASED.glob("notebooks_*/*.ipynb"))
 # The slow notebooks run with parameters that make them quicker, and still take them through every cell.
 QUICKER = {
+    "02_aluminium_design": {"heights": 1},
+    "03_angular_profiles": {"accuracy": "coarse"},
     "07_mode_conversion": {"accuracy": "coarse"},
     "08_time_domain": {"accuracy": "coarse"},
     "09_design_your_own": {"max_length_mm": 120},
@@ -70,15 +72,22 @@ def test_a_renamed_argument_or_a_lost_name_is_noticed(monkeypatch):
     assert {path.partition(":")[2] for path in complaints("0.2")} == {"echo", "signals", "Pipe.coated"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_users_copy_of_a_notebook_runs(path, tmp_path):
     changed = QUICKER.get(path.stem, {})
     assert Declaration.read(path).defaults.items() <= DEFAULTS[path.stem].items()
-    found = rerun(path, tmp_path, **changed)
+    found, _ = run_here(path, tmp_path, **changed)
     today = json.loads((ROOT / "figures" / f"{path.stem}.json").read_text())
     assert found["parameters"].items() >= changed.items()
     assert found["results"].keys() <= today["results"].keys()
     assert bool(found["claims"]) == (bool(today["claims"]) and not changed)
+
+
+@pytest.mark.slow
+def test_a_users_copy_runs_under_papermill_with_the_papers_claims(tmp_path):
+    found = rerun(RELEASED / "notebooks_0.1" / "02_aluminium_design.ipynb", tmp_path)
+    assert found["claims"][0]["verdict"] == "agrees within 1 %"
 
 
 def test_stored_results_still_make_a_table_of_claims(tmp_path):
