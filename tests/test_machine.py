@@ -17,7 +17,7 @@ from espp_lib._support import machine, memory, progress
 from espp_lib.fields import spectra
 from espp_lib.scattering import blas, frontal
 from espp_lib.scattering.model import Model
-from espp_lib.specimen.network import Network
+from espp_lib.scattering.network import Network
 from espp_lib.waves.wall import Elements
 
 SMALL = espp.notch(THICK, 0.006, 0.09, 0.02, 3)

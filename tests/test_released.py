@@ -22,7 +22,13 @@ QUICKER = {
     "03_angular_profiles": {"accuracy": "coarse"},
     "07_mode_conversion": {"accuracy": "coarse"},
     "08_time_domain": {"accuracy": "coarse"},
-    "09_design_your_own": {"max_length_mm": 120},
+    "09_design_your_own": {
+        "frequency_khz": 27,
+        "incident": "T(0,1)",
+        "target": "F(3,1)",
+        "max_length_mm": 100,
+        "min_thickness_mm": 7,
+    },
     "10_the_specimen": {"accuracy": "coarse"},
 }
 

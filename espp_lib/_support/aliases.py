@@ -30,6 +30,7 @@ MOVED = {
     "espp_lib.pulses": "espp_lib.measures.pulses",
     "espp_lib.sheet": "espp_lib.devices.triangulation",
     "espp_lib.signals": "espp_lib.measures.signals",
+    "espp_lib.specimen.network": "espp_lib.scattering.network",
     "espp_lib.tables": "espp_lib._support.tables",
     "espp_lib.waves.potentials": "espp_lib.waves.collocation",
 }

@@ -26,6 +26,8 @@ _RANGES = {
     "height_limit_mm": (0.1, 100, "mm"),
     "crack_depth_mm": (0.05, 500, "mm"),
     "crack_width_mm": (0.05, 50, "mm"),
+    "tolerance_mm": (0.005, 50, "mm"),
+    "tolerance_percent": (0.01, 20, "per cent"),
     "thickness_mm": (0.15, 500, "mm"),
     "diameter_mm": (1.5, 5000, "mm"),
     "_mm": (2.5, 1e5, "mm"),
