@@ -15,6 +15,7 @@ import numpy as np
 import papermill
 
 import espp_lib as espp
+from espp_lib._support.tables import Tabular
 from espp_lib.cli import own_kernel
 from espp_lib.notebook import Run
 from espp_lib.paper import ALUMINIUM_PIPE as THICK
@@ -40,6 +41,11 @@ def rerun(notebook, folder, **parameters):
     return json.loads((folder / "output" / f"{source.stem}.json").read_text())
 
 
+def _display(value):
+    if value is not None:
+        print(value.table() if isinstance(value, Tabular) else value)
+
+
 def run_here(notebook, folder, **parameters):
     """Run a notebook's code in this process, which is far quicker than `rerun`. Returns its results and its text.
 
@@ -58,7 +64,7 @@ def run_here(notebook, folder, **parameters):
         for cell in (cell for cell in nbformat.read(source, 4).cells if cell.cell_type == "code"):
             *statements, last = ast.parse(cell.source).body
             exec(compile(ast.Module(statements, []), source.name, "exec"), names)
-            with mock.patch("sys.displayhook", lambda value: value is None or print(repr(value))):
+            with mock.patch("sys.displayhook", _display):
                 exec(compile(ast.Interactive([last]), source.name, "single"), names)
             if "parameters" in cell.metadata.get("tags", ()):
                 names |= parameters

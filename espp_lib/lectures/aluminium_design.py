@@ -8,28 +8,40 @@ from typing import Self
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from scipy.optimize import brentq
 
 from .. import paper, phase_plate, plots
+from .._support import checks
 from .._support.checks import Array
 from .._support.machine import share
 from ..devices.layout import Device
 from ..notebook import Run
 from ..scattering.solve import scatter
-from ..waves.dispersion import cutoff, dispersion, lowest_frequency, mode, wavenumber_range
+from ..waves.dispersion import Curve, cutoff, dispersion, lowest_frequency, mode, wavenumber_range
 from ..waves.mode import Mode
-from .shared import AROUND, mark_roots, percent
+from .shared import AROUND, is_impractical, mark_roots, percent, remark_on_height
+from .shared import say_agreement as say_agreement
+
+# A scan is refined until no point lies further than this, in power, from the line through its two neighbours.
+_SMOOTH = 0.015
+# Nor is a gap split once it is this small a part of the scan.
+_FINEST = 0.012
 
 
 def heights(run: Run, source: Mode, goal: Mode) -> None:
+    """Say what the two formulas give for a spiral from the mode `source` to the mode `goal`."""
     charge, height = goal.m - source.m, phase_plate.step_height(source, goal)
+    each = f", or {1e3 * height / abs(charge):.2f} mm for each of {abs(charge)} steps" if abs(charge) > 1 else ""
     run.say(
         f"The relative index is {phase_plate.relative_index(source, goal):.4f} and the charge is {charge}. Eq. 6 gives "
-        f"{1e3 * height:.2f} mm, or {1e3 * height / abs(charge):.2f} mm for each of {abs(charge)} steps. Matching "
-        f"phases gives {1e3 * phase_plate.matched_height(source, goal):.2f} mm. The phase fronts of {goal.label} are "
-        f"{phase_plate.handedness(goal.m or charge)}-handed."
+        f"a whole step height of {1e3 * height:.2f} mm{each}. Matching phases gives "
+        f"{1e3 * phase_plate.matched_height(source, goal):.2f} mm."
     )
+    if goal.m:
+        run.say(f"The phase fronts of {goal.label} are {phase_plate.handedness(goal.m)}-handed.")
+    remark_on_height(run, height, goal.pipe)
 
 
 def _winding(goal: Mode) -> Array:
@@ -38,22 +50,19 @@ def _winding(goal: Mode) -> Array:
     return np.asarray(ring[:, np.argmax(abs(ring[0]))])
 
 
-def _curves(run: Run, part: SubFigure, source: Mode, goal: Mode, k: Array, roots: Sequence[Array]) -> None:
+def _curves(part: SubFigure, source: Mode, goal: Mode, curves: Sequence[Sequence[Curve]]) -> tuple[Axes, Axes]:
     top, (a, b, c) = 1.6 * goal.frequency, part.subplots(1, 3, width_ratios=[1, 1, 0.75])
-    dense = wavenumber_range(min(source.pipe, goal.pipe, key=lambda pipe: pipe.thickness), top)
-    for wave, colour, name in ((goal, plots.style.RED, "pipe"), (source, plots.style.BLUE, "spiral")):
-        curves, wall = dispersion(wave.pipe, wave.m, dense, top), f", {1e3 * wave.pipe.thickness:g} mm"
-        plots.wavenumber(a, curves, top, wall, color=colour)
-        plots.phase_speed(b, curves, top, wall, color=colour)
-        run.save_curves(f"fig07_{name}_wall", curves)
-    mark_roots(a, b, k, roots)
+    for wave, own, colour in zip((source, goal), curves, (plots.style.BLUE, plots.style.RED), strict=True):
+        wall = f", {1e3 * wave.pipe.wall_thickness:g} mm"
+        plots.wavenumber(a, own, top, wall, color=colour)
+        plots.phase_speed(b, own, top, wall, color=colour)
     khz, speeds = [goal.frequency / 1e3] * 2, [source.phase_velocity / 1e3, goal.phase_velocity / 1e3]
     a.plot([source.wavenumber, goal.wavenumber], khz, "k*", markersize=7, label="design points")
     b.plot(khz, speeds, "k*", markersize=7)
     b.set_ylim(0, max(b.get_ylim()[1], 1.2 * max(speeds)))
     plots.phase_winding(c, AROUND, _winding(goal)).set_title(goal.label)
     plots.letter([a, b, c])
-    part.legend(*a.get_legend_handles_labels(), loc="outside lower center", ncols=4, handlelength=3)
+    return a, b
 
 
 def _sections(part: SubFigure, source: Mode, goal: Mode) -> None:
@@ -68,11 +77,27 @@ def _sections(part: SubFigure, source: Mode, goal: Mode) -> None:
         part.colorbar(colours, ax=columns, label=f"{name} / largest", location="bottom", aspect=aspect)
 
 
-def design_figure(run: Run, source: Mode, goal: Mode, k: Array, roots: Sequence[Array]) -> None:
+def design_figure(
+    run: Run, source: Mode, goal: Mode, k: Array, roots: Sequence[Array], curves: Sequence[Sequence[Curve]] = ()
+) -> None:
+    """Draw the paper's Fig. 7 for the modes `source` and `goal`, with rings for the `roots` at the wavenumbers `k`.
+
+    Given the `curves` of the two modes' orders by collocation, the rings are taken to be the displacement method's.
+    Without them, that method draws the lines.
+    """
+    rings = "displacement method" if curves else "collocation"
+    if not curves:
+        top = 1.6 * goal.frequency
+        dense = wavenumber_range(min(source.pipe, goal.pipe, key=lambda pipe: pipe.wall_thickness), top)
+        curves = [dispersion(wave.pipe, wave.m, dense, top) for wave in (source, goal)]
+    for own, name in zip(curves, ("spiral", "pipe"), strict=True):
+        run.save_curves(f"fig07_{name}_wall", own)
     figure = plt.figure(figsize=(7.2, 7.6))
     grid = figure.add_gridspec(2, height_ratios=[1, 1.5])
     upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    _curves(run, upper, source, goal, k, roots)
+    by_wavenumber, by_speed = _curves(upper, source, goal, curves)
+    mark_roots(by_wavenumber, by_speed, k, roots, rings)
+    upper.legend(*by_wavenumber.get_legend_handles_labels(), loc="outside lower center", ncols=4, handlelength=3)
     _sections(lower, source, goal)
     run.save(figure, "fig07_design")
     run.save_columns("fig07_phase", theta_rad=AROUND, phase_rad=np.angle(_winding(goal)))
@@ -88,9 +113,11 @@ def _edge(source: Mode, goal: Mode) -> float:
 
 
 def sensitivity(run: Run, source: Mode, goal: Mode, slope: phase_plate.Sensitivity) -> None:
+    """Draw the height of Eq. 6 for the modes `source` and `goal` against frequency, and state its `slope`."""
     edge, frequency, height = _edge(source, goal), goal.frequency, phase_plate.step_height(source, goal)
     run.say(
-        f"Both modes propagate above {edge / 1e3:.3f} kHz. The height moves by {1e5 * slope.frequency:.2f} mm for "
+        f"Both modes propagate above {edge / 1e3:.3f} kHz, and the design lies {(frequency - edge) / 1e3:.1f} kHz "
+        f"higher. The height moves by {1e5 * slope.frequency:.2f} mm for "
         f"every 100 Hz, by {0.1 * slope.pipe_wall:.2f} mm for 0.1 mm more on the pipe's wall, and by "
         f"{0.1 * slope.spiral_wall:.2f} mm for 0.1 mm more on the spiral's wall."
     )
@@ -105,9 +132,22 @@ def sensitivity(run: Run, source: Mode, goal: Mode, slope: phase_plate.Sensitivi
     run.save_columns("fig07_sensitivity", frequency_hz=near, step_height_m=curve)
 
 
+def _gaps_to_fill(powers: Mapping[float, float]) -> list[float]:
+    """The middles of the gaps beside each point where the curve bends too sharply to be drawn, the worst first."""
+    height, power = np.transpose(sorted(powers.items()))
+    gap = np.diff(height)
+    chord = (power[:-2] * gap[1:] + power[2:] * gap[:-1]) / (gap[1:] + gap[:-1])
+    bend = np.pad(abs(power[1:-1] - chord), 1)
+    worst = np.maximum(bend[:-1], bend[1:]) * (gap > _FINEST * np.ptp(height))
+    return [height[i] + gap[i] / 2 for i in np.argsort(-worst) if worst[i] > _SMOOTH]
+
+
 @dataclass(frozen=True)
 class HeightScan:
-    """The power that a spiral sends into the target, at heights (m) that include Eq. 6's and the matched one."""
+    """The `powers` that a spiral sends into the mode `goal`, by step height in m.
+
+    The heights include that of Eq. 6, `eq6`, and the `matched` one.
+    """
 
     goal: Mode
     eq6: float
@@ -116,66 +156,122 @@ class HeightScan:
 
     @classmethod
     def of(cls, run: Run, build: Callable[[float], Device], source: Mode, goal: Mode) -> Self:
-        """`build` makes the device of a given height. The scan reaches a third past the larger formula."""
+        """Solve the device that `build` makes for each height, with the mode `source` sent in and `goal` wanted.
+
+        The scan starts with the run's number of `heights`, evenly spaced up to a third past the larger formula. It
+        then adds up to four times as many where the curve bends.
+        """
         eq6, matched = phase_plate.step_height(source, goal), phase_plate.matched_height(source, goal)
-        count = run.parameters["heights"]
-        tried = sorted({eq6, matched, *(4 / 3 * max(eq6, matched, key=abs) * np.arange(1, count + 1) / count).tolist()})
+        if is_impractical(eq6, goal.pipe):
+            raise ValueError(f"a spiral of {abs(eq6):.1f} m would not be built, and would take long to solve")
+        count = checks.integer("heights", run.parameters["heights"], 0)
+        wanted = sorted(
+            {eq6, matched, *(4 / 3 * max(eq6, matched, key=abs) * np.arange(1, count + 1) / count).tolist()}
+        )
+        most = len(wanted) + 4 * count
 
         def power(height: float) -> float:
             result = scatter(build(height), goal.frequency, source.label, accuracy=run.parameters["accuracy"])
             return result.transmitted[goal.label]
 
-        return cls(goal, eq6, matched, dict(zip(tried, share(power, tried), strict=True)))
+        powers: dict[float, float] = {}
+        while wanted:
+            powers |= zip(wanted, share(power, wanted), strict=True)
+            wanted = _gaps_to_fill(powers)[: most - len(powers)]
+        return cls(goal, eq6, matched, dict(sorted(powers.items())))
+
+    @property
+    def best(self) -> float:
+        """The height in m that converts the most, of those that were tried."""
+        return max(self.powers, key=self.powers.__getitem__)
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether the heights lie close enough for a line through them to show the curve."""
+        return len(self.powers) > 8 and not _gaps_to_fill(self.powers)
 
     def __str__(self) -> str:
-        best = max(self.powers, key=self.powers.__getitem__)
         eq6, matched, top = (
-            f"{percent(self.powers[h], 0)} at {1e3 * h:.0f} mm" for h in (self.eq6, self.matched, best)
+            f"{percent(self.powers[h], 0)} at {1e3 * h:.0f} mm" for h in (self.eq6, self.matched, self.best)
         )
         return f"{eq6} (Eq. 6) and {matched} (matched), and at best {top}"
 
 
 def power_against_height(run: Run, scans: Mapping[str, HeightScan]) -> None:
+    """Draw one panel for each of the `scans`, which are named by their device, and say what each finds."""
     figure, panels = plt.subplots(1, len(scans), figsize=(3.6 * len(scans), 2.9), sharey=True, squeeze=False)
     for axes, (name, scan) in zip(panels[0], scans.items(), strict=True):
         tried, powers = np.transpose(list(scan.powers.items()))
-        axes.plot(1e3 * tried, 100 * powers, ".-", label="3D solver")
+        axes.plot(1e3 * tried, 100 * powers, ".-" if scan.is_resolved else ".", markersize=4, label="3D solver")
         for height, marker, label in ((scan.eq6, "ks", "Eq. 6"), (scan.matched, "k^", "matched phases")):
             axes.plot(1e3 * height, 100 * scan.powers[height], marker, mfc="none", markersize=8, label=label)
         axes.set(xlabel="step height (mm)", title=f"simulated {name}, {scan.goal.frequency / 1e3:g} kHz")
         axes.set(ylabel=f"power into {scan.goal.label} (%)", ylim=(0, 100))
         run.save_columns(f"fig07_height_{name}", step_height_m=tried, power_fraction=powers)
         run.say(f"The {name} converts {scan}.")
+        if not scan.is_resolved:
+            run.remark(f"the {name}'s {len(tried)} heights are too few to trace its curve, and may miss its best one.")
+        elif scan.best in tried[[0, -1]]:
+            run.remark(f"the {name}'s best height is at an end of the scan, so a better one may lie beyond it.")
     panels[0, 0].legend(loc="upper left")
     plots.letter(panels[0])
     run.save(figure, "fig07_power_against_height")
 
 
-def _claims(run: Run, source: Mode, goal: Mode, slope: float, scans: Mapping[str, HeightScan]) -> None:
-    height, edge = phase_plate.step_height(source, goal), _edge(source, goal)
-    reached = brentq(lambda f: _height_at(source, goal, f) - paper.STEP_HEIGHT, 1.001 * edge, 1.04 * goal.frequency)
+def _claim_height(run: Run, height: float, slope: float, shift: float) -> None:
+    """`shift` is the change of frequency, in Hz, at which Eq. 6 gives the paper's height."""
     run.claim(
         "Eq. 6",
         "the step height is 190 mm at 62 kHz",
         f"{1e3 * height:.2f} mm; it moves {1e5 * slope:.1f} mm per 100 Hz, "
-        f"and reaches 190 mm only {reached - goal.frequency:.0f} Hz higher",
+        f"and reaches 190 mm {abs(shift):.0f} Hz {'higher' if shift > 0 else 'lower'}",
         abs(height / paper.STEP_HEIGHT - 1) < 0.01,
         yes="agrees within 1 %",
     )
+
+
+def _claim_analogy(run: Run, eq5: float, eq6: float, index: float) -> None:
+    by_the_index = abs(eq5 / eq6 / index - 1) < 0.01
     run.claim(
         "Eq. 6",
         "Eq. 6 follows from the optical Eq. 5",
-        f"Eq. 5 gives the matched height. The notch converts {scans['notch']}; the join {scans['join']}",
-        all(abs(scan.eq6 / scan.matched - 1) < 0.01 for scan in scans.values()),
-        no="shorter by the relative index",
+        f"Eq. 5, with the target's wavelength and the relative index of {index:.2f}, gives {1e3 * eq5:.0f} mm, which "
+        f"is {eq5 / eq6:.2f} times the {1e3 * eq6:.0f} mm of Eq. 6",
+        abs(eq5 / eq6 - 1) < 0.01,
+        no="differs by the relative index" if by_the_index else "differs",
     )
+
+
+def _claim_best_height(run: Run, name: str, scan: HeightScan) -> None:
+    run.claim(
+        "Eq. 6",
+        f"the height of Eq. 6 makes the {name} convert efficiently",
+        f"the {name} converts {scan}",
+        scan.powers[scan.eq6] > 0.9 * scan.powers[scan.best],
+        yes="near the best height",
+        no="another height converts more",
+    )
+
+
+def _claim_modes(run: Run, edge: float, turns: int) -> None:
     overlap = f"F(3,2) cuts on at {edge / 1e3:.3f} kHz"
     run.claim("Fig. 7a", "the two modes overlap above 60 kHz", overlap, 59e3 < edge <= 60e3)
-    turns = phase_plate.topological_charge(_winding(goal))
     run.claim("Fig. 7c", "F(3,2) has topological charge 3", f"its phase winds {turns} times", turns == 3)
 
 
+def _claims(run: Run, source: Mode, goal: Mode, slope: float, scans: Mapping[str, HeightScan]) -> None:
+    height, edge = phase_plate.step_height(source, goal), _edge(source, goal)
+    reached = brentq(lambda f: _height_at(source, goal, f) - paper.STEP_HEIGHT, 1.001 * edge, 1.04 * goal.frequency)
+    _claim_height(run, height, slope, reached - goal.frequency)
+    index = phase_plate.relative_index(source, goal)
+    _claim_analogy(run, phase_plate.plate_step_height(goal.m - source.m, goal.wavelength, index), height, index)
+    for name, scan in scans.items():
+        _claim_best_height(run, name, scan)
+    _claim_modes(run, edge, phase_plate.topological_charge(_winding(goal)))
+
+
 def conclusions(run: Run, source: Mode, goal: Mode, scans: Mapping[str, HeightScan]) -> None:
+    """Record the design for the modes `source` and `goal`, and judge the paper's claims with the `scans` of height."""
     slope = phase_plate.height_sensitivity(source, goal)
     run.record(
         step_height_mm=1e3 * phase_plate.step_height(source, goal),

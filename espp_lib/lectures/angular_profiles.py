@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ from ..scattering.result import Result
 from ..specimen.response import Response
 from ..waves.mode import Mode
 from .shared import AROUND, percent, transmitted_wave
+from .shared import remark_on_height as remark_on_height
 
 _POLAR = {"projection": "polar"}
 _MODULUS = {"color": plots.style.GREY, "linestyle": "--"}
@@ -41,18 +43,28 @@ def _row(run: Run, name: str, title: str, places: Array, u: Array) -> None:
 
 
 def ideal_profiles(run: Run, goal: Mode, places: Array) -> None:
+    """Draw the angular profile of the pure mode `goal` at the axial `places`, in m, and count its lobes."""
     u = goal.displacement(goal.pipe.outer_radius, AROUND, places[:, None])
     _row(run, "fig02_ideal_profiles", f"Pure {goal.label}", places, u)
+    if goal.m:
+        turn = math.degrees(-goal.wavenumber / goal.m) / 100
+        run.say(f"{goal.label} has {2 * abs(goal.m)} lobes, which turn by {turn:.1f} degrees in every 10 mm.")
+    else:
+        run.say(f"{goal.label} has order 0, so it has no lobes.")
 
 
 def partial_loading(run: Run, response: Response, places: Array) -> None:
+    """Draw the angular profile of a specimen's `response` at the axial `places`, in m."""
     u = response.displacement(response.device.pipe.outer_radius, AROUND, places[:, None])
     _row(run, "fig02_partial_loading", "Simulated partial loading", places, u)
 
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """The displacement (z, theta, 3) on circles behind a device: all of it, and the target's part."""
+    """The displacement on circles of the outer surface at the positions `z` behind a device, as (z, theta, 3).
+
+    `simulated` is the whole field, and `pure` the target's part of it. `measure` gives the difference of two.
+    """
 
     z: Array
     simulated: Array
@@ -61,28 +73,30 @@ class Planes:
 
     @classmethod
     def behind(cls, result: Result, target: str, z: Array, measure: Callable[[Array, Array], Array]) -> Self:
+        """Sample a `result` of `scatter`, and its `target` mode alone, at positions `z`, to compare by `measure`."""
         (amplitude, goal), at = transmitted_wave(result, target), (result.device.pipe.outer_radius, AROUND, z[:, None])
         return cls(z, result.displacement(*at), amplitude * goal.displacement(*at), measure)
 
     @cached_property
     def difference(self) -> Array:
-        """Between the two curves that are drawn."""
+        """The difference between the two profiles that are drawn, at each plane."""
         return self.measure(self.simulated, self.pure)
 
     @cached_property
     def foreign(self) -> Array:
-        """The part of the complex field that is not the target."""
+        """The part of the complex field that is not the target, at each plane."""
         return np.asarray(
             np.linalg.norm(self.simulated - self.pure, axis=(1, 2)) / np.linalg.norm(self.simulated, axis=(1, 2))
         )
 
     @property
     def drawn(self) -> list[int]:
-        """Five evenly spaced planes, and then the one that agrees best."""
+        """The indices of five evenly spaced planes, and then of the one that agrees best."""
         return [*np.linspace(0, len(self.z) - 1, 5).round().astype(int).tolist(), int(self.difference.argmin())]
 
 
 def profiles(run: Run, planes: Planes) -> None:
+    """Draw the simulated and the ideal profile at six of the `planes`, as in the paper's Fig. 2."""
     ideal, simulated = (plots.instant(u[planes.drawn], "abs") for u in (planes.pure, planes.simulated))
     figure, panels = plt.subplots(2, 3, figsize=(7.2, 5.2), subplot_kw=_POLAR)
     for axes, index, a, b in zip(panels.flat, planes.drawn, ideal, simulated, strict=True):
@@ -97,6 +111,7 @@ def profiles(run: Run, planes: Planes) -> None:
 
 
 def difference_along_the_pipe(run: Run, planes: Planes) -> None:
+    """Draw both measures of difference at all the `planes`."""
     figure, axes = plt.subplots(figsize=(7.2, 2.7))
     axes.plot(1e3 * planes.z, 100 * planes.difference, label="between the two drawn profiles")
     axes.plot(1e3 * planes.z, 100 * planes.foreign, label="between the complex fields")
@@ -107,16 +122,51 @@ def difference_along_the_pipe(run: Run, planes: Planes) -> None:
     run.save_columns("fig02_difference", z_m=planes.z, profiles=planes.difference, complex_fields=planes.foreign)
 
 
-def conclusions(run: Run, result: Result, planes: Planes) -> None:
-    target, difference = run.parameters["target"], planes.difference
-    share = float(np.linalg.norm(planes.pure) ** 2 / np.linalg.norm(planes.simulated) ** 2)
-    spread = (
+def _lobes(z: Array, u: Array) -> tuple[int, float]:
+    """How many lobes the real displacement has round the pipe, and how fast they turn along it, in rad/m."""
+    harmonics = np.fft.rfft(plots.instant(u, "abs") ** 2)[:, 1:]
+    count = 1 + int(abs(harmonics).sum(axis=0).argmax())
+    angles = -np.unwrap(np.angle(harmonics[:, count - 1])) / count
+    return count, float(np.polyfit(z, angles, 1)[0])
+
+
+def _claim_lobes(run: Run, count: int, turn: float, expected: float) -> None:
+    run.claim(
+        "Fig. 2",
+        "the angular profile of F(3,2) has lobes that turn along the pipe",
+        f"at one instant it has {count} lobes; from plane to plane they turn by {turn:.1f} rad/m, and -k/m is "
+        f"{expected:.1f} rad/m",
+        count == 6 and abs(turn / expected - 1) < 0.01,
+        yes="agrees, for the real field",
+    )
+
+
+def _spread(difference: Array) -> str:
+    return (
         f"the drawn profiles differ by {100 * difference.min():.0f} to {percent(difference.max(), 0)}, and by under "
         f"{percent(_ALIKE, 0)} at {percent(float(np.mean(difference < _ALIKE)), 0)} of the planes"
     )
+
+
+def _claim_profile(run: Run, difference: Array) -> None:
+    alike = np.mean(difference < _ALIKE)
+    where = "at most planes" if alike > 0.5 else "at some planes" if alike > 0.2 else "at a few planes only"
+    run.claim(
+        "Fig. 2",
+        "the field behind the join has the profile of F(3,2)",
+        _spread(difference),
+        alike == 1,
+        no=f"{where}, for our assumed join" if alike else "differs",
+    )
+
+
+def conclusions(run: Run, result: Result, planes: Planes) -> None:
+    """Set what the `planes` show beside the powers in the `result`, and judge the paper's claims."""
+    target, difference = run.parameters["target"], planes.difference
+    share = float(np.linalg.norm(planes.pure) ** 2 / np.linalg.norm(planes.simulated) ** 2)
     run.say(
-        f"Behind the join, {spread}. {target} makes {percent(share, 0)} of the mean square displacement on these "
-        f"circles, and carries {percent(result.purity(target), 0)} of the transmitted power."
+        f"Behind the join, {_spread(difference)}. {target} makes {percent(share, 0)} of the mean square displacement "
+        f"on these circles, and carries {percent(result.purity(target), 0)} of the transmitted power."
     )
     run.record(
         z_m=planes.z[planes.drawn],
@@ -125,19 +175,8 @@ def conclusions(run: Run, result: Result, planes: Planes) -> None:
         displacement_share=share,
         purity=result.purity(target),
     )
-    modulus, instant = np.linalg.norm(planes.pure[0], axis=-1), plots.instant(planes.pure[0], "abs")
-    run.claim(
-        "Fig. 2",
-        "the angular profile of F(3,2) has lobes that turn along the pipe",
-        "so it has at one instant; the complex modulus is constant round the pipe",
-        bool(np.ptp(modulus) < 1e-9 * modulus.max() and np.ptp(instant) > 0.1 * modulus.max()),
-        yes="agrees, for the real field",
-    )
-    run.claim(
-        "Fig. 2",
-        "the field behind the join has the profile of F(3,2)",
-        spread,
-        difference.max() < _ALIKE,
-        no="at a few planes only, for our assumed join" if difference.min() < _ALIKE else "differs",
-    )
+    if run.is_paper:
+        goal = transmitted_wave(result, target)[1]
+        _claim_lobes(run, *_lobes(planes.z, planes.pure), -goal.wavenumber / goal.m)
+        _claim_profile(run, difference)
     run.finish()

@@ -10,6 +10,7 @@ import numpy as np
 from .. import plots
 from .._support.checks import Array
 from ..notebook import Run
+from ..pipe import Pipe
 from ..waves.collocation import Collocation, Roots
 from ..waves.mode import QUADRATURE, Mode
 from .shared import percent
@@ -17,7 +18,18 @@ from .shared import percent
 _ROOTS_SHOWN = 14
 
 
+def simple_pipe(run: Run) -> Pipe:
+    """The run's pipe as the paper's method can take it: its main wall alone, without losses."""
+    given = run.pipe()
+    if (simple := given.bare.undamped) != given:
+        run.remark(
+            "the paper's method takes one undamped wall with free surfaces, so the rest of this pipe is left out."
+        )
+    return simple
+
+
 def matrices(run: Run, p_hat: Array, q_hat: Array) -> None:
+    """Draw the sizes of the entries of the collocation's two matrices, `p_hat` and `q_hat`."""
     figure, panels = plt.subplots(1, 2, figsize=(7.2, 3.3))
     for axes, matrix, name in zip(panels, (p_hat, q_hat), (r"$\hat P$", r"$\hat Q$"), strict=True):
         plots.potential_matrix(axes, matrix).set_title(name)
@@ -27,6 +39,7 @@ def matrices(run: Run, p_hat: Array, q_hat: Array) -> None:
 
 
 def false_roots(run: Run, problem: Collocation, roots: Roots, reference: Array) -> None:
+    """Draw the energy test of the `roots` of a collocation `problem`, beside the `reference` frequencies in Hz."""
     khz, shown = abs(roots.frequencies) / 1e3, np.arange(len(roots.frequencies)) < _ROOTS_SHOWN
     figure, axes = plt.subplots(figsize=(5.5, 3.1))
     axes.vlines(reference / 1e3, 1e-14, 1e3, color=plots.style.GREY, linewidth=0.5, label="displacement method")
@@ -37,7 +50,7 @@ def false_roots(run: Run, problem: Collocation, roots: Roots, reference: Array) 
     figure.legend(loc="outside upper center", ncols=3)
     run.save(figure, "figA_false_roots")
 
-    resonance = run.pipe().material.shear_speed / (2e3 * run.pipe().thickness)
+    resonance = problem.pipe.material.shear_speed / (2e3 * problem.pipe.thickness)
     at_zero = np.count_nonzero(~roots.is_mode & (khz < 0.1 * resonance))
     gradients = khz[~roots.is_mode & (khz > 0.5 * resonance) & (roots.motion < 1e-5)]
     first = f" The first false root above them is at {gradients[0]:.0f} kHz." if len(gradients) else ""
@@ -45,11 +58,19 @@ def false_roots(run: Run, problem: Collocation, roots: Roots, reference: Array) 
         f"Of {4 * problem.points} roots, {4 * problem.points - len(khz)} are infinite and {at_zero} lie near zero "
         f"frequency.{first} The thickness-shear resonance is near {resonance:.0f} kHz."
     )
+    kept, lines = khz[shown & roots.is_mode], reference[reference < 1e3 * khz[shown].max() * (1 - 1e-4)] / 1e3
+    if missed := sum(not np.isclose(kept, line, rtol=1e-4).any() for line in lines):
+        run.remark(f"of the {len(lines)} lines in view, {missed} lack a kept root. Raise the parameter points.")
+    else:
+        run.say(f"Each of the other method's {len(lines)} lowest frequencies has its kept root.")
     run.record(roots_at_zero=at_zero, false_roots_khz=gradients)
 
 
 def convergence(run: Run, error: Callable[[int, int, bool], float], orders: list[int], counts: range) -> None:
-    """`error` takes the order, the number of points, and whether S11 is as printed."""
+    """Draw the `error` of each of the `orders` against the `counts` of points, with and without the misprint.
+
+    That function takes the order, the number of points, and whether S11 is as printed.
+    """
     errors = np.array([[[error(m, n, printed) for n in counts] for m in orders] for printed in (False, True)])
     figure, panels = plt.subplots(1, 2, figsize=(7.2, 2.9), sharey=True)
     for axes, rows, name in zip(panels, errors, ("corrected", "as printed"), strict=True):
@@ -62,9 +83,14 @@ def convergence(run: Run, error: Callable[[int, int, bool], float], orders: list
     run.save(figure, "figA_convergence")
     columns = {"points": counts, "corrected": errors[0], "as_printed": errors[1]}
     run.save_columns("figA_convergence", m=np.array(orders)[:, None], **columns)
+    if len(enough := np.flatnonzero(errors[0].max(axis=0) < 1e-4)):
+        run.say(f"With the correction, {counts[enough[0]]} points bring the error of every order under 1e-4.")
+    else:
+        run.remark(f"even {counts[-1]} points leave an error over 1e-4 in some order, for this pipe and wavenumber.")
 
 
 def mode_shapes(run: Run, ours: Mode, theirs: Mode) -> None:
+    """Draw one mode across the wall, by the displacement method, `ours`, and by collocation, `theirs`."""
     r = np.linspace(ours.pipe.inner_radius, ours.pipe.outer_radius, 41)
     lines, rings = (1e9 * (wave.displacement(r) / QUADRATURE).real for wave in (ours, theirs))
     figure, axes = plt.subplots(figsize=(5, 2.8))
@@ -78,6 +104,7 @@ def mode_shapes(run: Run, ours: Mode, theirs: Mode) -> None:
 
 
 def conclusions(run: Run, gap: float, misprint: float) -> None:
+    """Judge Appendix A, from the relative `gap` between the two methods and the error that the `misprint` makes."""
     agree, miss = gap < 1e-7, f"misses {run.parameters['target']} by {percent(misprint)} in frequency"
     run.say(
         f"The two methods' wavenumbers {'agree to' if agree else 'differ by more than'} 1 part in 10 million. "

@@ -1,4 +1,4 @@
-"""Notebook 10's map: both efficiencies for every way of reading what the paper leaves open."""
+"""Notebook 10's map: the power fraction and the paper's efficiency, for every set-up that its text leaves possible."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import plots
 from .._support.checks import Array
-from .._support.tables import Table, Tabular
+from .._support.tables import Columns, Table, Tabular
 from ..measures import flux
 from ..notebook import Run
 from ..specimen.bench import ResonanceWarning, Specimen, drive
@@ -25,7 +25,7 @@ _FORMS = {"squared": True, "unsquared": False}
 
 
 def _efficiencies(responses: Responses, target: str, volumes: Mapping[str, tuple[float, float]]) -> Array:
-    """Rows of the stronger hand's power fraction and the flux ratio, for each response, each volume and each form."""
+    """Rows of the power fraction, in the stronger handedness, and of eta, for each response, volume and form."""
     device, frequency, hands = responses.device, responses[0].frequency, (target, str(parse_label(target).mirrored))
     reach, end = max(far for _, far in volumes.values()), device.length
     symmetry = min(response.symmetry for response in responses)
@@ -40,9 +40,13 @@ def _efficiencies(responses: Responses, target: str, volumes: Mapping[str, tuple
     return np.column_stack([np.repeat(powers, len(ratios)), np.ravel(ratios, "F")])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Readings(Tabular):
-    """One entry for each reading in every array."""
+    """The `power` fraction and the paper's efficiency, `flux_ratio`, for many set-ups of the device called `name`.
+
+    Every array has one entry for each set-up under each definition of the paper's efficiency. The power does not depend
+    on that definition, and so repeats. `choices` holds, as text, what was chosen for each entry.
+    """
 
     name: str
     choices: dict[str, Array]
@@ -59,13 +63,14 @@ class Readings(Tabular):
         accuracy: str,
         **open_: Iterable[Any],
     ) -> Self:
-        """Drive `build` of every combination of the keywords' values.
+        """Drive the specimen that `build` makes of every combination of the values in the keywords `open_`.
 
-        `volumes` gives pairs of distances (m) from the device, between which the flux is taken on both sides.
+        Each is solved at this `frequency` and `accuracy`, for the power in the `target`. `volumes` gives pairs of
+        distances in m from the device, between which the flux is taken on both sides.
         """
         combinations = list(product(*open_.values()))
         benches, rows = [build(**dict(zip(open_, each, strict=True))) for each in combinations], []
-        # A lossless pipe that rings is a reading like any other.
+        # A lossless pipe that rings is a set-up like any other.
         with warnings.catch_warnings(action="ignore", category=ResonanceWarning):
             for _, same_device in groupby(benches, key=lambda bench: bench.device):
                 responses = Responses(drive(bench, frequency, accuracy) for bench in same_device)
@@ -75,7 +80,7 @@ class Readings(Tabular):
         return cls(benches[0].device.name, choices, *np.concatenate(rows).T)
 
     def groups(self) -> dict[str, Array]:
-        """For each value of each choice, which readings have it."""
+        """For each value of each choice, which entries have it."""
         return {
             f"{name.replace('_mm', ' (mm)').replace('_', ' ')}: {value}": column == value
             for name, column in self.choices.items()
@@ -83,23 +88,50 @@ class Readings(Tabular):
         }
 
     def count(self, values: Array, among: Array | None = None) -> str:
-        """As 'none of 12' or '3 of 12'."""
+        """How many of the `values` pass 0.9, of all or of those `among` a choice, as 'none of 12' or '3 of 12'."""
         chosen = values if among is None else values[among]
         return f"{np.count_nonzero(chosen > CLAIMED) or 'none'} of {len(chosen)}"
 
+    def _by_set_up(self, values: Array) -> Array:
+        """One row for each set-up, with a column for each definition of the paper's efficiency."""
+        return values.reshape(-1, len(set(self.choices["volumes"])) * len(_FORMS))
+
+    def count_set_ups(self, values: Array, among: Array | None = None) -> str:
+        """In how many set-ups, of all or of those `among` a choice, the `values` pass 0.9 under any definition."""
+        chosen = np.ones(len(values), bool) if among is None else among
+        best = self._by_set_up(np.where(chosen, values, -np.inf)).max(axis=1)
+        return self.count(best, self._by_set_up(chosen).any(axis=1))
+
+    def summary(self) -> str:
+        """Sentences that say what was tried, and how often each efficiency passes 0.9."""
+        set_ups, definitions = self._by_set_up(self.power).shape
+        return (
+            f"For the {self.name} we tried {set_ups} set-ups, each under {definitions} definitions of the paper's "
+            f"efficiency η. The power fraction runs from {self.power.min():.2f} to {self.power.max():.2f}, and passes "
+            f"{CLAIMED} in {self.count_set_ups(self.power)} set-ups. Under one definition or more, η passes it in "
+            f"{self.count_set_ups(self.flux_ratio)} set-ups, which is {self.count(self.flux_ratio)} values."
+        )
+
     def table(self) -> Table:
         rows = []
-        for name, among in {"all readings": np.ones(len(self.power), bool), **self.groups()}.items():
-            cells = [(f"{np.median(v[among]):.2f}", self.count(v, among)) for v in (self.power, self.flux_ratio)]
-            rows.append([name, *cells[0], *cells[1]])
-        header = ("", "median power fraction", f"over {CLAIMED}", "median flux ratio", f"over {CLAIMED}")
-        return Table(f"Simulated readings of the {self.name}", header, rows)
+        for name, among in {"all": np.ones(len(self.power), bool), **self.groups()}.items():
+            row = [name]
+            for values in (self.power, self.flux_ratio):
+                row += [f"{np.median(values[among]):.2f}", self.count_set_ups(values, among)]
+            rows.append(row)
+        passing = f"set-ups over {CLAIMED}"
+        header = ("choice", "median power fraction", passing, "median η", passing)
+        note = f"A set-up counts for η if any of the row's definitions takes it over {CLAIMED}."
+        return Table(f"Simulated set-ups of the {self.name}", header, rows, [note])
+
+    def _columns(self) -> Columns:
+        return {**self.choices, "power_fraction": self.power, "flux_ratio": self.flux_ratio}
 
     def draw(self, run: Run) -> None:
-        """The figure, and a file with every reading."""
+        """Draw both efficiencies for each choice, sum them up in words, and write every entry to a CSV file."""
         groups, jitter = self.groups(), np.random.default_rng(0).uniform(-0.3, 0.3, len(self.power))
         figure, panels = plt.subplots(1, 2, figsize=(7.2, 0.9 + 0.2 * len(groups)), sharex=True, sharey=True)
-        measures = {"power fraction": self.power, "flux ratio": self.flux_ratio}
+        measures = {"power fraction": self.power, r"the paper's efficiency $\eta$": self.flux_ratio}
         for axes, (name, values), colour in zip(panels, measures.items(), plots.style.COLOURS, strict=False):
             for row, among in enumerate(groups.values()):
                 axes.plot(
@@ -120,5 +152,6 @@ class Readings(Tabular):
         plots.letter(panels)
         plots.legend(figure, panels[0])
         run.save(figure, f"specimen_readings_{self.name}")
+        run.say(self.summary())
         columns = {"power_fraction": self.power.round(4), "flux_ratio": self.flux_ratio.round(4)}
         run.save_columns(f"specimen_readings_{self.name}", **self.choices, **columns)

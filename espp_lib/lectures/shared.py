@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from .._support.checks import Array
 from .._support.tables import fixed
 from ..notebook import Run
+from ..pipe import Pipe
 from ..scattering.result import Result
 from ..waves.labels import parse_label
 from ..waves.mode import Mode
@@ -19,26 +20,54 @@ AROUND = np.linspace(0, 2 * math.pi, 360, endpoint=False)
 
 
 def percent(fraction: float, digits: int = 1) -> str:
+    """A `fraction` as text such as "12.4 %", to so many `digits` after the point."""
     return f"{fixed(100 * fraction, digits)} %"
 
 
-def mark_roots(by_wavenumber: Axes, by_speed: Axes, k: Array, roots: Sequence[Array]) -> None:
-    """Rings for the collocation method's frequencies, which come as one array (k, branches) for each order."""
+def is_impractical(height: float, pipe: Pipe) -> bool:
+    """Whether a step `height` in m is too long to be of use on this `pipe`: over a metre, and over ten diameters."""
+    return abs(height) > max(1.0, 20 * pipe.outer_radius)
+
+
+def remark_on_height(run: Run, height: float, pipe: Pipe) -> None:
+    """Caution the reader if the step `height` in m is impractical on this `pipe`."""
+    if is_impractical(height, pipe):
+        run.remark(
+            f"a step height of {abs(height):.1f} m is of no practical use. The two modes have nearly the same phase "
+            "velocity, so the height is also sensitive to every input. Try another frequency, target or spiral part."
+        )
+
+
+def say_agreement(run: Run, collocation: Sequence[Array], displacement: Sequence[Array]) -> None:
+    """Say how closely the frequencies by `collocation` meet those by the `displacement` method, if there are any."""
+    if len(collocation) and len(displacement):
+        gap = abs(np.divide(collocation, displacement) - 1).max()
+        found = "agree to 1 part in a million or better" if gap < 1e-6 else f"differ by up to {gap:.0e} of their value"
+        run.say(f"At the rings, the frequencies of the two methods {found}.")
+
+
+def mark_roots(
+    by_wavenumber: Axes, by_speed: Axes, k: Array, roots: Sequence[Array], label: str = "collocation"
+) -> None:
+    """Draw rings with this `label` on the panels `by_wavenumber` and `by_speed`, at the frequencies in `roots`.
+
+    Those come as one array for each order, with a row for each wavenumber in `k`.
+    """
     if not roots:
         return
     khz = np.hstack(roots) / 1e3
     each_k = np.broadcast_to(k[:, None], khz.shape)
     for axes, x, y in ((by_wavenumber, each_k, khz), (by_speed, khz, 2 * math.pi * khz / each_k)):
-        axes.plot(x.ravel(), y.ravel(), "ko", markersize=2.6, mfc="none", mew=0.5, label="collocation")
+        axes.plot(x.ravel(), y.ravel(), "ko", markersize=2.6, mfc="none", mew=0.5, label=label)
 
 
 def transmitted_wave(result: Result, target: str) -> tuple[complex, Mode]:
-    """The amplitude and the mode of the target behind the device."""
+    """The amplitude and the mode of the `target` behind the device, in a `result` of `scatter`."""
     wave = next(wave for wave in result.transmitted_waves if wave.mode.label == str(parse_label(target)))
     return wave.amplitude, wave.mode
 
 
 def save_powers(run: Run, name: str, frequencies: Array, **sides: dict[str, Array]) -> None:
-    """A column for each mode on each side."""
+    """Write the CSV file `name`, with the `frequencies` and a column for each mode on each of the `sides`."""
     columns = {f"{side} {label}": power for side, powers in sides.items() for label, power in powers.items()}
     run.save_columns(name, frequency_hz=frequencies, **columns)

@@ -13,10 +13,11 @@ from ..devices.layout import Device
 from ..notebook import Run
 from ..specimen.bench import Specimen
 from ..specimen.sources import Cap
+from .shared import is_impractical
 
 
 def optical_plates(run: Run, theta: Array, phases: Mapping[int, Array]) -> None:
-    """`phases` has the added phase for each charge."""
+    """Draw the paper's Fig. 3: one plate for each charge in `phases`, which holds its phase at the angles `theta`."""
     figure = plt.figure(figsize=(6.0, 2.1 * len(phases)))
     grid = figure.add_gridspec(len(phases), 2, width_ratios=[1.6, 1])
     for row, (charge, phase) in enumerate(phases.items()):
@@ -29,6 +30,7 @@ def optical_plates(run: Run, theta: Array, phases: Mapping[int, Array]) -> None:
 
 
 def spiral_pipe(run: Run, join: Device, theta: Array, profile: Array) -> None:
+    """Draw the paper's Fig. 4: the spiral part of a `join`, and its length `profile` at the angles `theta`."""
     figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 2.4))
     plots.solid(left, join, only_spiral=True)
     left.set_title(f"$r_a$ = {1e3 * join.pipe.inner_radius:g} mm, $r_b$ = {1e3 * join.pipe.outer_radius:g} mm")
@@ -40,9 +42,16 @@ def spiral_pipe(run: Run, join: Device, theta: Array, profile: Array) -> None:
     plots.letter([left, right])
     run.save(figure, "fig04_spiral_pipe")
     run.save_columns("fig04_height_profile", theta_rad=theta, height_m=profile)
+    if (s := join.symmetry) == 1:
+        run.say("With one step the part has no symmetry, so it may scatter a wave of order 0 into any order.")
+    else:
+        run.say(f"With {s} steps, a wave of order 0 can scatter only into the orders 0, ±{s}, ±{2 * s} and so on.")
+    if is_impractical(height := join.dimensions["step_height"], join.pipe):
+        run.remark(f"a step height of {abs(height):.1f} m is of no practical use. Is step_height_mm in mm?")
 
 
 def configurations(run: Run, devices: Sequence[Device]) -> None:
+    """Draw the paper's Fig. 6: the `devices` side by side, in perspective."""
     figure, panels = plt.subplots(1, len(devices), figsize=(7.2, 1.5))
     for axes, device in zip(panels, devices, strict=True):
         plots.solid(axes, device).set_title(device.name)
@@ -51,17 +60,23 @@ def configurations(run: Run, devices: Sequence[Device]) -> None:
 
 
 def specimen(run: Run, bench: Specimen) -> None:
+    """Draw the paper's Fig. 8c: the specimen `bench` in section, and its notch unrolled."""
     notch, cap = bench.device, bench.source if isinstance(bench.source, Cap) else None
-    depth = run.parameters["thickness_mm"] - run.parameters["spiral_thickness_mm"]
+    depth = 1e3 * (notch.pipe.wall_thickness - notch.dimensions["thickness"])
     figure, (upper, lower) = plt.subplots(2, 1, figsize=(7.2, 5.6), height_ratios=[1, 2.2])
     plots.outline(upper, notch, (-bench.before, notch.length + bench.after), cap).set_title("lengthwise section, in mm")
     figure.legend(loc="outside upper center", ncols=2)
-    plots.unrolled(lower, notch).set_title(f"unrolled, cut {depth:g} mm deep")
+    plots.unrolled(lower, notch).set_title(f"unrolled, cut {depth:.4g} mm deep")
     plots.letter([upper, lower])
     run.save(figure, "fig08c_specimen")
 
 
 def conclusions(run: Run, plate: float, turns: int, as_printed: float) -> None:
+    """Record the dimensions, and judge the manuscript's formula for an optical plate of charge 2.
+
+    `plate` is that plate's right height in m, `turns` the charge that it gives, and `as_printed` the charge of the
+    plate that the manuscript's formula gives.
+    """
     rise = abs(run.parameters["step_height_mm"]) / run.parameters["steps"]
     run.record(base_length_mm=1e3 * run.base_length(), rise_per_step_mm=rise, plate_step_height_m=plate)
     run.claim(

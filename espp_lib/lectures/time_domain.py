@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -16,8 +17,10 @@ from .._support.checks import Array
 from .._support.files import replacing
 from ..fields.conversion import placed
 from ..notebook import Run
+from ..pipe import Pipe
 from ..scattering.transient import Transient
 from ..specimen.bench import Specimen
+from ..waves.dispersion import cutoffs
 from .shared import percent
 
 _THETA = np.linspace(0, 2 * math.pi, 73)
@@ -25,6 +28,7 @@ _FRAMES = 36
 
 
 def signals(run: Run, times: Array, burst: Array, sweep: Array) -> None:
+    """Draw the paper's Fig. 8d: the `burst` and the `sweep` at these `times`, and their spectra."""
     figure, panels = plt.subplot_mosaic("ac;bc", figsize=(7.2, 2.9), width_ratios=[1.8, 1])
     khz, centre = np.fft.rfftfreq(8 * len(times), times[1]) / 1e3, run.parameters["frequency_khz"]
     for key, signal, name, colour in (("a", burst, "burst", plots.style.BLUE), ("b", sweep, "sweep", plots.style.RED)):
@@ -42,7 +46,10 @@ def signals(run: Run, times: Array, burst: Array, sweep: Array) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Film:
-    """One component of the velocity (times, theta, z) on the surface, over its largest value: stills, then frames."""
+    """One `component` of the `velocity` on the surface of the specimen `bench`, over its largest value.
+
+    It is given at the `times`, the angles and the positions `z`: first the stills, and then the frames of an animation.
+    """
 
     bench: Specimen
     z: Array
@@ -52,7 +59,10 @@ class Film:
 
     @classmethod
     def of(cls, pulse: Transient, bench: Specimen, stills: list[float]) -> Self:
-        """The axial component, as in the paper, unless the first still has next to none."""
+        """Film a `pulse` on the specimen `bench`, with `stills` at these times in s.
+
+        It takes the axial component, as the paper does, unless the first still has next to none.
+        """
         z = np.linspace(-bench.before, bench.device.length + bench.after, 450)
         times = np.r_[stills, np.linspace(0.1, 1, _FRAMES) * stills[-1]]
         v = pulse.velocity(bench.device.outer_surface(_THETA[:, None], z), _THETA[:, None], z, times)
@@ -62,10 +72,12 @@ class Film:
 
     @property
     def name(self) -> str:
+        """The component's symbol, for a plot's label."""
         return ["$v_r$", r"$v_\theta$", "$v_z$"][self.component]
 
 
 def snapshots(run: Run, film: Film) -> None:
+    """Draw the paper's Fig. 9a from the stills of the `film`."""
     figure, panels = plt.subplots(len(film.times) - _FRAMES, figsize=(7.2, 5.6), sharex=True)
     for axes, t, values in zip(panels, film.times, film.velocity, strict=False):
         plots.surface_map(axes, film.z, _THETA, values / abs(values).max(), device=film.bench.device).label_outer()
@@ -76,6 +88,7 @@ def snapshots(run: Run, film: Film) -> None:
 
 
 def animation(run: Run, film: Film) -> Image:
+    """Save the frames of the `film` as a GIF, and return it for display."""
     figure, axes = plt.subplots(figsize=(7.2, 1.9), dpi=64)
     plots.surface_map(axes, film.z, _THETA, film.velocity[0], device=film.bench.device).set_title("$t$")
     plots.colour_bar(figure, [axes], f"2 {film.name} / largest", aspect=10)
@@ -92,25 +105,59 @@ def animation(run: Run, film: Film) -> Image:
     return Image(path.read_bytes())
 
 
-def orders(run: Run, shares: dict[int, float]) -> None:
+def burst_against_cutoffs(run: Run, pipe: Pipe, times: Array, burst: Array, order: int) -> None:
+    """Say how much of the `burst`, given at these `times`, lies below each cut-off of this `order` in the `pipe`."""
+    frequencies = np.fft.rfftfreq(64 * len(times), times[1])
+    energy = np.cumsum(abs(np.fft.rfft(burst, 64 * len(times))) ** 2)
+    low, high = np.interp([0.01, 0.99], energy / energy[-1], frequencies)
+    found = cutoffs(pipe, order, high)
+    sentences = [f"All but 2 % of the burst's energy lies between {low / 1e3:.0f} and {high / 1e3:.0f} kHz."]
+    for label, edge in found.items():
+        if edge > low:
+            below = percent(np.interp(edge, frequencies, energy / energy[-1]), 0)
+            sentences.append(f"{label} cuts on at {edge / 1e3:.1f} kHz, so {below} of that energy cannot reach it.")
+    if throughout := [label for label, edge in found.items() if edge <= low]:
+        sentences.append(f"Of order {order}, the whole burst is above the cut-off of {', '.join(throughout)}.")
+    run.say(" ".join(sentences))
+    if not found:
+        run.remark(f"no mode of order {order} propagates in this band, so the notch has nothing to convert into.")
+
+
+def _content(shares: Mapping[int, float]) -> str:
     largest = sorted(shares, key=shares.__getitem__, reverse=True)[:3]
-    content = ", ".join(f"order {m} makes {percent(shares[m], 0)}" for m in largest if shares[m] > 0.005)
-    content = f"of the mean square velocity behind the notch, {content}"
-    run.say(f"At {run.parameters['snapshot_ms']:g} ms, {content}.")
+    parts = ", ".join(f"order {m} makes {percent(shares[m], 0)}" for m in largest if shares[m] > 0.005)
+    return f"of the mean square velocity behind the notch, {parts}"
+
+
+def _claim_helical_wave(run: Run, shares: Mapping[int, float]) -> None:
+    """The verdict states the share itself, so that it does not turn on a point more or less."""
+    weaker, stronger = sorted((shares[3], shares[-3]))
+    makes = f"order 3 makes {percent(weaker + stronger, 0)} of the motion"
+    if weaker + stronger < 0.1:
+        verdict = f"not reproduced: {makes}"
+    elif weaker > 0.25 * stronger:
+        verdict = f"in part: {makes}, and is both left- and right-handed"
+    else:
+        verdict = f"in part: {makes}"
+    states = "a helical wave of order 3 is clearly seen behind the notch at 0.812 ms"
+    run.claim("Fig. 9a", states, f"on the capped pipe, {_content(shares)}", stronger > 0.8, no=verdict)
+
+
+def orders(run: Run, shares: dict[int, float]) -> None:
+    """Say which orders m have the largest `shares` of the motion behind the notch, and judge the paper's Fig. 9a."""
+    run.say(f"At {run.parameters['snapshot_ms']:g} ms, {_content(shares)}.")
     run.record(share_by_order={m: share for m, share in shares.items() if share > 1e-3})
-    run.claim(
-        "Fig. 9a",
-        "a helical wave of order 3 is clearly seen behind the notch at 0.812 ms",
-        f"on the capped pipe, {content}",
-        max(shares[3], shares[-3]) > 0.8,
-        no="order 3 agrees, but in both hands"
-        if shares[3] + shares[-3] > 0.5
-        else "order 3 is there, but not the most",
-    )
+    _claim_helical_wave(run, shares)
+
+
+def remark_if_early(run: Run, behind: Array, film: Film) -> None:
+    """Caution the reader if, in the first snapshot of the `film`, next to nothing moves at the positions `behind`."""
+    if abs(film.velocity[1][:, np.isin(film.z, behind)]).max(initial=0) < 0.02:
+        run.remark("hardly any motion is behind the notch at snapshot_ms, so the shares below mean little.")
 
 
 def your_scan(run: Run, offsets: Array) -> None:
-    """Stills at these times (s) after `scan_snapshot_ms`."""
+    """Draw the paper's Fig. 9b from the user's `scan_file`, at these `offsets` in s after `scan_snapshot_ms`."""
     if not run.parameters["scan_file"]:
         run.say("No scan was given, so there are no measured panels.")
         return

@@ -37,6 +37,11 @@ def refuse_conflicts(given: Mapping[str, Any], changed: Collection[str]) -> None
         raise ValueError("schedule has no effect without a nominal_size; give that too, in inches")
 
 
+def names_a_material(changed: Collection[str]) -> bool:
+    """Whether any of the `changed` parameters says what the pipe is made of."""
+    return any(name in changed for name in ("material", "stiffness_matrix", *_CONSTANTS))
+
+
 def material_from(given: Mapping[str, Any], prefix: str) -> Solid:
     """The solid that is named, or that has the three constants with this prefix. A built-in one keeps its name."""
     if name := given.get(prefix + "material"):

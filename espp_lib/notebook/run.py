@@ -130,6 +130,8 @@ class Run:
                 f"This run differs from the paper's case, or from our defaults where the paper has none: "
                 f"{'; '.join(changes)}. A paragraph that is marked as that case does not describe this run."
             )
+        if self.parameters.get("nominal_size") and not pipes.names_a_material(self._changed):
+            self.say(f"A standard size sets no material, so the pipe is of this notebook's own: {self.material()}.")
 
     def _choose_folder(self) -> None:
         folder = parameters.as_typed("output_dir", self._namespace["output_dir"])
