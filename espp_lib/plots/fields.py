@@ -32,7 +32,20 @@ _INK = ListedColormap(np.c_[np.zeros((256, 3)), 1 - style.SPECTRUM(np.arange(256
 
 
 def instant(u: Array, component: str) -> Array:
-    """One component, or the length, of the real displacement at t = 0."""
+    """One component, or the length, of the real displacement at t = 0.
+
+    Parameters
+    ----------
+    u : ndarray
+        Complex displacements in m, with (r, theta, z) on the last axis.
+    component : {'r', 'theta', 'z', 'abs'}
+        A component of the displacement, or its length.
+
+    Returns
+    -------
+    ndarray
+        The real values in m, without that last axis.
+    """
     return np.asarray(
         np.linalg.norm(u.real, axis=-1) if component == "abs" else u.real[..., list(COMPONENTS).index(component)]
     )
@@ -53,7 +66,26 @@ def _ring(pipe: Pipe, radii: int) -> tuple[Array, Array]:
 
 
 def section(axes: Axes, wave: Elastic, pipe: Pipe, component: str, z: float = 0.0) -> Axes:
-    """The displacement at one instant across the wall, over the largest of any component in any phase."""
+    """Draw the displacement at one instant across the wall, over the largest of any component in any phase.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    wave : Mode or solution
+        Anything with a `displacement(r, theta, z)`.
+    pipe : Pipe
+        The pipe whose wall is drawn.
+    component : {'r', 'theta', 'z', 'abs'}
+        A component of the displacement, or its length.
+    z : float
+        Where the section lies along the pipe, in m.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
     r, theta = _ring(pipe, 13)
     u = wave.displacement(r, theta, z)
     values = instant(u, component) / (instant(u, "abs").max() if component == "abs" else abs(u).max())
@@ -68,7 +100,24 @@ def section(axes: Axes, wave: Elastic, pipe: Pipe, component: str, z: float = 0.
 
 
 def deformed_section(axes: Axes, wave: Elastic, pipe: Pipe, z: float) -> Axes:
-    """The cross-section at one instant, with its motion magnified, over its outline at rest."""
+    """Draw the cross-section at one instant, with its motion magnified, over its outline at rest.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    wave : Mode or solution
+        Anything with a `displacement(r, theta, z)`.
+    pipe : Pipe
+        The pipe whose wall is drawn.
+    z : float
+        Where the section lies along the pipe, in m.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
     r, theta = _ring(pipe, 7)
     u = wave.displacement(r, theta, z)
     size = instant(u, "abs")
@@ -84,13 +133,47 @@ def deformed_section(axes: Axes, wave: Elastic, pipe: Pipe, z: float) -> Axes:
 
 
 def colour_bar(figure: Figure, axes: Sequence[Axes], label: str, signed: bool = True, aspect: float = 12) -> Axes:
-    """For values that are scaled to at most 1."""
+    """Add a colour bar for values that are scaled to at most 1.
+
+    Parameters
+    ----------
+    figure : Figure
+        The figure that holds the panels.
+    axes : sequence of Axes
+        The panels that the bar stands beside.
+    label : str
+        The text along the bar.
+    signed : bool
+        Whether the values run from -1 to 1, and not from 0.
+    aspect : float
+        The bar's length over its width.
+
+    Returns
+    -------
+    Axes
+        The axes of the bar.
+    """
     colours = ScalarMappable(Normalize(-1 if signed else 0, 1), style.SIGNED if signed else style.MAGNITUDE)
     return figure.colorbar(colours, ax=list(axes), label=label, aspect=aspect, pad=0.015).ax
 
 
 def phase_winding(axes: Axes, theta: Array, values: Array) -> Axes:
-    """The phase of a complex field round a circle."""
+    """Draw the phase of a complex field round a circle.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    theta : ndarray
+        The angles, in radians.
+    values : ndarray
+        The complex field at those angles.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
     axes.scatter(
         np.degrees(theta), np.angle(values), c=np.angle(values), s=4, cmap=style.PHASE, vmin=-math.pi, vmax=math.pi
     )
@@ -100,7 +183,24 @@ def phase_winding(axes: Axes, theta: Array, values: Array) -> Axes:
 
 
 def angular_profile(axes: Axes, theta: Array, size: Array, **line: Any) -> Axes:
-    """On polar axes: a closed curve of `size` over its largest value."""
+    """Draw a closed curve of a size against the angle, over its largest value.
+
+    Parameters
+    ----------
+    axes : Axes
+        Polar axes to draw on.
+    theta : ndarray
+        The angles, in radians.
+    size : ndarray
+        The size at those angles, in any unit.
+    **line
+        Keywords of `Axes.plot`.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
     axes.plot(np.r_[theta, theta[0]], np.r_[size, size[0]] / size.max(), **line)
     axes.set(ylim=(0, 1.08), yticks=[0.5, 1], yticklabels=[], xticks=np.radians([0, 90, 180, 270]))
     axes.tick_params(labelsize=6.5, pad=-1)
@@ -111,7 +211,28 @@ def angular_profile(axes: Axes, theta: Array, size: Array, **line: Any) -> Axes:
 def surface_map(
     axes: Axes, z: Array, theta: Array, values: Array, signed: bool = True, device: Device | None = None
 ) -> Axes:
-    """`values` (theta, z), already scaled to at most 1, on the unrolled surface, with a device's edges dashed."""
+    """Draw values on the unrolled surface of the pipe.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    z : ndarray
+        The places along the pipe, in m.
+    theta : ndarray
+        The angles, in radians.
+    values : ndarray
+        The values as (theta, z), already scaled to at most 1.
+    signed : bool
+        Whether the values run from -1 to 1, and not from 0.
+    device : Device, optional
+        A device whose edges are drawn dashed.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
     axes.pcolormesh(1e3 * z, np.degrees(theta), values, shading="nearest", **_colours(signed))
     for region in device.regions if device else ():
         for line in device.edges(region) if device else ():
@@ -125,7 +246,22 @@ def surface_map(
 
 
 def scan(axes: Axes, field: Field, time: float) -> Axes:
-    """A time record at its nearest sample to `time` (s): its axial motion if it has that, else its first component."""
+    """Draw a snapshot of a time record: its axial motion if it has that, and otherwise its first component.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    field : Field
+        The time record.
+    time : float
+        The time in s. The nearest sample is drawn.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
     if field.times is None or not field.times[0] <= time <= field.times[-1]:
         held = "frequencies" if field.times is None else f"{1e3 * field.times[0]:g} to {1e3 * field.times[-1]:g} ms"
         raise FieldError(f"a snapshot at {1e3 * time:g} ms needs a time record that covers it; this field holds {held}")
@@ -146,7 +282,22 @@ def scan(axes: Axes, field: Field, time: float) -> Axes:
 
 
 def phase_disc(axes: Axes, theta: Array, phase: Array) -> Axes:
-    """On polar axes: a phase that depends on the angle alone."""
+    """Draw a phase that depends on the angle alone, as a coloured disc.
+
+    Parameters
+    ----------
+    axes : Axes
+        Polar axes to draw on.
+    theta : ndarray
+        The angles, in radians.
+    phase : ndarray
+        The phase at those angles, in radians.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
     wrapped = np.tile(np.angle(np.exp(1j * phase)), (2, 1))
     axes.pcolormesh(theta, [0.25, 0.75], wrapped, cmap=style.PHASE, vmin=-math.pi, vmax=math.pi, rasterized=True)
     axes.set(ylim=(0, 1), yticks=[], xticks=np.radians([0, 90, 180, 270]))
@@ -156,6 +307,22 @@ def phase_disc(axes: Axes, theta: Array, phase: Array) -> Axes:
 
 
 def phase_bar(figure: Figure, axes: Sequence[Axes], label: str) -> Axes:
+    """Add a cyclic colour bar for a phase.
+
+    Parameters
+    ----------
+    figure : Figure
+        The figure that holds the panels.
+    axes : sequence of Axes
+        The panels that the bar stands beside.
+    label : str
+        The text along the bar.
+
+    Returns
+    -------
+    Axes
+        The axes of the bar.
+    """
     colours = ScalarMappable(Normalize(-math.pi, math.pi), style.PHASE)
     bar = figure.colorbar(colours, ax=list(axes), label=label, shrink=0.8, aspect=14, pad=0.02)
     bar.set_ticks([-math.pi, 0, math.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
@@ -163,8 +330,22 @@ def phase_bar(figure: Figure, axes: Sequence[Axes], label: str) -> Axes:
 
 
 def potential_matrix(axes: Axes, matrix: Array) -> Axes:
-    """The sizes of the entries of a matrix of the collocation method, with its four blocks named."""
-    points, names = len(matrix) // 4, [r"$\phi$", r"$\psi_r$", r"$\psi_\theta$", r"$\psi_z$"]
+    """Draw the sizes of the entries of a matrix of the collocation method, with its four blocks named.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    matrix : ndarray
+        The square matrix, with one block of rows and of columns for each potential.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
+    points = len(matrix) // 4
+    names = [r"$\phi$", r"$\psi_r$", r"$\psi_\theta$", r"$\psi_z$"]
     axes.imshow(np.ma.log10(abs(matrix)), cmap=style.MAGNITUDE, vmin=-2, vmax=4, interpolation="nearest")
     for edge in points * np.arange(1, 4) - 0.5:
         axes.axhline(edge, color="k", linewidth=0.4)
@@ -176,7 +357,22 @@ def potential_matrix(axes: Axes, matrix: Array) -> Axes:
 
 
 def line_spectrum(axes: Axes, found: Spectrum, modes: Sequence[Mode]) -> Axes:
-    """A spectrum at its one frequency, by order where it has orders, with the wavenumbers of their modes marked."""
+    """Draw a spectrum at its one frequency, by order where it has orders, and mark the wavenumbers of their modes.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    found : Spectrum
+        The spectrum, of which the first frequency is drawn.
+    modes : sequence of Mode
+        The pipe's modes at that frequency.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
     peak = found.amplitude.max()
     strong = {m: a for m, a in found.by_order.items() if a.max() > 0.1 * peak}
     for name, amplitude in ({f"$m$ = {m}": a for m, a in strong.items()} or {"all orders": found.amplitude}).items():
@@ -190,20 +386,50 @@ def line_spectrum(axes: Axes, found: Spectrum, modes: Sequence[Mode]) -> Axes:
 
 
 def mesh_of(axes: Axes) -> Collection:
-    """What a colour bar for these axes should show."""
+    """The coloured mesh on some axes, which is what their colour bar should show.
+
+    Parameters
+    ----------
+    axes : Axes
+        Axes on which a map or a spectrum has been drawn.
+
+    Returns
+    -------
+    Collection
+        The first collection on them.
+    """
     return axes.collections[0]
 
 
 def spectrum(
     axes: Axes, found: Spectrum, curves: Sequence[Curve] = (), order: int | None = None, span: float = 25
 ) -> Axes:
-    """A spectrum down to `span` dB below its peak, for all orders or for one.
+    """Draw a frequency-wavenumber spectrum, in dB below its peak.
 
     The dispersion curves are pale bands behind it, named along the top, so that they hide nothing.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    found : Spectrum
+        The spectrum to draw.
+    curves : sequence of Curve
+        The dispersion curves to lay behind it.
+    order : int, optional
+        The one circumferential order m to draw. By default all together.
+    span : float
+        How far below the peak the shading ends, in dB.
+
+    Returns
+    -------
+    Axes
+        The same axes.
     """
     amplitude = found.amplitude if order is None else found.by_order[order]
     level = 20 * np.log10(np.maximum(amplitude / found.amplitude.max(), 1e-6))
-    khz, k = found.frequencies / 1e3, found.wavenumbers
+    khz = found.frequencies / 1e3
+    k = found.wavenumbers
     axes.pcolormesh(k, khz, level, cmap=_INK, vmin=-span, vmax=0, shading="nearest", rasterized=True, zorder=2)
     names = {}
     for curve in curves:
