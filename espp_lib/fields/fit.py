@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support.checks import Array
+from .._support.checks import Array, finite_array, read_only
 from ..measures.balance import Wave
 from ..waves.mode import MIRROR_Z, QUADRATURE, Mode
+from . import dropouts
 from .field import CYLINDRICAL, MOTIONS, Field, keys
 from .frame import Frame
 
 _BLOCK = 4096
+_DROPOUT_PASSES = 8
 # The amplitudes use every point; their uncertainty needs only a sample of the residual.
 _SAMPLE = 8000
 COVERAGE = 3.0
@@ -27,13 +28,26 @@ class Samples:
     """The points of one stretch, and the direction along which each component of the motion was taken there."""
 
     def __init__(self, field: Field, frame: Frame, index: Array, r: Array, theta: Array, z: Array) -> None:
-        self.field, self.frame, self.index, self.r, self.theta, self.z = field, frame, index, r, theta, z
+        self.field = field
+        self.frame = frame
+        self.index = read_only(index)
+        self.r, self.theta, self.z = read_only((r, theta, z))
         names = keys(field.motion, field.axes(field.motion))
         self.channels = {key: axis for axis, key in enumerate(names) if key in field.values}
         self.some = np.sort(np.random.default_rng(0).choice(len(r), min(len(r), _SAMPLE), replace=False))
+        places, self._first = np.unique(field.points[index[self.some]], axis=0, return_index=True)
+        self._tree = KDTree(places)
         # Each sampled point's nearest other point, which tells noise from a smooth misfit.
-        places, first, which = np.unique(field.points[index[self.some]], axis=0, return_index=True, return_inverse=True)
-        self.neighbour = first[KDTree(places).query(places, k=[min(2, len(places))])[1][:, 0]][which]
+        self.neighbour = self.nearest(self.some, 2)[:, -1]
+
+    def nearest(self, part: Array, count: int) -> Array:
+        """(len(part), count): where in `some` the points nearest to these stand. A sampled point is its own first."""
+        ranks = np.arange(min(count, len(self._first))) + 1
+        return np.asarray(self._first[self._tree.query(self.field.points[self.index[part]], k=ranks)[1]])
+
+    def take(self, part: Array) -> Samples:
+        """Some of the points, chosen by index or by mask."""
+        return Samples(self.field, self.frame, self.index[part], self.r[part], self.theta[part], self.z[part])
 
     def origins(self, k: Array) -> Array:
         """Each damped wave is fitted from the end of the stretch at which it enters, so that none grows."""
@@ -75,7 +89,8 @@ def _shapes(modes: Sequence[Mode], r: Array) -> Array:
     """(3, 2 modes, points or 1): the profiles u_r, u_theta / i, u_z / i of the modes and of their reverses."""
     radii = r[:1] if np.ptp(r) < 1e-7 * r[0] else r
     walls = {id(wave.wall): wave.wall for wave in modes}
-    bases = {key: wall.basis(radii)[0].T for key, wall in walls.items()}
+    # While a pipe is being calibrated, its bore can pass some of the points.
+    bases = {key: wall.basis(radii.clip(wall.edges[0]))[0].T for key, wall in walls.items()}
     damped = modes[0].pipe.is_damped
     shapes = np.empty((3, 2 * len(modes), len(radii)), complex if damped else float)
     for index, wave in enumerate(modes):
@@ -85,11 +100,96 @@ def _shapes(modes: Sequence[Mode], r: Array) -> Array:
     return shapes
 
 
-def _gram(block: Array) -> Array:
-    """conj(block) @ block.T, as a real symmetric product at half the cost."""
-    parts = np.concatenate([block.real, block.imag])
-    (rr, ri), (ir, ii) = (parts @ parts.T).reshape(2, len(block), 2, len(block)).swapaxes(1, 2)
+def _gram(blocks: Sequence[Array]) -> Array:
+    """The sum of conj(block) @ block.T, as real symmetric products at half the cost."""
+    count = len(blocks[0])
+    parts = (np.concatenate([block.real, block.imag]) for block in blocks)
+    total = np.asarray(sum(part @ part.T for part in parts))
+    (rr, ri), (ir, ii) = total.reshape(2, count, 2, count).swapaxes(1, 2)
     return np.asarray(rr + ii + 1j * (ri - ir))
+
+
+class NormalEquations:
+    """The least-squares amplitudes of the waves, from the Gram matrix of `Samples.rows`.
+
+    Attributes
+    ----------
+    amplitudes, inverse : ndarray
+        The solution, and the pseudo-inverse of the waves' own Gram matrix.
+    first : ndarray
+        For each wave, the first that looks the same at these points. Only that one takes part.
+    solved : ndarray
+        Whether the data determine each amplitude.
+    """
+
+    def __init__(self, gram: Array) -> None:
+        self.gram = gram
+        self.norm = math.sqrt(gram[-1, -1].real)
+        size = np.sqrt(gram.diagonal().real[:-1])
+        each = np.arange(len(size))
+        seen = size > 1e-7 * size.max()
+        scale = np.where(seen, 1 / np.maximum(size, 1e-300), 0)
+        cosines = gram[:-1, :-1] * np.outer(scale, scale)
+        self.first = np.where(seen, np.argmax(abs(cosines) > 1 - 1e-9, axis=1), each)
+        scale[self.first != each] = 0
+
+        strengths, directions = np.linalg.eigh(gram[:-1, :-1] * np.outer(scale, scale))
+        firm = strengths > 1e-11 * strengths[-1]
+        unit_inverse = (directions[:, firm] / strengths[firm]) @ directions[:, firm].conj().T
+        self.rank = int(firm.sum())
+        self.inverse = unit_inverse * np.outer(scale, scale)
+        self.amplitudes = self.inverse @ gram[:-1, -1]
+        self.solved = (abs(directions[:, ~firm]) ** 2).sum(axis=1) < 1e-8
+        self.amplification = math.sqrt(unit_inverse.diagonal().real[self.solved].max(initial=1))
+
+
+def _without(blocks: Sequence[Array], dropped: Array) -> list[Array]:
+    return [block * ~dropped for block in blocks] if dropped.any() else list(blocks)
+
+
+class SampleFit:
+    """A fit to the sampled points of a stretch, without those that are `dropped` or, by default, found to be dropouts.
+
+    Attributes
+    ----------
+    blocks : list of ndarray
+        `Samples.rows`, with zeros at the dropouts.
+    equations : NormalEquations
+        The solution.
+    dropped : ndarray
+        Whether each sampled point is a dropout.
+    """
+
+    def __init__(self, samples: Samples, modes: Sequence[Mode], step: int, dropped: Array | None = None) -> None:
+        self.samples = samples
+        self._rows = list(samples.rows(modes, step, samples.some))
+        self._solve(np.zeros(len(samples.some), bool) if dropped is None else dropped)
+        if dropped is None:
+            self.find_dropouts()
+
+    def _solve(self, dropped: Array) -> None:
+        self.dropped = dropped
+        self.blocks = _without(self._rows, dropped)
+        self.equations = NormalEquations(_gram(self.blocks))
+        self.residuals = np.array([block[-1] - self.equations.amplitudes @ block[:-1] for block in self.blocks])
+
+    def find_dropouts(self) -> None:
+        """Dropouts pull the fit, and large ones hide small ones, so each pass judges every point afresh."""
+        for _ in range(_DROPOUT_PASSES):
+            dropped = self.dropouts_among(self.samples.some, self._rows)
+            if (dropped == self.dropped).all():
+                break
+            self._solve(dropped)
+
+    def dropouts_among(self, part: Array, blocks: Sequence[Array]) -> Array:
+        """Whether each of these points of the stretch, whose rows are `blocks`, is a dropout."""
+        return dropouts.among(
+            measured=np.array([block[-1] for block in blocks]),
+            fitted=np.array([self.equations.amplitudes @ block[:-1] for block in blocks]),
+            misses=abs(self.residuals),
+            level=self.equations.norm / math.sqrt(self.residuals.size),
+            nearest=lambda suspects, count: self.samples.nearest(part[suspects], count),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +197,7 @@ class Fit:
     """The waves on one stretch, as they are at z = 0. An amplitude that the data do not determine is NaN."""
 
     waves: list[Wave]
+    """Each mode that was fitted, and then the reverse of each."""
     margins: Array
     """A bound on the error of each amplitude: three standard deviations, plus the reach of any smooth misfit."""
     twins: list[tuple[list[Mode], float]]
@@ -108,6 +209,8 @@ class Fit:
     """The correlation of the residual between neighbouring points: near 0 for noise."""
     amplification: float
     """How many times more noise the worst amplitude takes up than it would if the modes were orthogonal here."""
+    dropouts: tuple[int, ...] = ()
+    """Which of the field's points were left out as dropouts."""
 
     def at(self, z: float) -> Fit:
         """With the sizes that damped waves have at this z, in place of z = 0."""
@@ -122,20 +225,43 @@ class Fit:
             twins=[(modes, power * factor(modes[0]) ** 2) for modes, power in self.twins],
         )
 
+    def widened(self, doubts: Array) -> Fit:
+        """With further, independent errors in the amplitudes. A NaN among them adds nothing."""
+        return replace(self, margins=np.hypot(self.margins, np.nan_to_num(doubts)))
+
+    def drawn(self, random: np.random.Generator) -> Fit:
+        """With each amplitude moved at random, as by noise of the size that its margin allows."""
+        errors = self.margins / COVERAGE * ([1, 1j] @ random.normal(size=(2, len(self.waves))))
+        moved = [Wave(wave.mode, wave.amplitude + error) for wave, error in zip(self.waves, errors, strict=True)]
+        return replace(self, waves=moved)
+
+    def _sum(self, quantity: Callable[[Mode], Array], theta: ArrayLike) -> Array:
+        """Of each mode's `quantity` at theta = 0. The waves of one order are added before they are spread round."""
+        by_order: dict[int, Array | float] = {}
+        for wave in self.waves:
+            by_order[wave.mode.m] = by_order.get(wave.mode.m, 0.0) + wave.amplitude * quantity(wave.mode)
+        angles = finite_array("theta", theta)[..., None]
+        return np.asarray(sum(part * np.exp(1j * m * angles) for m, part in by_order.items()))
+
     def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
-        return np.asarray(sum(wave.amplitude * wave.mode.displacement(r, theta, z) for wave in self.waves))
+        """Of all the waves together, in m."""
+        return self._sum(lambda mode: mode.displacement(r, 0.0, z), theta)
 
     def stress(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
-        return np.asarray(sum(wave.amplitude * wave.mode.stress(r, theta, z) for wave in self.waves))
+        """Of all the waves together, in Pa."""
+        return self._sum(lambda mode: mode.stress(r, 0.0, z), theta)
 
 
-def _margins(samples: Samples, blocks: list[Array], a: Array, inverse: Array, rank: int) -> tuple[Array, float, float]:
+def _margins(samples: Samples, blocks: list[Array], equations: NormalEquations) -> tuple[Array, float, float]:
     """Error bounds, the residual's norm and its smoothness. The noise may differ from point to point."""
-    residuals = np.array([block[-1] - a @ block[:-1] for block in blocks])
-    share, count = len(samples.some) / len(samples.r), sum(np.count_nonzero(block[:-1].any(axis=0)) for block in blocks)
+    inverse = equations.inverse
+    rank = equations.rank
+    residuals = np.array([block[-1] - equations.amplitudes @ block[:-1] for block in blocks])
+    share = len(samples.some) / len(samples.r)
+    count = sum(np.count_nonzero(block[:-1].any(axis=0)) for block in blocks)
     size = float(np.linalg.norm(residuals))
     if count <= rank and share == 1:
-        return np.full(len(a), np.inf), size, 0.0
+        return np.full(len(inverse), np.inf), size, 0.0
     inflation = 1 / max(1 - rank * share / count, 1e-3)
     by_point = sum(
         abs(inverse @ block[:-1].conj()) ** 2 @ abs(res) ** 2 for block, res in zip(blocks, residuals, strict=True)
@@ -153,34 +279,36 @@ def _margins(samples: Samples, blocks: list[Array], a: Array, inverse: Array, ra
 
 
 def fit(samples: Samples, modes: Sequence[Mode], step: int) -> Fit:
-    every = [*modes, *(wave.reversed() for wave in modes)]
-    sampled = list(samples.rows(modes, step, samples.some))
+    """Fit the modes, and their reverses, to all points of a stretch but its dropouts, at one of the field's steps."""
+    sample = SampleFit(samples, modes, step)
+    gram = sample.equations.gram
+    left_out = [samples.some[sample.dropped]]
     rest = np.delete(np.arange(len(samples.r)), samples.some)
-    parts = (samples.rows(modes, step, rest[start : start + _BLOCK]) for start in range(0, len(rest), _BLOCK))
-    gram = np.asarray(sum(map(_gram, chain(sampled, chain.from_iterable(parts)))))
-    size = np.sqrt(gram.diagonal().real)
-    seen = size[:-1] > 1e-7 * size[:-1].max()
-    scale = np.where(seen, 1 / np.maximum(size[:-1], 1e-300), 0)
-    cosines = gram[:-1, :-1] * np.outer(scale, scale)
+    for start in range(0, len(rest), _BLOCK):
+        part = rest[start : start + _BLOCK]
+        blocks = list(samples.rows(modes, step, part))
+        dropped = sample.dropouts_among(part, blocks)
+        gram = gram + _gram(_without(blocks, dropped))
+        left_out.append(part[dropped])
+    equations = NormalEquations(gram) if len(rest) else sample.equations
+    margins, miss, smoothness = _margins(samples, sample.blocks, equations)
 
-    # Of modes that look the same, only the first takes part.
-    first = np.where(seen, np.argmax(abs(cosines) > 1 - 1e-9, axis=1), np.arange(len(every)))
-    scale[first != np.arange(len(every))] = 0
-    strengths, directions = np.linalg.eigh(gram[:-1, :-1] * np.outer(scale, scale))
-    firm = strengths > 1e-11 * strengths[-1]
-    unit_inverse = (directions[:, firm] / strengths[firm]) @ directions[:, firm].conj().T
-    inverse = unit_inverse * np.outer(scale, scale)
-    a = inverse @ gram[:-1, -1]
-    solved = (abs(directions[:, ~firm]) ** 2).sum(axis=1) < 1e-8
-    alone = np.bincount(first, minlength=len(every)) == 1
-
-    margins, miss, smoothness = _margins(samples, sampled, a, inverse, int(firm.sum()))
+    every = [*modes, *(wave.reversed() for wave in modes)]
     k = np.array([wave.complex_wavenumber for wave in every])
     to_zero = np.exp(-1j * k * samples.origins(k))
-    a, margins = a * to_zero, margins * abs(to_zero)
+    a = equations.amplitudes * to_zero
+    alone = np.bincount(equations.first, minlength=len(every)) == 1
     twins = [
-        ([every[j] for j in np.flatnonzero(first == i)], float(abs(a[i]) ** 2)) for i in np.flatnonzero(solved & ~alone)
+        ([every[j] for j in np.flatnonzero(equations.first == i)], float(abs(a[i]) ** 2))
+        for i in np.flatnonzero(equations.solved & ~alone)
     ]
-    waves = list(map(Wave, every, np.where(solved & alone, a, np.nan).tolist()))
-    amplification = math.sqrt(unit_inverse.diagonal().real[solved].max(initial=1))
-    return Fit(waves, margins, twins, size[-1], miss / max(size[-1], 1e-300), smoothness, amplification)
+    return Fit(
+        waves=list(map(Wave, every, np.where(equations.solved & alone, a, np.nan).tolist())),
+        margins=margins * abs(to_zero),
+        twins=twins,
+        norm=equations.norm,
+        residual=miss / max(equations.norm, 1e-300),
+        smoothness=smoothness,
+        amplification=equations.amplification,
+        dropouts=tuple(np.sort(samples.index[np.concatenate(left_out)]).tolist()),
+    )
