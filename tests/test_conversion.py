@@ -54,7 +54,7 @@ def test_noise_is_covered_by_the_uncertainty(notch, seed):
     report = convert(replace(notch, values={name: noisy(value) for name, value in notch.values.items()}))
     assert gap(powers(report), reference_powers("notch")) < 0.02
     assert covered(report, powers(convert(notch)))
-    assert report.uncertainty < 0.02
+    assert report.uncertainty < 0.02 and report.dropouts == 0
     assert report.residual == pytest.approx(0.05, rel=0.1)
 
 
@@ -101,6 +101,7 @@ def test_a_steady_tone_needs_no_whole_periods():
     assert gap(powers(report), MIXTURE.powers) < 1e-4
 
 
+@pytest.mark.slow
 def test_a_simulated_pulse_gives_the_powers_of_a_single_solve():
     device, times = espp.step(THICK, 0.007, 0.04), np.arange(0, 0.9e-3, 2e-6)
     pulse = espp.transient(device, times, espp.burst(times, 62e3, 0.14), -0.3, accuracy="coarse", progress=False)
@@ -120,7 +121,8 @@ def test_one_line_of_one_component_cannot_tell_the_hands():
     assert np.isnan([report.transmitted[label] for label in ("F(3,2)", "F(-3,2)", "T(0,1)")]).all()
     assert report.reflected["L(0,2)"] == pytest.approx(0.36)
     assert report.unresolved["transmitted F(-3,2) or F(3,2)"] == pytest.approx(0.64)
-    assert "unknown" in repr(report)
+    assert re.search(r"F\(3,2\) +not determined", repr(report))
+    assert "64.0 ± 0.1 %, if only one" in repr(report)
 
 
 def test_three_components_on_one_line_do_tell_the_hands():
@@ -172,6 +174,8 @@ def test_a_slightly_wrong_pipe_widens_the_uncertainty(notch):
         (lambda f: convert(replace(f, frequencies=[62e6])), "frequency_unit="),
         (lambda f: convert(replace(f, points=1e3 * f.points)), "length_unit='mm'"),
         (lambda f: espp.conversion(f, THICK.with_wall(0.004), UPSTREAM, DOWNSTREAM), "Check the pipe"),
+        (lambda f: espp.conversion(f, THICK.surrounded(espp.WATER), UPSTREAM, DOWNSTREAM), "conversion"),
+        (lambda f: convert(f, calibrate="yes"), "True, False or what"),
         (lambda f: espp.conversion(f, THICK, (-230, -80), (240, 460)), "holds 0 points"),
         (lambda f: espp.conversion(f, THICK, (-0.2, 0.3), DOWNSTREAM), "overlap"),
         (lambda f: convert(f, frequency=61e3), "nearest is 62000"),
@@ -189,6 +193,7 @@ def cartesian_stress(stress, theta):
     return {f"s_{'xyz'[i]}{'xyz'[j]}": tensor[i, j] for i in range(3) for j in range(i, 3)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["cylindrical grid", "crowded near the bore"])
 def test_flux_ratio_from_exported_stress(layout):
     r, theta, z = grid(19, (40, 50), np.linspace(0.02, 0.03, 9))

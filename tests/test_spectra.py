@@ -51,3 +51,14 @@ def test_scattered_points_are_refused():
     theta, z = np.random.default_rng(0).uniform(0, 6, (2, 50))
     with pytest.raises(espp.FieldError, match="line"):
         espp.spectrum(espp.Field.simulated(0.03, theta, z, wave(0, 1, theta, z), frequencies=[1e3]))
+
+
+def test_a_spectrum_shows_its_peaks_and_gives_its_numbers():
+    z = np.linspace(0, 1, 150)
+    field = espp.Field.simulated(
+        0.03, 0, z, np.array([wave(0, 70, 0, z), 2 * wave(0, -30, 0, z)]), frequencies=[1e3, 2e3]
+    )
+    found = espp.spectrum(field, wavenumbers=K)
+    assert found.table().rows == [("1", "70.0", "1"), ("2", "-30.0", "2")]
+    frame = found.to_dataframe().set_index(["frequency_hz", "wavenumber_rad_m"])
+    assert frame["amplitude_m"].idxmax() == (2e3, -30)

@@ -1,4 +1,17 @@
-"""Fields from files or from the solver, and their analysis. Nothing here knows of the solver."""
+"""Motion sampled on a pipe, from a file or from the solver, and what it tells of the waves and of the pipe.
+
+Nothing here knows of the solver. Data go through the package in this order:
+
+1. `io` reads a file, by way of `formats`, into a `Field`: points, and values at frequencies or at times.
+2. `preparation` takes a time record to frequencies (`records`), finds the pipe's axis (`frame`), and picks out the
+   points of each plain stretch.
+3. `fit` finds the amplitude of every propagating mode on one stretch by least squares, without its `dropouts`.
+4. `calibration` varies the pipe's constants (`unknowns`) until that fit is at its best (`projection`).
+5. `conversion` turns the amplitudes on both sides of a device into fractions of power. It returns a `report`, which
+   states each with its uncertainty (`wording`), and warns of what the layout of the points hides (`sampling`).
+
+`spectra` stands beside the fit: it Fourier transforms a field along the pipe, and needs no modes.
+"""
 
 from __future__ import annotations
 

@@ -12,98 +12,48 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._support import checks
-from .._support.checks import TooLargeError
+from .._support.checks import Array
 from .._support.machine import one_blas_thread
 from ..pipe import Pipe
-from ..waves.dispersion import CutOffError, mode, modes, shear_wavenumber
+from ..waves.dispersion import CutOffError, mode
 from ..waves.labels import Powers, parse_label
 from ..waves.likeness import warn_if_outside_wall
 from ..waves.mode import Mode
-from . import records, sampling
+from . import sampling
+from .calibration import Calibration, calibrated
 from .field import Field, FieldError, FieldWarning
 from .fit import Fit, Samples, fit
-from .frame import SLACK, Frame, locate, off_wall
+from .preparation import Stretch, at_frequencies, chosen_orders, modes_to_fit, placed, samples_on
 from .report import Conversion, Conversions
+from .unknowns import Unknowns
+from .wording import dropout_notes, is_determined, percentage
 
 SIDES = ("upstream", "downstream")
-MAX_MODES = 600
 # The units that a stated frequency may really be in, by the factor to Hz.
 _MISTAKES = {1e3: "kHz", 1e6: "MHz", 0.5 / math.pi: "rad/s"}
-
-
-def placed(field: Field, pipe: Pipe, stretches: Sequence[tuple[float, float]] = ((-math.inf, math.inf),)) -> Field:
-    """The field with its `frame`, found from the points if the file did not give it."""
-    if field.frame:
-        return field
-    frame = locate(field.points, pipe, stretches)
-    if frame is None:
-        for unit, factor in (("mm", 1e-3), ("cm", 1e-2), ("in", 0.0254), ("m", 1e3)):
-            scaled = field.points * factor
-            # Shrunk far enough, any cloud fits inside a wall.
-            if np.ptp(scaled, axis=0).max() > 2 * pipe.outer_radius and locate(scaled, pipe, stretches):
-                raise FieldError(f"the points fit this pipe only if their unit is {unit}; pass length_unit={unit!r}")
-        raise FieldError(
-            "no axis puts the points, which span "
-            f"{np.ptp(field.points, axis=0).round(4).tolist()} m, in a wall between "
-            f"radii of {pipe.inner_radius:g} and {pipe.outer_radius:g} m. Check the pipe and length_unit=, or pass "
-            "axis= and origin= to read_field; a flat scan needs radius= too"
-        )
-    return replace(field, frame=frame, assumptions=(*field.assumptions, f"Found the pipe's axis {frame}."))
-
-
-def _samples(field: Field, pipe: Pipe, stretches: Sequence[tuple[float, float]], found: list[str]) -> list[Samples]:
-    frame, parts = field.frame or Frame(), []
-    r, theta, z = field.coordinates()
-    for name, (start, end) in zip(SIDES, stretches, strict=True):
-        index = np.flatnonzero((z >= start - 1e-9) & (z <= end + 1e-9))
-        if len(index) < 2:
-            raise FieldError(
-                f"{name} is {start:g} to {end:g} m, which holds {len(index)} points; the field runs from z = "
-                f"{z.min():g} to {z.max():g} m {frame}. Check the stretch, length_unit= and origin="
-            )
-        inside = abs(off_wall(r[index], pipe.inner_radius, pipe.outer_radius)) <= SLACK * pipe.outer_radius
-        if inside.mean() < 0.9:
-            raise FieldError(
-                f"the {name} points lie {r[index].min():g} to {r[index].max():g} m from the axis {frame}, but the wall "
-                f"runs from {pipe.inner_radius:g} to {pipe.outer_radius:g} m; check the pipe, "
-                "length_unit=, axis= and origin="
-            )
-        if not inside.all():
-            found.append(f"Left out {np.count_nonzero(~inside)} {name} points that lie outside the wall.")
-        index = index[inside]
-        parts.append(
-            Samples(field, frame, index, r[index].clip(pipe.inner_radius, pipe.outer_radius), theta[index], z[index])
-        )
-    return parts
 
 
 @dataclass(frozen=True)
 class _Analysis:
     pipe: Pipe
-    stretches: Sequence[tuple[float, float]]
+    stretches: Sequence[Stretch]
     samples: Sequence[Samples]
     incident: str
     orders: Collection[int] | None
     device_length: float
+    calibration: Calibration | None
 
     @property
     def direction(self) -> int:
         return 1 if self.stretches[1][0] > self.stretches[0][0] else -1
 
+    @property
+    def faces(self) -> tuple[float, ...]:
+        """The z at which the upstream and the downstream pipe meet the device."""
+        return (0.0, self.device_length)[:: self.direction]
+
     def modes(self, frequency: float) -> list[Mode]:
-        k = shear_wavenumber(self.pipe, frequency)
-        # Counting by phase space spares a long search when the unit is wrong.
-        if self.orders is None and k * self.pipe.outer_radius * (4 + k * self.pipe.wall_thickness) > MAX_MODES:
-            raise TooLargeError(
-                f"at {frequency:g} Hz the pipe has more modes than the limit of about {MAX_MODES}; check "
-                "frequency_unit=, or name the orders to fit with orders="
-            )
-        found = (
-            modes(self.pipe, frequency)
-            if self.orders is None
-            else [w for m in self.orders for w in modes(self.pipe, frequency, m)]
-        )
-        return [wave.heading(self.direction) for wave in found]
+        return [wave.heading(self.direction) for wave in modes_to_fit(self.pipe, frequency, self.orders)]
 
     def hint(self, step: int, frequency: float) -> str:
         """Advice, if the data fit far better with the frequency in another unit."""
@@ -114,47 +64,80 @@ class _Analysis:
                     return f" The data fit at {factor * frequency / 1e3:g} kHz: read with frequency_unit={unit!r}."
         return ""
 
+    def at_faces(self, fits: Sequence[Fit]) -> list[Fit]:
+        """With the sizes that damped waves have where they meet the device."""
+        return [side.at(face) for side, face in zip(fits, self.faces, strict=True)]
+
+    def sizes(self, fits: Sequence[Fit]) -> list[dict[tuple[str, bool], float]]:
+        """On each side, each wave's amplitude over the incident wave's, by its name and whether it heads onward."""
+        sides = [
+            {(w.mode.name, w.mode.group_velocity * self.direction > 0): abs(w.amplitude) for w in side.waves}
+            for side in self.at_faces(fits)
+        ]
+        incident = sides[0].get((self.incident, True)) or math.nan
+        return [{key: size / incident for key, size in side.items()} for side in sides]
+
+    def doubts(self, fits: Sequence[Fit], step: int, frequency: float) -> list[Array]:
+        """On each side, how much those ratios of amplitudes change within the calibration's uncertainty."""
+        here = self.sizes(fits)
+        squares = [np.zeros(len(side)) for side in here]
+        for pipe, factor in self.calibration._neighbours() if self.calibration else ():
+            waves = replace(self, pipe=pipe).modes(frequency)
+            there = self.sizes([fit(part, waves, step) for part in self.samples])
+            for total, ours, theirs in zip(squares, here, there, strict=True):
+                total += [(factor * (theirs.get(key, 0.0) - size)) ** 2 for key, size in ours.items()]
+        return [np.sqrt(total) for total in squares]
+
     def at(self, step: int, frequency: float) -> Conversion:
         waves = self.modes(frequency)
         main = next((i for i, wave in enumerate(waves) if wave.name == self.incident), None)
         if main is None:
             raise CutOffError(f"{CutOffError.of(self.pipe, frequency, self.incident)}.")
         fits = [fit(part, waves, step) for part in self.samples]
-        up, down = (side.at(face) for side, face in zip(fits, (0, self.device_length)[:: self.direction], strict=True))
+        up, down = self.at_faces(fits)
         if not up.norm:
             raise FieldError(f"the upstream motion at {frequency:g} Hz is zero or missing everywhere")
-        source, count = up.waves[main], len(waves)
+        incident = abs(up.waves[main].amplitude)
+        if self.calibration:
+            doubts = self.doubts(fits, step, frequency)
+            up, down = (side.widened(incident * doubt) for side, doubt in zip((up, down), doubts, strict=True))
+            fits = [side.at(-face) for side, face in zip((up, down), self.faces, strict=True)]
+        source = up.waves[main]
         power = source.power or math.nan
-        least = max(abs(source.amplitude) - up.margins[main], 0.0) ** 2
+        least = max(incident - up.margins[main], 0.0) ** 2
 
-        def powers(side: Fit, part: slice) -> Powers:
-            return Powers.summed(
-                (wave.mode.label, wave.power / power) for wave in side.waves[part] if wave is not source
+        def margin(amplitude: float, error: float) -> float:
+            """The largest fraction that both errors allow, less the fitted one."""
+            return (amplitude + error) ** 2 / least - amplitude**2 / power if least else math.inf
+
+        def fractions(side: Fit, part: slice) -> tuple[Powers, Powers]:
+            """The fractions of the incident power, and their uncertainties."""
+            pairs = [pair for pair in zip(side.waves[part], side.margins[part], strict=True) if pair[0] is not source]
+            return (
+                Powers.summed((wave.mode.label, wave.power / power) for wave, _ in pairs),
+                Powers.summed((wave.mode.label, margin(abs(wave.amplitude), error)) for wave, error in pairs),
             )
 
-        def margins(side: Fit, part: slice) -> Powers:
-            return Powers.summed(
-                (
-                    wave.mode.label,
-                    (abs(wave.amplitude) + margin) ** 2 / least - wave.power / power if least else math.inf,
-                )
-                for wave, margin in zip(side.waves[part], side.margins[part].tolist(), strict=True)
-            )
-
-        onward, back = slice(count), slice(count, None)
-        unresolved = {
-            f"{name} {' or '.join(wave.name for wave in twins)}": value / power
-            for name, side, sign in (("transmitted", down, 1), ("reflected", up, -1))
-            for twins, value in side.twins
-            if twins[0].group_velocity * sign * self.direction > 0
-        }
+        onward, back = slice(len(waves)), slice(len(waves), None)
+        transmitted, transmitted_margins = fractions(down, onward)
+        reflected, reflected_margins = fractions(up, back)
+        stray, stray_margins = fractions(up, onward)
+        returning, returning_margins = fractions(down, back)
+        unresolved, unresolved_margins = {}, {}
+        for name, side, sign in (("transmitted", down, 1), ("reflected", up, -1)):
+            for twins, value in side.twins:
+                if twins[0].group_velocity * sign * self.direction > 0:
+                    key = f"{name} {' or '.join(wave.name for wave in twins)}"
+                    error = side.margins[[wave.mode for wave in side.waves].index(twins[0])]
+                    unresolved[key] = value / power
+                    unresolved_margins[key] = float(margin(math.sqrt(value), error))
         residual = math.hypot(*(side.residual * side.norm for side in fits)) / math.hypot(up.norm, down.norm)
         report = Conversion(
-            frequency, powers(down, onward), powers(up, back), self.incident, power, margins(down, onward),
-            margins(up, back), powers(up, onward), powers(down, back), unresolved, residual, (), self.pipe,
-            self.stretches, fits, self.samples, step,
+            frequency, transmitted, reflected, self.incident, power, transmitted_margins, reflected_margins, stray,
+            returning, unresolved, residual, (), self.pipe, self.stretches, fits, self.samples, step,
+            unresolved_margins, self.calibration,
         )  # fmt: skip
-        return replace(report, warnings=tuple(_cautions(report, waves)))
+        return replace(report, warnings=tuple(_cautions(report, waves, stray_margins, returning_margins)))
 
 
 def _runs_backwards(report: Conversion) -> bool:
@@ -169,14 +152,20 @@ def _misfits(report: Conversion) -> bool:
     return report.residual > 0.2 or any(side.residual * side.smoothness > 0.03 for side in report.fits)
 
 
-def _cautions(report: Conversion, waves: Sequence[Mode]) -> list[str]:
-    found = []
+def _total_over(limit: float, powers: Powers, margins: Powers) -> str:
+    """The sum of the known powers in words, if it is determined and passes the limit."""
+    total, margin = (float(np.nansum(list(each.values()))) for each in (powers, margins))
+    return percentage(total, margin) if total > limit and is_determined(total, margin) else ""
+
+
+def _cautions(report: Conversion, waves: Sequence[Mode], stray_margins: Powers, returning_margins: Powers) -> list[str]:
+    found = dropout_notes(report.dropouts)
     for name, part, side in zip(SIDES, report.samples, report.fits, strict=True):
         found += sampling.cautions(name, part.theta[part.some], part.z[part.some], waves)
         lost = list(dict.fromkeys(wave.mode.label for wave in side.waves if math.isnan(wave.power)))
         if lost or side.amplification > 30 or np.isinf(side.margins).any():
             effect = (
-                f"{', '.join(lost[:6])}{' and more' * (len(lost) > 6)} cannot be determined"
+                f"{', '.join(lost[:6])}{' and more' if len(lost) > 6 else ''} cannot be determined"
                 if lost
                 else "noise is amplified"
             )
@@ -185,21 +174,20 @@ def _cautions(report: Conversion, waves: Sequence[Mode]) -> list[str]:
                 "stretch, or name the orders that can be there with orders=."
             )
     if _misfits(report):
+        remedy = "" if report.calibration else " If the pipe's constants are not exactly known, pass calibrate=True."
         found.append(
-            f"The modes leave a large residual, {report.residual:.0%} of the data. Check the pipe, the units and the "
-            "frequency, and keep the stretches clear of the device, the source and the ends."
+            f"The modes leave a large residual, {report.residual:.0%} of the data.{remedy} Check the pipe, the units "
+            "and the frequency, and keep the stretches clear of the device, the source and the ends."
         )
     elif _runs_backwards(report):
         found.append(
             "The power flows from downstream to upstream. Check time_convention=, the axis and the two stretches."
         )
     else:
-        if (stray := np.nansum(list(report.stray.values()))) > 0.25:
-            found.append(f"Other modes arrive with {stray:.0%} of the power of {report.incident}; check incident=.")
-        if (echo := np.nansum(list(report.returning.values()))) > 0.05:
-            found.append(
-                f"Echoes from downstream carry {echo:.0%} of the incident power, and are part of these fractions."
-            )
+        if stray := _total_over(0.25, report.stray, stray_margins):
+            found.append(f"Other modes arrive with {stray} of the power of {report.incident}; check incident=.")
+        if echo := _total_over(0.05, report.returning, returning_margins):
+            found.append(f"Echoes from downstream carry {echo} of the incident power, and are part of these fractions.")
     if not any(
         np.iscomplexobj(v) and v[report.step, report.samples[0].index[:1000]].imag.any()
         for v in report.field.values.values()
@@ -210,7 +198,8 @@ def _cautions(report: Conversion, waves: Sequence[Mode]) -> list[str]:
 
 def _reports(analysis: _Analysis, found: list[str]) -> list[Conversion]:
     """One for each frequency at which the incident mode propagates."""
-    frequencies, reports = analysis.samples[0].field.steps.tolist(), []
+    frequencies = analysis.samples[0].field.steps.tolist()
+    reports = []
     for step, frequency in enumerate(frequencies):
         try:
             reports += [analysis.at(step, frequency)] if frequency > 0 else []
@@ -228,18 +217,14 @@ def _reports(analysis: _Analysis, found: list[str]) -> list[Conversion]:
     return reports
 
 
-def _at_frequencies(field: Field, frequency: float | None, band: Sequence[float] | None, found: list[str]) -> Field:
-    if field.times is not None:
-        found += records.cautions(field)
-        field = records.transform(field, records.band(field, 0.1) if frequency is None else np.array([frequency]))
-    low, high = checks.interval("band", band) if band is not None else (-math.inf, math.inf)
-    keep = (field.steps >= low) & (field.steps <= high)
-    nearest = field.steps[np.argmin(abs(field.steps - (frequency or max(low, 0))))]
-    if frequency is not None:
-        keep &= (field.steps == nearest) & math.isclose(nearest, frequency, rel_tol=1e-4)
-    if not keep.any():
-        raise FieldError(f"the field has no frequency at {frequency or band} Hz; its nearest is {nearest:g} Hz")
-    return field if keep.all() else field.take(steps=keep)
+def _calibration(
+    asked: bool | Calibration, field: Field, pipe: Pipe, sides: dict[str, Stretch], orders: Collection[int] | None
+) -> Calibration | None:
+    if not isinstance(asked, Calibration):
+        return calibrated(field, Unknowns.chosen(pipe, (), ()), sides, orders) if asked else None
+    if pipe not in (asked.guess, asked.pipe, asked.best_fit):
+        raise ValueError("pipe is neither the first guess nor the result of that calibration; pass one of those two")
+    return asked
 
 
 @one_blas_thread()
@@ -253,37 +238,78 @@ def conversion(
     band: Sequence[float] | None = None,
     orders: Collection[int] | None = None,
     device_length: float = 0.0,
+    calibrate: bool | Calibration = False,
 ) -> Conversion | Conversions:
-    """Fit the pipe's modes to the field on two stretches of z (m), before and after a device.
+    """How much of an incident mode's power a device sends into each mode, from a field on both sides of it.
 
-    A field with one frequency gives one `Conversion`, as does naming a `frequency` (Hz). Otherwise the answer lists one
-    for each frequency, within `band` if given; for a time record, over the band that its signal fills. `orders` limits
-    the fit to those m. What the data cannot answer is in `warnings`, and is raised as `FieldWarning`.
+    Every propagating mode is fitted to each stretch, in both directions. Dropouts are found, left out and counted.
+    What the data cannot answer is in the report's `warnings`, and is raised as `FieldWarning`.
 
-    In a damped pipe, powers are those at the device's faces: z = 0 and z = `device_length`.
+    Parameters
+    ----------
+    field : Field
+        The motion on both stretches, at frequencies or as a time record.
+    pipe : Pipe
+        The pipe on both sides of the device. With `calibrate`, it is only the first guess.
+    upstream, downstream : (float, float)
+        The ranges of z, in m, of plain pipe before the device and behind it.
+    incident : str
+        The label of the mode that the source sends.
+    frequency : float, optional
+        The one frequency to analyse, in Hz.
+    band : (float, float), optional
+        The range of frequencies to analyse, in Hz. By default all, or the band that a time record's signal fills.
+    orders : collection of int, optional
+        The only circumferential orders m to fit, beside the incident mode's. By default all are fitted.
+    device_length : float
+        In a damped pipe, the powers are those at the device's faces: z = 0 and this z, in m.
+    calibrate : bool or Calibration
+        True first finds the pipe's shear speed, Poisson's ratio and wall from the same stretches, as `calibrate` does.
+        For other unknowns, pass what `calibrate` returned. Either way the uncertainties include the calibration's.
+
+    Returns
+    -------
+    Conversion or Conversions
+        One report for a field with one frequency or for a named `frequency`, and otherwise one for each frequency.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> field = espp.read_field("data/notch_62khz_surface.txt")  # simulated
+    >>> pipe = espp.Pipe(0.020, 0.010, espp.ALUMINIUM)
+    >>> report = espp.conversion(field, pipe, upstream=(-0.23, -0.08), downstream=(0.24, 0.46))
+    >>> round(report.transmitted["F(3,2)"], 3)
+    0.122
     """
     checks.instance("field", field, Field)
     checks.instance("pipe", pipe, Pipe)
+    pipe.check_not_surrounded("conversion")
+    if not isinstance(calibrate, bool | np.bool_ | Calibration):
+        raise ValueError(f"calibrate is {calibrate!r:.60}; it must be True, False or what espp.calibrate returned")
     stretches = [checks.interval("upstream", upstream), checks.interval("downstream", downstream)]
     if max(start for start, _ in stretches) < min(end for _, end in stretches):
         raise ValueError(
             f"upstream {stretches[0]} and downstream {stretches[1]} overlap; put one on each side of the device"
         )
     label = parse_label(incident)
-    frequency = None if frequency is None else checks.positive("frequency", frequency, "Hz")
-    if orders is None and field.circumferential_order is not None:
-        orders = [field.circumferential_order]
-    orders = None if orders is None else sorted({label.m, *(checks.integer("each of orders", m) for m in orders)})
+    orders = chosen_orders(field, orders)
+    orders = None if orders is None else {label.m, *orders}
     length = checks.not_negative("device_length", device_length, "m")
+    sides = dict(zip(SIDES, stretches, strict=True))
     found: list[str] = []
     given = field.frame
-    field = placed(_at_frequencies(field, frequency, band, found), pipe, stretches)
+    field = at_frequencies(field, frequency, band, found)
+    calibration = _calibration(calibrate, field, pipe, sides, orders)
+    if calibration:
+        pipe = calibration.best_fit
+        found += [text for text in calibration.warnings if text not in dropout_notes(calibration.dropouts)]
+    field = placed(field, pipe, stretches)
     if not given and field.frame and not np.allclose(field.frame.origin, 0, atol=1e-4):
         found.append(f"{field.assumptions[-1]} If z = 0 lies elsewhere on it, pass axis= and origin= to read_field.")
 
     def analysed(data: Field, notes: list[str]) -> list[Conversion]:
-        samples = _samples(data, pipe, stretches, notes)
-        return _reports(_Analysis(pipe, stretches, samples, str(label), orders, length), notes)
+        samples = samples_on(data, pipe, sides, notes)
+        return _reports(_Analysis(pipe, stretches, samples, str(label), orders, length, calibration), notes)
 
     reports = analysed(field, found)
     if not field.convention_known and 2 * sum(map(_runs_backwards, reports)) > len(reports):
@@ -293,10 +319,10 @@ def conversion(
             "the other was taken. Pass time_convention= to read_field to settle it."
         )
     warn_if_outside_wall(mode(pipe, reports[len(reports) // 2].frequency, incident))
-    # Of messages that differ only in their numbers, one is enough.
-    every = tuple(
-        {re.sub(r"[\d.]+|: .*? cannot", "", text): text for r in reports for text in (*found, *r.warnings)}.values()
-    )
+    dropouts = {point for report in reports for side in report.fits for point in side.dropouts}
+    texts = [*found, *(text for report in reports for text in report.warnings), *dropout_notes(len(dropouts))]
+    # Of messages that differ only in their numbers, the last is enough.
+    every = tuple({re.sub(r"[\d.]+|: .*? cannot", "", text): text for text in texts}.values())
     for text in every:
         warnings.warn(text, FieldWarning, stacklevel=3)
     if len(field.steps) == 1:

@@ -12,7 +12,7 @@ from .._support.checks import Array
 from .field import Field, FieldError
 
 
-def _level(field: Field) -> Array:
+def level(field: Field) -> Array:
     """The root-sum-square motion at each step."""
     squares = [np.nansum(abs(field.values[key]) ** 2, axis=1) for key in sorted(field.names(field.motion))]
     return np.asarray(np.sqrt(np.sum(squares, axis=0)))
@@ -20,8 +20,9 @@ def _level(field: Field) -> Array:
 
 def _edges(field: Field) -> tuple[float, float]:
     """The motion in the first and the last twentieth of the record, relative to its peak."""
-    level, count = _level(field), max(len(field.steps) // 20, 2)
-    return float(level[:count].max() / level.max()), float(level[-count:].max() / level.max())
+    size = level(field)
+    count = max(len(field.steps) // 20, 2)
+    return float(size[:count].max() / size.max()), float(size[-count:].max() / size.max())
 
 
 def is_steady(field: Field) -> bool:
@@ -59,15 +60,15 @@ def band(field: Field, floor: float, most: int = 200) -> Array:
     """The frequencies at which a record's amplitude is over `floor` times its peak; for a tone, its one frequency."""
     few = field.take(points=slice(None, None, 1 + len(field.points) // 100))
     times = field.steps
-    if len(times) < 4 or not _level(few).any():
+    if len(times) < 4 or not level(few).any():
         raise FieldError(f"the record has {len(times)} times and must have 4 or more, with some motion in them")
     step = np.median(np.diff(times))
     even = np.arange(times[0], times[-1] + step / 2, step)
     records = [np.interp(even, times, v) for key in few.names(few.motion) for v in np.nan_to_num(few.values[key].T)]
-    level = np.linalg.norm(np.fft.rfft(records), axis=0)[1:]
+    strength = np.linalg.norm(np.fft.rfft(records), axis=0)[1:]
     grid = np.fft.rfftfreq(len(even), step)[1:]
     if not is_steady(field):
-        strong = grid[level >= floor * level.max()]
+        strong = grid[strength >= floor * strength.max()]
         return np.asarray(strong[:: 1 + (len(strong) - 1) // most])
 
     def unexplained(frequency: float) -> float:
@@ -76,13 +77,14 @@ def band(field: Field, floor: float, most: int = 200) -> Array:
             np.linalg.lstsq(np.c_[np.cos(phase), np.sin(phase), 0 * phase + 1], np.transpose(records))[1].sum()
         )
 
-    peak = grid[np.argmax(level)]
+    peak = grid[np.argmax(strength)]
     return np.array(
         [minimize_scalar(unexplained, bounds=(peak - 0.7 * grid[0], min(peak + 0.7 * grid[0], grid[-1]))).x]
     )
 
 
 def cautions(field: Field) -> list[str]:
+    """A sentence if the record of a pulse is cut short."""
     if is_steady(field) or (tail := _edges(field)[1]) < 0.1:
         return []
     return [

@@ -2,45 +2,101 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.tables import Table, fixed
+from .._support.tables import Columns, Table, fixed
 from ..measures import flux
 from ..measures.balance import Balance, Balances
+from ..measures.series import Curves
 from ..pipe import Pipe
-from ..waves.labels import Powers
+from ..waves.labels import Powers, parse_label
 from ..waves.mode import stress_times
+from .calibration import Calibration
 from .field import Field
-from .fit import Fit, Samples
+from .fit import COVERAGE, Fit, Samples
 from .sampling import volumes
+from .unknowns import KINDS
+from .wording import is_determined, percentage
+
+_DRAWS = 6
+
+
+def _cell(fraction: float, margin: float) -> str:
+    return percentage(fraction, margin).removesuffix(" %")
+
+
+def _total(powers: Powers, margins: Powers) -> str:
+    return _cell(sum(powers.values()), sum(margins.values()))
+
+
+def _calibration_notes(calibration: Calibration | None) -> list[str]:
+    if calibration is None:
+        return []
+    found = ", ".join(f"{KINDS[name].words} {calibration.stated(name)}" for name in calibration.values)
+    return [f"Calibrated: {found}. The uncertainties of the powers include these."]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Conversion(Balance):
-    """Fractions of the incident mode's power, fitted to a field. A power that the data do not determine is NaN."""
+    """Fractions of the incident mode's power, fitted to a field. `conversion` makes one.
+
+    A power that the points cannot see at all is NaN. Tables and plots give each with its uncertainty, and read "not
+    determined" if that passes 30 % of the incident power.
+
+    Attributes
+    ----------
+    incident : str
+        The label of the incident mode.
+    incident_power : float
+        Its power in W, for frequency data in absolute units.
+    transmitted_uncertainty, reflected_uncertainty : dict of str to float
+        Three standard deviations of each fraction, widened if the residual is smooth, and by any calibration's.
+    stray : dict of str to float
+        The other modes that arrive from upstream, as fractions of the incident power.
+    returning : dict of str to float
+        The fractions that arrive from downstream, such as the echo of a pipe's end.
+    unresolved : dict of str to float
+        For modes that look alike, as 'transmitted F(3,2) or F(-3,2)': the fraction if only the first is there.
+    residual : float
+        The root-mean-square misfit over that of the data, without the dropouts.
+    warnings : tuple of str
+        What the data cannot answer.
+    pipe : Pipe
+        The pipe whose modes were fitted. After a calibration, it is the one that fits best.
+    stretches : sequence of (float, float)
+        The upstream and the downstream range of z, in m.
+    fits : sequence of Fit
+        The waves on each stretch, with their amplitudes.
+    samples : sequence of Samples
+        The points of each stretch.
+    step : int
+        Which of the field's frequencies this is.
+    unresolved_uncertainty : dict of str to float
+        The uncertainty of each `unresolved` fraction.
+    calibration : Calibration or None
+        The calibration that gave the pipe, if there was one.
+    """
 
     incident: str
     incident_power: float
-    """In W, for frequency data in absolute units."""
     transmitted_uncertainty: Powers
     reflected_uncertainty: Powers
     stray: Powers
-    """The other modes that arrive from upstream."""
     returning: Powers
-    """What arrives from downstream, such as the echo of a pipe's end."""
     unresolved: dict[str, float]
-    """For modes that look alike, as 'transmitted F(3,2) or F(-3,2)': the fraction if only the first is there."""
     residual: float
-    """The root-mean-square misfit over that of the data."""
     warnings: tuple[str, ...]
     pipe: Pipe
     stretches: Sequence[tuple[float, float]]
     fits: Sequence[Fit]
     samples: Sequence[Samples]
     step: int
+    unresolved_uncertainty: dict[str, float] | None = None
+    calibration: Calibration | None = None
 
     @property
     def field(self) -> Field:
@@ -48,23 +104,75 @@ class Conversion(Balance):
         return self.samples[0].field
 
     @property
+    def dropouts(self) -> int:
+        """How many points were left out as dropouts."""
+        return sum(len(side.dropouts) for side in self.fits)
+
+    @property
     def uncertainty(self) -> float:
         """The largest uncertainty of any transmitted or reflected fraction, at three standard deviations."""
         sides = (self.transmitted_uncertainty, self.reflected_uncertainty)
         return max((value for side in sides for value in side.values() if value == value), default=np.nan)
 
+    def _share_uncertainty(self, labels: Collection[str]) -> float:
+        """How far these modes' share of the transmitted power can move, with every fraction within its margin."""
+        power = np.array(list(self.transmitted.values()))
+        margin = np.array([self.transmitted_uncertainty[label] for label in self.transmitted])
+        among = np.array([label in labels for label in self.transmitted])
+        if not (power.sum() > 0 and np.isfinite(margin).all()):
+            return math.inf
+        extremes = [np.maximum(power + np.where(among, sign, -sign) * margin, 0) for sign in (1, -1)]
+        shares = [each[among].sum() / max(each.sum(), 1e-300) for each in extremes]
+        return float(max(abs(share - power[among].sum() / power.sum()) for share in shares))
+
+    def purity_uncertainty(self, target: str) -> float:
+        """The uncertainty of one mode's `purity`.
+
+        Parameters
+        ----------
+        target : str
+            The mode's label, such as "F(3,2)".
+
+        Returns
+        -------
+        float
+            A fraction of the transmitted power. It is infinite if the purity is not known.
+        """
+        return self._share_uncertainty([str(parse_label(target))])
+
+    @property
+    def hands_uncertainty(self) -> dict[str, float]:
+        """The uncertainty of each share in `hands`, as a fraction of the transmitted power."""
+        signs = {label: np.sign(parse_label(label).m) for label in self.transmitted}
+        return {
+            hand: self._share_uncertainty([label for label in signs if signs[label] == sign])
+            for hand, sign in (("left", 1), ("right", -1), ("none", 0))
+        }
+
     @property
     def flux_source(self) -> str:
         """'stress' or 'flux' if the field has either in full and through the wall, and otherwise 'fitted modes'."""
-        field, through = self.field, all(np.ptp(part.r) > 0.3 * self.pipe.wall_thickness for part in self.samples)
+        field = self.field
+        through = all(np.ptp(part.r) > 0.3 * self.pipe.wall_thickness for part in self.samples)
         if through and len(field.names("s")) == 6 and len(field.names(field.motion)) == 3:
             return "stress"
         return "flux" if through and len(field.names("i")) == 3 else "fitted modes"
 
     def flux_ratio(self, squared: bool = True) -> float:
-        """The paper's measure, after over before, on the two stretches. It is not a fraction of power.
+        """The paper's efficiency η on the two stretches: a flux round the pipe behind, over one along it before.
 
-        An exported mean flux holds only the imaginary part of sigma . conj(u), so its ratio is not quite the same.
+        It is not a fraction of power. An exported mean flux holds only the imaginary part of sigma . conj(u), so its
+        ratio is not quite the same.
+
+        Parameters
+        ----------
+        squared : bool
+            Whether to average the squares of the fluxes, as the paper does, or their sizes.
+
+        Returns
+        -------
+        float
+            The ratio of the two means, from what `flux_source` names.
         """
         if self.flux_source == "fitted modes":
             return flux.ratio(self.fits, self.pipe, self.frequency, self.stretches, squared)
@@ -79,37 +187,96 @@ class Conversion(Balance):
         ]
         return flux.of_samples(fluxes, [volumes(p.r, p.theta, p.z, self.pipe) for p in self.samples], squared)
 
+    def flux_ratio_uncertainty(self, squared: bool = True) -> float:
+        """A rough uncertainty of `flux_ratio`: three times its scatter over a few draws of the fitted amplitudes.
+
+        For a ratio from the field's own stress or flux, it includes the difference from that of the fitted modes.
+
+        Parameters
+        ----------
+        squared : bool
+            As for `flux_ratio`.
+
+        Returns
+        -------
+        float
+            The uncertainty of the ratio. It is infinite if some amplitude is not known.
+        """
+        if not all(np.isfinite([wave.amplitude for wave in side.waves] + side.margins).all() for side in self.fits):
+            return math.inf
+        random = np.random.default_rng(0)
+        draws = [[side.drawn(random) for side in self.fits] for _ in range(_DRAWS)]
+        ratios = [flux.ratio(fits, self.pipe, self.frequency, self.stretches, squared) for fits in (self.fits, *draws)]
+        scatter = math.sqrt(np.mean((np.array(ratios[1:]) - ratios[0]) ** 2))
+        offset = 0.0 if self.flux_source == "fitted modes" else abs(self.flux_ratio(squared) - ratios[0])
+        return COVERAGE * scatter + offset
+
     def table(self) -> Table:
-        rows = self._rows()
-        for row in rows[:-1]:
-            for column, side in enumerate((self.transmitted_uncertainty, self.reflected_uncertainty), 1):
-                row[column] += "" if np.isnan(side[row[0]]) else f" \N{PLUS-MINUS SIGN} {fixed(100 * side[row[0]])}"
-        notes = [f"Residual: {fixed(100 * self.residual)} % of the data."]
-        notes += [
-            f"{name.capitalize()[0]}{name[1:]}: {fixed(100 * p)} %, if only one."
-            for name, p in self.unresolved.items()
-            if p > 5e-4
+        sides = ((self.transmitted, self.transmitted_uncertainty), (self.reflected, self.reflected_uncertainty))
+        rows = [
+            [label, *(_cell(powers[label], margins[label]) for powers, margins in sides)] for label in self.labels()
         ]
-        notes += ["The pipe is damped, so the powers are carried to the device's faces."] * self.pipe.is_damped
+        rows.append(["all", *(_total(*side) for side in sides)])
+        notes = [f"Residual: {fixed(100 * self.residual)} % of the data.", *_calibration_notes(self.calibration)]
+        for name, fraction in self.unresolved.items():
+            margin = (self.unresolved_uncertainty or {}).get(name, math.inf)
+            if fraction > 5e-4 and is_determined(fraction, margin):
+                notes.append(f"{name[0].upper()}{name[1:]}: {percentage(fraction, margin)}, if only one.")
+        if self.pipe.is_damped:
+            notes.append("The pipe is damped, so the powers are carried to the device's faces.")
         title = f"{self.field.title} field: {self.incident} incident at {self.frequency / 1e3:g} kHz"
         return Table(title, ("mode", "transmitted (%)", "reflected (%)"), rows, [*notes, *self.warnings])
 
+    def _columns(self) -> Columns:
+        labels = self.labels(least=0)
+        return {
+            **super()._columns(),
+            "transmitted_uncertainty": [self.transmitted_uncertainty[label] for label in labels],
+            "reflected_uncertainty": [self.reflected_uncertainty[label] for label in labels],
+        }
+
 
 class Conversions(Balances[Conversion]):
-    """A list of conversions, one for each frequency."""
+    """A list with one `Conversion` for each frequency, which also offers what each of those does.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        What the data cannot answer, at any of the frequencies.
+    """
 
     warnings: tuple[str, ...] = ()
 
     @property
+    def calibration(self) -> Calibration | None:
+        """The calibration that gave the pipe at all frequencies, if there was one."""
+        return self[0].calibration if self else None
+
+    def _by_energy(self, curves: Curves) -> Powers:
+        energies = np.array([each.incident_power for each in self])
+        return Powers({label: float(energies @ curve / energies.sum()) for label, curve in curves.items()})
+
+    @property
     def overall(self) -> tuple[Powers, Powers]:
         """Transmitted and reflected fractions of the incident energy of all frequencies together."""
-        shares = np.array([each.incident_power for each in self]) / sum(each.incident_power for each in self)
-        transmitted, reflected = (
-            Powers({label: float(shares @ curve) for label, curve in side.items()})
-            for side in (self.transmitted, self.reflected)
-        )
-        return transmitted, reflected
+        return self._by_energy(self.transmitted), self._by_energy(self.reflected)
+
+    @property
+    def overall_uncertainty(self) -> tuple[Powers, Powers]:
+        """The uncertainties of the `overall` fractions, taking the errors at all frequencies to add up."""
+        return self._by_energy(self.transmitted_uncertainty), self._by_energy(self.reflected_uncertainty)
 
     def table(self) -> Table:
-        table = super().table()
-        return replace(table, title=f"{self[0].field.title} field: {table.title.lower()}", notes=self.warnings)
+        labels = [label for label, powers in self.transmitted.items() if (powers > 0.05).any()]
+        rows = [
+            [
+                f"{each.frequency / 1e3:g}",
+                *(_cell(each.transmitted[label], each.transmitted_uncertainty[label]) for label in labels),
+                _total(each.reflected, each.reflected_uncertainty),
+            ]
+            for each in self
+        ]
+        source = self[0].field.title if self else "No"
+        title = f"{source} field: power (% of the incident mode's) in the main transmitted modes"
+        notes = [*_calibration_notes(self.calibration), *self.warnings]
+        return Table(title, ("kHz", *labels, "all reflected"), rows, notes)

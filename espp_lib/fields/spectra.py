@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.checks import Array, TooLargeError
 from .._support.machine import one_blas_thread
+from .._support.tables import Columns, Table, Tabular, fixed
 from ..pipe import Pipe
 from . import records
-from .conversion import placed
-from .field import CYLINDRICAL, Field, FieldError
+from .field import CYLINDRICAL, UNITS, Field, FieldError
+from .preparation import placed
 from .sampling import angles, clusters
 
 WINDOWS = {"hann": (0.5, 0.5, 0.0), "blackman": (0.42, 0.5, 0.08), "none": (1.0, 0.0, 0.0)}
@@ -23,23 +24,49 @@ MAX_CELLS = 2e8
 _MAX_ORDER = 32
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum:
-    """Amplitudes (frequencies, wavenumbers), in the unit of the field's motion. k > 0 has its phase going towards +z.
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum(Tabular):
+    """The amplitude of a field against frequency and wavenumber. A single wave peaks at its own amplitude.
 
-    A single wave peaks at its own amplitude.
+    Attributes
+    ----------
+    frequencies : ndarray
+        The frequencies, in Hz.
+    wavenumbers : ndarray
+        The wavenumbers, in rad/m. A wave with k > 0 has its phase going towards +z.
+    amplitude : ndarray
+        The root mean square over all lines, as (frequencies, wavenumbers), in the SI unit of the field's motion.
+    by_order : dict of int to ndarray
+        The amplitude for each order m that the angles can tell apart. It is empty for a single line.
+    quantity : str
+        What was transformed: such as 'v_z', or 'v' for all components together.
+    title : str
+        Where the field came from: 'Simulated', 'Measured' or 'Imported'.
     """
 
     frequencies: Array
     wavenumbers: Array
     amplitude: Array
-    """The root mean square over all lines."""
     by_order: dict[int, Array]
-    """For each m that the angles can tell apart; empty for a single line."""
     quantity: str
-    """As 'v_z', or 'v' for all components together."""
     title: str
-    """'Simulated', 'Measured' or 'Imported'."""
+
+    def table(self) -> Table:
+        rows = [
+            (f"{frequency / 1e3:g}", fixed(self.wavenumbers[line.argmax()]), f"{line.max():.3g}")
+            for frequency, line in zip(self.frequencies, self.amplitude, strict=True)
+        ]
+        header = ("frequency (kHz)", "wavenumber (rad/m)", f"amplitude ({UNITS[self.quantity[0]]})")
+        return Table(f"{self.title} spectrum of {self.quantity}: its highest peak at each frequency", header, rows)
+
+    def _columns(self) -> Columns:
+        unit = {"u": "m", "v": "m_s", "a": "m_s2"}[self.quantity[0]]
+        return {
+            "frequency_hz": np.repeat(self.frequencies, len(self.wavenumbers)),
+            "wavenumber_rad_m": np.tile(self.wavenumbers, len(self.frequencies)),
+            f"amplitude_{unit}": self.amplitude.ravel(),
+            **{f"order_{m}_amplitude_{unit}": part.ravel() for m, part in self.by_order.items()},
+        }
 
 
 def _lines(r: Array, theta: Array, z: Array) -> list[Array]:
@@ -63,8 +90,8 @@ def _orders(theta: Array) -> Array:
     return np.arange(0)
 
 
-def _components(field: Field, component: str | None) -> Array:
-    """(frequencies, points, components)"""
+def components(field: Field, component: str | None) -> Array:
+    """The motion as (frequencies, points, components): cylindrical ones where the data give them, or else its own."""
     if component is None:
         local = field.cylindrical(field.motion)
         whole = np.isfinite(local).any(axis=(0, 1))
@@ -90,15 +117,44 @@ def spectrum(
     window: str = "hann",
     pipe: Pipe | None = None,
 ) -> Spectrum:
-    """The windowed Fourier transform along the pipe, over a `stretch` of z (m). The spacing may be uneven.
+    """The frequency-wavenumber spectrum of a field: its windowed Fourier transform along lines on the pipe.
 
-    `component` is 'r', 'theta' or 'z'; by default, all that the field has. A time record is taken to `frequencies`
-    (Hz), by default over the band that it fills. Give the `pipe` to have its axis found from the points.
+    Parameters
+    ----------
+    field : Field
+        Motion at points of which at least four lie on a line along the pipe. The spacing may be uneven.
+    stretch : (float, float), optional
+        The range of z to transform, in m. By default all of it.
+    component : {'r', 'theta', 'z'}, optional
+        The component to transform. By default all that the field has.
+    wavenumbers : array_like, optional
+        Where to evaluate it, in rad/m. By default all that the spacing can tell apart.
+    frequencies : array_like, optional
+        For a time record, the frequencies in Hz. By default the band that it fills.
+    window : {'hann', 'blackman', 'none'}
+        The taper along the pipe.
+    pipe : Pipe, optional
+        The pipe, if its axis is to be found from the points.
+
+    Returns
+    -------
+    Spectrum
+        The amplitudes, in all and by circumferential order.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> field = espp.read_field("data/notch_62khz_surface.txt")  # simulated
+    >>> found = espp.spectrum(field, stretch=(0.24, 0.46), wavenumbers=range(200))
+    >>> int(found.wavenumbers[found.by_order[3].argmax()])  # F(3,2), in rad/m
+    29
     """
     checks.instance("field", field, Field)
     checks.one_of("window", window, WINDOWS)
     start, end = (-math.inf, math.inf) if stretch is None else checks.interval("stretch", stretch)
-    field = placed(field, pipe, [(start, end)]) if pipe else field
+    if pipe is not None:
+        checks.instance("pipe", pipe, Pipe)
+        field = placed(field, pipe, [(start, end)])
     z = field.coordinates()[2]
     within = (z >= start - 1e-9) & (z <= end + 1e-9)
     lines = _lines(*(field := field.take(within)).coordinates()) if within.any() else []
@@ -116,7 +172,8 @@ def spectrum(
     _, theta, z = field.coordinates()
     if wavenumbers is None:
         wavenumbers = math.pi / np.median(np.diff(z[lines[0]])) * np.linspace(-1, 1, min(8 * len(lines[0]), 4000) + 1)
-    k, values = checks.vector("wavenumbers", wavenumbers), _components(field, component)
+    k = checks.vector("wavenumbers", wavenumbers)
+    values = components(field, component)
     if (cells := len(lines) * len(k) * values.shape[0] * values.shape[2]) > MAX_CELLS:
         raise TooLargeError(
             f"the spectrum has {cells:.2g} cells, past the limit of {MAX_CELLS:.2g}; pass fewer wavenumbers"
@@ -135,5 +192,5 @@ def spectrum(
     by_order = dict(zip(orders.tolist(), np.linalg.norm(split, axis=2), strict=True))
     amplitude = np.sqrt((abs(np.array(transforms)) ** 2).sum(axis=2).mean(axis=0))
     return Spectrum(
-        field.steps, k, amplitude, by_order, field.motion + (f"_{component}" if component else ""), field.title
+        field.steps.copy(), k, amplitude, by_order, field.motion + (f"_{component}" if component else ""), field.title
     )

@@ -9,47 +9,165 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._support.checks import Array
+from ..fields.report import Conversion, Conversions
+from ..fields.wording import NOT_DETERMINED, is_determined, with_margin
 from ..measures.balance import Balance, Balances
 from .style import BLUE, COLOURS, GREY, RED
 
 
+def _bars(axes: Axes, places: Array, fractions: Array, margins: Array | None, **look: Any) -> None:
+    """Bars with their values written on them. One that is not determined gets those words, and no bar."""
+    known = is_determined(fractions, 0.0 if margins is None else margins)
+    heights = 100 * np.where(known, fractions, 0)
+    if margins is None:
+        bars = axes.bar(places, heights, 0.38, **look)
+        axes.bar_label(bars, [f"{h:.1f}" if h >= 0.05 else "" for h in heights], fontsize=6.5, padding=1)
+    else:
+        errors = 100 * np.where(known, margins, np.nan)
+        bars = axes.bar(places, heights, 0.38, yerr=errors, error_kw={"linewidth": 0.8}, **look)
+        for place, height, error in zip(places, heights, errors, strict=True):
+            if height + error >= 0.1:
+                _upright(axes, with_margin(height, error, 1), place, height + error)
+    for place in places[~known]:
+        _upright(axes, NOT_DETERMINED, place, 0)
+
+
+def _upright(axes: Axes, text: str, x: float, y: float) -> None:
+    axes.annotate(text, (x, y), (0, 2), textcoords="offset points", ha="center", va="bottom", rotation=90, fontsize=6.5)
+
+
 def power_bars(axes: Axes, balance: Balance, margins: Sequence[dict[str, float]] | None = None) -> Axes:
-    """Where the power goes. `margins` are the uncertainties of the transmitted and the reflected fractions."""
+    """Draw the transmitted and the reflected power of each mode as bars.
+
+    A fitted power comes with its uncertainty, or reads "not determined".
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    balance : Balance
+        The powers, from a simulation or from a fit to a field.
+    margins : pair of dict, optional
+        The uncertainties of the transmitted and the reflected fractions, by label. By default a `Conversion`'s own.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
+    if margins is None and isinstance(balance, Conversion):
+        margins = (balance.transmitted_uncertainty, balance.reflected_uncertainty)
     labels = balance.labels(2e-3)
     places = np.arange(len(labels))
     for index, (name, powers) in enumerate((("transmitted", balance.transmitted), ("reflected", balance.reflected))):
-        heights = np.array([100 * powers[label] for label in labels])
-        errors = None if margins is None else [100 * min(margins[index][label], 1) for label in labels]
-        bars = axes.bar(places + 0.4 * index - 0.2, heights, 0.38, yerr=errors, label=name, color=(BLUE, RED)[index])
-        axes.bar_label(bars, ["" if h < 0.05 else f"{h:.1f}" for h in heights], fontsize=6.5, padding=1)
-        for place in places[np.isnan(heights)]:
-            axes.text(place + 0.4 * index - 0.2, 0, "?", ha="center", va="bottom")
+        fractions = np.array([powers[label] for label in labels])
+        errors = None if margins is None else np.array([margins[index][label] for label in labels])
+        _bars(axes, places + 0.4 * index - 0.2, fractions, errors, label=name, color=(BLUE, RED)[index])
     axes.set_xticks(places, labels, rotation=45 if len(labels) > 8 else 0, fontsize=7.5)
     axes.set(xlabel="mode", ylabel="fraction of incident power (%)", xlim=(-0.6, len(labels) - 0.4))
-    axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
+    axes.set_ylim(0, (1.15 if margins is None else 1.3) * max(axes.get_ylim()[1], 1))
     axes.legend()
     return axes
 
 
+def _curve(axes: Axes, khz: Array, fractions: Array, margins: Array | None, **look: Any) -> None:
+    """A curve in a band of its uncertainty. It has a gap, with crosses along the top, where it is not determined."""
+    if margins is None:
+        axes.plot(khz, 100 * fractions, **look)
+        return
+    known = is_determined(fractions, margins)
+    percent = 100 * np.where(known, fractions, np.nan)
+    errors = 100 * np.where(known, margins, np.nan)
+    axes.plot(khz, percent, marker=".", markersize=3, **look)
+    axes.fill_between(khz, percent - errors, percent + errors, color=look["color"], alpha=0.25, linewidth=0)
+    if not known.all():
+        is_named = NOT_DETERMINED in axes.get_legend_handles_labels()[1]
+        label = None if is_named else NOT_DETERMINED
+        axes.plot(khz[~known], np.full((~known).sum(), 100), "x", color=look["color"], markersize=4, label=label)
+
+
 def power_curves(axes: Axes, balances: Balances[Any], target: str, least: float = 0.05) -> Axes:
-    """The transmitted power in each mode that ever takes `least`, and all that is reflected, against frequency."""
+    """Draw the transmitted power of the main modes, and all that is reflected, against frequency.
+
+    A fitted power lies in a band of its uncertainty, and has a gap where it is not determined.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    balances : Sweep or Conversions
+        The powers at each frequency.
+    target : str
+        The label of the mode that is wanted, such as "F(3,2)".
+    least : float
+        Another mode is drawn if it ever takes this fraction of the incident power.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
     khz = balances.frequencies / 1e3
-    axes.plot(khz, 100 * balances.transmitted[target], label=target, linewidth=2, color=BLUE, zorder=3)
-    others = {label: p for label, p in balances.transmitted.items() if label != target and (p > least).any()}
-    for index, (label, power) in enumerate(others.items()):
-        axes.plot(khz, 100 * power, label=label, linewidth=1, color=COLOURS[1 + index % (len(COLOURS) - 1)])
-    axes.plot(
-        khz, 100 * sum(balances.reflected.values()), label="all reflected", color=GREY, linewidth=1, linestyle="--"
-    )
+    is_fitted = isinstance(balances, Conversions)
+    others = [label for label, powers in balances.transmitted.items() if label != target and (powers > least).any()]
+    looks: dict[str, dict[str, Any]] = {target: {"linewidth": 2, "color": BLUE, "zorder": 3}}
+    for index, label in enumerate(others):
+        looks[label] = {"linewidth": 1, "color": COLOURS[1 + index % (len(COLOURS) - 1)]}
+    for label, look in looks.items():
+        margins = balances.transmitted_uncertainty[label] if is_fitted else None
+        _curve(axes, khz, balances.transmitted[label], margins, label=label, **look)
+    reflected = np.sum(list(balances.reflected.values()), axis=0)
+    margins = np.sum(list(balances.reflected_uncertainty.values()), axis=0) if is_fitted else None
+    _curve(axes, khz, reflected, margins, label="all reflected", color=GREY, linewidth=1, linestyle="--")
     axes.set(xlabel="frequency (kHz)", ylabel="fraction of incident power (%)", xlim=khz[[0, -1]], ylim=(0, 102))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return axes
 
 
-def efficiency(axes: Axes, frequencies: Array, power: Array, flux_ratio: Array, target: str) -> Axes:
-    """The two efficiencies, with frequency upwards so as to stand beside a spectrum."""
-    axes.plot(power, frequencies / 1e3, color=BLUE, label=f"power fraction, {target}")
-    axes.plot(flux_ratio, frequencies / 1e3, color=RED, linestyle="--", linewidth=1, label="flux ratio")
-    axes.set(xlabel="efficiency (1)", ylabel="frequency (kHz)", xscale="log", ylim=frequencies[[0, -1]] / 1e3)
-    axes.set_xlim(3e-3, 1.5 * np.nanmax(flux_ratio, initial=1))
+def efficiency(
+    axes: Axes,
+    frequencies: Array,
+    power: Array,
+    flux_ratio: Array,
+    target: str,
+    margins: Sequence[Array] | None = None,
+) -> Axes:
+    """Draw the power fraction and the paper's efficiency η, with frequency upwards so as to stand beside a spectrum.
+
+    Parameters
+    ----------
+    axes : Axes
+        Where to draw.
+    frequencies : ndarray
+        The frequencies, in Hz.
+    power : ndarray
+        The target's fraction of the incident power at each.
+    flux_ratio : ndarray
+        The paper's efficiency at each.
+    target : str
+        The label of the mode that is wanted, such as "F(3,2)".
+    margins : pair of ndarray, optional
+        The uncertainties of the two, drawn as bands. A value that is not determined is left out.
+
+    Returns
+    -------
+    Axes
+        The same axes.
+    """
+    khz = frequencies / 1e3
+    looks: list[dict[str, Any]] = [
+        {"color": BLUE, "label": f"power fraction, {target}"},
+        {"color": RED, "label": "the paper's efficiency $\\eta$", "linestyle": "--", "linewidth": 1},
+    ]
+    largest = 1.0
+    for index, (values, look) in enumerate(zip((power, flux_ratio), looks, strict=True)):
+        shown = values
+        if margins is not None:
+            shown = np.where(is_determined(values, margins[index]), values, np.nan)
+            edges = (shown - margins[index], shown + margins[index])
+            axes.fill_betweenx(khz, *edges, color=look["color"], alpha=0.25, linewidth=0)
+        axes.plot(shown, khz, **look)
+        largest = np.nanmax(shown, initial=largest)
+    axes.set(xlabel="efficiency (1)", ylabel="frequency (kHz)", xlim=(3e-3, 1.5 * largest), ylim=khz[[0, -1]])
+    axes.set_xscale("log")
     return axes

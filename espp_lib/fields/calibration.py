@@ -1,0 +1,393 @@
+"""The constants of a real pipe, found from a scan of it and a rough first guess."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._support import checks
+from .._support.checks import Array
+from .._support.machine import one_blas_thread
+from .._support.tables import Columns, Table, Tabular, fixed
+from ..pipe import Pipe
+from . import records
+from .field import Field, FieldError, FieldWarning
+from .fit import COVERAGE, Samples
+from .preparation import Stretch, at_frequencies, chosen_orders, placed, samples_on
+from .projection import Estimate, Search
+from .unknowns import KINDS, Unknowns, constants, with_constants
+from .wording import NOT_DETERMINED, dropout_notes, with_margin
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_FREQUENCIES = 5
+# As fractions of the data: the residual past which no pipe is given, the same for its smooth part, and the smooth
+# part that brings a second search and a warning.
+_MOST_RESIDUAL = 0.35
+_MOST_MISFIT = 0.15
+_NOTABLE_MISFIT = 0.05
+# Further starts, in spans. Slow comes first, since a pipe that is too fast lacks modes that the data may have.
+_RESTARTS = ({"shear_speed": -1.0}, {"shear_speed": 1.0})
+
+
+class CalibrationError(FieldError):
+    """No pipe near the first guess explains the field."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Tabular):
+    """The constants of a pipe that fit a field best, with their uncertainties. `calibrate` makes one.
+
+    Attributes
+    ----------
+    pipe : Pipe
+        The calibrated pipe. What was held fixed, and what the data do not determine, is as in the first guess.
+    values : dict of str to float
+        Each unknown by name, in SI: 'shear_speed' (m/s), 'poisson_ratio' and 'thickness' (m), and if they were freed
+        'loss_factor' and 'coating_thickness' (m). One that the data do not determine is NaN.
+    uncertainty : dict of str to float
+        Three standard deviations of each value, widened for any misfit that is not noise. It is infinite for an
+        unknown that is not determined. It takes the outer radius, the frequency and the points' places as exact.
+    guess : Pipe
+        The first guess.
+    best_fit : Pipe
+        The pipe at which the search ended. It is `pipe` if all unknowns are determined, and otherwise only one of
+        many pipes that fit as well.
+    covariance : ndarray
+        The covariance of the unknowns about `best_fit`, in SI and in the order of `values`.
+    residual : float
+        The root-mean-square misfit over that of the data, without the dropouts.
+    dropouts : int
+        How many points were left out as dropouts.
+    orders : tuple of int
+        The circumferential orders m of the waves that stand out from the noise.
+    warnings : tuple of str
+        What the data cannot answer. Each is also raised as a `FieldWarning`.
+    field : Field
+        The field as it was fitted: at the frequencies that were used, with the pipe's axis, and NaN at the dropouts.
+    stretches : sequence of (float, float)
+        The ranges of z that were fitted, in m.
+    """
+
+    pipe: Pipe
+    values: dict[str, float]
+    uncertainty: dict[str, float]
+    guess: Pipe
+    best_fit: Pipe
+    covariance: Array
+    residual: float
+    dropouts: int
+    orders: tuple[int, ...]
+    warnings: tuple[str, ...]
+    field: Field
+    stretches: Sequence[Stretch]
+
+    def _neighbours(self) -> list[tuple[Pipe, float]]:
+        """A pipe a little way from `best_fit` along each axis of the uncertainty, and how many times as far that goes.
+
+        What changes from `best_fit` to such a pipe, times its factor, is that axis's share of the thing's uncertainty.
+        """
+        unknowns = Unknowns(self.guess, tuple(self.values))
+        best = constants(self.best_fit)
+        x = ([best[name] for name in unknowns.names] - unknowns.start) / unknowns.spans
+        variances, axes = np.linalg.eigh(self.covariance / np.outer(unknowns.spans, unknowns.spans))
+        found = []
+        for reach, axis in zip(COVERAGE * np.sqrt(abs(variances)), axes.T, strict=True):
+            step = min(reach, 0.02)
+            ends = [np.clip(x + sign * step * axis, *unknowns.limits) for sign in (1, -1)]
+            farther = max(ends, key=lambda end: round(float(np.linalg.norm(end - x) / step), 6))
+            found.append((unknowns.pipe(farther), float(reach / step)))
+        return found
+
+    def stated(self, name: str) -> str:
+        """One unknown with its uncertainty and its unit, for a sentence.
+
+        Parameters
+        ----------
+        name : str
+            A key of `values`.
+
+        Returns
+        -------
+        str
+            Such as "10.00 ± 0.03 mm", or "not determined".
+        """
+        checks.one_of("name", name, self.values)
+        kind = KINDS[name]
+        margin = kind.to_unit * self.uncertainty[name]
+        if math.isinf(margin):
+            return NOT_DETERMINED
+        digits = max(0, math.ceil(math.log10(2 / margin)))
+        return f"{with_margin(kind.to_unit * self.values[name], margin, digits)} {kind.unit}".strip()
+
+    def table(self) -> Table:
+        first = constants(self.guess)
+        rows = [
+            (
+                KINDS[name].words,
+                f"{KINDS[name].to_unit * first[name]:.4g} {KINDS[name].unit}".strip(),
+                self.stated(name),
+            )
+            for name in self.values
+        ]
+        khz = ", ".join(f"{frequency / 1e3:.4g}" for frequency in self.field.steps)
+        notes = [
+            f"Residual: {fixed(100 * self.residual)} % of the data. Uncertainties are three standard deviations.",
+            f"The outer diameter, {2e3 * self.pipe.outer_radius:g} mm, and the density are those of the first guess.",
+        ]
+        title = f"{self.field.title} field: the pipe as calibrated at {khz} kHz"
+        return Table(title, ("unknown", "first guess", "found"), rows, [*notes, *self.warnings])
+
+    def _columns(self) -> Columns:
+        first = constants(self.guess)
+        return {
+            "unknown": [KINDS[name].heading for name in self.values],
+            "first_guess": [first[name] for name in self.values],
+            "value": list(self.values.values()),
+            "uncertainty": list(self.uncertainty.values()),
+        }
+
+    def plot(self, axes: Axes | None = None) -> Axes:
+        """Draw the data's wavenumber spectrum, with the dispersion curves before and after the calibration.
+
+        Parameters
+        ----------
+        axes : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        from ..plots.calibration import calibrated_curves
+
+        return calibrated_curves(axes, self)
+
+
+def _named(stretches: Sequence[Sequence[float]] | None) -> dict[str, Stretch]:
+    if stretches is None:
+        return {"whole stretch": (-math.inf, math.inf)}
+    if not isinstance(stretches, Sequence | np.ndarray) or not len(stretches):
+        raise ValueError(f"stretches is {stretches!r:.60}; give a list of (start, end) in m, or None for all points")
+    pairs = [stretches] if np.ndim(stretches[0]) == 0 else stretches
+    checked = [checks.interval("each of stretches", pair) for pair in pairs]
+    ordered = np.array(sorted(checked))
+    if (ordered[1:, 0] < ordered[:-1, 1]).any():
+        raise ValueError(f"the stretches {checked} overlap, so some points would count twice")
+    return {f"stretch {number}": stretch for number, stretch in enumerate(checked, 1)}
+
+
+def _few_frequencies(field: Field) -> Field:
+    """A few of the field's frequencies, spread over those at which it is strong."""
+    level = np.where(field.steps > 0, records.level(field), 0)
+    if not level.any():
+        raise FieldError("the field has no motion at any positive frequency; check what was exported, and frequency=")
+    strong = np.flatnonzero(level >= 0.2 * level.max())
+    strong = strong[np.argsort(field.steps[strong])]
+    chosen = np.linspace(0, len(strong) - 1, min(len(strong), MOST_FREQUENCIES))
+    return field.take(steps=strong[chosen.round().astype(int)])
+
+
+def _samples(field: Field, unknowns: Unknowns, stretches: dict[str, Stretch], notes: list[str]) -> list[Samples]:
+    """A field through the wall may reach deeper than the first guess does, so a thicker wall is tried too."""
+    ranges = list(stretches.values())
+    thicker = unknowns.pipe(np.minimum(1.0, unknowns.limits[1]) * np.equal(unknowns.names, "thickness"))
+    with suppress(FieldError):
+        field = placed(field, unknowns.guess, ranges)
+    samples = samples_on(placed(field, thicker, ranges), thicker, stretches, notes)
+    outer = unknowns.guess.outer_radius
+    radius = float(np.median(samples[0].field.coordinates()[0][samples[0].index]))
+    if np.std(samples[0].r) < 0.01 * outer and abs(radius - outer) > 2e-3 * outer:
+        notes.append(
+            f"The points lie {1e3 * radius:.2f} mm from the axis, but the outer radius is kept at {1e3 * outer:.2f} "
+            "mm. If they are on the surface, the constants are wrong: give the first guess the true outer radius."
+        )
+    return samples
+
+
+def _best(search: Search) -> Estimate:
+    """From the first guess, and if that leaves a misfit, from further starts."""
+    names = search.unknowns.names
+    found = [search.run(np.zeros(len(names)))]
+    for start in _RESTARTS:
+        if found[-1].misfit < _NOTABLE_MISFIT and found[-1].residual < _MOST_RESIDUAL:
+            break
+        x = np.array([start.get(name, 0.0) for name in names])
+        if x.any():
+            found.append(search.run(x))
+    return min(found, key=lambda estimate: estimate.residual)
+
+
+def _refuse_if_wrong(estimate: Estimate, unknowns: Unknowns) -> None:
+    advice = (
+        "Either the first guess is far off (it should be within about 5 % in speed and 15 % in wall, with the true "
+        "outer radius and any coating or fluid), or the data are not the waves of a plain pipe. Check the units and "
+        "the frequency, keep the stretches clear of any device, source and end, and for a damped pipe pass "
+        "free=['loss_factor']"
+    )
+    if estimate.residual > _MOST_RESIDUAL or estimate.misfit > _MOST_MISFIT:
+        raise CalibrationError(
+            f"no pipe near the first guess fits the field: the best leaves {min(estimate.residual, 1):.0%} of the data "
+            f"unexplained. {advice}"
+        )
+    for name, x, low, high in zip(unknowns.names, estimate.x, *unknowns.limits, strict=True):
+        if x >= high or (x <= low and name != "loss_factor"):
+            raise CalibrationError(
+                f"no pipe near the first guess fits the field: {_listed([name])} ran to the end of its range. {advice}"
+            )
+
+
+def _listed(names: Sequence[str]) -> str:
+    words = [KINDS[name].words for name in names]
+    *others, last = (text if text[0].isupper() else f"the {text}" for text in words)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _doubts(estimate: Estimate, names: Sequence[str], lost: Array) -> list[str]:
+    """Sentences on the unknowns that are `lost`, and on any misfit."""
+    # What each unknown's uncertainty would be if all the others were known.
+    alone = COVERAGE / np.sqrt(np.linalg.inv(estimate.covariance).diagonal())
+    tangled = lost & (alone < 1)
+    if tangled.sum() == 1:
+        tangled[:] = False
+    found = []
+    if tangled.any():
+        found.append(
+            f"The data cannot tell {_listed(np.array(names)[tangled].tolist())} apart, so the pipe keeps the first "
+            "guess of them. Hold what you know with fixed=, or scan more modes, components or frequencies."
+        )
+    if (unseen := lost & ~tangled).any():
+        found.append(
+            f"The data do not determine {_listed(np.array(names)[unseen].tolist())}, so the pipe keeps the first "
+            "guess there. Scan more modes, components or frequencies, or a longer stretch."
+        )
+    if estimate.misfit >= _NOTABLE_MISFIT:
+        found.append(
+            f"A misfit that is not noise remains, {estimate.misfit:.0%} of the data, and widens the uncertainties. "
+            "Keep the stretches clear of any device, source and end, and for a damped pipe pass free=['loss_factor']."
+        )
+    return found
+
+
+def _without_dropouts(estimate: Estimate) -> tuple[Field, int]:
+    """The field with NaN at its dropouts, and at how many points there are any."""
+    field = estimate.parts[0].fit.samples.field
+    dropped = np.zeros((len(field.steps), len(field.points)), bool)
+    for part in estimate.parts:
+        samples = part.fit.samples
+        dropped[part.step, samples.index[samples.some[part.fit.dropped]]] = True
+    values = {key: np.where(dropped, np.nan, field.values[key]) for key in sorted(field.names(field.motion))}
+    return replace(field, values=values), int(dropped.any(axis=0).sum())
+
+
+def calibrated(
+    field: Field, unknowns: Unknowns, stretches: dict[str, Stretch], orders: Collection[int] | None
+) -> Calibration:
+    """`calibrate`, for a field at frequencies and for checked arguments. It raises no warning."""
+    notes: list[str] = []
+    fields = [_few_frequencies(field)]
+    # Only with losses does the time convention matter: under the wrong one, the waves grow as they go.
+    if not field.convention_known and (unknowns.guess.is_damped or "loss_factor" in unknowns.names):
+        fields.append(replace(fields[0], values={key: value.conj() for key, value in fields[0].values.items()}))
+    searches = [Search(unknowns, _samples(each, unknowns, stretches, notes), orders) for each in fields]
+    estimate = min(map(_best, searches), key=lambda each: each.residual)
+    _refuse_if_wrong(estimate, unknowns)
+
+    margins = COVERAGE * np.sqrt(estimate.covariance.diagonal())
+    lost = margins > 1
+    values = unknowns.values(np.where(lost, np.nan, estimate.x))
+    fitted, dropouts = _without_dropouts(estimate)
+    z = fitted.coordinates()[2]
+    return Calibration(
+        pipe=with_constants(unknowns.guess, {name: value for name, value in values.items() if not math.isnan(value)}),
+        values=values,
+        uncertainty=dict(zip(values, np.where(lost, np.inf, margins * unknowns.spans).tolist(), strict=True)),
+        guess=unknowns.guess,
+        best_fit=unknowns.pipe(estimate.x),
+        covariance=estimate.covariance * np.outer(unknowns.spans, unknowns.spans),
+        residual=estimate.residual,
+        dropouts=dropouts,
+        orders=tuple(sorted({m for part in estimate.parts for m in part.orders})),
+        warnings=(*dict.fromkeys(notes), *dropout_notes(dropouts), *_doubts(estimate, unknowns.names, lost)),
+        field=fitted,
+        stretches=[(max(start, float(z.min())), min(end, float(z.max()))) for start, end in stretches.values()],
+    )
+
+
+@one_blas_thread()
+def calibrate(
+    field: Field,
+    pipe: Pipe,
+    stretches: Sequence[Sequence[float]] | None = None,
+    fixed: str | Collection[str] = (),
+    free: str | Collection[str] = (),
+    frequency: float | None = None,
+    band: Sequence[float] | None = None,
+    orders: Collection[int] | None = None,
+) -> Calibration:
+    """Find a pipe's shear speed, Poisson's ratio and wall thickness from a scan of the waves in it.
+
+    The constants are those whose modes fit the field best. The outer radius and the density stay as given: a caliper
+    gives the one, and motion cannot give the other. Dropouts are found, left out and counted. What the data cannot
+    tell apart is reported as not determined, with a `FieldWarning`.
+
+    Parameters
+    ----------
+    field : Field
+        One component of the motion or more, at one frequency, at several, or as a time record. Of many frequencies,
+        five are used, spread over those at which the field is strong. Of a stretch, at most 8000 points are used.
+    pipe : Pipe
+        The first guess, within about 5 % in speed and 15 % in wall. Its outer radius, over any coating, must be the
+        true one. In a wall of several layers, the unknowns are those of the layer that carries the load.
+    stretches : sequence of (float, float), optional
+        The ranges of z, in m, on which the pipe is plain, such as one on each side of a device. Each has its own
+        waves. By default all points form one stretch.
+    fixed : collection of str
+        Which of 'shear_speed', 'poisson_ratio' and 'thickness' to hold at the first guess.
+    free : collection of str
+        Which of 'loss_factor' and 'coating_thickness' (of the outermost layer) to find as well.
+    frequency : float, optional
+        The one frequency to use, in Hz.
+    band : (float, float), optional
+        The range of frequencies to choose from, in Hz.
+    orders : collection of int, optional
+        The only circumferential orders m that can be there. By default all are fitted.
+
+    Returns
+    -------
+    Calibration
+        The calibrated `pipe`, and the `values` and the `uncertainty` of the unknowns.
+
+    Raises
+    ------
+    CalibrationError
+        If no pipe near the first guess fits: the guess is far off, or the data are not of a plain pipe.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> field = espp.read_field("data/notch_62khz_surface.txt")  # simulated, with a wall of 10 mm
+    >>> guess = espp.Pipe(0.021, 0.009, espp.Material(75e9, 0.3, 2710))
+    >>> found = espp.calibrate(field, guess, stretches=[(-0.23, -0.08), (0.24, 0.46)])
+    >>> round(1e3 * found.pipe.thickness, 1), round(found.pipe.material.shear_speed)
+    (10.0, 3116)
+    """
+    checks.instance("field", field, Field)
+    checks.instance("pipe", pipe, Pipe)
+    pipe.check_not_surrounded("calibrate")
+    unknowns = Unknowns.chosen(pipe, fixed, free)
+    named = _named(stretches)
+    # A record that is cut short is a misfit here, and is reported as one.
+    field = at_frequencies(field, frequency, band, [])
+    found = calibrated(field, unknowns, named, chosen_orders(field, orders))
+    for text in found.warnings:
+        warnings.warn(text, FieldWarning, stacklevel=3)
+    return found

@@ -1,0 +1,123 @@
+"""From a field to what a fit needs: its frequencies, the pipe's axis, the points of each stretch, and the modes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._support import checks
+from .._support.checks import TooLargeError
+from ..pipe import Pipe
+from ..waves.dispersion import modes, shear_wavenumber
+from ..waves.mode import Mode
+from . import records
+from .field import Field, FieldError
+from .fit import Samples
+from .frame import SLACK, Frame, locate, off_wall
+
+MAX_MODES = 600
+Stretch = tuple[float, float]
+
+
+def placed(field: Field, pipe: Pipe, stretches: Sequence[Stretch] = ((-math.inf, math.inf),)) -> Field:
+    """A field with its `frame`, which is found from the points if the file did not give it.
+
+    Parameters
+    ----------
+    field : Field
+        Motion at points on the pipe or in its wall.
+    pipe : Pipe
+        The pipe, of which only the radii matter here.
+    stretches : sequence of (float, float)
+        The ranges of z, in m, on which the pipe is plain. Points elsewhere may lie on a device.
+
+    Returns
+    -------
+    Field
+        The same values, with the axis as `frame` and a line on it among the `assumptions`.
+    """
+    if field.frame:
+        return field
+    frame = locate(field.points, pipe, stretches)
+    if frame is None:
+        for unit, factor in (("mm", 1e-3), ("cm", 1e-2), ("in", 0.0254), ("m", 1e3)):
+            scaled = field.points * factor
+            # Shrunk far enough, any cloud fits inside a wall.
+            if np.ptp(scaled, axis=0).max() > 2 * pipe.outer_radius and locate(scaled, pipe, stretches):
+                raise FieldError(f"the points fit this pipe only if their unit is {unit}; pass length_unit={unit!r}")
+        raise FieldError(
+            "no axis puts the points, which span "
+            f"{np.ptp(field.points, axis=0).round(4).tolist()} m, in a wall between "
+            f"radii of {pipe.inner_radius:g} and {pipe.outer_radius:g} m. Check the pipe and length_unit=, or pass "
+            "axis= and origin= to read_field; a flat scan needs radius= too"
+        )
+    return replace(field, frame=frame, assumptions=(*field.assumptions, f"Found the pipe's axis {frame}."))
+
+
+def samples_on(field: Field, pipe: Pipe, stretches: Mapping[str, Stretch], found: list[str]) -> list[Samples]:
+    """The points in the wall on each of the named stretches. What is left out is noted in `found`."""
+    frame = field.frame or Frame()
+    parts = []
+    r, theta, z = field.coordinates()
+    for name, (start, end) in stretches.items():
+        index = np.flatnonzero((z >= start - 1e-9) & (z <= end + 1e-9))
+        if len(index) < 2:
+            raise FieldError(
+                f"{name} is {start:g} to {end:g} m, which holds {len(index)} points; the field runs from z = "
+                f"{z.min():g} to {z.max():g} m {frame}. Check the stretch, length_unit= and origin="
+            )
+        inside = abs(off_wall(r[index], pipe.inner_radius, pipe.outer_radius)) <= SLACK * pipe.outer_radius
+        if inside.mean() < 0.9:
+            raise FieldError(
+                f"the {name} points lie {r[index].min():g} to {r[index].max():g} m from the axis {frame}, but the wall "
+                f"runs from {pipe.inner_radius:g} to {pipe.outer_radius:g} m; check the pipe, "
+                "length_unit=, axis= and origin="
+            )
+        if not inside.all():
+            found.append(f"Left out {np.count_nonzero(~inside)} {name} points that lie outside the wall.")
+        index = index[inside]
+        parts.append(
+            Samples(field, frame, index, r[index].clip(pipe.inner_radius, pipe.outer_radius), theta[index], z[index])
+        )
+    return parts
+
+
+def at_frequencies(field: Field, frequency: float | None, band: Sequence[float] | None, found: list[str]) -> Field:
+    """The field as complex amplitudes at one `frequency`, or within a `band`. Cautions are noted in `found`."""
+    frequency = None if frequency is None else checks.positive("frequency", frequency, "Hz")
+    if field.times is not None:
+        found += records.cautions(field)
+        field = records.transform(field, records.band(field, 0.1) if frequency is None else np.array([frequency]))
+    low, high = checks.interval("band", band) if band is not None else (-math.inf, math.inf)
+    keep = (field.steps >= low) & (field.steps <= high)
+    nearest = field.steps[np.argmin(abs(field.steps - (frequency or max(low, 0))))]
+    if frequency is not None:
+        keep &= (field.steps == nearest) & math.isclose(nearest, frequency, rel_tol=1e-4)
+    if not keep.any():
+        raise FieldError(f"the field has no frequency at {frequency or band} Hz; its nearest is {nearest:g} Hz")
+    return field if keep.all() else field.take(steps=keep)
+
+
+def chosen_orders(field: Field, orders: Collection[int] | None) -> set[int] | None:
+    """The orders m to fit: the user's, or that of an axisymmetric model. None stands for all."""
+    if orders is None:
+        return None if field.circumferential_order is None else {field.circumferential_order}
+    return {checks.integer("each of orders", m) for m in orders}
+
+
+def modes_to_fit(pipe: Pipe, frequency: float, orders: Collection[int] | None) -> list[Mode]:
+    """The propagating modes of these orders, or of all."""
+    if orders is not None:
+        by_size = {size: modes(pipe, frequency, size) for size in {abs(m) for m in orders}}
+        return [wave.mirrored() if m < 0 else wave for m in sorted(orders) for wave in by_size[abs(m)]]
+    k = shear_wavenumber(pipe, frequency)
+    # Counting by phase space spares a long search when the unit is wrong.
+    if k * pipe.outer_radius * (4 + k * pipe.wall_thickness) > MAX_MODES:
+        raise TooLargeError(
+            f"at {frequency:g} Hz the pipe has more modes than the limit of about {MAX_MODES}; check "
+            "frequency_unit=, or name the orders to fit with orders="
+        )
+    return modes(pipe, frequency)

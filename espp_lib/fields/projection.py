@@ -1,0 +1,260 @@
+"""The search for the pipe whose modes fit a field best, by variable projection.
+
+The field is y = A(x) a, where the columns of A are the modes of the pipe x. The amplitudes a enter linearly, so they
+are solved for at each x. That leaves the residual r = (1 - P) y, where P projects on the modes, to be made small over
+x alone. Gauss-Newton steps do that, with Kaufman's Jacobian (1 - P) (dA/dx) a.
+
+Each stretch at each frequency counts by its own noise. A weak pull towards the first guess, with a standard deviation
+of one span, keeps still whatever the data do not determine.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._support.checks import Array
+from ..waves.mode import Mode
+from .field import FieldError
+from .fit import COVERAGE, SampleFit, Samples
+from .preparation import modes_to_fit
+from .unknowns import Unknowns
+
+_DIFFERENCE = 1e-4
+_MAX_STEPS = 25
+# No field is taken to follow the modes more closely than this, however small its residual.
+_MODEL_ERROR = 5e-4
+# A wave is there if it explains this many times the variance of the noise, which noise does once in a million times.
+_SIGNIFICANT = 14.0
+_NEIGHBOURS = 7
+# Over a stretch of this many radians of the shortest wave, a rough first guess keeps within a radian or so of the data.
+_SAFE_PHASE = 50.0
+
+
+class Part:
+    """One stretch at one frequency, fitted with the modes of one pipe."""
+
+    def __init__(self, samples: Samples, step: int, modes: Sequence[Mode], dropped: Array | None) -> None:
+        self.step = step
+        self.modes = modes
+        self.fit = SampleFit(samples, modes, step, dropped)
+
+    @property
+    def miss(self) -> float:
+        """The norm of the residual, in m."""
+        return float(np.linalg.norm(self.fit.residuals))
+
+    @cached_property
+    def _present(self) -> Array:
+        """Whether there is a value, as (channels, points)."""
+        return np.array([block.any(axis=0) for block in self.fit.blocks])
+
+    @property
+    def spare(self) -> int:
+        """How many values there are beyond those that the amplitudes take up."""
+        return int(np.count_nonzero(self._present)) - self.fit.equations.rank
+
+    @property
+    def unexplained(self) -> float:
+        """`miss`, as it would be if the amplitudes took up none of the noise."""
+        return self.miss * math.sqrt(np.count_nonzero(self._present) / self.spare)
+
+    @cached_property
+    def smoothness(self) -> float:
+        """The share of the residual's energy that is not noise: its largest correlation between nearby points.
+
+        A wave can be uncorrelated at one distance, so several are tried.
+        """
+        samples = self.fit.samples
+        residuals = self.fit.residuals
+        others = samples.nearest(samples.some, _NEIGHBOURS).T[1:]
+        largest = max((abs(np.vdot(residuals, residuals[:, each])) for each in others), default=0.0)
+        correlation = largest / max(self.miss**2, 1e-300)
+        count = np.count_nonzero(self._present)
+        by_chance = 4 / math.sqrt(count) + 2 * self.fit.equations.rank / count
+        return float(correlation) if correlation > by_chance else 0.0
+
+    @cached_property
+    def waves(self) -> tuple[Array, Array]:
+        """Which waves stand out from the noise, and their amplitudes if they are alone.
+
+        The amplitudes of the others are fitted noise, which would seem to tell of the pipe. Waves are taken one by
+        one, always that which explains most of what is left.
+        """
+        gram = self.fit.equations.gram
+        # One component can be far noisier than the others, and a wave may lie wholly in that one.
+        noisiest = len(self.fit.residuals) * (abs(self.fit.residuals) ** 2).sum(axis=1).max()
+        least = _SIGNIFICANT * (noisiest + (_MODEL_ERROR * self.fit.equations.norm) ** 2) / self.spare
+        floor = 1e-9 * gram.diagonal().real[:-1].max()
+        left = gram.copy()
+        chosen = []
+        for _ in range(self.fit.equations.rank):
+            sizes = left.diagonal().real[:-1]
+            gains = abs(left[:-1, -1]) ** 2 / np.where(sizes > floor, sizes, np.inf)
+            best = int(np.argmax(gains))
+            if gains[best] <= least:
+                break
+            chosen.append(best)
+            left -= np.outer(left[:, best], left[best]) / sizes[best]
+        index = np.array(chosen, int)
+        return index, np.linalg.solve(gram[np.ix_(index, index)], gram[index, -1])
+
+    @property
+    def orders(self) -> set[int]:
+        """The orders m of the waves that stand out."""
+        return {self.modes[index % len(self.modes)].m for index in self.waves[0]}
+
+    def _motion(self, modes: dict[str, Mode]) -> Array:
+        """Of the waves that stand out, if their modes were these. One that is not among them stays as it is."""
+        index, amplitudes = self.waves
+        if not len(index):
+            return np.zeros(self._present.size, complex)
+        reverse, which = np.divmod(index, len(self.modes))
+        taken = [modes.get(self.modes[i].name, self.modes[i]) for i in which]
+        rows = np.arange(len(taken)) + reverse * len(taken)
+        blocks = self.fit.samples.rows(taken, self.step, self.fit.samples.some)
+        return np.asarray(np.array([amplitudes @ block[rows] for block in blocks]) * self._present).ravel()
+
+    def jacobian(self, nudged: Sequence[dict[str, Mode]]) -> Array:
+        """(unknowns, values), from the modes by name of the pipe with each unknown nudged in turn."""
+        slopes = (np.array([self._motion(modes) for modes in nudged]) - self._motion({})) / _DIFFERENCE
+        waves = np.hstack([block[:-1] for block in self.fit.blocks])
+        return np.asarray(slopes - (self.fit.equations.inverse @ (waves.conj() @ slopes.T)).T @ waves)
+
+    def deviation(self, jacobian: Array) -> float:
+        """The standard deviation that the real or the imaginary part of a value is taken to have, in m.
+
+        Noise may be largest where the data tell most. A smooth misfit does not average out, so it counts in full.
+        """
+        weights = (abs(jacobian) ** 2).sum(axis=0)
+        weighted = weights @ abs(self.fit.residuals.ravel()) ** 2 / max(weights.sum(), 1e-300)
+        variance = max(self.miss**2, weighted * np.count_nonzero(self._present)) / self.spare / 2
+        noise = (1 + 2 / self.spare) * math.sqrt(variance)
+        bias = math.sqrt(self.smoothness) * self.miss + _MODEL_ERROR * self.fit.equations.norm
+        return math.hypot(noise, bias / COVERAGE)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Where a search ended: the unknowns `x` and their `covariance`, in spans, and the fits that go with them."""
+
+    x: Array
+    covariance: Array
+    parts: list[Part]
+
+    def _share(self, sizes: Sequence[float]) -> float:
+        return math.hypot(*sizes) / math.hypot(*(part.fit.equations.norm for part in self.parts))
+
+    @property
+    def residual(self) -> float:
+        """What the modes do not explain, as a fraction of the data."""
+        return self._share([part.unexplained for part in self.parts])
+
+    @property
+    def misfit(self) -> float:
+        """The part of that residual which is not noise, likewise as a fraction of the data."""
+        return self._share([math.sqrt(part.smoothness) * part.unexplained for part in self.parts])
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The `unknowns` to find from the `samples` of some stretches, at all frequencies of their field."""
+
+    unknowns: Unknowns
+    samples: Sequence[Samples]
+    orders: Collection[int] | None
+
+    @property
+    def frequencies(self) -> list[float]:
+        """The frequencies of the field, in Hz."""
+        return list(self.samples[0].field.steps.tolist())
+
+    def _modes(self, x: Array, step: int, orders: Collection[int] | None) -> list[Mode]:
+        found = modes_to_fit(self.unknowns.pipe(x), self.frequencies[step], orders)
+        return [wave.heading(1) for wave in found]
+
+    def _first_parts(self, x: Array, stretches: Sequence[Samples]) -> list[Part]:
+        """Those that have any motion, and values to spare."""
+        modes = [self._modes(x, step, self.orders) for step in range(len(self.frequencies))]
+        parts = [Part(each, step, waves, None) for step, waves in enumerate(modes) if waves for each in stretches]
+        return [part for part in parts if part.fit.equations.norm and part.spare > len(x)]
+
+    def _refitted(self, x: Array, parts: Sequence[Part]) -> list[Part]:
+        """The same points with the modes of another pipe. Where it has none, the old ones stay."""
+        modes = {step: self._modes(x, step, self.orders) for step in {part.step for part in parts}}
+        return [Part(p.fit.samples, p.step, modes[p.step] or p.modes, p.fit.dropped) for p in parts]
+
+    def _linearised(self, x: Array, parts: Sequence[Part]) -> tuple[Array, Array, Array]:
+        """The covariance, the Gauss-Newton step from x, and the standard deviation of each part."""
+        nudged = {}
+        for step in {part.step for part in parts}:
+            orders = {m for part in parts if part.step == step for m in part.orders}
+            pipes = x + _DIFFERENCE * np.eye(len(x))
+            nudged[step] = [{wave.name: wave for wave in self._modes(each, step, orders)} for each in pipes]
+        information = np.eye(len(x))
+        pull = -x
+        deviations = []
+        for part in parts:
+            jacobian = part.jacobian(nudged[part.step])
+            deviations.append(part.deviation(jacobian))
+            information = information + (jacobian.conj() @ jacobian.T).real / deviations[-1] ** 2
+            pull = pull + (jacobian.conj() @ part.fit.residuals.ravel()).real / deviations[-1] ** 2
+        covariance = np.linalg.inv(information)
+        move = covariance @ pull
+        # An unknown that presses against its limit stays there, and the others do their best without it.
+        low, high = self.unknowns.limits
+        loose = ~(((x <= low) & (move < 0)) | ((x >= high) & (move > 0)))
+        move = np.zeros(len(x))
+        move[loose] = np.linalg.solve(information[np.ix_(loose, loose)], pull[loose])
+        return covariance, move, np.array(deviations)
+
+    def _downhill(self, x: Array, move: Array, parts: list[Part], deviations: Array) -> tuple[Array, list[Part]] | None:
+        """A step along `move` that fits better, if there is one."""
+
+        def cost(at: Array, fits: Sequence[Part]) -> float:
+            return float(at @ at + (([part.miss for part in fits] / deviations) ** 2).sum())
+
+        for fraction in np.array([1, 0.4, 0.1]) / max(1, abs(move).max()):
+            trial = np.clip(x + fraction * move, *self.unknowns.limits)
+            fits = self._refitted(trial, parts)
+            if cost(trial, fits) < cost(x, parts) and all(part.spare > 0 for part in fits):
+                return trial, fits
+        return None
+
+    def _descend(self, x: Array, parts: list[Part]) -> Estimate:
+        for count in range(_MAX_STEPS + 1):
+            covariance, move, deviations = self._linearised(x, parts)
+            is_settled = move @ np.linalg.solve(covariance, move) < 0.05
+            better = None if is_settled or count == _MAX_STEPS else self._downhill(x, move, parts, deviations)
+            if better is None:
+                break
+            x, parts = better
+            for part in parts:
+                part.fit.find_dropouts()
+        # A step that could not be taken is a further doubt.
+        return Estimate(x, covariance + np.outer(move, move), parts)
+
+    def _shortened(self, length: float) -> list[Samples]:
+        """The middle of each stretch, if it has points enough."""
+        middles = [abs(each.z - np.median(each.z)) <= length / 2 for each in self.samples]
+        return [each.take(middle) for each, middle in zip(self.samples, middles, strict=True) if middle.sum() > 1]
+
+    def run(self, x: Array) -> Estimate:
+        """Search from x. A long stretch has false minima, a wavelength apart, so its middle is fitted first."""
+        parts = self._first_parts(x, self.samples)
+        if not parts:
+            raise FieldError(
+                "the stretches have no motion, or too few points for the modes that can be there; scan more points, "
+                "or name the orders that are there with orders="
+            )
+        length = _SAFE_PHASE / max(abs(wave.wavenumber) for part in parts for wave in part.modes)
+        while 1.3 * length < max(np.ptp(each.z) for each in self.samples):
+            if middles := self._first_parts(x, self._shortened(length)):
+                x = self._descend(x, middles).x
+                parts = self._first_parts(x, self.samples) or self._refitted(x, parts)
+            length *= 4
+        return self._descend(x, parts)

@@ -1,0 +1,149 @@
+"""The constants of a pipe that a calibration can find, and the pipe that goes with any values of them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support import checks
+from .._support.checks import Array
+from ..materials import Material
+from ..pipe import Layer, Pipe
+
+
+class Kind(NamedTuple):
+    """How one unknown is named, shown and searched for."""
+
+    words: str
+    unit: str
+    """As a table shows it."""
+    to_unit: float
+    heading: str
+    """With the SI unit, for a file."""
+    span: float
+    """How far off a first guess may well be. An unknown whose uncertainty is larger is not determined."""
+    limits: tuple[float, float]
+    """Where the search ends."""
+    is_relative: bool
+    """Whether the span and the limits are multiples of the first guess."""
+
+
+KINDS = {
+    "shear_speed": Kind("shear speed", "m/s", 1, "shear_speed_m_s", 0.05, (0.8, 1.25), True),
+    "poisson_ratio": Kind("Poisson's ratio", "", 1, "poisson_ratio", 0.1, (0.0, 0.49), False),
+    "thickness": Kind("wall thickness", "mm", 1e3, "thickness_m", 0.2, (0.6, 1.6), True),
+    "loss_factor": Kind("loss factor", "", 1, "loss_factor", 0.05, (0.0, 0.5), False),
+    "coating_thickness": Kind("coating thickness", "mm", 1e3, "coating_thickness_m", 0.5, (0.2, 3.0), True),
+}
+USUAL = ("shear_speed", "poisson_ratio", "thickness")
+
+
+def constants(pipe: Pipe) -> dict[str, float]:
+    """The value of each unknown that this pipe has, in SI. All but the coating's belong to the main layer."""
+    main = pipe.layers[pipe.main_layer]
+    values: dict[str, float] = {}
+    if isinstance(main.material, Material):
+        values |= {"shear_speed": main.material.shear_speed, "poisson_ratio": main.material.poisson_ratio}
+    if pipe.inner_radius:
+        values["thickness"] = main.thickness
+    values["loss_factor"] = main.material.loss_factor
+    if pipe.inner_radius and pipe.main_layer < len(pipe.coatings):
+        values["coating_thickness"] = pipe.coatings[-1].thickness
+    return values
+
+
+def with_constants(pipe: Pipe, changed: Mapping[str, float]) -> Pipe:
+    """The pipe with other values of some unknowns. Its outer radius and its densities stay, so the bore moves."""
+    values = constants(pipe) | dict(changed)
+    layers = list(pipe.layers)
+    main = layers[pipe.main_layer]
+    material = replace(main.material, loss_factor=values["loss_factor"])
+    if isinstance(material, Material) and changed.keys() & {"shear_speed", "poisson_ratio"}:
+        modulus = 2 * (1 + values["poisson_ratio"]) * material.density * values["shear_speed"] ** 2
+        material = replace(material, youngs_modulus=modulus, poisson_ratio=values["poisson_ratio"])
+    layers[pipe.main_layer] = Layer(values.get("thickness", main.thickness), material)
+    if "coating_thickness" in changed:
+        layers[-1] = replace(layers[-1], thickness=values["coating_thickness"])
+    growth = sum(layer.thickness for layer in layers) - pipe.wall_thickness
+    first, *coatings = layers
+    return replace(
+        pipe,
+        inner_radius=pipe.inner_radius - growth,
+        thickness=first.thickness,
+        material=first.material,
+        coatings=tuple(coatings),
+    )
+
+
+def _names(argument: str, given: str | Collection[str]) -> set[str]:
+    if isinstance(given, Mapping) or not isinstance(given, Collection):
+        raise ValueError(f"{argument} is {given!r:.60}; give a list of names, and put their values into the pipe")
+    names = [given] if isinstance(given, str) else list(given)
+    for name in names:
+        checks.one_of(f"each of {argument}", name, KINDS)
+    return set(names)
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """Some constants of a pipe, as a vector x: how far each is from the first `guess`, in units of its span."""
+
+    guess: Pipe
+    names: tuple[str, ...]
+
+    @classmethod
+    def chosen(cls, guess: Pipe, fixed: str | Collection[str], free: str | Collection[str]) -> Unknowns:
+        """The usual three without the `fixed` ones, and with the `free` ones."""
+        held = _names("fixed", fixed)
+        freed = _names("free", free)
+        if held & freed:
+            raise ValueError(f"{min(held & freed)} is both fixed and free; name it in only one of them")
+        if not guess.inner_radius:
+            held.add("thickness")
+        names = tuple(name for name in KINDS if name in ({*USUAL} - held) | freed)
+        if not names:
+            raise ValueError("fixed= leaves nothing to find; take a name out of it, or give one in free=")
+        for name in names:
+            if name not in constants(guess):
+                raise ValueError(
+                    f"this pipe has no {KINDS[name].words} to find; leave {name!r} out of free=, or name it in "
+                    "fixed=. Only an isotropic wall has one speed and one ratio, and only a coated tube a coating"
+                )
+        return cls(guess, names)
+
+    @property
+    def start(self) -> Array:
+        """The first guess of each unknown, in SI."""
+        values = constants(self.guess)
+        return np.array([values[name] for name in self.names])
+
+    @property
+    def _sizes(self) -> Array:
+        return np.where([KINDS[name].is_relative for name in self.names], self.start, 1)
+
+    @property
+    def spans(self) -> Array:
+        """What one unit of x is, in SI."""
+        return np.asarray(self._sizes * [KINDS[name].span for name in self.names])
+
+    @property
+    def limits(self) -> tuple[Array, Array]:
+        """The least and the largest x. They hold the first guess, and leave a thick pipe some of its bore."""
+        low, high = (self._sizes * np.transpose([KINDS[name].limits for name in self.names]) - self.start) / self.spans
+        is_length = [KINDS[name].unit == "mm" for name in self.names]
+        high = np.where(is_length, np.minimum(high, 0.45 * self.guess.inner_radius / self.spans), high)
+        return np.minimum(low, 0), np.maximum(high, 0)
+
+    def values(self, x: Array) -> dict[str, float]:
+        """The unknowns by name, in SI."""
+        values = dict(zip(self.names, (self.start + self.spans * x).tolist(), strict=True))
+        if "loss_factor" in values:
+            values["loss_factor"] = max(values["loss_factor"], 0.0)  # At its limit, round-off can make it negative.
+        return values
+
+    def pipe(self, x: Array) -> Pipe:
+        """The pipe that has these values."""
+        return with_constants(self.guess, self.values(x))

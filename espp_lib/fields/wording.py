@@ -1,0 +1,39 @@
+"""How a fitted number is put into words: always with its uncertainty, or as not determined."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._support.checks import Array
+from .._support.tables import fixed
+
+NOT_DETERMINED = "not determined"
+MOST_UNCERTAIN = 0.3
+"""A fraction whose uncertainty is larger than this says next to nothing."""
+
+
+def is_determined(fraction: float | Array, margin: float | Array) -> Array:
+    """Whether a fraction is worth showing. A fitted one can pass 1, and may then be as uncertain in proportion."""
+    return np.asarray(np.isfinite(fraction) & (margin <= MOST_UNCERTAIN * np.maximum(fraction, 1)))
+
+
+def rounded_up(margin: float, digits: int) -> str:
+    """An uncertainty to so many decimals. It is never made to look smaller than it is, and never reads as zero."""
+    return fixed(max(math.ceil(margin * 10**digits - 1e-9), 1) / 10**digits, digits)
+
+
+def with_margin(value: float, margin: float, digits: int) -> str:
+    """Such as '12.2 ± 0.3'."""
+    return f"{fixed(value, digits)} \N{PLUS-MINUS SIGN} {rounded_up(margin, digits)}"
+
+
+def percentage(fraction: float, margin: float) -> str:
+    """Such as '12.2 ± 0.3 %', or 'not determined'."""
+    return f"{with_margin(100 * fraction, 100 * margin, 1)} %" if is_determined(fraction, margin) else NOT_DETERMINED
+
+
+def dropout_notes(count: int) -> list[str]:
+    """A sentence that counts the dropouts, if there are any."""
+    return [f"Left out {count} of the points as dropouts."] if count else []

@@ -1,0 +1,302 @@
+"""A pipe's constants from a scan: found within their uncertainty, or said not to be known."""
+
+import math
+import pickle
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import DOWNSTREAM, ROOT, THICK, UPSTREAM, Mixture, convert, gap, grid, powers, reference_powers
+from matplotlib.figure import Figure
+
+import espp_lib as espp
+from espp_lib import plots
+from espp_lib.fields.calibration import CalibrationError, calibrate
+from espp_lib.fields.wording import percentage
+
+pytestmark = pytest.mark.filterwarnings("ignore:Left out .* as dropouts")
+
+STRETCHES = [UPSTREAM, DOWNSTREAM]
+WAVES = {("L(0,2)", 1): 1, ("L(0,1)", 1): 0.3j, ("F(1,2)", 1): 0.4, ("T(0,1)", -1): 0.4}
+ORDERS = [0, 1]
+
+
+@pytest.fixture(scope="module")
+def notch():
+    return espp.placed(espp.read_field(ROOT / "data" / "notch_62khz_surface.txt"), THICK)
+
+
+def guess(pipe, speed=1.04, wall=0.9, coating=None):
+    """Another pipe of the same outer radius, without losses in its wall."""
+    material = replace(pipe.material.undamped, youngs_modulus=pipe.material.youngs_modulus * speed**2)
+    layers = [(wall * pipe.thickness, material), *((coating, layer.material) for layer in pipe.coatings)]
+    return espp.Pipe.layered(pipe.outer_radius - sum(thickness for thickness, _ in layers), layers, pipe.fluid)
+
+
+def scan(pipe, waves=WAVES, frequencies=(62e3,), length=0.25, rings=24, radii=None, method="displacement"):
+    radii = pipe.outer_radius if radii is None else radii
+    points = np.meshgrid(radii, np.linspace(0, 2 * np.pi, 7, endpoint=False), np.linspace(0, length, rings))
+    u = [
+        sum(
+            a * espp.mode(pipe, f, label, method).heading(way).displacement(*points)
+            for (label, way), a in waves.items()
+        )
+        for f in frequencies
+    ]
+    return espp.Field.simulated(*points, np.array(u), frequencies=frequencies)
+
+
+def spoilt(field, noise=0.05, dropouts=0.0, wildness=0.0, seed=0):
+    """With noise, and with some points replaced by noise of `wildness` times the signal. Also how many those are."""
+    random = np.random.default_rng(seed)
+    size = np.sqrt(np.mean(abs(np.array([*field.values.values()])) ** 2) / 2)
+    lost = random.random(len(field.points)) < dropouts
+    values = {}
+    for name, value in field.values.items():
+        hiss = size * (random.normal(size=value.shape) + 1j * random.normal(size=value.shape))
+        values[name] = np.where(lost, wildness * hiss, value + noise * hiss)
+    return replace(field, values=values), int(lost.sum())
+
+
+def only(field, name):
+    return replace(field, values={name: field.values[name]})
+
+
+def assert_finds(found, pipe, **others):
+    truth = {"shear_speed": pipe.material.shear_speed, "poisson_ratio": pipe.material.poisson_ratio}
+    truth |= {"thickness": pipe.thickness, **others}
+    for name, value in found.values.items():
+        assert abs(value - truth[name]) <= found.uncertainty[name], name
+    assert found.pipe.material.shear_speed == pytest.approx(pipe.material.shear_speed, rel=0.002)
+    assert found.pipe.thickness == pytest.approx(pipe.thickness, abs=1e-4)
+    assert found.pipe.outer_radius == pytest.approx(pipe.outer_radius, abs=1e-12)
+    assert found.pipe.material.density == pipe.material.density
+
+
+@pytest.mark.parametrize(
+    ("speed", "wall", "noise", "wildness", "arc", "within"),
+    [(1.04, 0.9, 0, 0, 7, 0.002), (0.96, 0.9, 0.05, 0, 7, 0.005), (1.04, 1.1, 0.05, 3, 2.1, 0.01)],
+)
+def test_the_notch_from_a_wrong_pipe(notch, speed, wall, noise, wildness, arc, within):
+    """The field is NGSolve's. The faster guesses put F(3,2) below its cut-off."""
+    part = notch.take(notch.coordinates()[1] % (2 * np.pi) < arc)
+    field, lost = spoilt(part, noise, 0.03 if noise else 0, wildness)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*ill-conditioned")
+        report = espp.conversion(field, guess(THICK, speed, wall), *STRETCHES, calibrate=True)
+    assert_finds(report.calibration, THICK)
+    assert report.pipe == report.calibration.pipe
+    assert report.transmitted["F(3,2)"] == pytest.approx(reference_powers("notch")["transmitted", "F(3,2)"], abs=within)
+    assert report.transmitted_uncertainty["F(3,2)"] < within
+    assert report.dropouts == report.calibration.dropouts == lost
+    assert "Calibrated: shear speed 311" in repr(report)
+
+
+def test_a_long_steel_pipe_from_the_collocation_method():
+    """Over a metre the first guess is several radians out of step with the data."""
+    pipe = espp.standard_pipe(3)
+    field = scan(pipe, frequencies=[40e3], length=1.0, rings=90, method="potentials")
+    assert_finds(calibrate(spoilt(field)[0], guess(pipe, 0.96, 1.1), orders=ORDERS), pipe)
+
+
+def test_one_component_along_the_beam(notch):
+    assert_finds(calibrate(only(spoilt(notch, 0.02)[0], "u_x"), guess(THICK), STRETCHES, orders=[-3, 0, 3]), THICK)
+
+
+def test_points_deeper_than_the_first_guess_reaches():
+    field = replace(scan(THICK, radii=[0.02, 0.025, 0.03]), frame=None)
+    assert_finds(calibrate(field, guess(THICK), orders=ORDERS), THICK)
+
+
+def test_one_mode_at_several_frequencies_or_in_a_time_record():
+    """At one frequency, this one component of one mode would give only one number."""
+    frequencies, times = np.array([45e3, 55e3, 65e3]), np.arange(0, 1e-3, 4e-6)
+    field = only(scan(THICK, {("L(0,2)", 1): 1}, frequencies), "u_z")
+    assert_finds(calibrate(field, guess(THICK), fixed="poisson_ratio", orders=[0]), THICK)
+    # A pulse made of many frequencies, each a whole number of periods of the record.
+    frequencies = np.arange(42e3, 70e3, 1e3)
+    field = only(scan(THICK, {("L(0,2)", 1): 1}, frequencies), "u_z")
+    weights = np.hanning(len(frequencies)) * np.exp(-2j * np.pi * np.outer(times - 4e-4, frequencies))
+    record = replace(field, values={"u_z": (weights @ field.values["u_z"]).real}, frequencies=None, times=times)
+    found = calibrate(record, guess(THICK), fixed="poisson_ratio", orders=[0])
+    assert_finds(found, THICK)
+    assert len(found.field.frequencies) == 5 and list(found.values) == ["shear_speed", "thickness"]
+    assert found.pipe.material.poisson_ratio == 0.33
+
+
+def test_the_loss_factor_under_either_time_convention():
+    pipe = THICK.damped(0.02)
+    field = spoilt(scan(pipe))[0]
+    field = replace(field, values={name: value.conj() for name, value in field.values.items()}, convention_known=False)
+    found = calibrate(field, guess(pipe, 1.02, 0.95), free=["loss_factor"], orders=[-1, 0, 1])
+    assert_finds(found, pipe, loss_factor=0.02)
+    assert found.pipe.material.loss_factor == pytest.approx(0.02, abs=0.001)
+
+
+def test_a_coating_on_a_filled_pipe():
+    pipe = THICK.coated(0.002, espp.EPOXY.undamped).filled(espp.WATER)
+    field = spoilt(scan(pipe, frequencies=[40e3]), 0.005)[0]
+    found = calibrate(field, guess(pipe, 1.02, 0.95, coating=0.0016), free=["coating_thickness"], orders=ORDERS)
+    assert_finds(found, pipe, coating_thickness=0.002)
+    assert found.pipe.coatings[0].thickness == pytest.approx(0.002, abs=5e-5) and found.pipe.fluid == espp.WATER
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_torsion_gives_only_the_shear_speed(noise):
+    """The noise that the other modes take up must not seem to tell of the wall."""
+    first = guess(THICK)
+    with pytest.warns(espp.FieldWarning, match="do not determine Poisson's ratio and the wall thickness"):
+        found = calibrate(spoilt(scan(THICK, {("T(0,1)", 1): 1}), noise)[0], first, orders=[-1, 0, 1])
+    assert abs(found.values["shear_speed"] - THICK.material.shear_speed) < found.uncertainty["shear_speed"] < 5
+    assert math.isnan(found.values["thickness"]) and found.uncertainty["thickness"] == math.inf
+    assert found.pipe.thickness == first.thickness and repr(found).count("not determined") == 2
+
+
+def test_unknowns_that_one_wavenumber_cannot_tell_apart_are_not_picked():
+    mixture = Mixture({("transmitted", "L(0,2)"): 0.8, ("reflected", "L(0,2)"): 0.6})
+    field, first = only(mixture.field(*grid(1)), "u_z"), guess(THICK)
+    with pytest.warns(espp.FieldWarning) as caught:
+        report = espp.conversion(field, first, *STRETCHES, orders=[0], calibrate=True)
+    assert any("cannot tell the shear speed, Poisson's ratio and the wall" in str(each.message) for each in caught)
+    assert report.calibration.pipe == first and np.isnan(list(report.calibration.values.values())).all()
+    # A ratio of two waves of one mode needs only its wavenumber.
+    assert report.reflected["L(0,2)"] == pytest.approx(0.36, abs=1e-3)
+    assert report.reflected_uncertainty["L(0,2)"] < 0.02
+
+
+def test_the_powers_carry_the_uncertainty_of_the_calibration():
+    """Two wavenumbers leave a line of pipes that fit perfectly, and each gives the two modes other powers."""
+    field = only(Mixture({("transmitted", "L(0,1)"): 0.7}).field(*grid(1)), "u_z")
+    with pytest.warns(espp.FieldWarning):
+        found = calibrate(field, guess(THICK), STRETCHES, orders=[0])
+        both = espp.conversion(field, found.guess, *STRETCHES, orders=[0], calibrate=found)
+        alone = espp.conversion(field, both.pipe, *STRETCHES, orders=[0])
+    assert both.transmitted["L(0,1)"] == pytest.approx(alone.transmitted["L(0,1)"])
+    error = abs(both.transmitted["L(0,1)"] - 0.49)
+    assert alone.transmitted_uncertainty["L(0,1)"] < error < both.transmitted_uncertainty["L(0,1)"]
+    with pytest.raises(ValueError, match="neither the first guess nor the result"):
+        espp.conversion(field, THICK.damped(0.1), *STRETCHES, calibrate=found)
+
+
+@pytest.mark.parametrize(
+    ("make", "first"),
+    [
+        (lambda field: field, guess(THICK, 1.4, 1)),
+        (lambda field: field, guess(THICK, 1, 0.5)),
+        (lambda field: spoilt(field, dropouts=1, wildness=1)[0], THICK),
+        (lambda field: replace(field, values={"u_x": np.exp(170j * field.points[:, 2])}), THICK),
+    ],
+    ids=["far too fast", "far too thin", "noise", "a plane wave"],
+)
+def test_what_does_not_fit_is_refused(make, first):
+    with pytest.raises(CalibrationError, match="no pipe near the first guess"):
+        calibrate(make(scan(THICK)), first, orders=ORDERS)
+
+
+def test_a_wrong_outer_radius_is_pointed_out():
+    with pytest.warns(espp.FieldWarning, match="30.00 mm from the axis, but the outer radius is kept at 30.20"):
+        calibrate(scan(THICK), THICK.with_wall(0.0102), orders=ORDERS)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"fixed": ["wall"]}, "choose one of 'shear_speed'"),
+        ({"fixed": {"thickness": 0.01}}, "put their values into the pipe"),
+        ({"fixed": ["shear_speed", "poisson_ratio", "thickness"]}, "nothing to find"),
+        ({"fixed": "loss_factor", "free": "loss_factor"}, "both fixed and free"),
+        ({"free": ["coating_thickness"]}, "no coating thickness"),
+        ({"stretches": [(-0.2, -0.1), (-0.15, 0.3)]}, "overlap"),
+        ({"stretches": [(5, 6)]}, "holds 0 points"),
+        ({"stretches": []}, "give a list"),
+        ({"pipe": replace(THICK, material=espp.CARBON_EPOXY)}, "isotropic"),
+        ({"pipe": THICK.surrounded(espp.WATER)}, "calibrate"),
+    ],
+)
+def test_errors_name_the_cause(notch, options, words):
+    with pytest.raises(ValueError, match=words):
+        calibrate(notch, **{"pipe": THICK, **options})
+
+
+def test_too_few_points_or_no_motion(notch):
+    with pytest.raises(espp.FieldError, match="too few points"):
+        calibrate(notch.take(slice(0, None, 150)), THICK)
+    with pytest.raises(espp.FieldError, match="no motion"):
+        calibrate(replace(notch, values={"u_z": 0 * notch.values["u_z"]}), THICK)
+
+
+def test_a_calibration_draws_its_curves_through_the_peaks_and_gives_its_numbers():
+    found = calibrate(
+        scan(THICK, {("L(0,1)", 1): 1, ("T(0,1)", 1): 0.3}), guess(THICK), fixed="poisson_ratio", orders=[0]
+    )
+    axes = found.plot(Figure().subplots())
+    k, khz = axes.collections[0].get_paths()[0].vertices.T
+    crossings = {"first guess": [], "calibrated": []}
+    for line in axes.lines:
+        crossings.get(line.get_label(), []).append(np.interp(62, line.get_ydata(), line.get_xdata()))
+    assert max(crossings["calibrated"]) == pytest.approx(k[khz.argmax()], abs=0.5)
+    assert abs(max(crossings["first guess"]) - k[khz.argmax()]) > 1
+    frame = pickle.loads(pickle.dumps(found)).to_dataframe().set_index("unknown")
+    assert frame.loc["thickness_m"].tolist() == [
+        found.guess.thickness,
+        found.pipe.thickness,
+        found.uncertainty["thickness"],
+    ]
+
+
+@pytest.mark.parametrize("wildness", [0, 1, 1e4])
+def test_dropouts_are_left_out_and_counted(notch, wildness):
+    field, lost = spoilt(notch, 0, 0.02, wildness)
+    with pytest.warns(espp.FieldWarning, match=f"Left out {lost} of the points as dropouts"):
+        report = convert(field)
+    assert gap(powers(report), powers(convert(notch))) < 1e-4 and report.uncertainty < 1e-3
+
+
+def test_dropouts_beyond_the_sample_that_judges_the_noise():
+    mixture = Mixture.random(0)
+    field, lost = spoilt(mixture.field(*grid(100, (20, 90))), 0, 0.001, 100)
+    report = convert(field)
+    assert report.dropouts == lost and gap(powers(report), mixture.powers) < 1e-8
+
+
+def test_a_near_field_is_not_taken_for_dropouts():
+    r, theta, z = grid(rings=(20, 28))
+    u = Mixture.random(0).at(r, theta, z)
+    u[:, 0] += abs(u).max() * np.exp(-abs(z - DOWNSTREAM[0]) / 0.012)
+    with pytest.warns(espp.FieldWarning, match="large residual.*calibrate=True"):
+        assert convert(espp.Field.simulated(r, theta, z, u[None], frequencies=[62e3])).dropouts == 0
+
+
+def test_a_number_comes_with_its_uncertainty_or_not_at_all():
+    assert [percentage(0.122, margin) for margin in (0, 0.00101, 0.11)] == [
+        "12.2 ± 0.1 %",
+        "12.2 ± 0.2 %",
+        "12.2 ± 11.0 %",
+    ]
+    assert {percentage(0.044, 17.496), percentage(0.95, 0.58), percentage(math.nan, 0)} == {"not determined"}
+
+
+def test_tables_and_plots_say_what_is_not_determined():
+    """The second frequency is mislabelled, so its modes do not fit."""
+    mixture = Mixture({("transmitted", "F(3,2)"): 0.8, ("reflected", "L(0,2)"): 0.6})
+    with pytest.warns(espp.FieldWarning, match="large residual"):
+        reports = convert(espp.Field.simulated(*grid(), np.array([mixture.at(*grid())] * 2), frequencies=[62e3, 66e3]))
+    assert "not determined" in reports.table().rows[1] and "64.0 ± 0.1" in reports.table().rows[0]
+    for table in (reports.table(), reports[0].table(), reports[1].table()):
+        assert all("±" in cell or cell == "not determined" for row in table.rows for cell in row[1:])
+    bars, curves = Figure().subplots(2)
+    assert "not determined" in [text.get_text() for text in plots.power_bars(bars, reports[1]).texts]
+    assert np.isnan(plots.power_curves(curves, reports, "F(3,2)").lines[0].get_ydata()).tolist() == [False, True]
+    assert "not determined" in curves.get_legend_handles_labels()[1]
+    frame = reports.to_dataframe().set_index(["frequency_hz", "mode"])
+    assert frame.loc[(66e3, "F(3,2)"), "transmitted_uncertainty"] == reports[1].transmitted_uncertainty["F(3,2)"]
+    assert reports.overall_uncertainty[0]["F(3,2)"] > 0.1 and type(reports[1:]) is espp.Conversions
+
+
+@pytest.mark.slow
+def test_what_follows_from_the_powers_has_its_uncertainty_too(notch):
+    clean, noisy = convert(notch, orders=[-3, 3]), convert(spoilt(notch)[0], orders=[-3, 3])
+    assert abs(noisy.purity("F(3,2)") - clean.purity("F(3,2)")) < noisy.purity_uncertainty("f(3, 2)") < 0.02
+    assert abs(noisy.hands["left"] - clean.hands["left"]) < noisy.hands_uncertainty["left"] < 0.02
+    assert abs(noisy.flux_ratio() - clean.flux_ratio()) < noisy.flux_ratio_uncertainty() < 0.02
