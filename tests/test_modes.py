@@ -128,3 +128,11 @@ def test_false_roots_above_the_thickness_resonance_are_removed(m):
 def test_errors_name_the_cause(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_both_methods_draw_the_same_curves():
+    ours, papers = (espp.curves(THICK, 70e3, [0, 3], points=8, method=each) for each in ("displacement", "potentials"))
+    assert [curve.label for curve in papers] == [curve.label for curve in ours]
+    for curve, other in zip(ours, papers, strict=True):
+        _, here, there = np.intersect1d(curve.wavenumber, other.wavenumber, return_indices=True)
+        assert len(here) > 1 and curve.frequency[here] == pytest.approx(other.frequency[there], rel=1e-6)

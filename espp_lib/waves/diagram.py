@@ -13,7 +13,8 @@ from .._support.files import PathLike, write_csv
 from .._support.machine import one_blas_thread, share
 from .._support.tables import Table, Tabular, fixed
 from ..pipe import Pipe
-from .dispersion import MAX_ORDER, Curve, family_curves, modes, shear_wavenumber, wavenumber_range
+from .collocation import branch_curves
+from .dispersion import MAX_ORDER, METHODS, Curve, family_curves, modes, shear_wavenumber, wavenumber_range
 from .displacement import Family
 from .labels import families as families_of
 from .labels import parse_label
@@ -99,6 +100,7 @@ def curves(
     orders: int | Iterable[int] | None = None,
     families: str | Iterable[str] = "LTF",
     points: int = 300,
+    method: str = "displacement",
 ) -> Dispersion:
     """The dispersion curves up to `max_frequency` (Hz), of all orders m >= 0 unless `orders` names some.
 
@@ -106,9 +108,12 @@ def curves(
     """
     checks.instance("pipe", pipe, Pipe)
     top, kinds = checks.positive("max_frequency", max_frequency, "Hz"), _families(families)
+    checks.one_of("method", method, METHODS)
     k = wavenumber_range(pipe, top, points)
 
     def of_order(m: int) -> list[Curve]:
+        if method == "potentials":
+            return [curve for curve in branch_curves(pipe, m, k, top) if curve.label[0] in kinds]
         wall = resolve(pipe, m, max(k[-1], shear_wavenumber(pipe, top)))
         chosen = (Family(wall, kind, abs(m)) for kind in families_of(m) if kind in kinds)
         return [curve for family in chosen for curve in family_curves(family, m, k, top, trimmed=True)]

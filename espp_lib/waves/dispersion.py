@@ -15,7 +15,7 @@ from .._support import checks
 from .._support.checks import Array, TooLargeError
 from .._support.machine import one_blas_thread
 from ..pipe import Pipe
-from .collocation import Collocation, points_for
+from .collocation import Collocation, branch_curves, points_for
 from .damping import follow, propagating
 from .displacement import Family, family_on
 from .labels import Label, families, parse_label
@@ -227,13 +227,18 @@ def family_curves(family: Family, m: int, k: Array, top: float, trimmed: bool = 
 
 
 @one_blas_thread()
-def dispersion(pipe: Pipe, m: int, wavenumbers: ArrayLike, max_frequency: float) -> list[Curve]:
+def dispersion(
+    pipe: Pipe, m: int, wavenumbers: ArrayLike, max_frequency: float, method: str = "displacement"
+) -> list[Curve]:
     """Every branch of order m that comes below `max_frequency` (Hz) at one of the wavenumbers.
 
     With losses, each point keeps the frequency that it has in the undamped pipe, and its wavenumber moves.
     """
     m, k = _order(pipe, m), _wavenumbers(wavenumbers)
     top = checks.positive("max_frequency", max_frequency, "Hz")
+    checks.one_of("method", method, METHODS)
+    if method == "potentials":
+        return branch_curves(pipe, m, k, top)
     wall = resolve(pipe, m, max(abs(k).max(), shear_wavenumber(pipe, top)))
     return [curve for kind in families(m) for curve in family_curves(family_on(wall, kind, abs(m)), m, k, top)]
 
