@@ -28,6 +28,9 @@ from .export.drawing import write_drawing as write_drawing
 from .export.edges import write_edges as write_edges
 from .export.solid import write_stl as write_stl
 from .export.step import write_step as write_step
+from .fields.calibration import Calibration as Calibration
+from .fields.calibration import CalibrationError as CalibrationError
+from .fields.calibration import calibrate as calibrate
 from .fields.conversion import conversion as conversion
 from .fields.conversion import placed as placed
 from .fields.field import Field as Field

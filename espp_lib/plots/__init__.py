@@ -12,6 +12,7 @@ The other modules lay out whole figures, for the `plot` methods of results.
 from __future__ import annotations
 
 from . import style
+from .calibration import calibrated_curves
 from .curves import attenuation, group_speed, legend, phase_speed, wavenumber
 from .fields import (
     COMPONENTS,
@@ -37,9 +38,9 @@ from .signals import pulse
 from .style import letter
 
 __all__ = [
-    "COMPONENTS", "SIDE", "angular_profile", "attenuation", "colour_bar", "deformed_section", "dimension", "efficiency",
-    "field_on_pipe", "group_speed", "instant", "legend", "letter", "line_spectrum", "mesh_of", "optical_plate",
-    "outline", "phase_bar", "phase_disc", "phase_speed", "phase_winding", "potential_matrix", "power_bars",
-    "power_curves", "pulse", "scan", "section", "solid", "spectrum", "style", "surface_map", "unrolled",
-    "wave_on_pipe", "wavenumber",
+    "COMPONENTS", "SIDE", "angular_profile", "attenuation", "calibrated_curves", "colour_bar", "deformed_section",
+    "dimension", "efficiency", "field_on_pipe", "group_speed", "instant", "legend", "letter", "line_spectrum",
+    "mesh_of", "optical_plate", "outline", "phase_bar", "phase_disc", "phase_speed", "phase_winding",
+    "potential_matrix", "power_bars", "power_curves", "pulse", "scan", "section", "solid", "spectrum", "style",
+    "surface_map", "unrolled", "wave_on_pipe", "wavenumber",
 ]  # fmt: skip
