@@ -11,8 +11,7 @@ from helpers import DOWNSTREAM, ROOT, THICK, UPSTREAM, Mixture, convert, gap, gr
 from matplotlib.figure import Figure
 
 import espp_lib as espp
-from espp_lib import plots
-from espp_lib.fields.calibration import CalibrationError, calibrate
+from espp_lib import CalibrationError, calibrate, plots
 from espp_lib.fields.wording import percentage
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out .* as dropouts")
