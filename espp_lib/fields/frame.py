@@ -21,40 +21,115 @@ SLACK = 0.01
 
 @dataclass(frozen=True)
 class Frame:
-    """The pipe's axis in a file's coordinates: z runs along `axis` from `origin` (m), and theta anticlockwise."""
+    """Where the pipe's axis lies in a file's coordinates. Theta runs anticlockwise about it.
+
+    Parameters
+    ----------
+    axis : three floats
+        The direction of z along the pipe. It is scaled to a unit vector.
+    origin : three floats
+        The point of the axis where z is 0, in m.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> print(espp.Frame.of("-x", origin=(0.1, 0, 0)))
+    along (-1.000, 0.000, 0.000) through (100.00, 0.00, 0.00) mm
+    """
 
     axis: tuple[float, ...] = (0.0, 0.0, 1.0)
     origin: tuple[float, ...] = (0.0, 0.0, 0.0)
 
+    def __post_init__(self) -> None:
+        direction = checks.vector("axis", self.axis)
+        point = checks.vector("origin", self.origin)
+        if len(direction) != 3 or len(point) != 3 or not direction.any():
+            raise ValueError(
+                f"axis is {self.axis!r} and origin is {self.origin!r}; each needs three numbers, and axis a length"
+            )
+        # A unit vector is kept to its last digit, so that a saved frame comes back equal.
+        if abs((length := np.linalg.norm(direction)) - 1) > 1e-14:
+            direction /= length
+        object.__setattr__(self, "axis", tuple((direction + 0.0).tolist()))
+        object.__setattr__(self, "origin", tuple(point.tolist()))
+
     @classmethod
     def of(cls, axis: str | ArrayLike | None = None, origin: ArrayLike | None = None) -> Self:
-        """`axis` is 'x', 'y' or 'z', with a minus sign if need be, or a vector."""
+        """Make a frame from the name of an axis, or from any vector.
+
+        Parameters
+        ----------
+        axis : str or array_like, optional
+            'x', 'y' or 'z' (the default), with a minus sign if need be; or a vector.
+        origin : array_like, optional
+            The point of the axis where z is 0, in m. By default it is the file's origin.
+
+        Returns
+        -------
+        Frame
+            With that axis and origin.
+        """
         if axis is None or isinstance(axis, str):
             name = (axis or "z").strip().lower()
             checks.one_of("axis", name, ("x", "y", "z", "-x", "-y", "-z"))
             axis = np.eye(3)["xyz".index(name[-1])] * (-1 if name[0] == "-" else 1)
-        direction = checks.vector("axis", axis)
-        point = checks.vector("origin", (0, 0, 0) if origin is None else origin)
-        if len(direction) != 3 or len(point) != 3 or not direction.any():
-            raise ValueError(f"axis is {axis!r} and origin is {origin!r}; each needs three numbers, and axis a length")
-        return cls(tuple((direction / np.linalg.norm(direction) + 0.0).tolist()), tuple(point.tolist()))
+        return cls(tuple(np.ravel(axis).tolist()), (0, 0, 0) if origin is None else tuple(np.ravel(origin).tolist()))
 
     @cached_property
     def basis(self) -> Array:
-        """Rows: the directions of theta = 0, of theta = 90 degrees, and of the axis."""
+        """The unit vectors of theta = 0, of theta = 90 degrees and of the axis, as the rows of a matrix."""
         axis = np.array(self.axis)
         first = np.eye(3)[(np.argmax(abs(axis)) + 1) % 3]
         first -= axis * (first @ axis)
         first /= np.linalg.norm(first)
-        return np.array([first, np.cross(axis, first), axis])
+        return checks.read_only(np.array([first, np.cross(axis, first), axis]))
 
     def cylindrical(self, points: Array) -> tuple[Array, Array, Array]:
+        """The cylindrical coordinates of points about this axis.
+
+        Parameters
+        ----------
+        points : array, shape (P, 3)
+            In the file's coordinates, in m.
+
+        Returns
+        -------
+        r, theta, z : array, shape (P,)
+            In m and radians.
+        """
         x, y, z = self.basis @ (points - self.origin).T
         return np.sqrt(x * x + y * y), np.arctan2(y, x), z
 
+    def cartesian(self, r: float | Array, theta: Array, z: Array) -> Array:
+        """The points that have these cylindrical coordinates about this axis.
+
+        Parameters
+        ----------
+        r, theta, z : array, shape (P,)
+            In m and radians. `r` may be one number.
+
+        Returns
+        -------
+        array, shape (P, 3)
+            In the file's coordinates, in m.
+        """
+        return np.asarray(np.c_[r * np.cos(theta), r * np.sin(theta), z] @ self.basis + self.origin)
+
     def rotation(self, theta: Array) -> Array:
-        """(points, 3, 3): the unit vectors of r, theta and z as rows, in the file's coordinates."""
-        (first, second, axis), cos, sin = self.basis, np.cos(theta)[:, None], np.sin(theta)[:, None]
+        """The matrices that turn a vector's Cartesian components into cylindrical ones.
+
+        Parameters
+        ----------
+        theta : array, shape (P,)
+            The angle of each point, in radians.
+
+        Returns
+        -------
+        array, shape (P, 3, 3)
+            The unit vectors of r, theta and z as rows, in the file's coordinates.
+        """
+        first, second, axis = self.basis
+        cos, sin = np.cos(theta)[:, None], np.sin(theta)[:, None]
         return np.stack(
             [cos * first + sin * second, cos * second - sin * first, np.tile(axis, (len(theta), 1))], axis=1
         )
