@@ -79,7 +79,7 @@ def advised(path, **options):
 @pytest.mark.parametrize(
     ("name", "options", "words", "values"),
     [
-        ("abaqus_u3.csv", F, "u_x or u_z", {"u_x": 3e-9}),
+        ("abaqus_u3.csv", F, "u_z or u_x", {"u_r": 3e-9}),
         ("lone_v.csv", R, "which component", {"v_r": 1e-3}),
         ("ansys.txt", F, "direction", {"u_r": 1e-9}),
         ("two_scans.mat", R, "two different records", {"v_r": 10}),

@@ -8,76 +8,89 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.files import PathLike, reading, replacing
-from .field import PROVENANCES, Field, FieldError
-from .formats import containers, native, text, uff
-from .formats.arrays import raw_arrays
-from .formats.assemble import CONVENTIONS, assemble
+from .field import CONVENTIONS, PROVENANCES, Field, FieldError
+from .formats import arrays, containers, native, text, uff, units
+from .formats.assemble import assemble
 from .formats.geometry import stated_frame
 from .formats.numbers import SEPARATORS, encoding_of
-from .formats.raw import Options, refuse_past_limit
+from .formats.raw import Context, refuse_past_limit
 from .merge import merged
 
+_CHOICES = {"time_convention": CONVENTIONS, "components": ("cartesian", "cylindrical"), "separator": (*SEPARATORS,)}
+_CHOICES |= {"decimal": (".", ","), "provenance": PROVENANCES}
 _UNIVERSAL = r"\s*    -1[ \t]*[\r\n]+ *\d+b? *(?:[\r\n]|(?<=b ))|\s*    -1\s+58b"
 
 
-def _read(path: Path, options: Options) -> tuple[Field, dict[str, str]]:
-    """The field, and the values of which the file holds only the real or the imaginary part."""
+def _read(path: Path, context: Context) -> Field:
     refuse_past_limit(path.stat().st_size)
     with path.open("rb") as stream:
         head = stream.read(1 << 12)
-    if head.startswith((b"PK\3\4", b"PK\5\6")):
-        content = containers.load_npz(path)
-        if native.MARKER in content:
-            if replace(options, axis=None, origin=None, provenance=None, in_list=False) != Options():
-                raise FieldError("it was saved by espp, in SI, so only axis=, origin= and provenance= apply")
+    if kind := containers.kind_of(path, head):
+        content = containers.load(path, kind)
+        if kind == "NPZ" and native.MARKER in content:
             field = native.from_npz(content)
-            frame = stated_frame({}, options) or field.frame
-            return replace(field, frame=frame, provenance=options.provenance or field.provenance), {}
-        raw = raw_arrays(content, options, "exp(-iwt)")
-    elif head.startswith(b"MATLAB 7.3"):
-        raw = raw_arrays(containers.load_hdf5(path, is_matlab=True), options, "exp(+iwt)")
-    elif any(head[start:].startswith(b"\x89HDF") for start in (0, 512, 1024, 2048)):
-        raw = raw_arrays(containers.load_hdf5(path, is_matlab=False), options, "exp(-iwt)")
-    elif head.startswith((b"CDF\1", b"CDF\2")):
-        raw = raw_arrays(containers.load_netcdf(path), options, "exp(-iwt)")
-    elif head.startswith(b"MATLAB 5") or (path.suffix.lower() == ".mat" and b"\0" in head):
-        raw = raw_arrays(containers.load_mat(path), options, "exp(+iwt)")
+            frame = stated_frame(context) or field.frame
+            return replace(field, frame=frame, provenance=context.use("provenance") or field.provenance)
+        context.likely_convention = "exp(+iwt)" if kind.startswith("MAT") else "exp(-iwt)"
+        columns = arrays.read(content, context)
     elif re.match(_UNIVERSAL, head.decode(encoding_of(head), "replace")):
-        raw = uff.read(path, options)
+        columns = uff.read(path, context)
     else:
-        raw = text.read(path, options)
-    return assemble(raw, options, path.name), raw.halves
+        columns = text.read(path, context)
+    return assemble(columns, context, path.name)
 
 
-def _read_one(path: PathLike, options: Options) -> tuple[Field, dict[str, str]]:
+def _read_one(path: PathLike, context: Context) -> Field:
     if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
         raise FieldError(f"there is no file at {path}")
     # Overflow in a damaged file ends as a value that is not finite, which is refused by name.
     with reading(path, FieldError), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return _read(Path(path), options)
+        field = _read(Path(path), context)
+        if not context.in_list:
+            _require_effect(context)
+        return field
 
 
-def _read_several(paths: Sequence[PathLike], names: Sequence[Mapping[str, str]], options: Options) -> Field:
-    # In a table with a column for each position, the positions are those of every file.
-    places = [options.positions] * len(paths)
-    if options.positions is not None and not options.wide:
-        places = list(np.atleast_1d(checks.finite_array("positions", options.positions))[:, None])
-    for keyword, given in (("names", names), ("positions", places)):
-        if len(given) != len(paths) or not paths:
-            raise FieldError(
-                f"{keyword} has {len(given)} entries for {len(paths)} files; give one or more files, and one for each"
-            )
-    parts = [
-        _read_one(path, replace(options, names=own, positions=place, in_list=True))
-        for path, own, place in zip(paths, names, places, strict=True)
-    ]
-    return merged(*zip(*parts, strict=True))
+def _check(given: Mapping[str, Any]) -> None:
+    if {"frequency", "times"} <= given.keys():
+        raise ValueError("frequency and times were both given; a field has one or the other")
+    for name, value in given.items():
+        if name in _CHOICES:
+            checks.one_of(name, value, _CHOICES[name])
+        elif name.endswith("_unit") and not units.lookup(str(value)):
+            raise FieldError(f"{name} is {value!r}, which is no unit that is known, such as 'mm', 'mm/s' or 'kHz'")
+
+
+def _for_each(context: Context, count: int) -> list[Context]:
+    """The keywords for each of a list of files. With `wide`, the positions are those of every file."""
+    given = context.given
+    own = {} if isinstance(given.get("names", {}), Mapping) else {"names": given["names"]}
+    if "positions" in given and "wide" not in given:
+        own["positions"] = np.atleast_1d(given["positions"])[:, None]
+    for keyword, entries in own.items():
+        if len(entries) != count:
+            raise FieldError(f"{keyword} has {len(entries)} entries for {count} files; give one for each")
+    each = ({**given, **{keyword: own[keyword][index] for keyword in own}} for index in range(count))
+    return [Context(keywords, context.effects, in_list=True, shares_names="names" not in own) for keywords in each]
+
+
+def _require_effect(context: Context) -> None:
+    """Each keyword, and each key of `names`, must have acted on some file. A unit may stand for one unit only."""
+    for keyword, value in context.given.items():
+        reached = context.effects.get(keyword)
+        if keyword == "names" and isinstance(value, Mapping) and (idle := value.keys() - (reached or ())):
+            raise FieldError(f"names maps {sorted(idle)}, which no file has")
+        if reached is None:
+            raise FieldError(f"{keyword}= has no effect on what was read; leave it out")
+        if keyword.endswith("_unit") and len(reached) > 1:
+            raise FieldError(f"{keyword}= would make {' and '.join(sorted(reached))} equal; leave it out")
 
 
 def read_field(
@@ -107,52 +120,90 @@ def read_field(
     positions: ArrayLike | None = None,
     circumferential_order: int | None = None,
 ) -> Field:
-    """Read a table, an export of COMSOL, Abaqus, Ansys or Polytec, or UFF, MAT, HDF5, netCDF or NPZ.
+    """Read the motion of a pipe from a file, or from a list of files, one for each receiver or component.
 
-    The result is in SI and exp(-i omega t). A list of files, one for each receiver or component, makes one field.
+    It reads tables, exports of COMSOL, Abaqus, Ansys, ParaView, Polytec and oscilloscopes, and UFF, MAT, HDF5, netCDF
+    and NPZ. For any other layout use `Field.from_grid` or `Field.from_dataframe`. A keyword with no effect is an error.
 
-    The field's `assumptions` list what was guessed. Each keyword overrides the file:
+    Parameters
+    ----------
+    path : str, Path, or a list of them
+        The file or files. Their kind is told from their content.
+    length_unit, frequency_unit, time_unit, angle_unit, value_unit : str, optional
+        'mm', 'kHz' and so on, for the columns that state none; if all state one, it is overridden. `value_unit` is
+        that of the motion, and for a signal in V or mV, what one volt stands for.
+    frequency, times : float or array_like, optional
+        In Hz or in s, one for each step, in place of the file's.
+    time_convention : {'exp(+iwt)', 'exp(-iwt)'}, optional
+        That of the file's complex values.
+    axis, origin : optional
+        The pipe's axis ('x', '-y' or a vector), and its point z = 0 in m, in the file's coordinates.
+    radius : float, optional
+        Puts the points on this cylinder (m), for a line, or a scan whose z is a stand-off.
+    components : {'cartesian', 'cylindrical'}, optional
+        With 'cylindrical', the components called x, y and z are radial, tangential and axial.
+    names : dict, or a list with one for each file, optional
+        From the file's names, with or without their unit or group, to ours, as {'CH1': 'v_r'}. '' leaves one out.
+    columns : list of str, optional
+        All the headings, for a file without any.
+    select : dict, optional
+        The value to keep of a column or a swept parameter, in the file's unit, as {'h': 0.19}. In a UFF, 'function',
+        'title', 'reference', 'reference_direction' or 'load_case'.
+    order : sequence of str, optional
+        The axes of a stored array, as ('point', 'step'), where their lengths do not tell.
+    encoding, separator, decimal : str, optional
+        Those of a text file.
+    provenance : {'simulated', 'measured', 'unknown'}, optional
+        How figures and tables label the data.
+    wide : str, optional
+        What a table holds, as 'v_r (mm/s)', if it has a row for each step and a column for each position.
+    positions : array_like, optional
+        z, or rows of x, y and z, for each such column or each file; always in m.
+    circumferential_order : int, optional
+        The m of an axisymmetric model.
 
-    - `length_unit`, `frequency_unit`, `time_unit`, `angle_unit`, `value_unit` (of the motion): 'mm', 'kHz' and so on.
-    - `frequency` (Hz) or `times` (s): one for each step. `time_convention`: 'exp(+iwt)' or 'exp(-iwt)'.
-    - `axis` ('x', '-y' or a vector) and `origin` (m): the pipe's axis and its z = 0, in the file's coordinates.
-    - `radius` (m): put the points on this cylinder, for a line, or a scan whose z is a stand-off.
-    - `components='cylindrical'`: the components called x, y and z are radial, tangential and axial.
-    - `names`: the file's names to ours, as {'s1.wz': 'u_z'}. For a list of files it may be a list.
-    - `columns`: all headings, for a file without any.
-    - `select`: the value of any other swept parameter, as {'h': 0.19}; in a UFF, 'function', 'title' or 'reference'.
-    - `order`: the axes of a stored array, as ('point', 'step'), where their lengths do not tell.
-    - `encoding`, `separator`, `decimal`: of text. `provenance`: 'simulated', 'measured' or 'unknown'.
-    - `wide`: what a table holds, as 'v_r (mm/s)', if it has the steps and then one column for each position.
-    - `positions` (m): z, or rows of x, y and z, for each such column, or for each of a list of files without any.
-    - `circumferential_order`: the m of an axisymmetric model, if that is not 0.
+    Returns
+    -------
+    Field
+        In SI, with time as exp(-i omega t). Printing it lists what was assumed, and each column that was left out.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "line.csv")
+    ...     _ = path.write_text("Position (mm),Velocity (mm/s)\\n0,1\\n8,2\\n")
+    ...     field = espp.read_field(path, names={"Position": "z", "Velocity": "v_r"}, radius=0.03, frequency=62e3)
+    >>> field.values["v_r"].tolist()
+    [[0.001, 0.002]]
     """
-    for name, value, choices in (
-        ("time_convention", time_convention, CONVENTIONS),
-        ("components", components, ("cartesian", "cylindrical")),
-        ("separator", separator, SEPARATORS),
-        ("decimal", decimal, (".", ",")),
-        ("provenance", provenance, PROVENANCES),
-    ):
-        if value is not None:
-            checks.one_of(name, value, choices)
-    if frequency is not None and times is not None:
-        raise ValueError("frequency and times were both given; a field has one or the other")
-    options = Options(
-        length_unit, frequency_unit, time_unit, angle_unit, value_unit, frequency, times, time_convention, axis, origin,
-        radius, components, {}, columns, select or {}, order, encoding, separator, decimal, provenance, wide, positions,
-        circumferential_order,
-    )  # fmt: skip
+    given = {name: value for name, value in locals().items() if name != "path" and value is not None}
+    # An empty names= or select= asks for nothing.
+    context = Context({name: value for name, value in given.items() if not isinstance(value, Mapping) or value}, {})
+    _check(context.given)
     if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable):
         if not isinstance(names, Mapping | None):
             raise ValueError("names is a list, which is for a list of files; for one file give a dict")
-        return _read_one(path, replace(options, names=names or {}))[0]
-    paths = list(path)
-    return _read_several(paths, [names or {}] * len(paths) if isinstance(names, Mapping | None) else names, options)
+        return _read_one(path, context)
+    if not (paths := list(path)):
+        raise FieldError("the list of files is empty")
+    contexts = _for_each(context, len(paths))
+    fields = list(map(_read_one, paths, contexts))
+    _require_effect(context)
+    return merged(fields, [each.halves for each in contexts])
 
 
 def write_field(field: Field, path: PathLike) -> None:
-    """Save as NPZ (.npz) or as COMSOL-style text (.txt, .dat or .csv). A failure leaves an existing file whole."""
+    """Save a field so that `read_field` gives it back. A failure leaves an existing file whole.
+
+    Parameters
+    ----------
+    field : Field
+        What to save.
+    path : str or Path
+        Its suffix chooses the format: .npz, which is exact, or text in COMSOL's layout for .txt, .dat or .csv.
+    """
     checks.instance("field", field, Field)
     suffix = Path(path).suffix.lower()
     checks.one_of("the file's suffix", suffix, (".npz", ".txt", ".dat", ".csv"))

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from .._support.checks import Array
 from .field import Field, FieldError
@@ -20,14 +21,37 @@ def _joined(arrays: Sequence[np.ndarray], digits: int) -> tuple[np.ndarray, list
     return every[np.sort(first)], np.split(rank[index.ravel()], np.cumsum([len(array) for array in arrays])[:-1])
 
 
+def _on_common_times(fields: Sequence[Field]) -> Sequence[Field]:
+    """Records at one sampling rate but with unequal triggers, at those times of the first that all of them cover."""
+    if any(field.times is None or len(field.times) < 2 for field in fields):
+        return fields
+    times, intervals = fields[0].steps, [np.diff(field.steps).mean() for field in fields]
+    slack = 1e-3 * intervals[0]
+    for field in fields:
+        times = times[(times >= field.steps[0] - slack) & (times <= field.steps[-1] + slack)]
+    if len(times) < 2 or np.ptp(intervals) > slack:
+        return fields
+    return [field if np.array_equal(field.steps, times) else _resampled(field, times, slack) for field in fields]
+
+
+def _resampled(field: Field, times: Array, slack: float) -> Field:
+    note = f"Kept the {len(times)} times that all the records cover."
+    nearest = np.searchsorted(field.steps, times - slack)
+    if (abs(field.steps[nearest] - times) <= slack).all():
+        values = {key: value[nearest] for key, value in field.values.items()}
+    else:
+        note += " Their samples do not coincide, so cubic splines put them on those of the first."
+        values = {key: CubicSpline(field.steps, value)(times) for key, value in field.values.items()}
+    return replace(field, values=values, times=times, assumptions=(*field.assumptions, note))
+
+
 def merged(fields: Sequence[Field], halves: Sequence[Mapping[str, str]]) -> Field:
     """`halves` says for each file which values it gives only the 'real' or the 'imag' part of."""
+    fields = _on_common_times(fields)
     first = fields[0]
     for other in fields:
         if (other.times is None) != (first.times is None) or other.frame != first.frame:
-            raise FieldError(
-                f"{first.source} and {other.source} differ in their axis, or one is in time and one is not"
-            )
+            raise FieldError(f"{first.source} and {other.source} differ in their axis, or only one is in time")
     points, places = _joined([field.points for field in fields], 9)
     steps, rows = _joined([field.steps for field in fields], 3 if first.times is None else 12)
     if len(steps) > len(first.steps) and len(points) > len(first.points):
@@ -44,10 +68,8 @@ def merged(fields: Sequence[Field], halves: Sequence[Mapping[str, str]]) -> Fiel
                 for part in [half[key]] if key in half else given:
                     given[part][np.ix_(row, place)] += 1
                 if max(count.max() for count in given.values()) > 1:
-                    raise FieldError(
-                        f"{field.source} gives {key} where an earlier file did; pass positions=, or a list as names=, "
-                        "with one entry for each file"
-                    )
+                    advice = "pass positions= or names= as a list, with an entry for each file"
+                    raise FieldError(f"{field.source} gives {key} where an earlier file did; {advice}")
         if (given["real"] != given["imag"]).any():
             raise FieldError(f"the files give only one of the real and imaginary parts of {key}")
         values[key] = np.where(given["real"] > 0, total, np.nan)[np.argsort(steps)]

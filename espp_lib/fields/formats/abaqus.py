@@ -3,51 +3,37 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from ..field import FieldError
 
-_FRAME = re.compile(r"\b(Frequency|Freq|Step Time)\s*=\s*([-+.\dE]+)", re.IGNORECASE)
-_NODE = re.compile(r"\s*\d+\s+[-+.\dN]")
+_FRAMES = {"frequency (Hz)": r"(?i)\bFreq(?:uency)? *= *([-+.\dE]+)", "time (s)": r"(?i)\bStep Time *= *([-+.\dE]+)"}
 
 
 def is_report(head: list[str]) -> bool:
-    return any("Field Output Report" in line for line in head[:10])
+    start = "".join(head[:10])
+    return bool(re.search(r"Field Output Report|\A.*Frame.*\n.*(Base State|(Freq|Frequency|Step Time) *=)", start))
 
 
-def _step(line: str) -> tuple[str, str] | None:
-    """The heading and the value that a frame's description gives."""
-    match = _FRAME.search(line)
-    return match and ("time (s)" if "time" in match[1].lower() else "frequency (Hz)", match[2])
+def as_table(text: str) -> Iterator[str]:
+    """A report in Abaqus's own layout, or as CSV. A frame with no frequency or time, as the base state, gets NaN.
 
-
-def _report_lines(lines: Iterable[str]) -> Iterator[str]:
-    """Every line stays in its place, so that errors name the right one. All but the rows and one heading go blank."""
-    step, heading, first = None, "", ""
+    Every line stays in its place, so that errors name the right one. All but the rows and the headings go blank.
+    """
+    frames = {heading: pattern for heading, pattern in _FRAMES.items() if re.search(pattern, text)}
+    lines = text.split("\n")
+    is_csv = "Field Output Report" not in "".join(lines[:10])
+    separator = max(",;\t", key=lines[0].count) if is_csv else "  "
+    heading, steps = "", list[str]()
     for number, line in enumerate(lines, 1):
-        step = _step(line) if line.lstrip().startswith("Frame:") else step
-        if re.match(r"\s*(Node|Element)\b.*\s{2}\S+\.\S", line):
-            heading = "  ".join([*re.split(r"\s{2,}", line.strip()), *(step[:1] if step else ())])
-            if first and heading != first:
-                raise FieldError(
-                    f"the table at line {number} has other columns than the first; write one report for each"
-                )
-            yield "\n" if first else heading + "\n"
-            first = heading
-        elif heading and _NODE.match(line):
-            yield line.rstrip() + (f"  {step[1]}" if step else "") + "\n"
+        if is_csv or line.lstrip().startswith("Frame:"):
+            steps = [match[1] if (match := re.search(pattern, line)) else "nan" for pattern in frames.values()]
+        if line == lines[0] if is_csv else re.match(r"\s*(Node|Element)\b.*\s{2}\S+\.\S", line):
+            if heading and line.split() != heading.split():
+                raise FieldError(f"the table at line {number} has other columns than the first; write two reports")
+            yield "\n" if heading else separator.join([*frames, line.strip()]) + "\n"
+            heading = line
+        elif line.strip() if is_csv else heading and re.match(r"\s*\d+\s+[-+.\dN]", line):
+            yield separator.join([*steps, line]) + "\n"
         else:
             yield "\n"
-
-
-def as_table(lines: Iterable[str], head: list[str]) -> Iterable[str]:
-    """A report in Abaqus's own layout or as CSV, whose Frame column holds the same description."""
-    if is_report(head):
-        return _report_lines(lines)
-    if len(head) > 1 and "Frame" in head[0] and (step := _step(head[1])):
-        separator = max(",;\t", key=head[0].count)
-        return (
-            f"{step[0] if number == 0 else (_step(line) or ('', ''))[1]}{separator}{line}" if line.strip() else line
-            for number, line in enumerate(lines)
-        )
-    return lines

@@ -6,6 +6,7 @@ The motion is found first. Its coordinates and steps are then those beside it wh
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import permutations
@@ -15,21 +16,19 @@ import numpy as np
 from ..._support.checks import Array
 from ..field import CARTESIAN, KEYS, FieldError
 from . import units
-from .dialects import COORDINATES, PLAIN, STEPS, Dialect, recognise, split_part, standard
+from .dialects import COORDINATES, STEPS, VECTORS, recognise, split_part, standard
 from .geometry import given_positions
-from .meaning import interpret, is_mapped, is_motion, require_motion
-from .raw import Column, Options, Raw
+from .meaning import interpret, is_motion, named, require_motion, require_names, stem
+from .raw import PLAIN_WAY, Column, Context
 
-_POINTS = ("points", "xyz", "coordinates", "coords")
-_VECTORS = {"displacement": "u", "u": "u", "velocity": "v", "v": "v", "acceleration": "a"}
-_RATES = ("fs", "fsamp", "samplerate", "samplingrate", "samplefrequency", "samplingfrequency")
-_INTERVALS = ("dt", "timestep", "sampleinterval")
+_ABOUT = "unit|_dimensions|convention"
+_CLOCKS = dict.fromkeys(("fs", "fsamp", "samplerate", "samplingrate", "samplefrequency", "samplingfrequency"), "Hz")
+_CLOCKS |= dict.fromkeys(("dt", "timestep", "sampleinterval"), "s")
 
 
 def _scope(column: Column) -> str:
     """The struct or group that holds it, with its last dot."""
-    name = split_part(column.name)[0]
-    return name[: name.rfind(".") + 1]
+    return column.name[: column.name.rfind(".") + 1]
 
 
 def _own_name(column: Column) -> str:
@@ -37,67 +36,65 @@ def _own_name(column: Column) -> str:
 
 
 def _columns(arrays: Mapping[str, Array], texts: Mapping[str, str]) -> list[Column]:
+    """What holds no numbers is kept by its name alone, to be listed as left out."""
     columns = []
     for name, data in arrays.items():
+        scope, dot, own = name.lower().rpartition(".")
+        places = (f"{own}_units", f"{own}_unit", f"{own}units", f"{own}unit", f"units.{own}", f"unit.{own}")
+        stated = next((texts[scope + dot + place] for place in places if scope + dot + place in texts), "")
         if data.dtype.kind in "iufc" and data.size:
-            column, (scope, dot, own) = Column.headed(name, np.squeeze(data)), name.lower().rpartition(".")
-            places = (f"{own}_units", f"{own}_unit", f"{own}units", f"{own}unit", f"units.{own}", f"unit.{own}")
-            stated = next((texts[scope + dot + place] for place in places if scope + dot + place in texts), "")
+            column = Column.headed(name, np.squeeze(data))
             columns.append(replace(column, unit=stated.strip("[]() ") or column.unit))
+        elif not re.search(_ABOUT, name.lower()):
+            columns.append(Column(name, np.empty(0), meant=""))
     return columns
 
 
-def _components(column: Column, options: Options, beside: set[str]) -> list[Column]:
+def _components(column: Column, names: set[str]) -> list[Column]:
     """Split an array of points or of vectors into its three components."""
-    name = options.names.get(column.name, _own_name(column)).lower()
-    is_vector = name in _VECTORS and (len(name) > 1 or f"{_scope(column)}w" not in beside)
-    if not (name in _POINTS or is_vector) or 3 not in column.data.shape:
+    name, part = split_part(_own_name(column) if column.meant is None else column.meant.lower())
+    if name not in VECTORS or 3 not in column.data.shape or (len(name) == 1 and f"{_scope(column)}w" in names):
         return [column]
     if column.data.shape.count(3) != 1:
-        raise FieldError(
-            f"{column.name} has shape {column.data.shape}, so its three components cannot be told; save them apart"
-        )
-    parts = np.moveaxis(column.data, column.data.shape.index(3), 0)
-    named = [Column(f"{_VECTORS[name]}_{axis}" if is_vector else axis, parts[0], column.unit) for axis in CARTESIAN]
-    meant = interpret(named, PLAIN, replace(options, names={}))
-    return [replace(column, data=part, key=each.key) for each, part in zip(meant, parts, strict=True)]
+        raise FieldError(f"{column.name} has shape {column.data.shape}, so its three components cannot be told apart")
+    quantity = VECTORS[name] and (units.kind(column.unit) if units.kind(column.unit) in (*"uva",) else VECTORS[name])
+    parts = zip(CARTESIAN, np.moveaxis(column.data, column.data.shape.index(3), 0), strict=True)
+    return [replace(column, data=data, key=str(standard(f"{quantity}{axis}")), part=part) for axis, data in parts]
 
 
-def _interpreted(columns: list[Column], dialect: Dialect, options: Options) -> list[Column]:
+def _interpreted(columns: list[Column], context: Context) -> list[Column]:
     """A name's neighbours count as evidence only if they have its shape and its scope."""
-    families: dict[object, set[str]] = {}
-    for column in columns:
-        families.setdefault((_scope(column), column.data.shape), set()).add(split_part(column.name)[0].lower())
-    found = []
-    for column in columns:
-        beside = families[_scope(column), column.data.shape]
-        found += interpret(_components(column, options, beside), dialect, options, beside)
-    return interpret(found, dialect, options, set()) if any(c.part == "phase" for c in found) else found
+    dialect = recognise([column.name for column in columns], {})
+    families: dict[object, list[Column]] = {}
+    for column in named(columns, context):
+        names = {c.name.lower() for c in columns if c.data.shape == column.data.shape}
+        families.setdefault((_scope(column), column.data.shape), []).extend(_components(column, names))
+    return [column for family in families.values() for column in interpret(family, dialect, context)]
 
 
-def _the_motion(columns: list[Column], options: Options) -> Column:
-    """The array that the rest must fit: one that the user named, or else the largest."""
+def _the_record(columns: list[Column]) -> tuple[Column, list[Column]]:
+    """The array that the rest must fit, which the user named or else the largest; and all but other records."""
     require_motion([column for column in columns if column.data.ndim] or columns)
     motions = [column for column in columns if is_motion(column.key)]
-    if mapped := [column for column in motions if is_mapped(column, options)]:
-        return mapped[0]
-    main = max(motions, key=lambda column: column.data.size)
-    for other in motions:
-        with_own_points = any(c.key in COORDINATES and _scope(c) == _scope(other) for c in columns)
-        if other.data.ndim and _scope(other) != _scope(main) and (other.key == main.key or with_own_points):
-            meant = _own_name(other) if sum(c.name == other.name for c in motions) > 1 else other.key
-            raise FieldError(
-                f"{main.name} and {other.name} belong to two different records; choose one, as with "
-                f"names={{{split_part(other.name)[0]!r}: {meant!r}}}"
-            )
-    return main
+    main = max(motions, key=lambda column: (bool(column.meant), column.data.size))
+    rivals = set()
+    for other in (c for c in motions if c.data.ndim and _scope(c) != _scope(main)):
+        if other.key == main.key or any(c.key in COORDINATES and _scope(c) == _scope(other) for c in columns):
+            rivals.add(_scope(other))
+            if not main.meant or (other.meant and other.key == main.key):
+                meant = _own_name(other) if sum(c.name == other.name for c in motions) > 1 else other.key
+                raise FieldError(
+                    f"{main.name} and {other.name} belong to two different records; choose one, as with "
+                    f"names={{{stem(other)!r}: {meant!r}}}"
+                )
+    return main, [c for c in columns if c.meant or _scope(c) not in rivals or _scope(main).startswith(_scope(c))]
 
 
-def _nearest(candidates: list[Column], main: Column, options: Options) -> list[Column]:
+def _nearest(candidates: list[Column], main: Column) -> list[Column]:
     """Those that the user named; or else those in the scope nearest to the motion's."""
 
     def closeness(column: Column) -> tuple[bool, int]:
-        return is_mapped(column, options), len(_scope(column)) if _scope(main).startswith(_scope(column)) else -1
+        return bool(column.meant), len(_scope(column)) if _scope(main).startswith(_scope(column)) else -1
 
     best = max(map(closeness, candidates), default=None)
     return [column for column in candidates if closeness(column) == best]
@@ -111,26 +108,20 @@ def _one_of(rivals: list[Column]) -> Column:
     """A whole grid says more than its axes, and they say more than one number. Equals must agree."""
     first, *others = sorted(rivals, key=lambda column: -column.data.ndim)
     for other in others:
-        if other.data.shape == first.data.shape and not (
-            other.key == first.key and np.array_equal(other.data, first.data)
-        ):
-            raise FieldError(
-                f"{first.name} and {other.name} could each be its {first.key}; choose one, as with "
-                f"names={{{other.name!r}: {other.key!r}}}"
-            )
+        if other.data.shape == first.data.shape and not np.array_equal(other.data, first.data):
+            advice = f"choose one, as with names={{{other.name!r}: {other.key!r}}}"
+            raise FieldError(f"{first.name} and {other.name} could each be its {first.key}; {advice}")
     return first
 
 
-def _coordinates(columns: list[Column], main: Column, options: Options) -> list[Column]:
+def _coordinates(columns: list[Column], main: Column) -> list[Column]:
     found = {}
     for key in COORDINATES:
-        near = _nearest([column for column in columns if column.key == key and not column.part], main, options)
+        near = _nearest([column for column in columns if column.key == key and not column.part], main)
         if fitting := [column for column in near if _fits(column.data.shape, main.data.shape)]:
             found[key] = _one_of(fitting)
-        elif any(is_mapped(c, options) or _scope(c) == _scope(main) and key == "z" for c in near):
-            raise FieldError(
-                f"{near[0].name} has shape {near[0].data.shape}, which {main.name} {main.data.shape} lacks"
-            )
+        elif any(c.meant or _scope(c) == _scope(main) and key == "z" for c in near):
+            raise FieldError(f"the shape {near[0].data.shape} of {near[0].name} is not in that of {main.name}")
     # A lone number called x or y beside a line along another axis is something else.
     if not {"x", "y"} <= found.keys() and any(found[key].data.ndim for key in found if key in CARTESIAN):
         return [column for key, column in found.items() if column.data.ndim or key not in CARTESIAN]
@@ -145,43 +136,33 @@ def _layouts(coordinates: list[Column]) -> list[dict[str, tuple[int, ...]]]:
     return [{"point": next(iter(shapes.values()), ())}] + [shapes] * (len(shapes) > 1)
 
 
-def _steps(columns: list[Column], main: Column, count: int, options: Options, notes: list[str]) -> Column | None:
+def _steps(columns: list[Column], main: Column, count: int, context: Context) -> Column | None:
     """The frequencies or the times, if there are `count` of them."""
-    if (given := options.frequency if options.times is None else options.times) is not None:
-        return Column("given", np.zeros(np.size(given))) if np.size(given) == count else None
-    found = {
-        key: _one_of(fitting)
-        for key in STEPS
-        if (fitting := _nearest([c for c in columns if c.key == key and c.data.size == count], main, options))
-    }
-    clocks = [c for c in columns if not c.data.ndim and _own_name(c).replace("_", "") in _RATES + _INTERVALS]
-    if "time" not in found and count > 1 and (clock := next(iter(_nearest(clocks, main, options)), None)):
-        is_rate = _own_name(clock).replace("_", "") in _RATES
-        value = float(clock.data.real) * units.scale(
-            clock.unit or ("Hz" if is_rate else "s"), STEPS[not is_rate], clock.name
-        )
-        found["time"] = Column(clock.name, np.arange(count) * (1 / value if is_rate else value), "s", key="time")
-        notes += [f"Took the times from {clock.name}, {value:g} {'Hz' if is_rate else 's'}, starting at 0."]
+    fitting = {key: _nearest([c for c in columns if c.key == key and c.data.size == count], main) for key in STEPS}
+    found = {key: _one_of(rivals) for key, rivals in fitting.items() if rivals}
+    clocks = [c for c in columns if not c.data.ndim and _own_name(c).replace("_", "") in _CLOCKS]
+    for clock in _nearest(clocks, main)[:1] if "time" not in found and count > 1 else ():
+        unit = _CLOCKS[_own_name(clock).replace("_", "")]
+        value = float(clock.data.real) * units.scale(clock.unit or unit, str(units.kind(unit)), clock.name)
+        found["time"] = Column(clock.name, np.arange(count) * (value if unit == "s" else 1 / value), "s", key="time")
+        context.note(f"Took the times from {clock.name}, {value:g} {unit}, starting at 0.")
     if len(found) < 2:
         return next(iter(found.values()), None)
     # Both fit. Spectra are complex, and records in time are real.
     is_spectrum = np.iscomplexobj(main.data) or bool(main.part) or count == 1
-    named = [column for column in found.values() if is_mapped(column, options)]
-    chosen = named[0] if named else found["frequency" if is_spectrum else "time"]
-    notes += [f"Both {found['time'].name} and {found['frequency'].name} fit; took {chosen.name} as the steps."]
+    chosen = next((c for c in found.values() if c.meant), found["frequency" if is_spectrum else "time"])
+    context.note(f"Both {found['time'].name} and {found['frequency'].name} fit; took {chosen.name} as the steps.")
     return chosen
 
 
 def _arranged(column: Column, sizes: dict[str, tuple[int, ...]], order: list[str] | None) -> Array:
     """A value array as (steps, points). `sizes` gives the shape of the steps and of each set of coordinates."""
     present = [name for name, shape in sizes.items() if shape]
-    orders = [o for o in permutations(present) if sum((sizes[name] for name in o), ()) == column.data.shape]
-    if order is not None:
-        orders = [o for o in orders if list(o) == order]
-    if len(orders) != 1:
+    possible = [o for o in permutations(present) if sum((sizes[name] for name in o), ()) == column.data.shape]
+    if len(orders := [o for o in possible if order in (None, list(o))]) != 1:
+        advice = " or ".join(f"order={o}" for o in possible[:2]) or f"another layout. {PLAIN_WAY}"
         raise FieldError(
-            f"{column.name} has shape {column.data.shape}, which matches {dict(sizes)} in "
-            + (f"{len(orders)} ways; say which with order={orders[0]} or order={orders[1]}" if orders else "no order")
+            f"{column.name} has shape {column.data.shape}, which matches {sizes} in {len(orders)} ways; use {advice}"
         )
     data = column.data.reshape([math.prod(sizes[name]) for name in orders[0]])
     return data.transpose([orders[0].index(name) for name in present]).reshape(math.prod(sizes["step"]), -1)
@@ -195,57 +176,46 @@ def _stated_order(dimensions: str, sizes: dict[str, tuple[int, ...]]) -> list[st
     return order if any(meant) and len(order) == sum(map(bool, sizes.values())) else None
 
 
-def raw_arrays(arrays: Mapping[str, Array], options: Options, likely_convention: str) -> Raw:
-    texts = {name.lower(): str(a.item()) for name, a in arrays.items() if a.dtype.kind == "U" and a.size == 1}
-    columns, notes = _columns(arrays, texts), list[str]()
-    dialect = recognise([column.name for column in columns], {})
-    every = _interpreted(columns, dialect, options)
-    main = _the_motion(every, options)
-    other_records = {_scope(c) for c in every if is_motion(c.key) and c.data.ndim and _scope(c) != _scope(main)}
-    rivals = {
-        scope for scope in other_records if any(c.key in (main.key, *COORDINATES) and _scope(c) == scope for c in every)
-    }
-    own = [c for c in every if is_mapped(c, options) or _scope(c) not in rivals or _scope(main).startswith(_scope(c))]
-    coordinates = given_positions(options) or _coordinates(own, main, options)
-    if not coordinates:
-        return Raw([main])
+def _left_over(column: Column, main: Column, count: int) -> Column:
+    """An array that is not used gets the shape that it would have beside the motion, if it has one."""
+    if column.data.ndim and is_motion(standard(stem(column)) or "") and _scope(column) == _scope(main):
+        return replace(column, data=np.empty((0, 0)))
+    has_steps = count > 1 and column.data.size in (count, main.data.size)
+    return replace(column, data=column.data.reshape((count, -1) if has_steps else -1), key="")
 
+
+def read(arrays: Mapping[str, Array], context: Context) -> list[Column]:
+    texts = {name.lower(): str(a.item()) for name, a in arrays.items() if a.dtype.kind == "U" and a.size == 1}
+    every = _interpreted(_columns(arrays, texts), context)
+    require_names(every, context)
+    main, own = _the_record(every)
+    coordinates = given_positions(context) or _coordinates(own, main)
+    if not coordinates:
+        return [replace(column, key="") for column in every]
+
+    passed = 0 if context.steps is None else len(context.steps)
     for layout in _layouts(coordinates):
         count = main.data.size // math.prod(map(math.prod, layout.values()))
-        if (steps := _steps(own, main, count, options, notes)) or count == 1:
+        steps = None if count == passed else _steps(own, main, count, context)
+        if steps or count == max(passed, 1):
             break
-    sizes = {"step": (count,) * (count > 1), **layout}
-    if steps is None and count > 1:
+    else:
         raise FieldError(
-            f"{main.name} has shape {main.data.shape}, but nothing beside it gives {count} frequencies or times; pass "
-            "that many as frequency= (Hz) or times= (s), or name them with names="
+            f"{main.name} has shape {main.data.shape} and its coordinates {layout}, and no frequencies or times make "
+            f"up the rest; pass them as frequency= (Hz) or times= (s), or name what is missing with names=. {PLAIN_WAY}"
         )
+    sizes = {"step": (count,) * (count > 1), **layout}
     values = [c for c in own if c.key in KEYS and c.data.size == main.data.size]
-    values = [
-        c
-        for key in dict.fromkeys(c.key for c in values)
-        for c in _nearest([v for v in values if v.key == key], main, options)
-    ]
-    arranged = []
+    values = [c for c in values if c in _nearest([v for v in values if (v.key, v.part) == (c.key, c.part)], main)]
+    found = [replace(steps, data=steps.data.reshape(-1, 1), heading=steps.heading or steps.name)] if steps else []
     for column in values:
-        stated = _stated_order(texts.get(f"{column.name.lower()}_dimensions", ""), sizes)
-        arranged.append(
-            replace(column, data=_arranged(column, sizes, list(options.order) if options.order else stated))
-        )
+        order = context.use("order") or _stated_order(texts.get(f"{column.name.lower()}_dimensions", ""), sizes)
+        found.append(replace(column, data=_arranged(column, sizes, order and list(order))))
     varying = [column.data for column in coordinates if column.data.ndim]
     grids = iter(varying if "point" in layout else np.meshgrid(*varying, indexing="ij"))
-    placed = [
-        replace(c, data=next(grids).ravel() if c.data.ndim else np.resize(c.data, main.data.size // count))
-        for c in coordinates
-    ]
-    used = {column.name for column in (*values, *coordinates, *([steps] if steps else []))}
-    rest = [Column(column.name, np.zeros(0), skipped=True) for column in columns if column.name not in used]
-    facts = {
-        name.rpartition(".")[2].replace("_", " "): text
-        for name, text in texts.items()
-        if _scope(main).lower().startswith(name[: name.rfind(".") + 1])
-    }
-    found = replace(steps, name=steps.key, data=steps.data.ravel()) if steps and steps.key else None
-    return Raw(
-        placed + arranged + rest, found, {key: facts[key] for key in facts if "unit" in key}, notes, likely_convention
-    )
+    if "positions" not in context.given:
+        found += [replace(c, data=next(grids).ravel()) if c.data.ndim else c for c in coordinates]
+    used = {column.name for column in found}
+    near = [name for name in texts if _scope(main).lower().startswith(name[: name.rfind(".") + 1])]
+    context.facts = {name.rpartition(".")[2].replace("_", " "): texts[name] for name in near if re.search(_ABOUT, name)}
+    return found + [_left_over(column, main, count) for column in every if column.name not in used]

@@ -1,7 +1,8 @@
 """Files of named arrays: NPZ, MAT, HDF5 and netCDF. Nothing is ever unpickled, and no other file is opened.
 
 Each loader gives arrays of numbers or text by their dotted paths. What a file says about an array goes beside it as
-text: its unit as `name_units`, and the names of its axes as `name_dimensions`.
+text: its unit as `name_units`, and the names of its axes as `name_dimensions`. What cannot be loaded is an empty
+array, under a name that says what it is.
 """
 
 from __future__ import annotations
@@ -9,7 +10,6 @@ from __future__ import annotations
 import math
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -17,34 +17,29 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.checks import Array
+from ..._support.checks import Array, TooLargeError
 from ..field import FieldError
-from .raw import refuse_past_limit
+from .numbers import encoding_of
+from .raw import PLAIN_WAY, refuse_past_limit
 
+_MARKS = {(b"PK\3\4", b"PK\5\6"): "NPZ", (b"CDF\1", b"CDF\2"): "netCDF", (b"MATLAB 5", b"MATLAB 7.3"): "MAT"}
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
 
-def load_npz(path: Path) -> dict[str, Array]:
-    arrays, pickled = {}, []
-    try:
-        with zipfile.ZipFile(path) as archive:
-            refuse_past_limit(sum(member.file_size for member in archive.infolist()))
-            if not all(name.endswith(".npy") for name in archive.namelist()):
-                raise FieldError(
-                    "it is a zip archive but not an NPZ (a workbook or a model?); export CSV or text from it"
-                )
-        with np.load(path, allow_pickle=False) as stored:
-            for name in stored:
-                try:
-                    arrays[name] = stored[name]
-                except ValueError as error:
-                    if "allow_pickle" not in str(error):
-                        raise
-                    pickled.append(name)
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-        raise FieldError(f"the NPZ archive is cut short or damaged ({error})") from error
-    if pickled and not any(array.size > 1 for array in arrays.values()):
-        raise FieldError("it holds pickled objects, which are never loaded; save plain numeric arrays")
+def _npz(path: Path) -> dict[str, Array]:
+    with zipfile.ZipFile(path) as archive:
+        refuse_past_limit(sum(member.file_size for member in archive.infolist()))
+        if not all(name.endswith(".npy") for name in archive.namelist()):
+            raise FieldError(f"it is a zip archive, such as a workbook, but no NPZ; export CSV. {PLAIN_WAY}")
+    arrays = {}
+    with np.load(path, allow_pickle=False) as stored:
+        for name in stored:
+            try:
+                arrays[name] = stored[name]
+            except ValueError as error:
+                if "allow_pickle" not in str(error):
+                    raise
+                arrays[f"{name} (pickled objects, which are never loaded)"] = np.empty(0)
     return arrays
 
 
@@ -52,32 +47,27 @@ def _flatten(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
     for name, value in content.items():
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{name}.")
-        elif not name.startswith("__") and isinstance(value, np.ndarray | float | int | complex | str):
+        elif isinstance(value, np.ndarray | float | int | complex | str) and np.asarray(value).dtype.kind in "iufcU":
             yield prefix + name, np.asarray(value)
+        else:
+            yield f"{prefix}{name} (a struct array, cell or object, which is not read)", np.empty(0)
 
 
-def load_mat(path: Path) -> dict[str, Array]:
+def _mat(path: Path) -> dict[str, Array]:
     import scipy.io
 
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            # SciPy cannot list a file that holds one of MATLAB's objects, such as a string or a table.
-            with suppress(TypeError):
-                listed = scipy.io.whosmat(path, appendmat=False)
-                refuse_past_limit(sum(8 * math.prod(shape) for _, shape, kind in listed if kind != "sparse"))
-            return dict(_flatten(scipy.io.loadmat(path, appendmat=False, simplify_cells=True)))
-    except (OSError, IndexError, zlib.error, scipy.io.matlab.MatReadError) as error:
-        raise FieldError(f"the MAT file is cut short or damaged ({error})") from error
+    with warnings.catch_warnings(action="ignore"):
+        # SciPy cannot list a file that holds one of MATLAB's objects, such as a string or a table.
+        with suppress(TypeError):
+            listed = scipy.io.whosmat(path, appendmat=False)
+            refuse_past_limit(sum(8 * math.prod(shape) for _, shape, kind in listed if kind != "sparse"))
+        content = scipy.io.loadmat(path, appendmat=False, simplify_cells=True)
+    return dict(_flatten({name: content[name] for name in content if not name.startswith("__")}))
 
 
 def _text(value: Any) -> str:
     (first,) = np.ravel(value)[:1].tolist() or [""]
-    if not isinstance(first, bytes):
-        return str(first)
-    try:
-        return first.decode()
-    except UnicodeDecodeError:
-        return first.decode("cp1252", "replace")
+    return first.decode(encoding_of(first), "replace") if isinstance(first, bytes) else str(first)
 
 
 def _described(name: str, data: Array, attributes: Mapping[str, Any], dimensions: list[str]) -> dict[str, Array]:
@@ -87,12 +77,11 @@ def _described(name: str, data: Array, attributes: Mapping[str, Any], dimensions
         for mark in ("_FillValue", "missing_value"):
             data = np.where(data == np.ravel(attributes[mark])[0], np.nan, data) if mark in attributes else data
         if {"scale_factor", "add_offset"} & {*attributes}:
-            data = (
-                data * np.ravel(attributes.get("scale_factor", 1.0))[0] + np.ravel(attributes.get("add_offset", 0))[0]
-            )
+            data = data * np.ravel(attributes.get("scale_factor", 1.0))[0]
+            data = data + np.ravel(attributes.get("add_offset", 0))[0]
     for key in attributes:
-        if key.lower() in ("units", "unit"):
-            found[f"{name}_units"] = np.array(_text(attributes[key]))
+        if key.lower() in ("units", "unit", "convention", "time_convention"):
+            found[f"{name}_{key}"] = np.array(_text(attributes[key]))
     if dimensions and all(dimensions):
         found[f"{name}_dimensions"] = np.array(" ".join(dimensions))
     return {name: data, **found}
@@ -117,7 +106,7 @@ def _hdf5_array(name: str, item: Any, is_matlab: bool) -> dict[str, Array]:
     placeholder = "MATLAB_empty" in item.attrs or "not a netCDF variable" in _text(item.attrs.get("NAME", ""))
     parts = item.dtype.names in (("real", "imag"), ("re", "im"), ("r", "i"))
     if placeholder or not kind.startswith(_MATLAB_NUMBERS) or not (parts or item.dtype.kind in "iufc"):
-        return {}
+        return {} if placeholder else {f"{name} (text, a table or an object, which is not read)": np.empty(0)}
     data = np.asarray(item[()])
     data = data[item.dtype.names[0]] + 1j * data[item.dtype.names[1]] if parts else data
     dimensions = [axis[0].name.rpartition("/")[2] if len(axis) else axis.label for axis in item.dims]
@@ -125,7 +114,7 @@ def _hdf5_array(name: str, item: Any, is_matlab: bool) -> dict[str, Array]:
     return _described(name, data.T if is_matlab or "MATLAB_class" in item.attrs else data, item.attrs, dimensions)
 
 
-def load_hdf5(path: Path, is_matlab: bool) -> dict[str, Array]:
+def _hdf5(path: Path, is_matlab: bool) -> dict[str, Array]:
     import h5py
 
     datasets, found = {}, dict[str, Array]()
@@ -141,29 +130,41 @@ def load_hdf5(path: Path, is_matlab: bool) -> dict[str, Array]:
             numbers = _scalars(name[: name.rfind(".") + 1], item.attrs)
             found.update({key: value for key, value in numbers.items() if value.dtype.kind != "U"})
 
-    try:
-        with h5py.File(path, "r") as file:
-            found |= _scalars("", file.attrs)
-            file.visititems(note)
-            refuse_past_limit(sum(item.nbytes for item in datasets.values()))
-            for name, item in datasets.items():
-                found |= _hdf5_array(name, item, is_matlab)
-    except OSError as error:
-        cause = "is cut short or damaged" if "filter" not in str(error) else "uses a compression that h5py lacks"
-        raise FieldError(f"the {'MAT v7.3' if is_matlab else 'HDF5'} file {cause} ({error})") from error
+    with h5py.File(path, "r") as file:
+        found |= _scalars("", file.attrs)
+        file.visititems(note)
+        refuse_past_limit(sum(item.nbytes for item in datasets.values()))
+        for name, item in datasets.items():
+            found |= _hdf5_array(name, item, is_matlab)
     return found
 
 
-def load_netcdf(path: Path) -> dict[str, Array]:
+def _netcdf(path: Path) -> dict[str, Array]:
     """The classic format; netCDF-4 is HDF5."""
     from scipy.io import netcdf_file
 
-    try:
-        with netcdf_file(path, mmap=False) as file:
-            found = _scalars("", file._attributes)
-            for name, variable in file.variables.items():
-                data = variable.data.astype(variable.data.dtype.newbyteorder("="))
-                found |= _described(name, data, variable._attributes, list(variable.dimensions))
-    except (ValueError, IndexError, KeyError) as error:
-        raise FieldError(f"the netCDF file is cut short or damaged ({error})") from error
+    with netcdf_file(path, mmap=False) as file:
+        found = _scalars("", file._attributes)
+        for name, variable in file.variables.items():
+            data = variable.data.astype(variable.data.dtype.newbyteorder("="))
+            found |= _described(name, data, variable._attributes, list(variable.dimensions))
     return found
+
+
+def kind_of(path: Path, head: bytes) -> str | None:
+    """Which container a file is, from its first bytes."""
+    if any(head[start:].startswith(b"\x89HDF") for start in (0, 512, 1024, 2048)):
+        return "MAT v7.3" if head.startswith(b"MATLAB") else "HDF5"
+    kind = next((kind for mark, kind in _MARKS.items() if head.startswith(mark)), None)
+    return kind or ("MAT" if path.suffix.lower() == ".mat" and b"\0" in head else None)
+
+
+def load(path: Path, kind: str) -> dict[str, Array]:
+    loader = {"NPZ": _npz, "MAT": _mat, "netCDF": _netcdf}.get(kind)
+    try:
+        return loader(path) if loader else _hdf5(path, is_matlab=kind != "HDF5")
+    except (FieldError, TooLargeError, MemoryError, RecursionError):
+        raise
+    except Exception as error:  # Each library has its own errors for bytes that it does not expect.
+        cause = "uses a compression that h5py lacks" if "filter" in str(error) else "is cut short or damaged"
+        raise FieldError(f"the {kind} file {cause} ({error})") from error

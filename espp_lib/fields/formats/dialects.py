@@ -9,14 +9,17 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import permutations
 
-from ..field import CARTESIAN, CYLINDRICAL, KEYS, MOTIONS, VOIGT
+from ..field import CARTESIAN, CYLINDRICAL, MOTIONS, VOIGT
 from . import units
 
 COORDINATES = ("x", "y", "z", "r", "theta")
 STEPS = ("frequency", "time")
-STANDARD = frozenset({*KEYS, *COORDINATES, *STEPS})
+VECTORS = {"points": "", "xyz": "", "coordinates": "", "coords": "", "u": "u", "v": "v", "displacement": "u"}
+VECTORS |= {"velocity": "v", "acceleration": "a"}
+"""Names of things with three components, and what the names of those start with."""
 
 _AXES = {
     "x": ["x"],
@@ -62,7 +65,7 @@ _PLAIN_NAMES = _plain_names()
 
 def _bare(name: str) -> str:
     """Without case, underscores, or the prefixes of a component or a struct."""
-    return re.sub(r"[_\s]", "", name.rpartition(".")[2].lower())
+    return re.sub(r"[_:\s\[\]]", "", name.rpartition(".")[2].lower())
 
 
 def standard(name: str) -> str | None:
@@ -70,12 +73,14 @@ def standard(name: str) -> str | None:
     return _PLAIN_NAMES.get(_bare(name))
 
 
+@lru_cache(maxsize=4096)
 def split_part(name: str) -> tuple[str, str]:
-    """('u_z', 'real') from real(u_z), u_z_re or Re u_z; the part is '' for a whole value."""
+    """('u_z', 'real') from real(u_z), u_z_re, u_re_z or Re u_z. A whole value has no part, and a bare Real no name."""
     for part, words in _PARTS.items():
         word = f"(?:{'|'.join(words)})"
-        if match := re.fullmatch(rf"{word}\s*\((.+)\)|{word}[_ ](.+)|(.+)[_ .]{word}", name.strip(), re.IGNORECASE):
-            return match[1] or match[2] or match[3], part
+        pattern = rf"{word}\s*\((.+)\)|((?:\w+\.)*){word}[_ ](.+)|(.+)[_ .]{word}([_:]\w)?|{word}(?: part)?"
+        if match := re.fullmatch(pattern, name.strip(), re.IGNORECASE):
+            return "".join(filter(None, match.groups())), part
     return name, ""
 
 
@@ -108,13 +113,23 @@ def _plain_letter(match: re.Match[str], evidence: Evidence) -> list[str]:
     """u, v and w are components beside one another. Alone, u and v may as well be displacement and velocity."""
     letter, number = match[1].lower(), match[2]
     component = [f"u_{_axis(letter)}"]
-    if letter == "w" or evidence.has(*(other + number for other in "uvw" if other != letter)):
+    if letter == "w" or (letter == "v" and evidence.unit == "u"):
         return component
-    if number:
-        return component + [f"{letter}_{_axis(number, '123')}"] * (number in "123")
-    if letter == "v" and evidence.unit == "u":
+    if evidence.has(*(other + number for other in "uvw" if other != letter)):
         return component
     return _directions(evidence.unit if evidence.unit in MOTIONS else letter)
+
+
+def _numbered(match: re.Match[str], evidence: Evidence) -> list[str]:
+    """Components count from 1, or all three from 0 as in ParaView. Other numbers may as well count receivers."""
+    name, number = match[1].lower(), match[2]
+    if name in ("u", "v") and evidence.has(f"w{number}"):
+        return _plain_letter(match, evidence)
+    quantity = VECTORS.get(name.removesuffix("s"), VECTORS.get(name, name))
+    numbers = "".join(digit for digit in "0123456789" if evidence.has(name + digit))
+    if numbers not in ("012", "123", "12", "13", "1"):
+        return _directions(quantity) if quantity else []
+    return [quantity + _axis(number, "012" if numbers == "012" else "123")]
 
 
 def _plain_t(match: re.Match[str], evidence: Evidence) -> list[str]:
@@ -160,7 +175,15 @@ class Dialect:
 
 
 _IN_STRUCT = r"(?:\w+\.)*"
-PLAIN = Dialect("plain", {rf"{_IN_STRUCT}([uvw])_?(\d*)": _plain_letter, rf"{_IN_STRUCT}([uvw])_?t": _plain_t})
+PLAIN = Dialect(
+    "plain",
+    {
+        rf"{_IN_STRUCT}((?:{'|'.join(VECTORS)}|displacements|disp|vel|acc|a))[_:\[ ]?(\d)\]?": _numbered,
+        rf"{_IN_STRUCT}([uvw])_?(\d*)": _plain_letter,
+        rf"{_IN_STRUCT}([uvw])_?t": _plain_t,
+        r"Points[_:]([XYZ])": lambda m, _: [m[1]],
+    },
+)
 
 _SIMULATED = {"time convention": "exp(+iwt)", "provenance": "simulated"}
 _COMPONENT = r"(?:(?:root\.)?(?:comp|mod)\d*\.)?"
@@ -186,13 +209,12 @@ ABAQUS = Dialect(
     },
     _SIMULATED,
 )
+_ANSYS_MOTIONS = {"deformation": "u", "velocity": "v", "acceleration": "a"}
 ANSYS = Dialect(
     "Ansys",
     {
         r"([XYZ]) Location": lambda m, _: [m[1]],
-        r"Directional (Deformation|Velocity|Acceleration)": lambda m, _: _directions(
-            "uva"["dva".index(m[1][0].lower())]
-        ),
+        f"Directional ({'|'.join(_ANSYS_MOTIONS)})": lambda m, _: _directions(_ANSYS_MOTIONS[m[1].lower()]),
     },
     _SIMULATED,
 )
@@ -215,12 +237,8 @@ def recognise(names: Collection[str], facts: Mapping[str, str], tagged: bool = F
         return POLYTEC
     if named("(?i)[XYZ] Location|Directional .*"):
         return ANSYS
-    # COMSOL has no u1, and no capital U for a displacement.
-    numbered = named(f"(?i){_IN_STRUCT}[uva]1") or (named("U2") and named("U3"))
-    if (
-        "odb" in facts
-        or named(r"(?i)(COORD[.-])?COOR[123]|[UVA][.-][UVA][123]")
-        or (numbered and not named(r"(?i)w\d"))
-    ):
+    # COMSOL has no capital U for a displacement, and Abaqus counts from 1 to 3.
+    numbered = named("U2") and named("U[13]") and not named(r"U[04]|W\d")
+    if "odb" in facts or numbered or named(r"(?i)(COORD[.-])?COOR[123]|[UVA][.-][UVA][123]"):
         return ABAQUS
     return Dialect("COMSOL", COMSOL.patterns) if named(r"(\w+\.)?(solid|acpr)\d*\.\w+") else PLAIN

@@ -1,51 +1,92 @@
-"""From a file's coordinates to Cartesian points."""
+"""From a file's coordinates to Cartesian points, and the directions of its components."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..._support import checks
 from ..._support.checks import Array
-from ..field import FieldError
+from ..field import CARTESIAN, CYLINDRICAL, KEYS, FieldError, keys
 from ..frame import Frame
-from . import units
-from .raw import Column, Options
+from .dialects import ABAQUS, standard
+from .meaning import is_motion, listed, stem
+from .raw import Column, Context
+from .scaling import POSITIONS, in_si
 
 
-def angle(column: Column, options: Options, notes: list[str]) -> Array:
-    """In radians. Without a unit, values past two turns can only be degrees."""
-    unit = options.angle_unit or column.unit
-    if not unit:
-        unit = "deg" if np.nanmax(abs(column.data), initial=0) > 4 * math.pi else "rad"
-        notes.append(f"Assumed from its range that {column.name} is in {unit} (angle_unit= overrides).")
-    return np.asarray(column.data.real * units.scale(unit, "theta", column.name, "angle_unit"))
-
-
-def stated_frame(facts: dict[str, str], options: Options) -> Frame | None:
+def stated_frame(context: Context) -> Frame | None:
     axis, origin = (
-        np.array(facts[key].split(), float) if given is None and key in facts else given
-        for key, given in (("pipe axis", options.axis), ("pipe origin", options.origin))
+        np.array(context.facts[key].split(), float) if given is None and key in context.facts else given
+        for key, given in (("pipe axis", context.use("axis")), ("pipe origin", context.use("origin")))
     )
     return None if axis is None and origin is None else Frame.of(axis, origin)
 
 
-def given_positions(options: Options) -> list[Column]:
+def given_positions(context: Context) -> list[Column]:
     """`positions` as coordinates: z along the pipe, or rows of x, y and z."""
-    if options.positions is None:
+    if "positions" not in context.given:
         return []
-    given = checks.finite_array("positions", options.positions)
-    if given.ndim > 2 or given.shape[1:] not in ((), (3,)):
+    given = checks.finite_array("positions", context.use("positions"))
+    if given.shape[1:] not in ((), (3,)):
         raise FieldError(f"positions has shape {given.shape}; give one z for each, or rows of x, y and z")
     parts = zip("xyz", given.T, strict=True) if given.ndim == 2 else [("z", given)]
-    return [Column(key, np.squeeze(data), "m", key=key) for key, data in parts]
+    return [Column(POSITIONS, np.squeeze(data), "m", key=key) for key, data in parts]
 
 
-def _onto_surface(points: Array, frame: Frame, radius: float, notes: list[str]) -> Array:
+def _turned(column: Column, axes: tuple[str, ...]) -> Column:
+    """The column, if its components along x, y and z are in truth along these axes."""
+    if column.key not in KEYS or column.key not in keys(column.key[0], CARTESIAN):
+        return column
+    return replace(column, key=str(standard(column.key[0] + "".join(axes["xyz".index(a)] for a in column.key[2:]))))
+
+
+def oriented(columns: list[Column], context: Context) -> tuple[list[Column], int | None]:
+    """The columns with their true directions, and the one order m of an axisymmetric model."""
+    order = context.use("circumferential_order")
+    present = {column.key for column in columns}
+    if order is None and "circumferential order" in context.facts:
+        order = int(context.facts["circumferential order"])
+    elif order is None and context.facts.get("dimension") == "2" and "r" in present:
+        context.note("Took it as axisymmetric: u is radial, and m is 0 (circumferential_order= overrides).")
+        order = 0
+    cartesian = [c for c in columns if c.key in KEYS and c.key in keys(c.key[0], CARTESIAN)]
+    stated = context.use("components") if cartesian else None
+    # Abaqus and ParaView lay an axisymmetric model in the plane of x and y. COMSOL has r, theta and z.
+    is_flat = "y" in present and not any(c.key == "z" and c.data.any() for c in columns) and "axis" not in context.given
+    is_renamed = any(c.key == "z" and ("y", "") in ABAQUS.readings(c.name, "", ()) for c in columns)
+    is_plane = (is_renamed and "r" in present) or (is_flat and order is not None)
+    if is_plane and not stated and "dimension" not in context.facts:
+        context.note("Took it as an axisymmetric plane: its first axis is radial, and its second along the pipe.")
+        columns = [c if c.meant else replace(c, key={"x": "r", "y": "z", "z": ""}.get(c.key, c.key)) for c in columns]
+        return [c if c.meant and "z" in c.key else _turned(c, ("r", "z", "theta")) for c in columns], order
+    if stated == "cylindrical" or (stated is None and order is not None and "y" not in present):
+        return [_turned(column, CYLINDRICAL) for column in columns], order
+    unlabelled = [c for c in cartesian if is_motion(c.key) and not c.meant and not standard(stem(c))]
+    if unlabelled and not stated and ("y" not in present or "provenance" not in context.facts):
+        context.note(f"Assumed that the directions of {listed(unlabelled)} are x, y and z (components= overrides).")
+    return columns, order
+
+
+def coordinates(columns: list[Column], context: Context) -> list[Column]:
+    """Those that place the points. `positions` takes the place of the file's x, y and z, and `radius` of its r."""
+    if given := given_positions(context):
+        columns = given + [column for column in columns if column.key not in CARTESIAN]
+    if not columns:
+        raise FieldError("it has no coordinates; export them with the values, or give the places with positions=")
+    cartesian = [column for column in columns if column.key in CARTESIAN]
+    if len(cartesian) > 1:
+        return cartesian
+    return [column for column in columns if column.key != "r" or "radius" not in context.given]
+
+
+def _onto_surface(points: Array, frame: Frame, radius: float, context: Context) -> Array:
     r, theta, z = frame.cylindrical(points)
     if np.nanmax(points[:, 2]) - np.nanmin(points[:, 2]) > 1e-9 or abs(frame.axis[2]) > 1e-6:
-        notes.append(f"Moved the points radially onto a radius of {1e3 * radius:g} mm.")
+        context.note(f"Moved the points radially onto a radius of {1e3 * radius:g} mm.")
         return np.asarray(frame.origin + radius * frame.rotation(theta)[:, 0] + np.outer(z, frame.axis))
     across = (points - frame.origin) @ np.cross(frame.axis, (0, 0, 1))
     if np.nanmax(abs(across)) > radius * (1 + 1e-6):
@@ -53,47 +94,37 @@ def _onto_surface(points: Array, frame: Frame, radius: float, notes: list[str]) 
             f"points lie up to {np.nanmax(abs(across)):g} m to the side of the axis, past the radius of {radius:g} m; "
             "check axis=, origin= (a point under the pipe's crown) and length_unit="
         )
-    notes.append(
-        f"Took z as a stand-off, and put the points on the side of a {1e3 * radius:g} mm radius that faces +z."
-    )
+    context.note(f"Took z as a stand-off, and put the points on a radius of {1e3 * radius:g} mm, facing +z.")
     return np.column_stack([points[:, :2], frame.origin[2] + np.sqrt(np.maximum(radius**2 - across**2, 0))])
 
 
-def points(
-    columns: dict[str, Column], facts: dict[str, str], options: Options, notes: list[str]
-) -> tuple[Array, Frame | None]:
+def points(columns: list[Column], values: Mapping[str, Array], context: Context) -> tuple[Array, Frame | None]:
     """Points (P, 3) in m, and the pipe's axis if it is known."""
-    if not columns:
-        raise FieldError("it has no coordinates; export them with the values, or give the places with positions=")
-    stated = facts.get("length unit", "")
-    if not options.length_unit and not stated and any(not c.unit for key, c in columns.items() if key != "theta"):
-        notes.append("Assumed that coordinates without a unit are in m (length_unit= overrides).")
-    if any(np.iscomplexobj(column.data) and column.data.imag.any() for column in columns.values()):
+    if any(np.iscomplexobj(column.data) and column.data.imag.any() for column in columns):
         raise FieldError("a coordinate has complex values; the columns are not what their names say")
-    at = {
-        key: c.data.real * units.scale(options.length_unit or c.unit or stated or "m", "u", c.name, "length_unit")
-        for key, c in columns.items()
-        if key != "theta"
-    }
-    frame = stated_frame(facts, options)
-    radius = None if options.radius is None else checks.positive("radius", options.radius, "m")
+    count = next(iter(values.values())).shape[1]
+    if wrong := [column for column in columns if column.data.ndim and len(column.data) != count]:
+        raise FieldError(f"{wrong[0].name} has {len(wrong[0].data)} entries, but there is motion at {count} points")
+    at = {column.key: np.broadcast_to(in_si(column, context).real, count) for column in columns}
+    frame = stated_frame(context)
+    radius = checks.positive("radius", context.use("radius"), "m") if "radius" in context.given else None
     if {"x", "y", "z"} <= at.keys() or ({"x", "y"} <= at.keys() and radius):
         found = np.stack([at["x"], at["y"], at.get("z", 0 * at["x"])], axis=1)
         if radius is None:
             return found, frame
         if frame is None and np.nanmax(found[:, 2]) - np.nanmin(found[:, 2]) <= 1e-9:
             raise FieldError("radius= needs the pipe's direction in the plane of the scan; pass axis= and origin= too")
-        return _onto_surface(found, frame or Frame(), radius, notes), frame or Frame()
+        return _onto_surface(found, frame or Frame(), radius, context), frame or Frame()
     along = [key for key in "xyz" if key in at]
     if len(along) != 1 or (radius is None and "r" not in at):
         raise FieldError(
-            "its coordinates are "
-            f"{', '.join(c.name for c in columns.values())}; a field needs x, y and z, "
-            "or r, theta and z. For a line or a patch on the outer surface, pass radius="
+            f"its coordinates are {listed(columns)}; a field needs x, y and z, or r, theta and z. For a line or "
+            "a patch on the outer surface, pass radius=; for an axisymmetric model, circumferential_order=0"
         )
-    if "theta" not in columns:
-        notes.append("Took the points to lie at theta = 0, as it gives no angle.")
-    z = at[along[0]]
-    r, theta = radius or at["r"], angle(columns["theta"], options, notes) if "theta" in columns else 0 * z
     frame = frame or Frame.of(along[0])
-    return np.c_[r * np.cos(theta), r * np.sin(theta), z] @ frame.basis + frame.origin, frame
+    if "theta" not in at:
+        # A motion along z, on a line along x or y, is that of a scan from above.
+        is_crown = along != ["z"] and {"z"} <= {key[2:] for key in values if is_motion(key)} <= {*CARTESIAN}
+        at["theta"] = np.full(count, math.atan2(frame.basis[1, 2], frame.basis[0, 2]) if is_crown else 0.0)
+        context.note(f"Took the points to lie {'facing +z' if is_crown else 'at theta = 0'}, as it gives no angle.")
+    return frame.cartesian(radius or at["r"], at["theta"], at[along[0]]), frame

@@ -2,32 +2,61 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from dataclasses import replace
+from unicodedata import normalize
 
-from ..field import CARTESIAN, CYLINDRICAL, KEYS, MOTIONS, FieldError, keys
+from ..field import KEYS, MOTIONS, FieldError
 from . import units
-from .dialects import COORDINATES, PLAIN, STEPS, Dialect, split_part
-from .raw import Column, Options
+from .dialects import COORDINATES, PLAIN, STEPS, VECTORS, Dialect, split_part
+from .raw import PLAIN_WAY, Column, Context
 
 
 def is_motion(key: str) -> bool:
     return key in KEYS and key[0] in MOTIONS
 
 
-def is_mapped(column: Column, options: Options) -> bool:
-    return column.name in options.names or split_part(column.name)[0] in options.names
+def stem(column: Column) -> str:
+    """Its name without the part of a complex value."""
+    return split_part(column.name)[0] or column.name
 
 
-def _readings(column: Column, dialect: Dialect, beside: set[str], options: Options) -> list[tuple[str, str]]:
-    if is_mapped(column, options):
-        base, part = (column.name, "") if column.name in options.names else split_part(column.name)
-        return [(key, own or part) for key, own in PLAIN.readings(options.names[base], "", ("u", "v", "w"))]
-    found, measures = dialect.readings(column.name, column.unit, beside), units.kind(column.unit)
+def _dotted(name: str) -> str:
+    """Programs write a group as U.U3, U-U3 or /U/U3."""
+    return "." + re.sub("[-/]", ".", normalize("NFKC", name)).strip(" .")
+
+
+def called(name: str, columns: list[Column]) -> list[Column]:
+    """The columns of this name, with or without their unit or part; or failing that, without their group."""
+    wanted = _dotted(name)
+    spellings = {c: [*map(_dotted, (c.heading or c.name, c.name, f"{c.name} ({c.unit})", stem(c)))] for c in columns}
+    in_groups = [c for c in columns if any(spelling.endswith(wanted) for spelling in spellings[c])]
+    return [c for c in in_groups if wanted in spellings[c]] or in_groups
+
+
+def named(columns: list[Column], context: Context) -> list[Column]:
+    """The columns with what `names=` calls them. A name for real(a) and imag(a) together leaves each its part."""
+    meant = {}
+    for name, meaning in context.given.get("names", {}).items():
+        if meaning and split_part(meaning.lower())[0] not in VECTORS and not PLAIN.readings(meaning, "", "uvw"):
+            raise FieldError(f"names maps to {meaning!r}; use a name such as z, theta, time, v_r, real(u_z) or ''")
+        for column in called(name, columns):
+            part = split_part(column.name)[1] if _dotted(split_part(column.name)[0]).endswith(_dotted(name)) else ""
+            meant[column] = f"{part}({meaning})" if part and meaning else meaning
+    return [replace(column, meant=meant[column]) if column in meant else column for column in columns]
+
+
+def _readings(column: Column, dialect: Dialect, beside: set[str]) -> list[tuple[str, str]]:
+    if column.meant is not None:
+        return PLAIN.readings(column.meant, "", ("u", "v", "w"))
+    found = dialect.readings(column.name, column.unit, beside)
+    measures = units.kind(column.unit)
     # One letter is weak evidence, and gives way to a unit: V in volts is no velocity, and T in kelvin no time.
-    weak = len(split_part(column.name)[0].rpartition(".")[2].rstrip("0123456789")) == 1
-    wanted = {"theta": "theta", **dict.fromkeys("xyzr", "u"), **{step: step for step in STEPS}}
+    weak = len(stem(column).rpartition(".")[2].rstrip("0123456789")) == 1
     for key, part in found:
-        if weak and part != "phase" and measures and measures not in (MOTIONS if key in KEYS else [wanted[key]]):
+        fitting = MOTIONS if key in KEYS else [key if key in ("theta", *STEPS) else "u"]
+        if weak and part != "phase" and measures and measures not in fitting:
             return []
         # After an @, only values count; and a frequency or a time that has its unit.
         if column.tags and (key in COORDINATES or (key in STEPS and measures != key)):
@@ -35,59 +64,69 @@ def _readings(column: Column, dialect: Dialect, beside: set[str], options: Optio
     return found
 
 
-def _adjusted(key: str, column: Column, options: Options) -> str:
-    measures = units.kind(options.value_unit or column.unit)
-    if is_motion(key) and measures in MOTIONS:
-        key = f"{measures}{key[1:]}"  # A column u in m/s is a velocity.
-    if options.components == "cylindrical" and key in keys(key[0], CARTESIAN):
-        key = keys(key[0], CYLINDRICAL)[keys(key[0], CARTESIAN).index(key)]
-    return key
+def _paired(columns: list[Column]) -> list[Column]:
+    """The other part of a complex value shares the meaning of the first: Phase with Amplitude, a_im with a."""
+    motions = [c for c in columns if is_motion(c.key) and c.part != "phase"]
+    partners = {split_part(c.name)[0]: c for c in motions}
+    if len({c.key for c in motions}) == 1 and motions[0].part in ("abs", "real"):
+        partners.setdefault("", motions[0])
+    parts = Counter(base for base, part in {split_part(c.name) for c in columns} if part)
+    for index, column in enumerate(columns):
+        base, part = split_part(column.name)
+        if not part or base not in partners:
+            continue
+        if column.meant is None and (not column.key or part == "phase" or partners[base].meant):
+            columns[index] = replace(column, key=partners[base].key, part=part, meant=partners[base].meant)
+        elif column.key and not column.part and parts[base] > 1:
+            columns[index] = replace(column, part=part)
+    return columns
 
 
-def interpret(
-    columns: list[Column], dialect: Dialect, options: Options, beside: set[str] | None = None
-) -> list[Column]:
+def interpret(columns: list[Column], dialect: Dialect, context: Context) -> list[Column]:
     """The columns with their `key` and `part`, or with the `readings` between which the file does not decide."""
-    beside = {split_part(column.name)[0] for column in columns} if beside is None else beside
-    known: dict[tuple[str, str, bool], list[tuple[str, str]]] = {}
+    beside = {stem(column) for column in columns}
+    every = [[] if column.key else _readings(column, dialect, beside) for column in columns]
+    # A column u in m/s is a velocity. So it is by value_unit=, unless that fits another column as it stands.
+    given = units.kind(context.given.get("value_unit", ""))
+    if any(len(readings) == 1 and readings[0][0].startswith(f"{given}_") for readings in every):
+        given = None
     found = []
-    for column in columns:
-        if (heading := (column.name, column.unit, bool(column.tags))) not in known:
-            known[heading] = _readings(column, dialect, beside, options)
-        readings = list(dict.fromkeys((_adjusted(key, column, options), part) for key, part in known[heading]))
-        if column.key or column.skipped or not readings:
-            found.append(column)
-        elif len(readings) == 1:
+    for column, readings in zip(columns, every, strict=True):
+        # In rx_8_mm or scan_62_kHz, which the user calls a velocity, what looks like a unit is part of the name.
+        is_suffix = column.meant and readings and re.search(r"\d[_ ][^\W_]+$", column.heading)
+        if is_suffix and is_motion(readings[0][0]) and units.kind(column.unit) not in (readings[0][0][0], "voltage"):
+            column = replace(column, name=column.heading, unit="")
+        if quantity := next((kind for kind in (units.kind(column.unit), given) if kind in MOTIONS), None):
+            readings = [(quantity + key[1:] if is_motion(key) else key, part) for key, part in readings]
+        if len(set(readings)) == 1:
             found.append(replace(column, key=readings[0][0], part=readings[0][1]))
         else:
             found.append(replace(column, readings=tuple(key for key, _ in readings)))
-    return _with_phases(found)
+    return _paired(found)
 
 
-def _with_phases(columns: list[Column]) -> list[Column]:
-    """A phase has no unit to tell its quantity, so it takes that of its modulus."""
-    moduli = {split_part(column.name)[0] or column.name: column.key for column in columns if column.part == "abs"}
-    for index, column in enumerate(columns):
-        base, part = split_part(column.name)
-        if part == "phase" and base in moduli:
-            columns[index] = replace(column, key=moduli[base], part="phase", readings=())
-        elif column.name.lower() == "phase" and column.readings and len(moduli) == 1:
-            columns[index] = replace(column, key=next(iter(moduli.values())), part="phase", readings=())
-    return columns
+def require_names(columns: list[Column], context: Context) -> None:
+    """Each key of `names=` must match. In a list of files, it may match in another."""
+    for name in context.given.get("names", ()):
+        if called(name, columns):
+            context.use("names", name)
+        elif not (context.shares_names and any(is_motion(column.key) for column in columns)):
+            raise FieldError(f"names maps {name!r}, which the file lacks; it has {listed(columns)}")
+
+
+def listed(columns: list[Column]) -> str:
+    return ", ".join(dict.fromkeys(column.name[:100] or "a column with no name" for column in columns))
 
 
 def require_motion(columns: list[Column]) -> None:
     if any(is_motion(column.key) for column in columns):
         return
     if doubtful := next((column for column in columns if column.readings), None):
-        name = split_part(doubtful.name)[0]
         raise FieldError(
-            f"it does not say which component {name} is: it could be {' or '.join(doubtful.readings)}, along that "
-            f"direction. Pass names={{{name!r}: {doubtful.readings[0]!r}}}, with the one that it is"
+            f"it does not say which component {stem(doubtful)} is: it could be {' or '.join(doubtful.readings)}, along "
+            f"that direction. Pass names={{{stem(doubtful)!r}: {doubtful.readings[0]!r}}}, with the one that it is"
         )
-    held = list(dict.fromkeys(column.name[:40] for column in columns if not column.key))
     raise FieldError(
-        f"it has no component of displacement or velocity: it holds {', '.join(held[:8]) or 'only coordinates'}. "
-        "Export u, v and w (a magnitude such as solid.disp has no phase), or say what a column is with "
-        "names={'its name': 'u_x'}"
+        f"it has no component of displacement or velocity among {listed(columns)[:400] or 'its contents'}. Export u, v "
+        f"and w (a magnitude has no phase), or say what a column is with names={{'its name': 'u_x'}}. {PLAIN_WAY}"
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -14,26 +15,12 @@ from ..frame import Frame
 
 NPZ_VERSION = 2
 MARKER = "espp_field_version"
+_ABOUT = ("provenance", "source", "assumptions", "convention_known", "circumferential_order")
 
-_SOLID = [
-    *(f"u_{t}{axis}" for t in ("t", "tt") for axis in "XYZ"),
-    "sx",
-    "sy",
-    "sz",
-    "syz",
-    "sxz",
-    "sxy",
-    "IX",
-    "IY",
-    "IZ",
-]
-_COMSOL_NAMES = dict(
-    zip(
-        [key for quantity in "uvasi" for key in keys(quantity, CARTESIAN)],
-        [*"uvw", *(f"solid.{name}" for name in _SOLID)],
-        strict=True,
-    )
-)
+_COMSOL_NAMES = {"u_x": "u", "u_y": "v", "u_z": "w"}
+for _quantity, _prefix in (("v", "u_t"), ("a", "u_tt"), ("i", "I")):
+    _COMSOL_NAMES |= {f"{_quantity}_{axis}": f"solid.{_prefix}{axis.upper()}" for axis in CARTESIAN}
+_COMSOL_NAMES |= {key: f"solid.s{key[2] if key[2] == key[3] else key[2:]}" for key in keys("s", CARTESIAN)}
 
 
 def _version(field: Field) -> int:
@@ -42,15 +29,9 @@ def _version(field: Field) -> int:
 
 
 def write_npz(field: Field, path: Path) -> None:
-    about = {key: getattr(field, key) for key in ("provenance", "source", "assumptions", "convention_known")}
-    about |= {"circumferential_order": field.circumferential_order} if _version(field) == 2 else {}
-    arrays = {
-        MARKER: np.array(_version(field)),
-        "about": np.array(json.dumps(about)),
-        "points": field.points,
-        **field.values,
-    }
-    arrays["frequencies" if field.times is None else "times"] = field.steps
+    about = {key: getattr(field, key) for key in _ABOUT if getattr(field, key) is not None}
+    arrays = {MARKER: np.array(_version(field)), "about": np.array(json.dumps(about)), "points": field.points}
+    arrays |= {**field.values, "frequencies" if field.times is None else "times": field.steps}
     if field.frame:
         arrays |= {"axis": np.array(field.frame.axis), "origin": np.array(field.frame.origin)}
     with path.open("wb") as stream:
@@ -61,18 +42,11 @@ def from_npz(arrays: Mapping[str, Array]) -> Field:
     format_version(arrays[MARKER].tolist(), NPZ_VERSION)
     try:
         about = json.loads(str(arrays["about"]))
-        return Field(
-            arrays["points"],
-            {key: value for key, value in arrays.items() if key in KEYS},
-            arrays.get("frequencies"),
-            arrays.get("times"),
-            Frame(tuple(arrays["axis"].tolist()), tuple(arrays["origin"].tolist())) if "axis" in arrays else None,
-            about["provenance"],
-            about["source"],
-            tuple(about["assumptions"]),
-            about["convention_known"],
-            about.get("circumferential_order"),
-        )
+        about = {"circumferential_order": None, **about, "assumptions": tuple(about["assumptions"])}
+        values = {key: value for key, value in arrays.items() if key in KEYS}
+        frame = Frame(tuple(arrays["axis"].tolist()), tuple(arrays["origin"].tolist())) if "axis" in arrays else None
+        steps = arrays.get("frequencies"), arrays.get("times")
+        return Field(arrays["points"], values, *steps, frame, **{key: about[key] for key in _ABOUT})
     except KeyError as error:
         raise FieldError(f"it lacks {error}, which its format version requires") from None
 
@@ -92,10 +66,8 @@ def write_comsol(field: Field, path: Path) -> None:
         "Length unit": "m",
     }
     if field.frame:
-        facts |= {
-            "Pipe axis": " ".join(map(repr, field.frame.axis)),
-            "Pipe origin": " ".join(map(repr, field.frame.origin)),
-        }
+        facts["Pipe axis"] = " ".join(map(repr, field.frame.axis))
+        facts["Pipe origin"] = " ".join(map(repr, field.frame.origin))
     facts |= {"Circumferential order": field.circumferential_order} if _version(field) == 2 else {}
     names = [_COMSOL_NAMES[key] if field.axes(key[0]) == CARTESIAN else key for key in field.values]
     headings = [
@@ -113,9 +85,4 @@ def write_comsol(field: Field, path: Path) -> None:
         for index, point in enumerate(field.points.tolist()):
             values = np.array([value[:, index] for value in field.values.values()]).T.ravel()
             numbers = values.astype(complex).conj().view(float) if is_complex else values
-            stream.write(
-                (row % (*point, *numbers.tolist()))
-                .replace("NAN+NANi", "NaN")
-                .replace("NAN-0i", "NaN")
-                .replace("NAN+0i", "NaN")
-            )
+            stream.write(re.sub("NAN[-+](NAN|0)i", "NaN", row % (*point, *numbers.tolist())))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import cmath
 import codecs
 import csv
 import re
 import warnings
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -54,6 +55,10 @@ class Notation:
 
     separator: str
     decimal: str = "."
+    headings: Collection[str] = ()
+    """Lines that may come again among the rows, where one export was appended to another."""
+    words: dict[int, list[str]] = field(default_factory=dict)
+    """The cells of the columns that hold text, which `rows` adds to."""
 
     def cells(self, line: str) -> list[str]:
         if self.separator == " ":
@@ -67,14 +72,11 @@ class Notation:
         text = cell.lower().replace("\N{MINUS SIGN}", "-")
         if text in _MISSING:
             return complex("nan")
-        if (
-            len(text) > 200
-            or not re.search(r"\d", text)
-            or "_" in text
-            or _BRACKETED_REAL.search(text)
-            or (self.decimal == "," and "." in text)
-        ):
+        if len(text) > 200 or not re.search(r"\d", text) or "_" in text:
             return None
+        if _BRACKETED_REAL.search(text) or (self.decimal == "," and "." in text):
+            return None
+        text = text.replace("d-", "e-").replace("d+", "e+")  # Fortran's exponent
         try:
             return complex(re.sub(r"\s*([+-])\s*", r"\1", text).replace(self.decimal, ".").replace("i", "j"))
         except ValueError:
@@ -95,9 +97,8 @@ class Notation:
 
         def merit(notation: Notation) -> tuple[int, int]:
             scores = [notation.score(line) for line in lines]
-            return sum(numbers - 2 * others for numbers, others in scores if numbers > 2 * others), sum(
-                n for n, _ in scores
-            )
+            clear = sum(numbers - 2 * others for numbers, others in scores if numbers > 2 * others)
+            return clear, sum(numbers for numbers, _ in scores)
 
         best = max(options, key=merit)
         marked = [cell for line in lines for cell in best.cells(line) if "," in cell and best.number(cell) is not None]
@@ -123,14 +124,25 @@ class Notation:
         except ValueError:
             return None
 
-    def rows(self, text: str, first_line: int, width: int, words: Collection[int] = ()) -> Array:
-        """Parse lines of `width` numbers. The columns in `words` are not needed, and may hold anything."""
-        table = self._fast(text)
+    def _number_at(self, cell: str, place: str) -> complex:
+        value = self.number(cell)
+        if value is not None and not cmath.isinf(value):
+            return value
+        if _THOUSANDS.fullmatch(cell) and len(re.findall(r"\D", cell.lstrip("+-"))) + (self.separator == ",") > 1:
+            raise FieldError(f"{place}: {cell!r} has a thousands mark; remove it")
+        raise FieldError(
+            f"{place}: {cell[:40]!r} is not a finite number with the decimal mark {self.decimal!r}; mend it, or pass "
+            "decimal= or separator="
+        )
+
+    def rows(self, text: str, first_line: int, width: int, spare: Collection[int] = ()) -> Array:
+        """Parse lines of `width` numbers. The `spare` columns are not needed, and may hold anything."""
+        table = None if self.words else self._fast(text)
         if table is not None and table.shape[1] == width and not np.isinf(table).any():
             return table
-        rows, words = [], set(words)
+        rows = []
         for number, line in enumerate(text.split("\n"), first_line):
-            if is_blank(line) or is_comment(line):
+            if is_blank(line) or is_comment(line) or line.strip() in self.headings:
                 continue
             cells = self.cells(line)
             while len(cells) > width and not cells[-1]:
@@ -140,23 +152,11 @@ class Notation:
                 cause = f"check that {SEPARATORS[self.separator]} separate its values, and stand in none of them"
                 cause = "the file is cut short" if is_last else cause
                 raise FieldError(f"line {number} has {len(cells)} values where {width} are expected; {cause}")
-            if any(cells[i].lower().strip(":") in _SUMMARIES for i in words):
+            if any(cells[i].lower().strip(":") in _SUMMARIES for i in spare):
                 raise FieldError(f"line {number} is a summary of other rows, not a point; remove it")
-            values = [complex("nan") if i in words else self.number(cell) for i, cell in enumerate(cells)]
-            for index, value in enumerate(values):
-                if (
-                    value is None
-                    and _THOUSANDS.fullmatch(cells[index])
-                    and len(re.findall(r"\D", cells[index].lstrip("+-"))) + (self.separator == ",") > 1
-                ):
-                    raise FieldError(
-                        f"line {number}, column {index + 1}: {cells[index]!r} has a thousands mark; remove it"
-                    )
-                if value is None or np.isinf(value):
-                    raise FieldError(
-                        f"line {number}, column {index + 1}: {cells[index][:40]!r} is not a finite number with the "
-                        f"decimal mark {self.decimal!r}; mend it, or pass decimal= or separator="
-                    )
-            rows.append(values)
+            for index, words in self.words.items():
+                words.append(cells[index][:100])
+            cells = ["" if i in self.words or i in spare and self.number(c) is None else c for i, c in enumerate(cells)]
+            rows.append([self._number_at(cell, f"line {number}, column {i}") for i, cell in enumerate(cells, 1)])
         table = np.array(rows, complex).reshape(-1, width)
         return table if table.imag.any() else table.real

@@ -1,109 +1,106 @@
-"""What a reader finds in a file, before any meaning is given to it, and the user's overrides."""
+"""What a reader finds in a file, and the user's keywords."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 from unicodedata import normalize
 
-from numpy.typing import ArrayLike
-
-from ..._support.checks import Array, TooLargeError
+from ..._support.checks import Array, TooLargeError, vector
 from ..._support.memory import require_memory
 from . import units
 from .dialects import PLAIN, Dialect, standard
 
+Values = dict[str, Array]
+"""Arrays (steps, points) in SI, by the library's names."""
+
 MAX_BYTES = 4e9
+PLAIN_WAY = "Or load it yourself, and use Field.from_grid or Field.from_dataframe"
 _LONGEST_HEADING = 400
 
 
 def refuse_past_limit(size: float) -> None:
+    advice = "export only the two stretches, or fewer frequencies or times"
     if size > MAX_BYTES:
-        raise TooLargeError(
-            f"it holds {size / 1e9:.1f} GB, past the limit of {MAX_BYTES / 1e9:g} GB; export only the two stretches, "
-            "or fewer frequencies or times"
-        )
-    require_memory(size, "it", "export only the two stretches, or fewer frequencies or times")
+        raise TooLargeError(f"it holds {size / 1e9:.1f} GB, past the limit of {MAX_BYTES / 1e9:g} GB; {advice}")
+    require_memory(size, "it", advice)
 
 
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `read_field`, which documents them."""
+@dataclass(eq=False)
+class Context:
+    """What goes with one file's columns: the user's keywords, what the file says of itself, and what was assumed."""
 
-    length_unit: str | None = None
-    frequency_unit: str | None = None
-    time_unit: str | None = None
-    angle_unit: str | None = None
-    value_unit: str | None = None
-    frequency: ArrayLike | None = None
-    times: ArrayLike | None = None
-    time_convention: str | None = None
-    axis: str | ArrayLike | None = None
-    origin: ArrayLike | None = None
-    radius: float | None = None
-    components: str | None = None
-    names: Mapping[str, str] = field(default_factory=dict)
-    columns: Sequence[str] | None = None
-    select: Mapping[str, float | str] = field(default_factory=dict)
-    order: Sequence[str] | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    provenance: str | None = None
-    wide: str | None = None
-    positions: ArrayLike | None = None
-    circumferential_order: int | None = None
+    given: Mapping[str, Any]
+    """The keywords that were passed to `read_field`."""
+    effects: dict[str, set[str]]
+    """Those that took effect, on this file or on another of its list."""
     in_list: bool = False
     """Whether the file is one of several, so that another may hold the other part of its complex values."""
+    shares_names: bool = False
+    """Whether `names` serves other files too."""
+    facts: dict[str, str] = field(default_factory=dict)
+    """Units, time convention, provenance, axis, origin and so on."""
+    dialect: Dialect = PLAIN
+    notes: list[str] = field(default_factory=list)
+    likely_convention: str = "exp(-iwt)"
+    is_selected: bool = False
+    """Whether the reader has itself applied `select`."""
+    halves: dict[str, str] = field(default_factory=dict)
+    """The values of which the file holds only the real or the imaginary part."""
+
+    def use(self, keyword: str, *reached: str) -> Any:
+        """A keyword's value, or None, for code that will act on it. `reached` is what it acts on, where that counts."""
+        self.effects.setdefault(keyword, set()).update(reached)
+        return self.given.get(keyword)
+
+    def note(self, sentence: str) -> None:
+        self.notes.append(sentence)
+
+    @property
+    def steps(self) -> Array | None:
+        """The frequencies or the times that were passed."""
+        return next((vector(name, self.use(name)) for name in ("frequency", "times") if name in self.given), None)
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One number for each point, or an array (steps, points). `tags` are the parameters after an @."""
+    """Numbers or words under one name: (points,), (steps, 1) or (steps, points). Unused ones may have any shape."""
 
     name: str
     data: Array
     unit: str = ""
     tags: Mapping[str, str] = field(default_factory=dict)
+    """The parameters after an @."""
+    heading: str = ""
+    """Its name and unit, as the file spells them."""
+    meant: str | None = None
+    """What `names=` calls it."""
     key: str = ""
     """The library's name for it, once that is known."""
     part: str = ""
     """Of a complex value: real, imag, abs or phase; or nothing for the whole."""
     readings: tuple[str, ...] = ()
     """What it could be, if the file does not decide."""
-    skipped: bool = False
-    """Whether it was found to be no part of the field, whatever its name."""
 
     @classmethod
-    def headed(cls, heading: str, data: Array) -> Column:
-        """Take apart `expression (unit) @ index: name=value, name=value`; also x [mm], x/mm and x_mm."""
-        name, _, after = (
-            part.strip() for part in normalize("NFKC", heading[:_LONGEST_HEADING]).strip().strip('"').partition("@")
-        )
+    def headed(cls, heading: str, data: Array, unit: str = "") -> Column:
+        """Take apart `expression (unit) @ index: name=value, name=value`. `unit` serves if the heading has none."""
+        spelt, _, after = normalize("NFKC", heading[:_LONGEST_HEADING]).strip().strip('"').partition("@")
         tags = {key.strip(): value.strip() for key, value in re.findall(r"([^,:;=]+)=([^,;]*)", after)}
-        if bracketed := re.fullmatch(r"(.*?\S)(?:\s+\((.*)\)|\s*\[(.*)\])", name):
-            return cls(bracketed[1], data, bracketed[2] or bracketed[3] or "", tags)
-        for pattern in (r"(.+?)\((.+)\)", r"(.+?)\s*/\s*(.+)", r"(.+)[_ ](\w+(?:_per_|_)s2?)", r"(.+)[_ ](\w+)"):
-            if (match := re.fullmatch(pattern, name)) and units.lookup(unit := re.sub("_(per_)?", "/", match[2])):
-                return cls(match[1], data, unit, tags)
-        # A bracket after a name that says what it is can only hold its unit, understood or not.
-        if (match := re.fullmatch(r"(\w+)\((.+)\)", name)) and (
-            standard(match[1]) or match[1].lower() in ("u", "v", "w")
-        ):
-            return cls(match[1], data, match[2], tags)
-        return cls(name, data, "", tags)
+        name, own = _name_and_unit(spelt.strip())
+        return cls(name, data, own or unit, tags, spelt.strip())
 
 
-@dataclass(eq=False)
-class Raw:
-    columns: list[Column]
-    steps: Column | None = None
-    """The frequencies or times of columns that are 2D."""
-    facts: dict[str, str] = field(default_factory=dict)
-    """What the file says of itself: length unit, time convention, provenance, axis, origin."""
-    notes: list[str] = field(default_factory=list)
-    likely_convention: str = "exp(-iwt)"
-    dialect: Dialect = PLAIN
-    halves: dict[str, str] = field(default_factory=dict)
-    """The values of which it holds only the real or the imaginary part."""
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    """From x (mm), x [mm], x(mm), x/mm or x_mm."""
+    if bracketed := re.fullmatch(r"(.*?\S)(?:\s+\((.*)\)|\s*\[(\D.*|1/s|)\])", heading):
+        return bracketed[1], bracketed[2] or bracketed[3] or ""
+    for pattern in (r"(.+?)\((.+)\)", r"(.+?)\s*/\s*(.+)", r"(.+)[_ ](\w+(?:_per_|_)s2?)", r"(.+)[_ ](\w\w+|[^vV])"):
+        if (match := re.fullmatch(pattern, heading)) and units.lookup(unit := re.sub("_(per_)?", "/", match[2])):
+            return match[1], unit
+    # A bracket after a name that says what it is can only hold its unit, understood or not.
+    if (match := re.fullmatch(r"(\w+)\((.+)\)", heading)) and (standard(match[1]) or match[1].lower() in "uvw"):
+        return match[1], match[2]
+    return heading, ""

@@ -1,19 +1,23 @@
-"""Gathering a file's columns by frequency or time."""
+"""Arranging values by step and point, so that each has one value and no record loses a sample."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from ..._support import checks
 from ..._support.checks import Array
 from ..field import FieldError
 from . import units
 from .dialects import STEPS, standard
-from .raw import Column, Options, refuse_past_limit
+from .meaning import called, is_motion, named
+from .raw import Column, Context, Values, refuse_past_limit
+
+# Two values agree if they differ by less than this fraction of the largest, as a mesh's shared nodes do.
+_ROUND_OFF = 1e-5
 
 
 def tag_value(text: str) -> tuple[float, str]:
@@ -22,106 +26,165 @@ def tag_value(text: str) -> tuple[float, str]:
     return (float(match[1]), match[2].strip()) if match else (math.nan, "")
 
 
+def _parameter(name: str, texts: list[str]) -> Column:
+    numbers, labels = zip(*map(tag_value, texts), strict=True)
+    if len(set(labels)) > 1 or not np.isfinite(numbers).all():
+        return Column(name, np.array(texts)[:, None])
+    return Column(name, np.array(numbers)[:, None], labels[0])
+
+
+def _step_tag(parameters: list[Column]) -> list[Column]:
+    """The parameters, with the frequency or the time marked: by the user's word, by its name, or by its unit."""
+    ranks = {}
+    for column in parameters:
+        by_name = standard(column.name if column.meant is None else column.meant)
+        if (kind := by_name if by_name in STEPS else units.kind(column.unit)) in STEPS and column.data.dtype == float:
+            ranks[column] = (bool(column.meant), by_name in STEPS, np.ptp(column.data) > 0, str(kind))
+    best = max(ranks, key=ranks.__getitem__, default=None)
+    return [replace(column, key=ranks[column][-1]) if column is best else column for column in parameters]
+
+
+def _unrounded(tag: Column) -> Array:
+    """Headings round times to five digits. Those that are even within that are made so."""
+    even = np.linspace(tag.data[0], tag.data[-1], len(tag.data))
+    return even if tag.key == "time" and (abs(tag.data - even) <= 5e-5 * abs(tag.data).max()).all() else tag.data
+
+
+def stacked(columns: list[Column], context: Context) -> list[Column]:
+    """COMSOL's columns, one for each set of tags, as (steps, points); and each tag as a column (steps, 1)."""
+    series: dict[str, list[Column]] = {}
+    for column in columns:
+        if column.tags:
+            series.setdefault(column.heading, []).append(column)
+    main = max(series.values(), key=lambda own: (is_motion(own[0].key), len(own)), default=[])
+    found = [column for column in columns if not column.tags]
+    for own in series.values():
+        if not own[0].key or [c.tags for c in own] != [c.tags for c in main]:
+            found.append(replace(own[0], data=np.empty((0, 0)) if own[0].key else own[0].data[None]))
+        elif own[0].key in STEPS:
+            found.append(replace(own[0], data=np.array([[np.nanmax(c.data.real)] for c in own])))
+        else:
+            found.append(replace(own[0], data=np.array([c.data for c in own]) if own[1:] else own[0].data[None]))
+    names = dict.fromkeys(name for column in main for name in column.tags)
+    return found + _step_tag(named([_parameter(n, [c.tags.get(n, "") for c in main]) for n in names], context))
+
+
+def _offered(column: Column) -> list[object]:
+    return list(dict.fromkeys(column.data.real.ravel().tolist()))[:12]
+
+
+def where(columns: list[Column], chosen: Array, axis: int) -> list[Column]:
+    """The columns at some of the points (axis -1) or of the steps (axis -2)."""
+    along = [c for c in columns if c.data.ndim >= -axis and c.data.shape[axis] == len(chosen)]
+    return [replace(c, data=c.data.compress(chosen, axis)) if c in along else c for c in columns]
+
+
 def selected(columns: list[Column], select: Mapping[str, float | str]) -> list[Column]:
-    """The columns whose tags match `select`, to the five digits that COMSOL writes."""
+    """The rows or the steps at which a column has the value asked for, to the five digits that COMSOL writes."""
     for name, wanted in select.items():
-        offered = dict.fromkeys(column.tags[name] for column in columns if name in column.tags)
-        hits = [
-            text
-            for text in offered
-            if text == wanted or math.isclose(tag_value(text)[0], tag_value(str(wanted))[0], rel_tol=1e-4)
-        ]
-        if not hits:
-            raise FieldError(
-                f"select asks for {name}={wanted}, but the file offers {list(offered)[:12] or 'no such parameter'}"
-            )
-        best = (
-            str(wanted)
-            if wanted in hits
-            else min(hits, key=lambda text: abs(tag_value(text)[0] - tag_value(str(wanted))[0]))
-        )
-        columns = [column for column in columns if column.tags.get(name, best) == best]
+        steps, points = next((np.atleast_2d(c.data).shape for c in columns if is_motion(c.key)), (1, 1))
+        if not (by := next((c for c in called(name, columns) if c.data.shape in ((1,), (points,), (steps, 1))), None)):
+            raise FieldError(f"select asks for {name!r}, but it has no such column or parameter beside a motion")
+        values = by.data.real.ravel()
+        if values.dtype.kind == "U":
+            chosen = values == str(wanted)
+        else:
+            miss = np.nan_to_num(abs(values - tag_value(str(wanted))[0]), nan=np.inf)
+            chosen = (miss == miss.min()) & (miss <= 1e-4 * abs(values))
+        if not chosen.any():
+            raise FieldError(f"select asks for {name}={wanted}, but the file offers {_offered(by)}")
+        columns = where(columns, chosen, -by.data.ndim)
     return columns
 
 
-def _step_tag(columns: list[Column], options: Options) -> tuple[str, str] | None:
-    """The tag that holds the frequency or the time, and which of the two it is."""
-    found = []
-    for name, text in columns[0].tags.items():
-        by_name, by_unit = standard(options.names.get(name, name)), units.lookup(tag_value(text)[1])
-        kind = by_name if by_name in STEPS else by_unit[0] if by_unit else None
-        if kind in STEPS:
-            varies = len({column.tags.get(name) for column in columns}) > 1
-            found.append((name in options.names, by_name in STEPS, varies, name, str(kind)))
-    return max(found)[-2:] if found else None
+def step_column(columns: list[Column], context: Context) -> Column | None:
+    """What tells the steps apart: the headings, or else a column, or else a line of the header."""
+    found = [c for c in columns if c.key in STEPS and not c.part and np.isfinite(c.data).any()]
+    if across := [c for c in found if c.data.ndim == 2]:
+        # A heading rounds the step, and may omit its unit. A column beside it does neither.
+        step = across[-1 if context.given.keys() & {"frequency_unit", "time_unit"} else 0]
+        return step if step.heading else replace(step, data=_unrounded(step))
+    if context.steps is not None:
+        kind = "time" if "times" in context.given else "frequency"
+        varying = [c for c in found if c.key == kind and np.nanstd(c.data) > 1e-3 * np.nanmax(abs(c.data))]
+        found = [c for c in found if len(np.unique(c.data[~np.isnan(c.data)])) == len(context.steps) > 1] or varying
+    found = [c for c in found if c.meant] or found
+    if len({c.key for c in found}) > 1:
+        name = next(c.name for c in found if c.key == "time")
+        raise FieldError(f"it has both a frequency and a time column; choose one, as with names={{{name!r}: 'time'}}")
+    for kind in STEPS if not found and context.steps is None else ():
+        number, unit = tag_value(context.facts.get(kind, ""))
+        if np.isfinite(number) and (not unit or units.kind(unit) == kind):
+            context.note(f"Took the {kind} from its header.")
+            return Column(kind, np.array([[number]]), unit, key=kind)
+    return next(iter(found), None)
 
 
-def from_tags(groups: dict[str, list[Column]], options: Options) -> tuple[dict[str, Array], Column | None]:
-    """Stack the columns of each value, one for each set of tags, into (steps, points)."""
-    first = next(iter(groups.values()))
-    tag = _step_tag(first, options)
-    for name in first[0].tags:
-        offered = list(dict.fromkeys(column.tags.get(name) for column in first))
-        renamed = (
-            tag is None and (options.frequency is not None or options.times is not None) and len(offered) == len(first)
-        )
-        if len(offered) > 1 and (tag is None or name != tag[0]) and not renamed:
-            raise FieldError(
-                f"its columns run through {len(offered)} values of {name}; choose one with select={{{name!r}: "
-                f"{offered[0]!r}}}, or if they are the steps pass names={{{name!r}: 'frequency'}} or 'time'"
-            )
-    for key, columns in groups.items():
-        if [column.tags for column in columns] != [column.tags for column in first]:
-            raise FieldError(f"{key} is not given at the same frequencies or times as {first[0].name}")
-    values = {
-        key: np.atleast_2d(cs[0].data) if len(cs) == 1 else np.array([c.data for c in cs]) for key, cs in groups.items()
-    }
-    if tag is None:
-        return values, None
-    numbers, labels = zip(*(tag_value(column.tags.get(tag[0], "")) for column in first), strict=True)
-    if len(set(labels)) > 1 or not np.isfinite(numbers).all():
-        raise FieldError(f"the values of {tag[0]} in its headings are not all numbers in one unit")
-    steps = np.array(numbers)
-    even = np.linspace(steps[0], steps[-1], len(steps))
-    if tag[1] == "time" and (abs(steps - even) <= 5e-5 * abs(steps).max()).all():
-        steps = even  # The headings round the times to five digits.
-    return values, Column(tag[1], steps, labels[0])
+def numbered(count: int, points: Array, passed: Array | None) -> Column:
+    """For a file that tells no steps. If all its rows are at one point, they are the steps that were passed."""
+    if passed is None:
+        raise FieldError("it states no frequency or time; pass frequency= (Hz) or times= (s), or name them with names=")
+    is_record = count == 1 and len(passed) == len(points) and (points == points[0]).all()
+    return Column("step", np.arange(len(points)) if is_record else np.arange(count)[:, None])
 
 
-def from_rows(values: dict[str, Array], points: Array, steps: Array) -> tuple[dict[str, Array], Array, Array]:
-    """Rearrange a long table, with a row for each point and step, into (steps, points)."""
-    whole = np.isfinite(steps) & np.isfinite(points).all(axis=1)
-    distinct, step = np.unique(steps[whole], return_inverse=True)
-    places, place = (
-        np.unique(points[whole], axis=0, return_inverse=True)
-        if len(distinct) > 1
-        else (points[whole], np.arange(whole.sum()))
-    )
-    refuse_past_limit(16 * len(values) * len(distinct) * len(places))
-    arranged = {}
-    for key, value in values.items():
-        arranged[key] = np.full((len(distinct), len(places)), np.nan, value.dtype)
-        arranged[key][step, place] = value[0, whole]
-        if not np.array_equal(arranged[key][step, place], value[0, whole], equal_nan=True):
-            raise FieldError(
-                f"two rows give different values of {key} for the same point and step; keep one scan in a file"
-            )
-    return arranged, places, distinct
+def _refuse_repeats(what: str, repeats: Array, unused: list[Column], shape: tuple[int, ...]) -> None:
+    """Name the column that tells these rows or steps apart: of several, the one with the fewest values."""
+    telling = [c for c in unused if c.data.shape == shape and len(np.unique(c.data[repeats])) > 1]
+    if not (by := min(telling, key=lambda c: (c.key not in STEPS, len(np.unique(c.data))), default=None)):
+        advice = "keep one scan in a file, and real and imaginary parts in two. If its rows are a record, pass times="
+    elif by.key in STEPS:
+        advice = f"they differ in {by.name}, so leave out frequency= and times= to read all of its steps"
+    else:
+        advice = f"they differ in {by.name}, so choose one, as with select={{{by.name!r}: {_offered(by)[0]!r}}}"
+    raise FieldError(f"it gives {what}; {advice}")
 
 
-def resolved(found: Column | None, count: int, options: Options, notes: list[str]) -> tuple[str, Array]:
-    """'frequency' or 'time', and the steps in SI: the user's if given, else the file's."""
-    for kind, given in (("frequency", options.frequency), ("time", options.times)):
-        if given is not None:
-            if len(steps := checks.vector(kind, given)) != count:
-                raise FieldError(f"{len(steps)} values of {kind} were passed, but the file has {count} steps")
-            return kind, steps
-    if found is None:
-        raise FieldError("it states no frequency or time; pass frequency= (Hz) or times= (s)")
-    override = options.frequency_unit if found.name == "frequency" else options.time_unit
-    unit = override or found.unit or ("Hz" if found.name == "frequency" else "s")
-    if not (override or found.unit):
-        notes.append(f"Assumed that its {found.name} is in {unit}, as it gives no unit ({found.name}_unit= overrides).")
-    return found.name, checks.vector(found.name, found.data.real) * units.scale(
-        unit, found.name, f"its {found.name}", f"{found.name}_unit"
-    )
+def _gathered(key: str, value: Array, cells: Array, count: int, unused: list[Column]) -> Array:
+    """Each row's values put into its cell, which they may share only with equal ones."""
+    total = np.full((len(value), count), np.nan, np.result_type(value, float))
+    step, row = np.nonzero(~np.isnan(value))
+    total[step, cells[row]] = value[step, row]
+    if (clash := (abs(total[:, cells] - value) > _ROUND_OFF * np.nanmax(abs(value))).any(axis=0)).any():
+        what = f"different values of {key} for the same point and step"
+        _refuse_repeats(what, cells == cells[clash][0], unused, cells.shape)
+    return total
+
+
+def _steadied(points: Array, step: Array, context: Context) -> Array:
+    """Points that are listed again at each step, and have moved under 0.1 mm with the wave, keep their first place."""
+    if not np.ptp(np.bincount(step)):
+        rows = np.argsort(step, kind="stable").reshape(step.max() + 1, -1)
+        if 0 < abs(points[rows] - points[rows[0]]).max() < min(1e-4, 1e-2 * abs(points).max()):
+            context.note("Its points move a little from step to step; took their places at the first.")
+            points[rows] = points[rows[0]]
+    return points
+
+
+def from_rows(
+    values: Values, points: Array, steps: Column, unused: list[Column], context: Context
+) -> tuple[Values, Array, Array]:
+    """Rearrange a long table, with a row for each point and step, into (steps, points). Others are so already."""
+    if steps.data.ndim == 2:
+        return values, points, steps.data.real.ravel()
+    distinct, step = np.unique(steps.data.real, return_inverse=True)
+    if len(distinct) == 1:
+        return values, points, distinct
+    places, place = np.unique(_steadied(points, step, context), axis=0, return_inverse=True)
+    if steps.key == "time" and np.bincount(place).min() == 1:
+        raise FieldError(f"some points have one {steps.name} only, which is no record; for one scan, pass frequency=")
+    refuse_past_limit(16 * len(values) * (count := len(distinct) * len(places)))
+    arranged = {key: _gathered(key, value, step * len(places) + place, count, unused) for key, value in values.items()}
+    return {key: value.reshape(len(distinct), -1) for key, value in arranged.items()}, places, distinct
+
+
+def require_one_value(values: Values, points: Array, steps: Array, unused: list[Column]) -> None:
+    """No step may come twice, and no point with another motion. Stress may jump where two materials meet."""
+    if len(distinct := np.unique(steps)) < len(steps):
+        repeated = next(steps == step for step in distinct if np.count_nonzero(steps == step) > 1)
+        _refuse_repeats("the same frequency or time twice", repeated, unused, (len(steps), 1))
+    # Sorting one number for each point is far quicker than comparing rows, and mostly shows that none repeats.
+    if not np.diff(np.sort(points[:, 0] + math.e * points[:, 1] + math.pi * points[:, 2])).all():
+        places, place = np.unique(points, axis=0, return_inverse=True)
+        for key in filter(is_motion, values):
+            _gathered(key, values[key], place, len(places), unused)

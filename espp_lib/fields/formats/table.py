@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
-from itertools import chain
+from dataclasses import replace
+from itertools import chain, zip_longest
 
 import numpy as np
 
 from ..._support.checks import Array
 from ..field import FieldError
 from . import units
-from .dialects import STEPS, Dialect, recognise, standard
-from .geometry import given_positions
+from .dialects import PLAIN, STEPS, recognise
 from .headings import splittings
-from .meaning import interpret
+from .meaning import interpret, named
 from .numbers import Notation, is_blank, is_comment
-from .raw import Column, Options
+from .raw import PLAIN_WAY, Column, Context
 
 _NOTHING = np.empty(0)
 
@@ -28,23 +28,22 @@ def stated_count(facts: Mapping[str, str], key: str) -> int | None:
 def check_last(column: Array, line: int) -> None:
     """A file that ends without a line break may end inside a number, which then loses its exponent or a part."""
     others, last = column[:-1][np.isfinite(column[:-1])], column[-1]
-    if (
-        len(others)
-        and np.isfinite(last)
-        and (abs(last) > 300 * abs(others).max() > 0 or (last != 0 and not last.imag and others.imag.all()))
-    ):
+    lost_exponent = abs(last) > 300 * abs(others).max(initial=0) > 0
+    lost_imaginary_part = len(others) and abs(last) > 0 and not last.imag and others.imag.all()
+    if lost_exponent or lost_imaginary_part:
         raise FieldError(f"line {line} stops inside its last number; the file is cut short. Export it again")
 
 
-def _meant(headings: list[str], facts: Mapping[str, str], options: Options) -> tuple[list[Column], Dialect]:
-    columns = [Column.headed(heading, _NOTHING) for heading in headings]
-    dialect = recognise([column.name for column in columns], facts, any(column.tags for column in columns))
-    return interpret(columns, dialect, options), dialect
+def _understood(columns: list[Column], context: Context) -> list[Column]:
+    """The columns with their meanings, in the dialect that their names and the file's header show."""
+    context.dialect = recognise([column.name for column in columns], context.facts, any(c.tags for c in columns))
+    return interpret(named(columns, context), context.dialect, context)
 
 
-def _known(headings: list[str], facts: Mapping[str, str], options: Options) -> int:
-    """How many of the first headings name something."""
-    return sum(bool(column.key or column.readings) for column in _meant(headings[:60], facts, options)[0])
+def _known(headings: list[str], context: Context) -> list[Column]:
+    """Those of the first headings that name something."""
+    columns = _understood([Column.headed(heading, _NOTHING) for heading in headings[:60]], replace(context))
+    return [column for column in columns if column.key or column.readings]
 
 
 def _is_unit_row(line: str, notation: Notation) -> bool:
@@ -54,36 +53,38 @@ def _is_unit_row(line: str, notation: Notation) -> bool:
     return bracketed or 2 * known > len(cells) > notation.score(line)[0] * 2
 
 
-def _first_row(head: list[str], notation: Notation, facts: Mapping[str, str], options: Options) -> int:
+def _first_row(head: list[str], notation: Notation, context: Context) -> int:
     """The first line of numbers: one that stands under headings, or else one that is no title above other text."""
+    content = [index for index, line in enumerate(head) if not is_blank(line) and not is_comment(line)]
+    if not content:
+        raise FieldError(f"no rows of numbers were found; its first {len(head)} lines hold only comments or nothing")
+    fewest = 1 if notation.score(last := head[content[-1]]) == (1, 0) else 2
     titled, under_headings = None, False
-    for index, line in enumerate(head):
-        if is_blank(line):
-            continue
-        numbers, others = (0, 0) if is_comment(line) else notation.score(line)
-        starts_with_steps = standard(Column.headed(notation.cells(line)[0], _NOTHING).name) in STEPS
-        if numbers >= 2 and under_headings:
+    for index in content:
+        numbers, others = notation.score(head[index])
+        cells = notation.cells(head[index])
+        starts_with_steps = any(column.key in STEPS for column in _known(cells[:1], context))
+        if numbers >= fewest and under_headings:
             return index
-        if numbers >= 2 and numbers > others and not starts_with_steps:
+        if numbers >= fewest and numbers > others and not starts_with_steps:
             if titled is not None or not others:
                 return index if titled is None else titled
             titled = index
-        elif not is_comment(line) and not _is_unit_row(line, notation):
-            titled, under_headings = None, _known(notation.cells(line), facts, options) >= 3
+        else:
+            titled = None
+            if not _is_unit_row(head[index], notation):
+                under_headings = len(_known(cells, context)) > 2
     if titled is None:
-        raise FieldError("no rows of numbers were found; it is empty, or not a field file")
+        raise FieldError(f"no rows of numbers were found up to line {content[-1] + 1}, which is {last.strip()[:60]!r}")
     return titled
 
 
-def _headings(
-    above: list[str], row: list[str], notation: Notation, facts: Mapping[str, str], options: Options
-) -> list[str]:
-    """The column names, from the lines above the first row, with their units if those have a line of their own."""
+def _headings(above: list[str], row: list[str], notation: Notation, context: Context) -> tuple[list[str], list[str]]:
+    """The column names, from the lines above the first row, and their units if those have a line of their own."""
     filled = max(i for i, cell in enumerate(row, 1) if cell)
-    if options.columns is not None:
-        if not filled <= len(options.columns) <= len(row):
-            raise FieldError(f"columns has {len(options.columns)} names, but the rows have {filled} values")
-        return list(options.columns)
+    given, is_wide = context.use("columns"), "wide" in context.given
+    if given is not None and not filled <= len(given) <= len(row):
+        raise FieldError(f"columns has {len(given)} names, but the rows have {filled} values; check it, or separator=")
     unit_row: list[str] = []
     for number, line in reversed(list(enumerate(above, 1))):
         if is_blank(line):
@@ -91,25 +92,23 @@ def _headings(
         if _is_unit_row(line, notation) and len(cells := notation.cells(line.lstrip("%# "))) >= filled:
             unit_row = [cell.strip("()[]-") for cell in cells]
             continue
-        named = [headings for headings in splittings(line, notation.separator) if _known(headings, facts, options)]
-        for headings in named:
+        if given is not None:
+            break
+        ways = [way for way in splittings(line, notation.separator) if is_wide or _known(way, context)]
+        for headings in ways:
             if filled <= len(headings) <= len(row):
-                return [
-                    re.sub(r"(?=\s*@|$)", f" ({unit})".replace("\\", ""), heading, count=1)
-                    if unit and not Column.headed(heading, _NOTHING).unit
-                    else heading
-                    for heading, unit in zip(headings, chain(unit_row, [""] * len(row)), strict=False)
-                ]
-        if named and (most := max(map(len, named))) > 2:
-            raise FieldError(
-                f"line {number} names {most} columns, but the first row has {filled} values; pass separator=, decimal= "
-                "or columns="
-            )
+                return headings, unit_row[: len(headings)]
+        if not is_wide and (most := max(map(len, ways), default=0)) > 2:
+            advice = "pass separator=, decimal= or columns="
+            raise FieldError(f"line {number} names {most} columns, but the first row has {filled} values; {advice}")
         if not is_comment(line):
             break
+    if given is not None or is_wide:
+        headings = list(given or (f"column {number + 1}" for number in range(filled)))
+        return headings, unit_row[: len(headings)]
     raise FieldError(
-        f"no line above line {len(above) + 1} names a coordinate (x, y, z, r or theta) or a motion; "
-        "pass columns=['x (mm)', 'y (mm)', 'z (mm)', 'u', 'v', 'w'] or the like, or map names with names="
+        f"no line above line {len(above) + 1} names a coordinate, a step or a motion; pass columns=['z (mm)', 'v_r'] "
+        f"or the like, map its names with names=, or for a matrix pass wide=. {PLAIN_WAY}"
     )
 
 
@@ -120,72 +119,70 @@ def _position(heading: str, notation: Notation) -> tuple[float, str] | None:
     return (number.real, match[2]) if match and number is not None else None
 
 
-def _widened(headings: list[str], table: Array, notation: Notation, options: Options) -> tuple[list[Column], Column]:
-    """A table whose first column holds the steps, and each other one the motion at one position."""
-    steps = Column.headed(headings[0], table[0].real)
-    kind = standard(options.names.get(steps.name, steps.name)) or units.kind(steps.unit)
-    if kind not in STEPS:
+def _widened(columns: list[Column], notation: Notation, context: Context) -> list[Column]:
+    """A table in which each column holds the motion at one position, but for the first if that holds the steps."""
+    first = columns[0]
+    found = []
+    if (kind := first.key or units.kind(first.unit)) in STEPS:
+        found = [replace(first, data=first.data.real[:, None], key=str(kind))]
+    elif context.steps is None:
         raise FieldError(
-            f"with wide=, the first column must be the time or the frequency; pass names={{{steps.name!r}: 'time'}}"
+            f"with wide=, pass times=, or if its first column holds them, names={{{first.name!r}: 'time'}}"
         )
-    if not (places := given_positions(options)):
-        found = [_position(heading, notation) for heading in headings[1:]]
-        if None in found or len({unit for _, unit in filter(None, found)}) > 1:
-            raise FieldError(
-                f"its headings are not all positions in one unit; pass {len(found)} positions= along the pipe"
-            )
-        numbers, stated = zip(*filter(None, found), strict=True)
-        places = [Column("z", np.array(numbers), stated[0], key="z")]
-    if places[0].data.size != len(table) - 1:
-        raise FieldError(f"positions has {places[0].data.size} entries for {len(table) - 1} columns of motion")
-    motion = Column.headed(str(options.wide), table[1:].T)
-    if not motion.unit and options.positions is not None:
-        if len(stated_units := {Column.headed(heading, _NOTHING).unit for heading in headings[1:]}) > 1:
-            raise FieldError(f"its columns of motion have different units, {sorted(stated_units)}; make them the same")
-        motion = Column(motion.name, motion.data, stated_units.pop())
-    return [*(Column(c.name, c.data.ravel(), c.unit, key=c.key) for c in places), motion], Column(
-        str(kind), steps.data, steps.unit
-    )
+    traces = [column for column in columns[len(found) :] if column.meant != ""]
+    found += [column for column in columns if column.meant == ""]
+    stated = {column.unit for column in traces}
+    motion = Column.headed(context.use("wide"), np.array([column.data for column in traces]).T)
+    if "positions" not in context.given:
+        places = [_position(column.heading, notation) for column in traces]
+        if None in places or len({unit for _, unit in filter(None, places)}) > 1:
+            raise FieldError(f"its headings are not all positions in one unit; pass {len(places)} positions=, in m")
+        numbers, (unit, *_) = zip(*filter(None, places), strict=True)
+        # A row of lengths under the headings gives their unit, unless it can be that of the motion.
+        if not unit and units.kind(traces[0].unit) == "u" and (motion.unit or motion.name[0] != "u"):
+            unit = traces[0].unit
+        found.append(Column("z", np.array(numbers), unit, key="z"))
+        stated -= {unit}
+    if len(stated) > 1:
+        raise FieldError(f"its columns of motion have different units, {sorted(stated)}; make them the same")
+    return [*found, *interpret([replace(motion, unit=motion.unit or "".join(stated))], PLAIN, context)]
 
 
 def _rows(chunks: Iterator[str], line: int, notation: Notation, needed: list[bool], facts: Mapping[str, str]) -> Array:
     """The numbers from this line on, transposed so that each column is one block of memory."""
-    parts, ending, skipped = [], "\n", [index for index, wanted in enumerate(needed) if not wanted]
+    parts, ending, spare = [], "\n", {index for index, wanted in enumerate(needed) if not wanted}
     for text in chunks:
-        parts.append(notation.rows(text, line, len(needed), skipped))
+        parts.append(notation.rows(text, line, len(needed), spare))
         line, ending = line + text.count("\n"), text[-1]
     table = np.empty((len(needed), sum(map(len, parts))), np.result_type(*{part.dtype for part in parts}))
     np.concatenate([part.T for part in parts], axis=1, out=table)
     nodes, count = stated_count(facts, "nodes"), table.shape[1]
     if nodes is not None and count != nodes and not np.isfinite(table[needed]).all(axis=0).sum() <= nodes <= count:
         raise FieldError(
-            f"the rows end at line {line - (ending == chr(10))} after {count} points, but the header says {nodes}; the "
-            f"file is {'cut short' if count < nodes else 'joined to another'}. If you edited it, correct or remove its "
-            "Nodes line"
+            f"the rows end at line {line - (ending == chr(10))} after {count} points, but the header says {nodes}; it "
+            f"is {'cut short' if count < nodes else 'joined to another'}. If you edited it, correct its Nodes line"
         )
     if ending != "\n" and needed[-1]:
         check_last(table[-1], line)
     return table
 
 
-def read_table(
-    head: list[str], rest: Iterator[str], notation: Notation, facts: dict[str, str], options: Options
-) -> tuple[list[Column], Column | None, Dialect]:
-    """From the first lines and the pieces of text that follow. Returns the columns, any steps, and the dialect."""
-    start = _first_row(head, notation, facts, options)
-    if "table" in facts and options.columns is None:
+def read_table(head: list[str], rest: Iterator[str], notation: Notation, context: Context) -> list[Column]:
+    """From the first lines and the pieces of text that follow."""
+    start = _first_row(head, notation, context)
+    if "table" in context.facts and "columns" not in context.given:
         raise FieldError("it is a COMSOL table of derived values, not a field; export with Results > Export > Data")
-    headings = _headings(head[:start], notation.cells(head[start]), notation, facts, options)
-    columns, dialect = _meant(headings, facts, options)
-    if (
-        not options.wide
-        and len(headings) > 2
-        and columns[0].key in STEPS
-        and all(_position(h, notation) for h in headings[1:])
-    ):
+    row = notation.cells(head[start])
+    headings, unit_row = _headings(head[:start], row, notation, context)
+    columns = [Column.headed(h, _NOTHING, unit) for h, unit in zip_longest(headings, unit_row, fillvalue="")]
+    columns = _understood(columns, context)
+    is_wide = "wide" in context.given
+    by_position = len(columns) > 2 and all(_position(c.heading, notation) and not c.meant for c in columns[1:])
+    if by_position and columns[0].key in STEPS and not is_wide:
         raise FieldError("it has one column for each position; say what those hold, as with wide='v_r'")
-    needed = [bool(options.wide or column.key) for column in columns]
-    table = _rows(chain(["".join(head[start:])], rest), start + 1, notation, needed, facts)
-    if options.wide:
-        return *_widened(headings, table, notation, options), dialect
-    return [Column.headed(heading, data) for heading, data in zip(headings, table, strict=True)], None, dialect
+    needed = [bool(column.key or (is_wide and column.meant != "")) for column in columns]
+    words = {i: list[str]() for i, wanted in enumerate(needed) if not wanted and notation.number(row[i]) is None}
+    notation = replace(notation, headings={line.strip() for line in head[:start]}, words=words)
+    table = _rows(chain(["".join(head[start:])], rest), start + 1, notation, needed, context.facts)
+    columns = [replace(c, data=np.array(words[i]) if i in words else table[i]) for i, c in enumerate(columns)]
+    return _widened(columns, notation, context) if is_wide else columns

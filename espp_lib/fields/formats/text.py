@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import TextIO
 
@@ -15,9 +15,11 @@ from ..._support import checks
 from ..._support.checks import Array
 from ..field import FieldError
 from . import abaqus
-from .dialects import COMSOL, PLAIN, STEPS
+from .dialects import COMSOL, STEPS
+from .meaning import interpret, named
 from .numbers import SEPARATORS, Notation, encoding_of, is_blank, is_comment
-from .raw import Column, Options, Raw
+from .raw import PLAIN_WAY, Column, Context
+from .steps import stacked
 from .table import check_last, read_table, stated_count
 
 TEXT_VERSION = 2
@@ -25,10 +27,12 @@ _CHUNK = 1 << 20
 _HEAD_LINES = 300
 _SECTION = re.compile(r'^[ \t"]*%[ \t]*(grid|coordinates|elements(?= *\()|data)\b(.*)\n?', re.IGNORECASE | re.MULTILINE)
 _NOT_READ = {
-    r"<VTKFile|^# vtk DataFile": "VTK files are not read; in ParaView, choose File > Save Data and write CSV",
-    r"^\s*<(\?xml|html|!doctype)": "it is XML or HTML, which is not read; export a table as CSV",
-    r'^\s*[{[]\s*["{[]': "it is JSON, which is not read as a field; export a table as CSV, or use read_device",
-    "\0": "it is not text, UFF, MAT, HDF5, netCDF or NPZ. Export a model or a scan to one of those",
+    r"<VTKFile|^# vtk DataFile|<Xdmf": "VTK or XDMF, which are not read; in ParaView, use File > Save Data for CSV",
+    r"^\s*<[?!a-z]": "XML or HTML, which is not read; export a table as CSV",
+    r'^\s*[{[]\s*["{[]': "JSON, which is not read as a field; export a table as CSV, or use read_device",
+    "^.?NUMPY": "a bare NPY array, which names no coordinates; save them beside it with numpy.savez",
+    "^TDSm|^PAR1": "TDMS or Parquet, which are not read; export a table as CSV",
+    "\0": "not text, UFF, MAT, HDF5, netCDF or NPZ; export a model or a scan to one of those",
 }
 
 
@@ -43,24 +47,19 @@ def _rest(stream: TextIO) -> Iterator[str]:
 
 def _facts(lines: list[str]) -> dict[str, str]:
     """'Key: value' from the header. In a comment, a separator may stand for the colon."""
-    pattern = r'[ \t"]*(?:[%#]\s*([A-Za-z][A-Za-z ]+?)"?\s*[:=,;\t]|([A-Za-z][A-Za-z ]+?)\s*[:=])(.*)'
+    pattern = r'[ \t"]*(?:[%#]\s*([A-Za-z][A-Za-z_ ]+?)"?\s*[:=,;\t]|([A-Za-z][A-Za-z_ ]+?)\s*[:=])(.*)'
     matches = (re.match(pattern, line[:400]) for line in lines)
-    return {(match[1] or match[2]).lower(): match[3].strip(' \t,;"') for match in matches if match}
+    return {(match[1] or match[2]).lower().replace("_", " "): match[3].strip(' \t,;"') for match in matches if match}
 
 
-def _blocks(head: list[str], stream: TextIO) -> Iterator[tuple[str, str, int, str]]:
+def _blocks(text: str) -> Iterator[tuple[str, str, int, str]]:
     """Each section of a Grid or Sectionwise file: its kind, the rest of its title, its first line, and its text."""
-    kind, title, first, line, pieces = "", "", 1, 1, list[str]()
-    for text in chain(["".join(head)], _rest(stream)):
-        position = 0
-        for match in _SECTION.finditer(text) if "%" in text else ():
-            pieces.append(text[position : match.start()])
-            yield kind, title, first, "".join(pieces)
-            line += text.count("\n", position, match.end())
-            kind, title, first, pieces, position = match[1].lower(), match[2].strip(' \t,;"'), line, [], match.end()
-        pieces.append(text[position:])
-        line += text.count("\n", position)
-    yield kind, title, first, "".join(pieces)
+    titles = list(_SECTION.finditer(text))
+    line, position = 1, 0
+    for title, following in zip_longest(titles, titles[1:]):
+        line += text.count("\n", position, title.end())
+        position = title.end()
+        yield title[1].lower(), title[2].strip(' \t,;"'), line, text[position : following and following.start()]
 
 
 def _numbers(text: str, first: int, notation: Notation, width: int) -> Array:
@@ -76,11 +75,9 @@ def _width(line: str, notation: Notation) -> int:
     return sum(map(bool, notation.cells(line)))
 
 
-def _sections(
-    head: list[str], stream: TextIO, notation: Notation, facts: dict[str, str], options: Options
-) -> list[Column]:
+def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
     coordinates, width, columns = np.empty((0, 0)), 1, list[Column]()
-    for kind, title, first, text in _blocks(head, stream):
+    for kind, title, first, text in _blocks(whole):
         if kind == "grid":
             lines = [(n, line) for n, line in enumerate(text.split("\n"), first) if _width(line, notation)]
             axes = [notation.rows(line, n, _width(line, notation))[0].real for n, line in lines if not is_comment(line)]
@@ -91,11 +88,6 @@ def _sections(
         elif kind == "coordinates":
             found = _width(next(filter(str.strip, text[:10_000].split("\n")), ""), notation)
             coordinates = _numbers(text, first, notation, min(max(found, 1), 3)).T.real
-            if stated_count(facts, "nodes") not in (None, coordinates.shape[1]):
-                raise FieldError(
-                    f"the section at line {first} has {coordinates.shape[1]} points, but the header says "
-                    f"{facts['nodes']}; the file is cut short or damaged"
-                )
         elif kind == "data":
             if not title and text.strip():
                 title, _, rest = text.lstrip().partition("\n")
@@ -106,55 +98,48 @@ def _sections(
             title = re.sub(r"^\((.*)\)$", r"\1", title.strip(' \t,;"%'))
             data = _numbers(text, first, notation, width).ravel()
             if len(data) != coordinates.shape[1] or not len(data):
-                raise FieldError(
-                    f"the Data section at line {first} has {len(data)} values for {coordinates.shape[1]} points; "
-                    "the file is cut short or damaged"
-                )
+                count = f"{len(data)} values for {coordinates.shape[1]} points"
+                raise FieldError(f"the Data section at line {first} has {count}; the file is cut short or damaged")
             if not text.endswith("\n"):
                 check_last(data, first + text.count("\n"))
             columns.append(Column.headed(title, data))
-    if (stated := stated_count(facts, "expressions")) is not None and len(columns) < stated:
+    if (stated := stated_count(context.facts, "expressions")) is not None and len(columns) < stated:
         raise FieldError(f"it ends after {len(columns)} Data sections, but the header says {stated}; it is cut short")
-    columns = [
-        Column(name, data)
-        for name, data in zip(
-            "rz" if len(coordinates) == 2 and options.circumferential_order is not None else "xyz",
-            coordinates,
-            strict=False,
-        )
-    ] + columns
-    if options.columns is None:
-        return columns
-    if len(options.columns) != len(columns):
-        raise FieldError(f"columns has {len(options.columns)} names for {len(columns)} coordinates and Data sections")
-    return [Column.headed(name, column.data) for name, column in zip(options.columns, columns, strict=True)]
+    names = "rz" if len(coordinates) == 2 and "circumferential_order" in context.given else "xyz"
+    columns = [*map(Column, names, coordinates), *columns]
+    if (given := context.use("columns")) is not None:
+        if len(given) != len(columns):
+            raise FieldError(f"columns has {len(given)} names for {len(columns)} coordinates and Data sections")
+        columns = [Column.headed(name, column.data) for name, column in zip(given, columns, strict=True)]
+    context.dialect = COMSOL
+    return interpret(named(columns, context), COMSOL, context)
 
 
-def read(path: Path, options: Options) -> Raw:
+def read(path: Path, context: Context) -> list[Column]:
     with path.open("rb") as binary:
-        encoding = options.encoding or encoding_of(binary.read(1 << 16))
+        encoding = context.use("encoding") or encoding_of(binary.read(1 << 16))
     with path.open(encoding=encoding, errors="replace") as file:
         stream: TextIO = file
         head = _head(stream)
         for pattern, reason in _NOT_READ.items():
             if re.search(pattern, "".join(line[:2000] for line in head), re.IGNORECASE):
-                raise FieldError(reason)
-        facts, notes = _facts(head), []
+                raise FieldError(f"it is {reason}. {PLAIN_WAY}")
+        facts = context.facts = _facts(head)
         if "espp field format" in facts:
             checks.format_version(stated_count(facts, "espp field format"), TEXT_VERSION)
-        if (table := abaqus.as_table(lines := chain(head, stream), head)) is not lines:
-            head = _head(stream := io.StringIO("".join(table)))
-            notes.append("Abaqus states no units, and its frames are taken to be in seconds or Hz.")
+        if abaqus.is_report(head):
+            head = _head(stream := io.StringIO("".join(abaqus.as_table("".join(head) + stream.read()))))
+            context.note("Abaqus states no units, and its frames are taken to be in seconds or Hz.")
         content = [line[:600] for line in head if not is_comment(line) and not is_blank(line)]
-        notation = Notation.of(content[:20] + content[20::10], options.separator, options.decimal)
+        notation = Notation.of(content[:20] + content[20::10], context.use("separator"), context.use("decimal"))
         if any(re.match(r"\W*%\s*(grid|coordinates)\W*$", line[:200], re.IGNORECASE) for line in head):
-            columns, steps, dialect = _sections(head, stream, notation, facts, options), None, COMSOL
+            columns = _sections("".join(head) + stream.read(), notation, context)
         else:
-            columns, steps, dialect = read_table(head, _rest(stream), notation, facts, options)
+            columns = read_table(head, _rest(stream), notation, context)
     facts |= {kind: facts[kind].replace(notation.decimal, ".") for kind in STEPS if kind in facts}
     marks = f"{SEPARATORS[notation.separator]} between values and {notation.decimal!r} for decimals"
-    notes.insert(
-        0, f"Read as {encoding} text, with {marks}" + f", in {dialect.name}'s names" * (dialect is not PLAIN) + "."
-    )
-    likely = "exp(+iwt)" if any(line.lstrip().startswith("%") for line in head) else "exp(-iwt)"
-    return Raw(columns, steps, {**dialect.facts, **facts}, notes, likely, dialect)
+    context.notes.insert(0, f"Read as {encoding} text, with {marks}, in {context.dialect.name} names.")
+    context.facts = {**context.dialect.facts, **facts}
+    if any(line.lstrip().startswith("%") for line in head):
+        context.likely_convention = "exp(+iwt)"
+    return stacked(columns, context)

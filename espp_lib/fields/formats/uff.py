@@ -11,12 +11,15 @@ from ..._support.checks import Array
 from ..field import CARTESIAN, CYLINDRICAL, MOTIONS, UNITS, FieldError
 from ..frame import Frame
 from . import units
-from .raw import Column, Options, Raw
+from .dialects import PLAIN
+from .meaning import interpret, named
+from .raw import Column, Context, Values
 from .uff_sets import Dataset, datasets
 
 _ORDINATES = {8: "u", 11: "v", 12: "a"}
-# In the order of preference. Autospectra and coherences have no phase, and are of no use here.
-_FUNCTIONS = {1: "time responses", 12: "spectra", 4: "frequency response functions", 3: "cross spectra", 0: "functions"}
+# In the order of preference: time responses, spectra, frequency responses, cross spectra, and general functions.
+# Autospectra and coherences have no phase, and are of no use here.
+_FUNCTIONS = (1, 12, 4, 3, 0)
 # What `select` can choose by, besides the function type and the title.
 _CHOICES = {"reference": "ref_node", "reference_direction": "ref_dir", "load_case": "load_case_id"}
 
@@ -43,18 +46,13 @@ def _geometry(sets: list[Dataset]) -> dict[int, tuple[Array, Array]]:
     """Each node's place, and the directions of its signals as rows; NaN in a curved system."""
     systems, plain, nodes = _systems(sets), (np.eye(3), np.zeros(3)), {}
     for each in (each for each in sets if each["type"] in (15, 2411)):
-        for node, placed_in, moves_in, *point in zip(
-            *(each[key] for key in ("node_nums", "def_cs", "disp_cs", *"xyz")), strict=True
-        ):
+        entries = [each[key] for key in ("node_nums", "def_cs", "disp_cs", *"xyz")]
+        for node, placed_in, moves_in, *point in zip(*entries, strict=True):
             # Dataset 2411 always gives global coordinates.
             if (system := systems.get(int(placed_in), plain) if each["type"] == 15 else plain) is None:
-                raise FieldError(
-                    "dataset 15 places its nodes in a curved or nested system; export them in the global one"
-                )
+                raise FieldError("dataset 15 places its nodes in a curved or nested system; export in the global one")
             directions = systems.get(int(moves_in), plain) or (np.full((3, 3), np.nan),)
             nodes[int(node)] = (system[1] + point @ system[0], directions[0])
-    if not nodes:
-        raise FieldError("it has no geometry (dataset 15 or 2411); export the scan with its geometry")
     return nodes
 
 
@@ -68,9 +66,9 @@ def _title(signal: Dataset) -> str:
     return f"{signal['id1']} {signal['id2']}"
 
 
-def _signals(sets: list[Dataset], options: Options, notes: list[str]) -> list[Dataset]:
+def _signals(sets: list[Dataset], context: Context) -> list[Dataset]:
     """Responses of one function type. They are chosen by code, since titles are translated and reused."""
-    select = options.select
+    select = context.use("select") or {}
     if unknown := set(select) - {"function", "title", *_CHOICES}:
         raise FieldError(f"select has {sorted(unknown)}; here it takes function, title, {', '.join(_CHOICES)}")
     every = [each for each in sets if each["type"] == 58]
@@ -86,10 +84,7 @@ def _signals(sets: list[Dataset], options: Options, notes: list[str]) -> list[Da
     signals = [s for s in signals if all(select.get(name, s[key]) == s[key] for name, key in _CHOICES.items())]
     for code in [select["function"]] if "function" in select else _FUNCTIONS:
         if chosen := [s for s in signals if s["func_type"] == code]:
-            name = _FUNCTIONS.get(chosen[0]["func_type"], "functions")
-            notes.append(
-                f"Took the {len(chosen)} {name} (function type {code}) of displacement, velocity or acceleration."
-            )
+            context.note(f"Took the {len(chosen)} signals of function type {code}, of {len(every)} in all.")
             return chosen
     if select:
         raise FieldError(f"none of its signals matches select={dict(select)}")
@@ -104,13 +99,10 @@ def _refuse_twins(first: Dataset, second: Dataset) -> None:
     choices = {name: second[key] for name, key in _CHOICES.items() if first[key] != second[key]}
     choices |= {"title": _title(second)} if _title(first) != _title(second) else {}
     advice = f"choose one, as with select={dict([*choices.items()][:1])}" if choices else "export only one of them"
-    raise FieldError(
-        f"node {first['rsp_node']} has two signals of the same motion, "
-        f"{_title(first)!r} and {_title(second)!r}; {advice}"
-    )
+    raise FieldError(f"node {first['rsp_node']} has two signals of the same motion; {advice}")
 
 
-def _steps(signals: list[Dataset], notes: list[str]) -> Column:
+def _steps(signals: list[Dataset], context: Context) -> Column:
     first = signals[0]
     for other in signals:
         if len(other["x"]) != len(first["x"]) or not np.allclose(other["x"], first["x"], rtol=1e-9, atol=0):
@@ -120,19 +112,20 @@ def _steps(signals: list[Dataset], notes: list[str]) -> Column:
     name = {17: "time", 18: "frequency"}.get(code) or units.kind(unit)
     if name not in ("time", "frequency"):
         raise FieldError(f"the abscissa code of its functions is {code}; it must be 17 (time) or 18 (frequency)")
-    if not units.lookup(unit):
-        standard = "s" if name == "time" else "Hz"
-        notes += [f"Did not understand the unit {unit!r}, and took {standard}."] * (unit.upper() not in ("", "NONE"))
-        unit = standard
-    return Column(name, first["x"], unit)
+    if not units.lookup(unit) and unit.upper() not in ("", "NONE"):
+        context.note(f"Did not understand the unit {unit!r} of its {name}.")
+    return Column(name, first["x"][:, None], unit if units.lookup(unit) else units.SI[name], heading=name, key=name)
 
 
-def _quantity(signal: Dataset, per_metre: float | None, options: Options, notes: list[str]) -> tuple[str, float]:
+def _quantity(signal: Dataset, per_metre: float | None, context: Context) -> tuple[str, float]:
     """Which motion a signal is, and the factor to SI."""
     label, coded = _label(signal), _ORDINATES.get(signal["ordinate_spec_data_type"])
     measures = units.kind(label)
-    if options.value_unit:
-        return coded or str(measures), 1.0
+    if measures == "level":
+        raise FieldError(f"its signals are in {label}, and decibels are not read; export linear values")
+    volts = units.scale(label, "voltage", "its ordinate") if measures == "voltage" else 1.0
+    if "value_unit" in context.given:
+        return coded or str(measures), volts
     if measures in MOTIONS and coded not in (None, measures):
         raise FieldError(
             f"its ordinate code says {UNITS[coded]} or the like, but its label says {label}; pass value_unit={label!r} "
@@ -143,22 +136,20 @@ def _quantity(signal: Dataset, per_metre: float | None, options: Options, notes:
     if label or not per_metre:
         source = "the units of dataset 164" if per_metre else UNITS[str(coded)]
         seen = f"Did not understand the unit {label!r}" if label else "Its signals have no unit"
-        notes.append(f"{seen}, so took {source} (value_unit= overrides).")
-    return str(coded), 1 / (per_metre or 1)
+        context.note(f"{seen}, so took {source} (value_unit= overrides).")
+    return str(coded), volts / (per_metre or 1)
 
 
-def _turned(values: dict[str, Array], points: Array, axes: Array, frame: Frame) -> dict[str, Array]:
+def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Values:
     """Components along each node's own axes, as components along the file's or along the pipe's."""
     if np.allclose(axes, np.eye(3)):
         return values
-    turned: dict[str, Array] = {}
+    turned: Values = {}
+    pipe_axes = frame.rotation(frame.cylindrical(points)[1])
     for quantity in sorted({key[0] for key in values}):
         given = [i for i, axis in enumerate(CARTESIAN) if f"{quantity}_{axis}" in values]
         local = np.array([values[f"{quantity}_{CARTESIAN[i]}"] for i in given])
-        for names, directions in (
-            (CARTESIAN, np.eye(3)[None]),
-            (CYLINDRICAL, frame.rotation(frame.cylindrical(points)[1])),
-        ):
+        for names, directions in ((CARTESIAN, np.eye(3)[None]), (CYLINDRICAL, pipe_axes)):
             cosines = axes[:, given] @ directions.swapaxes(1, 2)
             # A component follows if the given directions span it at every node.
             if (known := (abs((cosines**2).sum(axis=1) - 1) < 1e-4).all(axis=0)).sum() == len(given):
@@ -173,44 +164,44 @@ def _turned(values: dict[str, Array], points: Array, axes: Array, frame: Frame) 
     return turned
 
 
-def read(path: Path, options: Options) -> Raw:
-    sets, notes = datasets(path, options.encoding), list[str]()
-    geometry, signals = _geometry(sets), _signals(sets, options, notes)
+def read(path: Path, context: Context) -> list[Column]:
+    sets = datasets(path, context.use("encoding"))
+    geometry, signals = _geometry(sets), _signals(sets, context)
     nodes = {node: index for index, node in enumerate(sorted({signal["rsp_node"] for signal in signals}))}
     if missing := [node for node in nodes if node not in geometry]:
-        raise FieldError(
-            f"it has no geometry (dataset 15 or 2411) for node {missing[0]}; export the scan with its geometry"
-        )
+        raise FieldError(f"it has no geometry (dataset 15 or 2411) for node {missing[0]}; export the scan with it")
     per_metre = next((each["length"] for each in sets if each["type"] == 164), None)
     if per_metre is not None and not per_metre > 0:
         raise FieldError(f"dataset 164 gives a length factor of {per_metre:g}; it must be positive")
-    steps, values, seen = _steps(signals, notes), dict[str, Array](), dict[tuple[str, int], Dataset]()
+    labels = {units.symbol(_label(signal)) for signal in signals if units.kind(_label(signal)) in MOTIONS}
+    if len(labels) > 1 and "value_unit" in context.given:
+        raise FieldError(f"value_unit= would make {' and '.join(sorted(labels))} equal; leave it out")
+    kind = np.result_type(*{signal["data"].dtype for signal in signals})
+    steps, values, seen = _steps(signals, context), Values(), dict[tuple[str, int], Dataset]()
     for signal in signals:
-        (quantity, scale), node, direction = (
-            _quantity(signal, per_metre, options, notes),
-            signal["rsp_node"],
-            signal["rsp_dir"],
-        )
+        quantity, scale = _quantity(signal, per_metre, context)
+        node, direction = signal["rsp_node"], signal["rsp_dir"]
         key = f"{quantity}_{CARTESIAN[abs(direction) - 1]}" if direction else f"{quantity}_scalar"
         if seen.setdefault((key, node), signal) is not signal:
             _refuse_twins(seen[key, node], signal)
         if key not in values:
-            values[key] = np.full(
-                (len(steps.data), len(nodes)), np.nan, np.result_type(*{s["data"].dtype for s in signals})
-            )
+            values[key] = np.full((len(steps.data), len(nodes)), np.nan, kind)
         values[key][:, nodes[node]] = (-1 if direction < 0 else 1) * scale * signal["data"]
     points, axes = (np.array(part) for part in zip(*(geometry[node] for node in nodes), strict=True))
-    points = points / (1 if options.length_unit else per_metre or 1)
-    if scalar := next((key for key in values if key.endswith("scalar") and key not in options.names), None):
+    per_metre = None if "length_unit" in context.given else per_metre
+    points = points / (per_metre or 1)
+    mapped = context.given.get("names", {}).keys()
+    if scalar := next((key for key in values if key.endswith("scalar") and key not in mapped), None):
         raise FieldError(
-            f"its signals have direction 0, a scalar, and so no component; if they are radial, "
-            f"pass names={{{scalar!r}: '{scalar[0]}_r'}}"
+            f"its signals have direction 0; if they are radial, pass names={{{scalar!r}: '{scalar[0]}_r'}}"
         )
     # The user's word on the directions is taken as it is.
-    if options.components != "cylindrical" and not values.keys() <= options.names.keys():
-        values = _turned(values, points, axes, Frame.of(options.axis, options.origin))
+    if context.given.get("components") != "cylindrical" and not values.keys() <= mapped:
+        values = _turned(values, points, axes, Frame.of(context.use("axis"), context.use("origin")))
     columns = [Column(axis, data, "m" if per_metre else "") for axis, data in zip(CARTESIAN, points.T, strict=True)]
-    columns += [Column(key, data, UNITS[key[0]]) for key, data in values.items()]
+    is_scaled = "value_unit" not in context.given
+    columns += [Column(key, data, UNITS[key[0]] if is_scaled else "") for key, data in values.items()]
     scanned = any("poly" in str(each.get("program", "")).lower() for each in sets)
-    facts = {"time convention": "exp(+iwt)", "provenance": "measured" if scanned else "unknown"}
-    return Raw(columns, steps, facts, notes)
+    context.facts = {"time convention": "exp(+iwt)", "provenance": "measured" if scanned else "unknown"}
+    context.is_selected = True
+    return [*interpret(named(columns, context), PLAIN, context), steps]

@@ -21,6 +21,7 @@ from .numbers import encoding_of
 Dataset = dict[str, Any]
 
 _WANTED = (15, 18, 58, 151, 164, 2411, 2420)
+_LINE_END = r"\r*\n|\r"
 _DELIMITER = re.compile(rb"    -1[ \t]*(?:\r*\n|\r|\x1a|\Z)")
 _BINARY_HEADER = re.compile(rb"\s*58b(?:[^\r\n]*(?:\r*\n|\r)){12}")
 
@@ -52,24 +53,14 @@ def _blocks(content: bytes, encoding: str | None) -> Iterator[tuple[int, list[st
         position, numbers, text_end = opening.end(), None, None
         if header := _BINARY_HEADER.match(content, position):
             try:
-                *numbers, position = _binary(
-                    header[0].decode("latin-1").replace("\r\n", "\n").replace("\r", "\n").split("\n"),
-                    content,
-                    header.end(),
-                )
+                *numbers, position = _binary(re.split(_LINE_END, header[0].decode("latin-1")), content, header.end())
             except (ValueError, IndexError):
-                raise FieldError(
-                    f"dataset 58b at line {line} does not hold what its header says; the file is cut short or damaged"
-                ) from None
+                raise FieldError(f"dataset 58b at line {line} belies its header; it is cut short or damaged") from None
             text_end = header.end()
         if not (closing := _DELIMITER.search(content, position)):
             raise FieldError(f"the dataset that starts at line {line} has no closing -1; the file is cut short")
         block = content[opening.end() : text_end or closing.start()]
-        yield (
-            line,
-            re.split(r"\r*\n|\r", block.decode(encoding or encoding_of(block), "replace").rstrip("\r\n")),
-            numbers,
-        )
+        yield line, re.split(_LINE_END, block.decode(encoding or encoding_of(block), "replace").rstrip("\r\n")), numbers
         line, position = line + content.count(b"\n", opening.start(), closing.end()), closing.end()
     if content[position:].strip(b" \t\r\n\x1a\0"):
         raise FieldError(f"what follows line {line} has no closing -1; the file is cut short")
@@ -79,10 +70,7 @@ def _checked(signal: Dataset, line: int) -> Dataset:
     """Some programs pad the last line of values with zeros."""
     count = signal["num_pts"]
     if len(signal["data"]) < count or signal["data"][count:].any():
-        raise FieldError(
-            f"dataset 58 at line {line} has {len(signal['data'])} values, but its header says {count}; the file is cut "
-            "short or damaged"
-        )
+        raise FieldError(f"dataset 58 at line {line} does not have its {count} values; it is cut short or damaged")
     return signal | {"x": signal["x"][:count], "data": signal["data"][:count]}
 
 
@@ -104,9 +92,7 @@ def datasets(path: Path, encoding: str | None) -> list[Dataset]:
             try:
                 dataset = read(index, header_only=numbers is not None)
             except Exception as error:  # pyuff raises nothing narrower
-                raise FieldError(
-                    f"dataset {lines[0][:6].strip()} at line {line} is not laid out as the standard says"
-                ) from error
+                raise FieldError(f"dataset {lines[0][:6].strip()} at line {line} breaks the standard") from error
             if numbers is not None:
                 even = dataset["abscissa_min"] + dataset["abscissa_inc"] * np.arange(len(numbers[1]))
                 dataset |= {"x": even if numbers[0] is None else numbers[0], "data": numbers[1]}

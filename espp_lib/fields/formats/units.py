@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from functools import lru_cache
+
+from ..field import UNITS
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12, "in": 0.0254, "ft": 0.3048}
 _PASCALS = {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "gpa": 1e9, "bar": 1e5, "psi": 6894.757293168, "ksi": 6894757.293168}
@@ -18,12 +21,15 @@ _BY_KIND = {
     "theta": {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180, "\N{DEGREE SIGN}": math.pi / 180},
     "frequency": {"hz": 1.0, "1/s": 1.0, "khz": 1e3, "mhz": 1e6, "rad/s": 0.5 / math.pi},
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
+    "voltage": {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "kv": 1e3},
+    "level": {"db": math.nan},
 }
+SI = UNITS | {"theta": "rad", "frequency": "Hz", "time": "s"}
 _UNITS = {name: (kind, scale) for kind, units in _BY_KIND.items() for name, scale in units.items()}
 # Letter case is ignored, except where a small m means milli beside a mega that is in use.
 _MILLI = {"mPa": ("s", 1e-3), "mN/m2": ("s", 1e-3), "mHz": ("frequency", 1e-3)}
-# Units of things that no field holds. They show that a V is a potential, or a T a temperature.
-_FOREIGN = {"1", "%", "v", "mv", "kv", "volt", "volts", "a", "ma", "k", "degc", "°c", "n", "kn", "c", "ohm", "j", "w"}
+# Units of things that no field holds. They show that a T is a temperature, or an F a force.
+_FOREIGN = {"1", "%", "a", "ma", "k", "degc", "°c", "n", "kn", "c", "ohm", "j", "w"}
 _SPELLINGS = {
     r"\s+since\s.*|\^|\*\*": "",
     r"\s+per\s+": "/",
@@ -42,32 +48,37 @@ _SPELLINGS = {
     "hertz": "hz",
     r"[\s.*·]s-1": "/s",
     r"[\s.*·]s-2|/s/s": "/s2",
+    "volts?": "v",
     r"\s": "",
+    r".*(db|decibel).*": "db",
+    # A response function is divided by a force or a voltage, which scales the whole field alike.
+    r"^\(?(.+?)\)?/(k?n|v|lbf?)$": r"\1",
 }
 
 
-def _symbol(unit: str) -> str:
+@lru_cache
+def symbol(unit: str) -> str:
     text = unicodedata.normalize("NFKC", unit[:60]).strip().lower().replace("\N{MINUS SIGN}", "-")
-    for spelling, symbol in _SPELLINGS.items():
-        text = re.sub(spelling, symbol, text)
+    for spelling, short in _SPELLINGS.items():
+        text = re.sub(spelling, short, text)
     return text
 
 
 def lookup(unit: str) -> tuple[str, float] | None:
-    """What a unit measures (u for a length, v, a, s, i, theta, frequency or time), and its size in SI."""
-    return _MILLI.get(unit.strip().replace("^", "")) or _UNITS.get(_symbol(unit))
+    """What a unit measures (a key of `_BY_KIND`, in which u is any length), and its size in SI."""
+    return _MILLI.get(unit.strip().replace("^", "")) or _UNITS.get(symbol(unit))
 
 
 def kind(unit: str) -> str | None:
     """What a unit measures: as `lookup`, or 'foreign'. None if there is no unit, or it is not understood."""
     found = lookup(unit)
-    return found[0] if found else "foreign" if _symbol(unit) in _FOREIGN else None
+    return found[0] if found else "foreign" if symbol(unit) in _FOREIGN else None
 
 
 def scale(unit: str, wanted: str, what: str, keyword: str = "") -> float:
     """`keyword` is the argument of `read_field` that overrides this unit."""
     found = lookup(unit) if isinstance(unit, str) else None
     if found is None or found[0] != wanted:
-        advice = f". If the file is wrong, pass {keyword}=" * bool(keyword)
+        advice = f". Say what it stands for with {keyword}=" if keyword else ""
         raise ValueError(f"the unit of {what} is {unit!r:.40}; it must be one of {', '.join(_BY_KIND[wanted])}{advice}")
     return found[1]

@@ -1,0 +1,104 @@
+"""Which unit each column is in: its own, one that the file's header states, or the user's."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..._support.checks import Array
+from ..field import KEYS, MOTIONS, FieldError
+from . import units
+from .meaning import stem
+from .raw import Column, Context
+
+POSITIONS = "positions="
+"""The name of the coordinates that the user passes, which are in m."""
+_KEYWORDS = {"length": "length_unit", "theta": "angle_unit", "phase": "angle_unit", "frequency": "frequency_unit"}
+_KEYWORDS |= {"time": "time_unit", **dict.fromkeys(MOTIONS, "value_unit")}
+_WORDS = {"displacement": "u", "velocity": "v", "acceleration": "a", "angle": "theta", "position": "length"}
+_WORDS |= {
+    "coordinate": "length",
+    "distance": "length",
+    **{word: word for word in ("length", "phase", "frequency", "time")},
+}
+_ANY_SUBJECT = ("", "amplitude", "angle", "data", "horizontal", "signal", "value", "vertical")
+
+
+def _quantity(column: Column) -> str:
+    if column.part == "phase":
+        return "phase"
+    return column.key[0] if column.key in KEYS else "length" if column.key in (*"xyzr",) else column.key
+
+
+def _kind(column: Column) -> str:
+    """What its unit must measure."""
+    return {"length": "u", "phase": "theta"}.get(_quantity(column), _quantity(column))
+
+
+def _statements(facts: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Each (subject, unit) in lines such as 'Length unit: mm' and 'Units: us, z in mm'."""
+    for name, text in facts.items():
+        if line := re.fullmatch(r"(?:(.+) )?units?", name):
+            for word in filter(None, re.split(r"[,;\t]\s*| {2,}", text)):
+                *subject, unit = re.split(r"[=:]|\sin\s|(?<=\w)\s*(?=[\[(][^()]*[\])]$)", word.strip())
+                yield (subject[0] if subject else line[1] or "").strip().lower().replace("_", " "), unit.strip("[]() ")
+
+
+def with_stated_units(columns: list[Column], context: Context) -> list[Column]:
+    """A column without a unit takes the one stated for its name, or else for its quantity, or else for no subject."""
+    stated = list(_statements(context.facts))
+    for unit in (unit for _, unit in stated if not units.kind(unit)):
+        context.note(f"Did not understand {unit[:40]!r} among the units that it states.")
+    subjects = {c: {name.lower().replace("_", " ") for name in (c.name, stem(c), c.key)} for c in columns}
+    quantities = _WORDS | {name: _quantity(c) for c in columns if c.part != "phase" for name in subjects[c]}
+    general = [unit for subject, unit in stated if subject in _ANY_SUBJECT]
+
+    def unit_for(column: Column) -> str:
+        by_name = [unit for subject, unit in stated if subject == column.name.lower().replace("_", " ")]
+        by_stem = [unit for subject, unit in stated if subject in subjects[column] and column.part != "phase"]
+        alike = [unit for subject, unit in stated if quantities.get(subject.removesuffix("s")) == _quantity(column)]
+        by_kind = [unit for unit in general if units.kind(unit) == _kind(column)]
+        uncalibrated = [u for u in general if _quantity(column) in MOTIONS and units.kind(u) in ("voltage", "level")]
+        return " or ".join(dict.fromkeys(by_name or by_stem or alike or by_kind or uncalibrated))
+
+    return [column if column.unit else replace(column, unit=unit_for(column)) for column in columns]
+
+
+def with_given_units(columns: list[Column], context: Context) -> list[Column]:
+    """A keyword serves the columns that lack a unit of its kind. Only if none does, it overrides; but never a phase."""
+    changed = {}
+    for keyword in sorted(context.given.keys() & _KEYWORDS.values()):
+        unit = context.given[keyword]
+        own = [c for c in columns if _KEYWORDS.get(_quantity(c)) == keyword and _kind(c) == units.kind(unit)]
+        lacking = [c for c in own if units.kind(c.unit) != _kind(c)]
+        for column in [c for c in lacking if c.part != "phase"] or lacking or [c for c in own if c.part != "phase"]:
+            if column.name == POSITIONS:
+                context.note(f"Took positions= in m: {keyword}={context.use(keyword)!r} is for a file's lengths.")
+            elif units.kind(column.unit) == "voltage":
+                context.note(f"Took one volt of {column.name} as one {context.use(keyword)}.")
+                volts = column.data * units.scale(column.unit, "voltage", column.name)
+                changed[column] = replace(column, data=volts, unit=unit)
+            elif units.kind(column.unit) != "level":
+                context.use(keyword, units.symbol(column.unit or unit))
+                if column.unit and units.symbol(column.unit) != units.symbol(unit):
+                    context.note(f"Took {column.name} in {unit}, by {keyword}=, though the file says {column.unit}.")
+                changed[column] = replace(column, unit=unit)
+    return [changed.get(column, column) for column in columns]
+
+
+def in_si(column: Column, context: Context) -> Array:
+    """Its numbers in SI. Without a unit they are taken to be so, but angles past two turns can only be degrees."""
+    unit, keyword = column.unit, _KEYWORDS.get(_quantity(column), "")
+    if units.kind(unit) == "level":
+        raise FieldError(f"{column.name} is in {unit}, and decibels are not read; export linear values")
+    if not unit:
+        is_degrees = _kind(column) == "theta" and np.nanmax(abs(column.data), initial=0) > 4 * math.pi
+        unit = "deg" if is_degrees else units.SI[_kind(column)]
+        advice = f" ({keyword}= overrides)" if keyword else ""
+        context.note(f"Assumed that {column.name} is in {unit}, as it gives no unit{advice}.")
+    scale = units.scale(unit, _kind(column), column.name, keyword)
+    return column.data if scale == 1 else column.data * scale
