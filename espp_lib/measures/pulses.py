@@ -11,21 +11,52 @@ import numpy as np
 from .._support import checks
 from .._support.checks import Array
 from .._support.machine import one_blas_thread
+from .._support.tables import Columns, Table, Tabular, fixed
 from .signals import burst_spectrum
 
 
 def burst_frequencies(frequency: float, bandwidth: float, duration: float) -> Array:
-    """Evenly spaced frequencies in Hz that hold a burst, and are close enough for a record of `duration` (s)."""
+    """Evenly spaced frequencies that hold a Gaussian burst, for `echo` or `Pulse.through`.
+
+    Parameters
+    ----------
+    frequency : float
+        The burst's frequency in Hz.
+    bandwidth : float
+        Its spectrum's width at half its height, over that frequency.
+    duration : float
+        The length in s of the record, which sets how close the frequencies must be.
+
+    Returns
+    -------
+    ndarray
+        The frequencies in Hz.
+    """
     reach = 1.4 * checks.positive("frequency", frequency, "Hz") * checks.positive("bandwidth", bandwidth)
     count = math.ceil(2 * reach * checks.positive("duration", duration, "s")) + 1
     return np.linspace(frequency - reach, frequency + reach, count)
 
 
-@dataclass(frozen=True, eq=False)
-class Pulse:
-    """Complex signals at `times` (s), whose real parts are the waves and whose moduli are their envelopes.
+@dataclass(frozen=True, eq=False, repr=False)
+class Pulse(Tabular):
+    """A burst before and after something, as complex signals whose real parts are the waves.
 
-    They are amplitudes of 1 W modes, so a squared envelope is a power. The burst's own peak is 1.
+    Their moduli are the envelopes. They are amplitudes of 1 W modes, so a squared envelope is a power.
+
+    Parameters
+    ----------
+    frequency : float
+        The burst's frequency in Hz.
+    bandwidth : float
+        Its spectrum's width at half its height, over that frequency.
+    times : ndarray
+        The times in s.
+    before : ndarray
+        The burst that is sent, whose peak is 1.
+    after : ndarray
+        What becomes of it.
+    energy : float
+        The energy of `after`, over that of `before`.
     """
 
     frequency: float
@@ -34,12 +65,36 @@ class Pulse:
     before: Array
     after: Array
     energy: float
-    """Of `after`, over that of `before`."""
+
+    def __post_init__(self) -> None:
+        for name in ("times", "before", "after"):
+            object.__setattr__(self, name, np.array(getattr(self, name)))
 
     @classmethod
     @one_blas_thread()
     def through(cls, frequencies: Array, transfer: Array, frequency: float, bandwidth: float) -> Self:
-        """Send `espp.burst` through a complex `transfer` function, given at evenly spaced frequencies (Hz)."""
+        """Send a Gaussian `burst` through something whose effect on each frequency is known.
+
+        Parameters
+        ----------
+        frequencies : ndarray
+            Evenly spaced frequencies in Hz that cover the burst, such as those from `burst_frequencies`.
+        transfer : ndarray
+            The complex factor on each of them.
+        frequency : float
+            The burst's frequency in Hz.
+        bandwidth : float
+            Its spectrum's width at half its height, over that frequency.
+
+        Returns
+        -------
+        Pulse
+            The burst before and after, over as long a time as the frequencies' spacing allows.
+        """
+        frequencies = checks.vector("frequencies", frequencies)
+        transfer = np.asarray(transfer)
+        if transfer.shape != frequencies.shape or not np.isfinite(transfer).all():
+            raise ValueError(f"transfer must hold one finite number for each of the {len(frequencies)} frequencies")
         spectrum, step = burst_spectrum(frequencies, frequency, bandwidth), np.diff(frequencies)
         if len(step) < 8 or np.ptp(step) > 1e-6 * step[0] or abs(spectrum[[0, -1]]).max() > 0.02 * abs(spectrum).max():
             raise ValueError(
@@ -58,10 +113,24 @@ class Pulse:
 
     @property
     def delay(self) -> float:
-        """In s, from the middle of one signal's energy to that of the other's."""
+        """The time in s from the middle of the energy `before` to the middle of the energy `after`."""
         return self._middle_and_width(self.after)[0] - self._middle_and_width(self.before)[0]
 
     @property
     def durations(self) -> tuple[float, float]:
-        """In s, of the middle 90 % of the energy: before, and after."""
+        """The time in s that the middle 90 % of the energy takes to pass: before, and after."""
         return self._middle_and_width(self.before)[1], self._middle_and_width(self.after)[1]
+
+    def table(self) -> Table:
+        signals = (("before", self.before, 1.0), ("after", self.after, self.energy))
+        rows = []
+        for name, signal, energy in signals:
+            middle, duration = self._middle_and_width(signal)
+            rows.append(
+                (name, f"{abs(signal).max():.3g}", f"{energy:.3g}", fixed(1e3 * middle, 3), fixed(1e3 * duration, 3))
+            )
+        title = f"A burst at {self.frequency / 1e3:g} kHz with a bandwidth of {100 * self.bandwidth:.3g} %"
+        return Table(title, ("signal", "peak", "energy", "middle (ms)", "duration (ms)"), rows)
+
+    def _columns(self) -> Columns:
+        return {"time_s": self.times, "before": self.before, "after": self.after}

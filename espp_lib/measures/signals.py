@@ -17,22 +17,70 @@ def _burst_sigma(frequency: float, bandwidth: float) -> float:
     return math.sqrt(2 * math.log(2)) / (math.pi * width)
 
 
-def burst(times: ArrayLike, frequency: float, bandwidth: float) -> Array:
-    """A tone under a Gaussian. `bandwidth` is the spectrum's width at half its height, over the `frequency` (Hz)."""
-    sigma = _burst_sigma(frequency, bandwidth)
-    t = checks.finite_array("times", times) - 5 * sigma
-    return np.asarray(np.exp(-0.5 * (t / sigma) ** 2) * np.cos(2 * math.pi * frequency * t))
+def burst(times: ArrayLike, frequency: float, bandwidth: float | None = None, cycles: float | None = None) -> Array:
+    """A tone burst: so many cycles under a Hann window, or a tone under a Gaussian of a given bandwidth.
+
+    Parameters
+    ----------
+    times : array_like
+        The times in s. The burst starts at t = 0.
+    frequency : float
+        The tone's frequency in Hz.
+    bandwidth : float, optional
+        For a Gaussian window: the spectrum's width at half its height, over the frequency.
+    cycles : float, optional
+        For a Hann window, in place of `bandwidth`: the number of periods that it lasts, from 1. Its bandwidth is then
+        2 / `cycles`.
+
+    Returns
+    -------
+    ndarray
+        The signal at each time. Its envelope has a peak of 1.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> espp.burst([0.0, 75e-6, 200e-6], 30e3, cycles=5).round(2).tolist()
+    [0.0, 0.98, 0.0]
+    """
+    t = checks.finite_array("times", times)
+    if bandwidth is not None and cycles is None:
+        sigma = _burst_sigma(frequency, bandwidth)
+        t = t - 5 * sigma
+        return np.asarray(np.exp(-0.5 * (t / sigma) ** 2) * np.cos(2 * math.pi * frequency * t))
+    if bandwidth is not None or cycles is None:
+        raise ValueError(f"bandwidth is {bandwidth!r} and cycles is {cycles!r}; give one of the two")
+    if (count := checks.finite("cycles", cycles)) < 1:
+        raise ValueError(f"cycles is {count:g}; a burst has 1 or more")
+    periods = checks.positive("frequency", frequency, "Hz") * t
+    signal = np.sin(math.pi * periods / count) ** 2 * np.sin(2 * math.pi * periods)
+    return np.where((periods > 0) & (periods < count), signal, 0.0)
 
 
 def burst_spectrum(frequencies: Array, frequency: float, bandwidth: float) -> Array:
-    """S(f), where `burst` is the real part of the integral of S exp(-2 pi i f t) df."""
+    """S(f), where a Gaussian `burst` is the real part of the integral of S exp(-2 pi i f t) df."""
     sigma = _burst_sigma(frequency, bandwidth)
     size = math.sqrt(2 * math.pi) * sigma * np.exp(-2 * (math.pi * sigma * (frequencies - frequency)) ** 2)
     return np.asarray(size * np.exp(2j * math.pi * frequencies * 5 * sigma))
 
 
 def chirp(times: ArrayLike, start_frequency: float, end_frequency: float, duration: float) -> Array:
-    """A linear sweep that lasts `duration` (s) at half height, with smooth edges that keep its spectrum compact."""
+    """A linear sweep in frequency, with smooth edges that keep its spectrum compact.
+
+    Parameters
+    ----------
+    times : array_like
+        The times in s. The chirp starts at t = 0.
+    start_frequency, end_frequency : float
+        The frequencies in Hz between which it sweeps.
+    duration : float
+        How long it lasts at half its height, in s.
+
+    Returns
+    -------
+    ndarray
+        The signal at each time, of amplitude 1.
+    """
     low, high = checks.positive("start_frequency", start_frequency), checks.positive("end_frequency", end_frequency)
     edge = checks.positive("duration", duration, "s") / 12
     t = checks.finite_array("times", times) - 3.5 * edge

@@ -47,13 +47,51 @@ def _paint(axes: Axes, device: Device, z: Array, colours: Array, girth: float) -
 
 
 def field_on_pipe(axes: Axes, device: Device, z: Array, values: Array, signed: bool = True, girth: float = 1) -> Axes:
-    """`values` (SIDE, z), scaled to at most 1, with the device's edges in black. `girth` magnifies the diameter."""
+    """Paint real values on the pipe, as it is seen from the side.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        The axes to draw on.
+    device : Device
+        The device, whose edges are drawn in black.
+    z : ndarray
+        The places along the pipe, in m.
+    values : ndarray
+        The values at each of the angles `SIDE` and each z, scaled to at most 1.
+    signed : bool
+        Whether they run from -1, or from 0.
+    girth : float
+        How many times to magnify the diameter.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     colours = style.SIGNED((values + 1) / 2) if signed else style.MAGNITUDE(values)
     return _paint(axes, device, z, colours[..., :3], girth)
 
 
 def wave_on_pipe(axes: Axes, device: Device, ends: tuple[float, float], phase: Callable[[Array, Array], Array]) -> Axes:
-    """The pipe between two values of z, coloured by a `phase` (rad) of theta and z on its outside; grey for NaN."""
+    """Colour the pipe by the phase of a wave on its outside, as it is seen from the side.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        The axes to draw on.
+    device : Device
+        The device, whose edges are drawn in black.
+    ends : pair of float
+        The z in m between which the pipe is drawn.
+    phase : callable
+        From arrays of theta and z to the phase in radians. NaN is drawn as bare metal.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     theta, z = np.meshgrid(SIDE, np.linspace(*ends, 400), indexing="ij")
     angle = phase(theta.ravel(), z.ravel()).reshape(z.shape)
     colours = np.where(np.isnan(angle)[..., None], style.METAL, style.PHASE(angle / (2 * math.pi) + 0.5)[..., :3])
