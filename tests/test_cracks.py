@@ -2,12 +2,14 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import THICK
 
 import espp_lib as espp
+from espp_lib.devices.chains import chain
 
 CRACK = espp.slot(THICK, axial_length=0.03, arc_length=0.001, depth=0.005)
 
@@ -65,3 +67,47 @@ def test_a_delay_only_delays_a_burst():
     pulse = espp.Pulse.through(frequencies, 0.5 * np.exp(2j * np.pi * frequencies * 4e-4), 60e3, 0.1)
     assert (pulse.energy, pulse.delay) == pytest.approx((0.25, 4e-4), rel=1e-3)
     assert abs(pulse.after.real - 0.5 * espp.burst(pulse.times - 4e-4, 60e3, 0.1)).max() < 1e-3
+
+
+def test_an_echo_does_not_depend_on_the_other_frequencies():
+    ring = espp.step(THICK, 0.005, 0.002)
+    alone, listed = (espp.echo(ring, some, accuracy="coarse") for some in ([62e3], [72e3, 62e3]))
+    assert listed.amplitude[1] == pytest.approx(alone.amplitude[0], rel=1e-4)
+
+
+def test_a_converter_has_its_own_mesh_even_if_it_equals_the_defect():
+    ring = espp.step(THICK, 0.005, 0.002)
+
+    def received(converter, mesh):
+        return espp.echo(ring, [62e3], converter=converter, accuracy="coarse", converter_accuracy=mesh).amplitude[0]
+
+    assert received(ring, "default") == pytest.approx(received(replace(ring, name="other"), "default"), rel=1e-9)
+    assert received(ring, "default") != pytest.approx(received(ring, "coarse"), rel=1e-3)
+
+
+def test_an_echo_is_the_first_bounce_of_a_chain():
+    """For one mode, the later bounces divide it by 1 less the round trip."""
+    weld = espp.step(THICK, 0.013, 0.015)
+    sizes = {"frequency": 30e3, "incident": "T(0,1)", "accuracy": "coarse"}
+    own, both = (espp.scatter(d, **sizes).reflected_amplitudes["T(0,1)"] for d in (weld, chain(weld, 0.4, weld)))
+    trip = own**2 * np.exp(2j * 0.4 * espp.mode(THICK, 30e3, "T(0,1)").wavenumber)
+    found = espp.echo(weld, [30e3], "T(0,1)", weld, 0.4, "coarse")
+    assert found.amplitude[0] / (1 - trip) == pytest.approx(both - own, rel=1e-4)
+    with pytest.warns(UserWarning, match="near fields"):
+        espp.echo(weld, [30e3], "T(0,1)", weld, 0.0, "coarse")
+
+
+def test_echoes_pulses_and_launches_are_short_tables_with_their_own_arrays():
+    frequencies = espp.burst_frequencies(60e3, 0.1, duration=2e-3)
+    amplitude = np.full(len(frequencies), 0.5j)
+    found = espp.Echo(frequencies, abs(amplitude), amplitude)
+    amplitude *= 2
+    assert found.to_dataframe()["returned_fraction"].eq(0.25).all() and "-6.0" in repr(found)
+    pulse = found.pulse(60e3, 0.1)
+    assert len(repr(pulse)) < 300 and pulse.to_dataframe()["after_real"].tolist() == pulse.after.real.tolist()
+    launches = espp.launched(THICK, espp.EndPressure(), [40e3, 60e3])
+    single = espp.launched(THICK, espp.EndPressure(), 60e3)
+    assert (
+        launches.to_dataframe().query("frequency_hz == 60e3").values.tolist() == single.to_dataframe().values.tolist()
+    )
+    assert len(repr(launches).splitlines()) == 4

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._support.checks import Array
+from ..devices.shapes import plain
+from ..pipe import Pipe
 from ..waves.mode import MIRROR_Z
 from ..waves.wall import Wall, gauss
+from .lines import merged
 from .model import Model
 from .radiation import Radiation
+from .resolution import discretise, setting
 
 Arrival = tuple[int, int, int]
-"""An arriving wave: (end, index of the order, index of the outgoing wave whose mirror image it is)."""
+"""An arriving wave: (end, row of its order in a `Radiation`, index of the outgoing wave whose mirror image it is)."""
 
 # The pipe's waves get this many degrees more than the mesh, so that their phases hold over many metres.
 _EXTRA_DEGREES = 2
@@ -27,6 +32,26 @@ def pipe_wall(mesh_wall: Wall) -> Wall:
     return Wall(mesh_wall.edges[first : stop + 1], degrees, mesh_wall.materials[first:stop])
 
 
+def common_wall(pipe: Pipe, frequency: float) -> Wall:
+    """Elements for the pipe's waves up to a frequency in Hz, which depend on no device."""
+    mesh = discretise(plain(pipe, pipe.wall_thickness), frequency, setting("default"), (math.inf, math.inf))
+    return pipe_wall(merged(mesh.sheet.zones[0], mesh))
+
+
+def _projected(mesh_wall: Wall, wall: Wall) -> Array:
+    """The nodal values on `wall` that come nearest, in the mean square, to each shape function of the mesh's line.
+
+    Any traction that `wall` can hold then does the same work on both, so no power is lost between them.
+    """
+    edges = np.union1d(wall.edges, np.clip(mesh_wall.edges, wall.edges[0], wall.edges[-1]))
+    x, w = gauss(max(wall.degrees) + max(mesh_wall.degrees))
+    halves = np.diff(edges)[:, None] / 2
+    r = (edges[:-1, None] + halves * (x + 1)).ravel()
+    scale = np.sqrt(r * (halves * w).ravel())[:, None]
+    functions = mesh_wall.basis(r)[0][:, mesh_wall.solid_nodes]
+    return np.asarray(np.linalg.lstsq(scale * wall.basis(r)[0], scale * functions)[0])
+
+
 @dataclass(frozen=True, eq=False)
 class _Ring:
     unknowns: slice
@@ -38,11 +63,14 @@ class _Ring:
 
 
 class Ends:
-    """The two end rings of a model. Values on the pipe's side are laid out as (2, orders, line, columns)."""
+    """The two end rings of a model. Values on the pipe's side are laid out as (2, orders, line, columns).
 
-    def __init__(self, model: Model) -> None:
+    The pipe's waves are found on the mesh's own elements, unless parts of a chain must share them on one `wall`.
+    """
+
+    def __init__(self, model: Model, wall: Wall | None = None) -> None:
         self.model, self.pipe, self.sector = model, model.device.pipe, model.device.sector
-        self.wall = pipe_wall(model.plain_wall)
+        self.wall = wall or pipe_wall(model.plain_wall)
         self.z = model.surface.sheet.rows[[0, -1]]
         self.gaps = (self.z - [0, model.device.length]) * [-1, 1]
         """The plain pipe inside the mesh, before and after the device."""
@@ -52,7 +80,7 @@ class Ends:
         nearby = model.order + symmetry * np.arange(-count, count + 1)
         self.orders = nearby[abs(nearby) < (count // 2 + 0.5) * symmetry]
 
-        functions = model.plain_wall.basis(self.wall.nodes)[0][:, model.plain_wall.solid_nodes]
+        functions = _projected(model.plain_wall, self.wall)
         first, second = (3 * functions.shape[1] * len(ring) for ring in model.rings)
         self.size = first + second
         self._rings = [
@@ -97,16 +125,18 @@ class Ends:
                 columns = (ring.fourier.conj().T * factors) @ impedance
                 block[:, node * line : (node + 1) * line] -= columns.reshape(-1, line)
 
-    def arriving(self, radiation: Radiation, sources: list[Arrival]) -> tuple[Array, Array]:
-        """The displacement of each source at unit amplitude, and the traction that lets it in."""
-        end, order, index = np.transpose(sources)
-        shape = (2, *radiation.displacements.shape[:2], len(sources))
+    def arriving(self, radiation: Radiation, arrivals: list[Arrival]) -> tuple[Array, Array]:
+        """The displacement of each arrival at unit amplitude, and the traction that lets it in."""
+        end, row, index = np.transpose(arrivals)
+        shape = (2, *radiation.displacements.shape[:2], len(arrivals))
         displacement, traction = np.zeros((2, *shape), complex)
         for layout, outgoing in ((displacement, radiation.displacements), (traction, -radiation.tractions)):
-            layout[end, order, :, np.arange(len(sources))] = (radiation.flip * outgoing)[order, :, index]
-        # The impedance treats all motion on the ring as outgoing, so take back what it makes of the source.
+            layout[end, row, :, np.arange(len(arrivals))] = (radiation.flip * outgoing)[row, :, index]
+        # The impedance treats all motion on the ring as outgoing, so take back what it makes of the arrival.
         return displacement, traction - radiation.impedance @ displacement
 
-    def amplitudes(self, radiation: Radiation, sources: list[Arrival], coefficients: Array) -> Array:
-        """The outgoing waves (2, orders, waves, sources), from the displacement that each source gives on the ends."""
-        return np.asarray(np.linalg.solve(radiation.displacements, coefficients - self.arriving(radiation, sources)[0]))
+    def amplitudes(self, radiation: Radiation, arrivals: list[Arrival], coefficients: Array) -> Array:
+        """The outgoing waves (2, orders, waves, arrivals), from the displacement that each gives on the ends."""
+        return np.asarray(
+            np.linalg.solve(radiation.displacements, coefficients - self.arriving(radiation, arrivals)[0])
+        )

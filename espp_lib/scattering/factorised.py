@@ -28,6 +28,8 @@ def work(model: Model) -> float:
 
 
 class Factorised:
+    """Only a damped model, whose matrices are complex already, can take a complex frequency."""
+
     def __init__(self, ends: Ends, radiation: Radiation, advance: Advance = lambda _: None) -> None:
         self.ends, self.radiation = ends, radiation
         self._is_real = ends.model.dtype.kind == "f"
@@ -35,7 +37,7 @@ class Factorised:
 
     def _factorise(self, single: bool, advance: Advance) -> None:
         self._single = single
-        self._inner = self.ends.model.condense(self.radiation.omega.real, single, advance)
+        self._inner = self.ends.model.condense(self.radiation.omega, single, advance)
         rings = self._inner.schur.astype(np.complex64 if single else complex, order="F")
         self.ends.attach(rings, self.radiation)
         # The pipe's impedance is reciprocal, but carries power away: it keeps a matrix symmetric, and none Hermitian.
@@ -50,12 +52,12 @@ class Factorised:
     def _joined(self, columns: Array) -> Array:
         return as_complex(columns) if self._is_real else columns.astype(complex)
 
-    def _forces(self, sources: list[Arrival]) -> Array:
-        return self.ends.forces(self.ends.arriving(self.radiation, sources)[1])
+    def _forces(self, arrivals: list[Arrival]) -> Array:
+        return self.ends.forces(self.ends.arriving(self.radiation, arrivals)[1])
 
-    def responses(self, sources: list[Arrival]) -> Array:
-        """The unknowns for each source at unit amplitude, in columns, to the precision of the factors."""
-        return self._joined(self._inner.extend(self._split(self._rings.solve(self._forces(sources)))))
+    def responses(self, arrivals: list[Arrival]) -> Array:
+        """The unknowns for each arrival at unit amplitude, in columns, to the precision of the factors."""
+        return self._joined(self._inner.extend(self._split(self._rings.solve(self._forces(arrivals)))))
 
     def inverse(self, loads: Array) -> Array:
         """The response to nodal forces. Real loads on a real interior give only its real part.
@@ -76,9 +78,9 @@ class Factorised:
         residual[-self.ends.size :] += forces + self.ends.forces(self.radiation.impedance @ self.ends.coefficients(x))
         return np.asarray(residual)
 
-    def refined(self, sources: list[Arrival], converged: float = _CONVERGED) -> Array:
+    def refined(self, arrivals: list[Arrival], converged: float = _CONVERGED) -> Array:
         """`responses`, until their relative error is under `converged`."""
-        x, forces, before = self.responses(sources), self._forces(sources), 1.0
+        x, forces, before = self.responses(arrivals), self._forces(arrivals), 1.0
         while self._single:
             step = self.inverse(self._residual(forces, x))
             x += step
@@ -89,6 +91,6 @@ class Factorised:
             if not change < _TOO_ROUGH * before:
                 del self._inner, self._rings
                 self._factorise(False, lambda _: None)
-                return self.responses(sources)
+                return self.responses(arrivals)
             before = change
         return x

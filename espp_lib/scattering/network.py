@@ -1,13 +1,15 @@
 """A device as a scattering matrix between the waves at its mesh's two ends.
 
-This is the costly part of a specimen, and depends on neither the source nor the lengths of pipe. So the last few are
-kept, and moving a device or changing its source does not solve it again.
+This is the costly part of a chain or a specimen, and depends on neither the source nor the lengths of pipe. So the
+last few are kept, and moving a part or changing the source does not solve it again.
 """
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import partial
 
 import numpy as np
 
@@ -15,74 +17,127 @@ from .._support.checks import Array
 from .._support.machine import share
 from .._support.progress import progress_bar
 from ..devices.layout import Device
+from ..waves.wall import Wall
 from .ends import Ends
 from .model import Model
-from .radiation import Radiation
+from .radiation import PlainPipe, Radiation, plain_pipe
 from .reduced import Problem, Reduced, slow_waves
 from .resolution import Accuracy
+from .resonances import Resonances
 
 # Waves that decay this many times faster than those that are learnt still have a place in the matrix.
 _KEPT = 3
+# So many solved parts are remembered, or three for each part of the latest chain: one for each mesh of a wide sweep.
+_REMEMBERED = 4
+
+Channel = tuple[int, int]
+"""A wave of the plain pipe: its order m, and its index among the waves of that order."""
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """At one frequency: waves a that arrive at the mesh make waves b = `scattering` a that leave it."""
+    """At one frequency: waves a that arrive at the mesh make waves b = `scattering` a that leave it.
+
+    Both list the `channels` at the near end, and then the same ones at the far end.
+    """
 
     reduced: Reduced
-    radiation: Radiation
-    waves: Array
-    """Rows of (end, index of the order, index of the wave): the entries of a and of b."""
+    plain: PlainPipe
+    channels: list[Channel]
     scattering: Array
-    weights: Array
-    """The weights of the reduced basis for each arriving wave, in columns."""
+    weights_for: Callable[[Array], Array]
+    """From a to the weights of the reduced basis."""
 
     @classmethod
-    def of(cls, reduced: Reduced, radiation: Radiation, decay: float) -> Network:
-        waves = slow_waves(radiation, _KEPT * decay)
-        weights, leaving = reduced.solve(radiation, waves)
-        return cls(reduced, radiation, np.array(waves), leaving[tuple(np.transpose(waves))], weights)
+    def steady(cls, reduced: Reduced, plain: PlainPipe, radiation: Radiation, decay: float) -> Network:
+        arrivals = slow_waves(radiation, decay)
+        weights, leaving = reduced.solve(radiation, arrivals)
+        scattering = leaving[tuple(np.transpose(arrivals))]
+        channels = [(int(radiation.orders[row]), index) for end, row, index in arrivals if end == 0]
+        return cls(reduced, plain, channels, scattering, partial(np.matmul, weights))
+
+    @classmethod
+    def in_pulse(cls, reduced: Reduced, plain: PlainPipe, resonances: Resonances) -> Network:
+        answer = resonances.answer(plain)
+        return cls(reduced, plain, answer.channels, answer.scattering, partial(resonances.weights, plain))
 
     def respond(self, a: Array) -> tuple[Array, Array]:
         """The weights of the basis, and the amplitudes (2, orders, waves) of all that leaves."""
-        weights, u = self.weights @ a, self.radiation.displacements
-        arriving = np.zeros((2, *self.radiation.wavenumbers.shape, 1), complex)
-        arriving[(*self.waves.T, 0)] = a
-        on_ends = self.reduced.on_ends @ weights[:, None] - self.radiation.flip * (u @ arriving)
+        orders = self.reduced.ends.orders
+        radiation = self.plain.radiation(orders.tolist())
+        weights = self.weights_for(a)
+        m, index = np.transpose(self.channels)
+        arriving = np.zeros((2, *radiation.wavenumbers.shape, 1), complex)
+        arriving[:, np.searchsorted(orders, m), index, 0] = a.reshape(2, -1)
+        u = radiation.displacements
+        on_ends = self.reduced.on_ends @ weights[:, None] - radiation.flip * (u @ arriving)
         return weights, np.linalg.solve(u, on_ends)[..., 0]
 
 
 @dataclass(frozen=True)
-class Networks:
-    """A device at some frequencies (Hz) that share the mesh for `top`."""
+class Frequencies:
+    """Frequencies in Hz that share the mesh for `top`. Those of a pulse are complex."""
 
-    device: Device
-    frequencies: tuple[complex, ...]
+    values: tuple[complex, ...]
     training: tuple[tuple[float, float], ...]
     """Real frequencies at which full solves may be made, with their weights."""
     top: float
+
+    @classmethod
+    def steady(cls, values: Sequence[float], top: float) -> Frequencies:
+        return cls(tuple(values), tuple((frequency, 1.0) for frequency in values), top)
+
+
+@dataclass(frozen=True)
+class Networks:
+    """A device at some frequencies."""
+
+    device: Device
+    frequencies: Frequencies
     accuracy: Accuracy
-    room: tuple[float, float]
+    margins: tuple[float, float]
+    """The plain pipe in m that the mesh takes in, before and after the device."""
     decay: float
-    """In Np/m. Waves that decay more slowly than this can come back from the pipe's ends."""
+    """In Np/m. Waves that decay more slowly than this can come back from a neighbour or from the pipe's ends."""
+    wall: Wall | None
+    """The elements for the pipe's waves, if they are shared with other parts."""
     _solved: dict[int, list[Network]] = field(default_factory=dict, compare=False)
 
-    def for_order(self, order: int, progress: bool) -> list[Network]:
+    def for_order(self, m: int, progress: bool) -> list[Network]:
         """One network for each frequency, for the orders that the device couples to this one."""
-        order %= self.device.symmetry
-        if order not in self._solved:
-            ends, weights = Ends(Model(self.device, self.top, self.accuracy, order, self.room)), dict(self.training)
-            wanted = list(dict.fromkeys([*weights, *self.frequencies]))
-            radiations = dict(zip(wanted, share(ends.at, wanted), strict=True))
-            reduced = Reduced(ends, self.decay)
-            problems = [Problem(radiations[f], slow_waves(radiations[f], 0), weight) for f, weight in weights.items()]
-            with progress_bar("device", len(problems), "frequency", progress) as advance:
-                reduced.train(problems, advance)
-            self._solved[order] = share(lambda f: Network.of(reduced, radiations[f], self.decay), self.frequencies)
-        return self._solved[order]
+        m %= self.device.symmetry
+        if m not in self._solved:
+            self._solved[m] = self._solve(m, progress)
+        return self._solved[m]
+
+    def _solve(self, m: int, progress: bool) -> list[Network]:
+        ends = Ends(Model(self.device, self.frequencies.top, self.accuracy, m, self.margins), self.wall)
+        weights = dict(self.frequencies.training)
+        plain = {f: plain_pipe(ends.pipe, ends.wall, f) for f in (*weights, *self.frequencies.values)}
+        radiations = share(lambda f: plain[f].radiation(ends.orders.tolist()), weights)
+        problems = [Problem(each, slow_waves(each, 0), weights[each.frequency.real]) for each in radiations]
+        reduced = Reduced(ends, self.decay)
+        with progress_bar(self.device.name, len(problems), "frequency", progress) as advance:
+            reduced.train(problems, advance)
+        kept = _KEPT * self.decay
+        if not self.frequencies.values[0].imag:
+            return share(lambda each: Network.steady(reduced, plain[each.frequency], each, kept), radiations)
+        resonances = Resonances(reduced, max(problems, key=lambda each: each.weight).radiation, kept)
+        return share(lambda f: Network.in_pulse(reduced, plain[f], resonances), self.frequencies.values)
 
 
-@lru_cache(maxsize=4)
-def remembered(networks: Networks) -> Networks:
-    """An equal one from an earlier call, with all that it has solved; or else this one."""
-    return networks
+_latest: dict[Networks, Networks] = {}
+_lock = threading.Lock()
+
+
+def remembered(parts: Sequence[Networks]) -> list[Networks]:
+    """For each of them, an equal one from this call or an earlier one, with all that it has solved."""
+    with _lock:
+        for part in parts:
+            known = _latest.pop(part, part)
+            _latest[known] = known
+        found = [_latest[part] for part in parts]
+        room = max(_REMEMBERED, 3 * len(set(map(id, found))))
+        for oldest in list(_latest)[:-room]:
+            del _latest[oldest]
+    return found

@@ -11,7 +11,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -75,12 +77,7 @@ class Radiation:
     @classmethod
     def of(cls, pipe: Pipe, wall: Wall, orders: Sequence[int], frequency: complex) -> Radiation:
         """At a frequency in Hz. With a positive imaginary part, every outgoing wave decays."""
-        solved = {m: _outgoing(pipe, wall, m, frequency) for m in set(map(abs, orders))}
-        for m in {m for m in orders if m < 0}:
-            k, shapes, modes = solved[-m]
-            solved[m] = (k, shapes * MIRROR_THETA, [wave.mirrored() for wave in modes])
-        wavenumbers, every_shape, every_mode = zip(*(solved[m] for m in orders), strict=True)
-        return cls(pipe, wall, frequency, np.array(orders), np.array(wavenumbers), np.array(every_shape), [*every_mode])
+        return PlainPipe(pipe, wall, frequency).radiation(orders)
 
     @property
     def omega(self) -> complex:
@@ -113,7 +110,68 @@ class Radiation:
         """(orders, waves)"""
         return np.asarray(np.arange(self.wavenumbers.shape[1]) < np.array([[len(modes)] for modes in self.modes]))
 
-    def power_out(self, leaving: Array, order: int | slice = slice(None)) -> float:
+    def power_out(self, leaving: Array) -> float:
         """The mean power in W through the section, for these amplitudes of the outgoing waves."""
-        u, t = (part[order] @ leaving[..., None] for part in (self.displacements, self.tractions))
+        u, t = (part @ leaving[..., None] for part in (self.displacements, self.tractions))
         return float(math.pi * self.omega.real * np.vdot(u, t).imag)
+
+
+class PlainPipe:
+    """The pipe's waves at one frequency in Hz. Each order is solved when it is first asked for."""
+
+    def __init__(self, pipe: Pipe, wall: Wall, frequency: complex) -> None:
+        self.pipe = pipe
+        self.wall = wall
+        self.frequency = frequency
+        self._solved: dict[int, Radiation] = {}
+        self._highest: dict[float, float] = {}
+        self.memo: dict[Any, Any] = {}
+        """What has been worked out from these waves for one part, so that it serves every other."""
+
+    @classmethod
+    def holding(cls, waves: Radiation) -> PlainPipe:
+        """One that starts with these waves, just as they are scaled."""
+        plain = cls(waves.pipe, waves.wall, waves.frequency)
+        for m, *solved in zip(waves.orders.tolist(), waves.wavenumbers, waves.shapes, waves.modes, strict=True):
+            plain._keep(m, *solved)
+        return plain
+
+    def _keep(self, m: int, k: Array, shapes: Array, modes: list[Mode]) -> None:
+        self._solved[m] = Radiation(self.pipe, self.wall, self.frequency, np.array([m]), k[None], shapes[None], [modes])
+
+    def of_order(self, m: int) -> Radiation:
+        """The waves of one order alone."""
+        if m not in self._solved and m < 0:
+            other = self.of_order(-m)
+            modes = [wave.mirrored() for wave in other.modes[0]]
+            self._keep(m, other.wavenumbers[0], other.shapes[0] * MIRROR_THETA, modes)
+        elif m not in self._solved:
+            self._keep(m, *_outgoing(self.pipe, self.wall, m, self.frequency))
+        return self._solved[m]
+
+    def radiation(self, orders: Sequence[int]) -> Radiation:
+        """The waves of these orders together."""
+        each = [self.of_order(m) for m in orders]
+        k = np.concatenate([one.wavenumbers for one in each])
+        shapes = np.concatenate([one.shapes for one in each])
+        modes = [one.modes[0] for one in each]
+        return Radiation(self.pipe, self.wall, self.frequency, np.array(orders), k, shapes, modes)
+
+    def highest_order(self, decay: float) -> float:
+        """The largest |m| with a wave that propagates, or decays by less than `decay` (Np/m). It is at least 1."""
+
+        def is_slow(m: int) -> bool:
+            waves = self.of_order(m)
+            return bool(waves.modes[0]) or waves.wavenumbers.imag.min() <= decay
+
+        if decay not in self._highest:
+            self._highest[decay] = math.inf if decay == math.inf else next(m for m in count(1) if not is_slow(m + 1))
+        return self._highest[decay]
+
+
+_in_use = WeakValueDictionary[tuple[Pipe, Wall, complex], PlainPipe]()
+
+
+def plain_pipe(pipe: Pipe, wall: Wall, frequency: complex) -> PlainPipe:
+    """The one that some solved part already holds, with all that it has worked out; or else a new one."""
+    return _in_use.setdefault((pipe, wall, frequency), PlainPipe(pipe, wall, frequency))

@@ -8,6 +8,7 @@ conserves power and is reciprocal like the full one.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,7 +26,7 @@ from .solution import Solution
 
 # The basis grows until it predicts a full solve, at its worst frequency, to this in every amplitude.
 SWEEP_TOLERANCE = 2e-4
-# Derivatives with frequency taken from each factorisation.
+# Derivatives with frequency taken from each factorisation, at a frequency of full weight.
 _MOMENTS = 5
 # A snapshot is new if this much of it lies outside the basis. Less would only be the round-off of single precision.
 _NEW = 1e-5
@@ -35,10 +36,10 @@ _ROW_BLOCKS = 4
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The `sources` whose responses are wanted at one frequency, and how much that frequency matters, up to 1."""
+    """The `arrivals` whose responses are wanted at one frequency, and how much that frequency matters, up to 1."""
 
     radiation: Radiation
-    sources: list[Arrival]
+    arrivals: list[Arrival]
     weight: float = 1.0
 
 
@@ -47,7 +48,7 @@ def slow_waves(radiation: Radiation, decay: float) -> list[Arrival]:
     rates = np.where(radiation.is_mode, 0, radiation.wavenumbers.imag)
     # The margin keeps round-off from parting a wave from its conjugate, which decays as fast.
     slow = np.argwhere(rates <= (1 + 1e-6) * max(decay, rates.min())).tolist()
-    return [(end, order, index) for end in (0, 1) for order, index in slow]
+    return [(end, row, index) for end in (0, 1) for row, index in slow]
 
 
 def _overlaps(a: Array, b: Array) -> Array:
@@ -61,7 +62,7 @@ def _combined(tall: Array, weights: Array) -> Array:
 
 
 class Reduced:
-    """Waves that decay by less than `decay` (Np/m) are learnt as well as the sources: as a set they change slowly."""
+    """Waves that decay by less than `decay` (Np/m) are learnt as well as the arrivals: as a set they change slowly."""
 
     def __init__(self, ends: Ends, decay: float = 0.0) -> None:
         self.ends, self._decay = ends, decay
@@ -113,28 +114,28 @@ class Reduced:
         self.on_ends = self.ends.coefficients(self.basis)
         return mv
 
-    def _projected(self, tractions: Array) -> Array:
+    def projected(self, tractions: Array) -> Array:
         """V^H f, for the forces that these tractions put on the rings."""
         return times(self.basis[-self.ends.size :].conj().T, self.ends.forces(tractions))
 
-    def _system(self, radiation: Radiation, sources: list[Arrival]) -> tuple[Array, Array]:
-        outer = self._projected(radiation.impedance @ self.on_ends)
-        loads = self._projected(self.ends.arriving(radiation, sources)[1])
+    def _system(self, radiation: Radiation, arrivals: list[Arrival]) -> tuple[Array, Array]:
+        outer = self.projected(radiation.impedance @ self.on_ends)
+        loads = self.projected(self.ends.arriving(radiation, arrivals)[1])
         return self.stiffness - radiation.omega**2 * self.mass - outer, loads
 
-    def solve(self, radiation: Radiation, sources: list[Arrival]) -> tuple[Array, Array]:
-        """The weights w for each source, in columns, and the outgoing amplitudes (2, orders, waves, sources)."""
-        weights = np.linalg.solve(*self._system(radiation, sources))
-        return weights, self.ends.amplitudes(radiation, sources, self.on_ends @ weights)
+    def solve(self, radiation: Radiation, arrivals: list[Arrival]) -> tuple[Array, Array]:
+        """The weights w for each arrival, in columns, and the outgoing amplitudes (2, orders, waves, arrivals)."""
+        weights = np.linalg.solve(*self._system(radiation, arrivals))
+        return weights, self.ends.amplitudes(radiation, arrivals, self.on_ends @ weights)
 
-    def solution(self, radiation: Radiation, source: Arrival, size: complex = 1) -> Solution:
-        """In an endless pipe, for one wave of this amplitude on the mesh's end."""
-        weights, leaving = self.solve(radiation, [source])
-        return Solution.answering(self.ends, radiation, source, self.basis, weights[:, 0], leaving[..., 0], size)
+    def solution(self, radiation: Radiation, arrival: Arrival, size: complex = 1) -> Solution:
+        """In an infinite pipe, for one wave of this amplitude on the mesh's end."""
+        weights, leaving = self.solve(radiation, [arrival])
+        return Solution.answering(self.ends, radiation, arrival, self.basis, weights[:, 0], leaving[..., 0], size)
 
     def _doubt(self, problem: Problem) -> float:
         """The part of the solution that comes from the highest derivatives."""
-        (matrix, loads), keep = self._system(problem.radiation, problem.sources), self._trusted
+        (matrix, loads), keep = self._system(problem.radiation, problem.arrivals), self._trusted
         change = np.linalg.solve(matrix, loads)
         size = np.linalg.norm(change)
         change[keep] -= np.linalg.solve(matrix[np.ix_(keep, keep)], loads[keep])
@@ -143,22 +144,24 @@ class Reduced:
     def _learn(self, problem: Problem, last: bool) -> bool:
         """Take in a full solve. Returns whether the basis had predicted it already."""
         # Projection squares the error of a snapshot, so only those that test the basis need refining. At first there
-        # is none to test, and refining one source shows whether single precision will do.
-        radiation, sources = problem.radiation, problem.sources[: None if self.basis.shape[1] else 1]
+        # is none to test, and refining one arrival shows whether single precision will do.
+        radiation, arrivals = problem.radiation, problem.arrivals[: None if self.basis.shape[1] else 1]
         full = Factorised(self.ends, radiation)
-        snapshots = full.refined(sources, SWEEP_TOLERANCE / 20)
+        snapshots = full.refined(arrivals, SWEEP_TOLERANCE / 20)
         if self.basis.shape[1]:
-            exact = self.ends.amplitudes(radiation, sources, self.ends.coefficients(snapshots))
-            error = abs(self.solve(radiation, sources)[1] - exact)[:, radiation.is_mode]
+            exact = self.ends.amplitudes(radiation, arrivals, self.ends.coefficients(snapshots))
+            error = abs(self.solve(radiation, arrivals)[1] - exact)[:, radiation.is_mode]
             if problem.weight * error.max(initial=0) < SWEEP_TOLERANCE:
                 return True
         decay = max(self._decay, 0.25 * abs(radiation.wavenumbers[radiation.is_mode]).max(initial=0))
-        if others := [wave for wave in slow_waves(radiation, decay) if wave not in sources]:
+        if others := [wave for wave in slow_waves(radiation, decay) if wave not in arrivals]:
             snapshots = np.hstack([snapshots, full.responses(others)])
         inertia = self._enrich(snapshots, trusted=True)
-        for moment in range(0 if last else _MOMENTS):
+        # Each derivative gains about as many digits as the last, and a weak frequency needs fewer of them.
+        moments = max(1, round(_MOMENTS * (1 - math.log(problem.weight, SWEEP_TOLERANCE))))
+        for moment in range(0 if last else moments):
             if inertia.shape[1]:
-                inertia = self._enrich(full.inverse(inertia), trusted=moment < _MOMENTS - 1)
+                inertia = self._enrich(full.inverse(inertia), trusted=moment < moments - 1)
         return False
 
     def train(self, problems: Sequence[Problem], advance: Advance) -> None:

@@ -19,10 +19,19 @@ from ..waves.wall import Elements, Wall
 
 @dataclass(frozen=True)
 class Accuracy:
-    """`degree` (3 or 4) of the triangles, how many of them span the shortest wavelength, and how the mesh is graded.
+    """A mesh of your own for the 3D solver, in place of 'coarse', 'default', 'fine' or 'finest'.
 
-    `layers` are the distances of extra mesh lines from each edge of the device, as fractions of the wall's thinnest
-    part; stress is singular there. `radial_degree` is the degree across the wall, and one less in those thin layers.
+    Parameters
+    ----------
+    degree : int
+        The degree of the triangles on the unrolled pipe: 3 or 4.
+    per_wavelength : float
+        How many triangles span the shortest wavelength. The named settings have 1.8 to 2.6.
+    layers : tuple of float
+        The distances of extra mesh lines from each edge of the device, where stress is singular, as fractions of the
+        wall's thinnest part.
+    radial_degree : int
+        The degree of the elements across the wall. It is one less in those thin layers.
     """
 
     degree: int
@@ -102,6 +111,7 @@ def _plates(radii: Iterable[float], zone: Zone, frequency: float) -> Array:
 
 
 def check_solvable(pipe: Pipe) -> None:
+    pipe.check_not_surrounded("the 3D solver")
     if pipe.fluid or pipe.inner_radius == 0:
         what = f"the fluid in this one, {pipe.fluid}" if pipe.fluid else "a solid rod"
         raise ValueError(f"the 3D solver takes a hollow, empty pipe, and cannot model {what}; modes and curves can")
@@ -155,9 +165,18 @@ def _across(radii: Array, near: list[Sequence[float]], wavelength: float, scale:
     return Elements(tuple(edges), tuple(degrees.tolist()), ())
 
 
+def _shortest_wavelength(pipe: Pipe, frequency: float) -> float:
+    return float(_plates(pipe.radii, tuple(layer.material for layer in pipe.layers), frequency)[0, 2])
+
+
 def gap_for(pipe: Pipe, frequency: float) -> float:
     """The plain pipe that a mesh takes in at each end, over which the highest orders die out."""
-    return float(_plates(pipe.radii, tuple(layer.material for layer in pipe.layers), frequency)[0, 2] / 3.2)
+    return _shortest_wavelength(pipe, frequency) / 3.2
+
+
+def highest_order(pipe: Pipe, frequency: float) -> int:
+    """No mode of a higher order than this propagates: twice the number of shortest wavelengths round the pipe."""
+    return math.ceil(4 * math.pi * pipe.outer_radius / _shortest_wavelength(pipe, frequency))
 
 
 def discretise(device: Device, frequency: float, accuracy: Accuracy, room: Sequence[float]) -> Mesh:

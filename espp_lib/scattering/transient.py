@@ -1,116 +1,177 @@
-"""Transients by Fourier synthesis.
-
-Waves near a cut-off barely move, and the device rings, so a plain Fourier sum would wrap them round into the start of
-the record. The signal is therefore damped by exp(-alpha t), solved at the complex frequencies that this implies, and
-undamped afterwards: whatever wraps round comes back smaller by exp(-alpha period).
-"""
+"""A pulse in an infinite pipe, and the motion that any pulse leaves: a sum over complex frequencies."""
 
 from __future__ import annotations
 
 import cmath
 import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.checks import Array, TooLargeError
+from .._support.checks import Array
 from .._support.machine import one_blas_thread, share
 from .._support.progress import progress_bar
+from .._support.tables import Columns, Table, Tabular
 from ..devices.layout import Device
 from ..fields.field import Field
+from ..measures.traces import Trace
 from ..waves.dispersion import CutOffError, mode
 from ..waves.mode import Mode
+from .cascade import Cascade
 from .ends import Ends
 from .model import Model
 from .radiation import Radiation
+from .receiving import Excitation, Receiver, Reception
 from .reduced import Problem, Reduced
-from .resolution import Accuracy, mesh_frequency, setting
-from .solution import Solution, sample
-from .solve import MAX_FREQUENCIES, SIDES, Incident
-
-WRAP_AROUND = 1e-3
-# Parts of the spectrum below this fraction of its peak are dropped.
-_FLOOR = 3e-5
-_TRAINING_FREQUENCIES = 30
+from .resolution import Accuracy, setting
+from .sampling import Patch, sample
+from .solution import Solution
+from .solve import SIDES, Incident
+from .synthesis import signal_spectrum, training_set
 
 
-@dataclass(frozen=True, eq=False)
-class Transient:
-    """The motion of a device from t = 0 to `duration` (s), as a sum over complex frequencies."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Transient(Tabular):
+    """The motion that a pulse causes, from `transient` or `drive_pulse`, at any point and any time in its record.
+
+    Its table lists what was solved. For numbers against time, take a `trace`, or the `velocity` at some points.
+
+    Parameters
+    ----------
+    device : Device
+        The device or the chain.
+    duration : float
+        The record runs from t = 0 to this time, in s.
+    solutions : list
+        The solver's own record of each complex frequency.
+    excitation : object, optional
+        The solver's own record of the signal, and of where it was sent from.
+    """
 
     device: Device
     duration: float
-    solutions: list[Solution]
-    """One for each frequency, or several if a source drives orders that the device does not couple."""
+    solutions: Sequence[Solution | Cascade]
+    excitation: Excitation | None = None
+
+    def _fields(self, patches_of: Callable[[Solution | Cascade], list[Patch]]) -> tuple[Array, list[list[Patch]]]:
+        """The rates -i omega, and the field at each. A source may drive several sets of orders at one frequency."""
+        fields = defaultdict[complex, list[Patch]](list)
+        for solution, patches in zip(self.solutions, share(patches_of, self.solutions), strict=True):
+            fields[solution.frequency] += patches
+        return -2j * math.pi * np.array(list(fields)), list(fields.values())
 
     @one_blas_thread()
     def _motion(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike, derivatives: int) -> Array:
         t = checks.vector("times", times)
         if t.min() < 0 or t.max() > self.duration * (1 + 1e-9):
             raise ValueError(f"times run from {t.min():g} to {t.max():g} s; the record covers 0 to {self.duration:g} s")
-        total = np.zeros(())
-        for _, group in groupby(self.solutions, key=lambda each: each.ends):
-            solutions = list(group)
-            rate = -1j * np.array([each.radiation.omega for each in solutions])
-            phases = np.exp(np.outer(t, rate)) * rate**derivatives
-            total = total + np.tensordot(phases, sample(solutions, r, theta, z), 1).real
-        return total
+        rates, fields = self._fields(lambda solution: solution.patches)
+        phases = np.exp(np.outer(t, rates)) * rates**derivatives
+        return np.tensordot(phases, sample(fields, r, theta, z), 1).real
 
     def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike) -> Array:
-        """(times, ..., 3) in m, along r, theta and z; NaN where there is no material."""
+        """The displacement at any points and times.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+        times : array_like
+            The times in s, from 0 to `duration`.
+
+        Returns
+        -------
+        ndarray
+            (times, ..., 3) in m, along r, theta and z; NaN where there is no material.
+        """
         return self._motion(r, theta, z, times, 0)
 
     def velocity(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike) -> Array:
-        """Likewise, in m/s."""
+        """The velocity at any points and times.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+        times : array_like
+            The times in s, from 0 to `duration`.
+
+        Returns
+        -------
+        ndarray
+            (times, ..., 3) in m/s, along r, theta and z; NaN where there is no material.
+        """
         return self._motion(r, theta, z, times, 1)
 
     def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike) -> Field:
-        """The velocity, as a vibrometer would record it."""
+        """The velocity as a `Field`, as a vibrometer would record it.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. Those in empty space are left out.
+        times : array_like
+            The times in s, from 0 to `duration`.
+
+        Returns
+        -------
+        Field
+            It is labelled as simulated.
+        """
         motion = self.velocity(r, theta, z, times)
         return Field.simulated(r, theta, z, motion, source=f"simulated {self.device.name}", times=times, quantity="v")
 
+    @one_blas_thread()
+    def trace(self, receiver: Receiver | None = None, z: float | None = None, mode: str | None = None) -> Trace:
+        """The signal that a ring receives: the mean velocity under it, along its own direction.
 
-def signal_spectrum(times: ArrayLike, signal: ArrayLike) -> tuple[Array, Array]:
-    """Complex frequencies and coefficients c, with signal = Re sum c exp(-i omega t) over twice the record."""
-    t, s = checks.vector("times", times), checks.vector("signal", signal)
-    if len(t) != len(s) or len(t) < 8 or t[0] != 0 or t[-1] <= 0 or np.ptp(np.diff(t)) > 1e-6 * t[1] or not s.any():
-        raise ValueError(
-            "times must run evenly from 0 in 8 or more steps, and signal must have a value for each, not all 0"
-        )
-    if max(abs(s[0]), abs(s[-1])) > 1e-3 * abs(s).max():
-        raise ValueError("the signal must start from nothing and die away within times; lengthen them, or taper it")
-    alpha = -math.log(WRAP_AROUND) / (2 * len(t) * t[1])
-    coefficients = np.fft.rfft(s * np.exp(-alpha * t), 2 * len(t)).conj() / len(t)
-    first, last = np.flatnonzero(abs(coefficients) > _FLOOR * abs(coefficients).max())[[0, -1]]
-    if first == 0 or last == len(t):
-        raise ValueError(
-            "the signal's spectrum reaches 0 Hz or half the sampling rate; use a smooth, narrow-band signal such as "
-            "espp.burst or espp.chirp, and four or more samples to a period"
-        )
-    if last - first >= MAX_FREQUENCIES:
-        raise TooLargeError(
-            f"the record needs {last - first} frequencies, past the limit of {MAX_FREQUENCIES}; shorten it"
-        )
-    frequencies = np.fft.rfftfreq(2 * len(t), t[1]) + 1j * alpha / (2 * math.pi)
-    return frequencies[first : last + 1], coefficients[first : last + 1]
+        A phased ring receives with the same phases with which it sends. So one that sends order m receives order -m,
+        which is its own wave run backwards. To receive order m, give it `order=-m`. The ring does not load the pipe.
+
+        Parameters
+        ----------
+        receiver : Band, optional
+            The ring. By default it is the band that sent the pulse.
+        z : float, optional
+            Where the ring lies, in m: it covers z - `width` to z, as a source does with z = -`before`. By default it
+            lies where the pulse was sent from.
+        mode : str, optional
+            The mode whose group velocity turns time into distance, such as "T(0,1)". By default it is the one to which
+            the ring is most sensitive, at the pulse's strongest frequency.
+
+        Returns
+        -------
+        Trace
+            The signal and its envelope, at the times of the signal that was sent.
+        """
+        if self.excitation is None:
+            raise ValueError("this pulse has no record of its signal, which a trace needs; solve it again")
+        reception = Reception.checked(self.device, self.excitation, receiver, z, mode)
+        rates, fields = self._fields(lambda solution: solution.patches_for(reception.z, reception.senses))
+        return reception.trace(rates, fields)
+
+    def _columns(self) -> Columns:
+        frequencies = np.unique([solution.frequency.real for solution in self.solutions])
+        return {"frequency_hz": frequencies, "duration_s": self.duration}
+
+    def table(self) -> Table:
+        khz = np.asarray(self._columns()["frequency_hz"]) / 1e3
+        rows = [
+            ("record", f"0 to {1e3 * self.duration:.4g} ms"),
+            ("frequencies", f"{len(khz)}, from {khz[0]:.1f} to {khz[-1]:.1f} kHz"),
+        ]
+        notes = ["trace(), velocity() and displacement() give the motion."]
+        return Table(f"Simulated pulse in the {self.device.name}", ("what", "extent"), rows, notes)
 
 
-def training_set(frequencies: Array, coefficients: Array) -> tuple[float, dict[float, float]]:
-    """The frequency to mesh for, and the weight of each real frequency at which to train the reduced model."""
-    real, weights = frequencies.real, abs(coefficients) / abs(coefficients).max()
-    some = slice(None, None, 1 + len(real) // _TRAINING_FREQUENCIES)
-    return mesh_frequency(real[weights > 0.2].max()), dict(
-        zip(real[some].tolist(), weights[some].tolist(), strict=True)
-    )
-
-
-def _continued(radiation: Radiation, order: int, wave: Mode) -> int:
+def _continued(radiation: Radiation, row: int, wave: Mode) -> int:
     """Which wave a mode has become at a complex frequency: of the roots near its own, the one with its shape."""
     guess = wave.complex_wavenumber + 1j * radiation.omega.imag / wave.group_velocity
-    shapes, k = radiation.displacements[order], radiation.wavenumbers[order]
+    shapes, k = radiation.displacements[row], radiation.wavenumbers[row]
     likeness = abs(wave.shape.ravel().conj() @ shapes) / np.linalg.norm(shapes, axis=0)
     return int(np.argmax(likeness / (abs(k - guess) + 0.1 * abs(guess))))
 
@@ -125,35 +186,60 @@ def transient(
     accuracy: str | Accuracy = "default",
     progress: bool = True,
 ) -> Transient:
-    """Send a pulse of one mode at a device, from `source_z` (m) on either side of it.
+    """Send a pulse of one mode at a device in an infinite pipe. For a real source or for ends, use `drive_pulse`.
 
-    `signal`, at evenly spaced `times` from 0, is the displacement in m that the incident wave has there at theta = 0,
-    in its largest component on the outer surface.
+    Parameters
+    ----------
+    device : Device
+        The device. A chain is meshed whole here, whereas `drive_pulse` solves it part by part.
+    times : array_like
+        Evenly spaced times in s, from 0 to the end of the record.
+    signal : array_like
+        The displacement in m that the incident wave has at `source_z` and theta = 0, in its largest component on the
+        outer surface. It must start from nothing and die away, as `burst` and `chirp` do.
+    source_z : float
+        Where the wave has that signal, in m, on either side of the device.
+    incident : str
+        The mode's label. It must propagate over the signal's whole spectrum.
+    accuracy : str or Accuracy
+        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+    progress : bool
+        Whether to show a progress bar during long work.
+
+    Returns
+    -------
+    Transient
+        The motion anywhere, at any time in the record.
     """
     checks.instance("device", device, Device)
     if 0 < checks.finite("source_z", source_z) < device.length:
         raise ValueError(f"source_z is {source_z:g} m, inside the device; put it below 0 or past {device.length:g} m")
     frequencies, coefficients = signal_spectrum(times, signal)
+    # No mode has a shape at 0 Hz, where a burst has next to nothing.
+    coefficients = coefficients[frequencies.real > 0]
+    frequencies = frequencies[frequencies.real > 0]
     try:
         wave = Incident.checked(device, frequencies.real.tolist(), incident, SIDES[int(source_z > 0)], False)
     except CutOffError as error:
         raise CutOffError(f"the signal's spectrum reaches too low, so narrow it: {error}") from None
     top, training = training_set(frequencies, coefficients)
     ends = Ends(Model(device, top, setting(accuracy), wave.label.m))
-    problems = [Problem(each, [wave.source(each)], training[each.frequency.real]) for each in share(ends.at, training)]
+    problems = [Problem(each, [wave.arrival(each)], training[each.frequency.real]) for each in share(ends.at, training)]
     reduced = Reduced(ends)
     with progress_bar("transient", len(problems), "frequency", progress) as advance:
         reduced.train(problems, advance)
     centre = mode(device.pipe, frequencies.real[np.argmax(abs(coefficients))], incident)
-    component, order = int(np.argmax(abs(centre.shape[-1]))), ends.orders.tolist().index(wave.label.m)
+    component = int(np.argmax(abs(centre.shape[-1])))
+    row = ends.orders.tolist().index(wave.label.m)
 
     def solution(term: tuple[complex, complex]) -> Solution:
         frequency, coefficient = term
         radiation, real = ends.at(frequency), Radiation.of(ends.pipe, ends.wall, [wave.label.m], frequency.real)
-        index = _continued(radiation, order, real.modes[0][wave.source(real)[2]])
+        index = _continued(radiation, row, real.modes[0][wave.arrival(real)[2]])
         # A wave from the far side is the mirror image, with u_z reversed.
-        surface = radiation.shapes[order, index, -1, component] * (-1 if wave.end and component == 2 else 1)
-        travel = cmath.exp(1j * radiation.wavenumbers[order, index] * (abs(source_z) - abs(ends.z[wave.end])))
-        return reduced.solution(radiation, (wave.end, order, index), coefficient * travel / surface)
+        surface = radiation.shapes[row, index, -1, component] * (-1 if wave.end and component == 2 else 1)
+        travel = cmath.exp(1j * radiation.wavenumbers[row, index] * (abs(source_z) - abs(ends.z[wave.end])))
+        return reduced.solution(radiation, (wave.end, row, index), coefficient * travel / surface)
 
-    return Transient(device, float(np.max(times)), share(solution, zip(frequencies, coefficients, strict=True)))
+    solutions = share(solution, zip(frequencies, coefficients, strict=True))
+    return Transient(device, float(np.max(times)), solutions, Excitation.of(times, signal, source_z))

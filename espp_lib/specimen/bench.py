@@ -13,21 +13,21 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.checks import Array, store
-from .._support.machine import one_blas_thread, share
-from .._support.tables import Table, Tabular
+from .._support.machine import one_blas_thread
+from .._support.tables import Columns, Table, Tabular
 from ..devices.layout import Device
 from ..pipe import Pipe
-from ..scattering.network import Networks, remembered
-from ..scattering.resolution import Accuracy, check_solvable, gap_for, setting
+from ..scattering.lineup import Lineup, room_in
+from ..scattering.network import Frequencies
+from ..scattering.receiving import Excitation
+from ..scattering.resolution import Accuracy, check_solvable, highest_order, setting
 from ..scattering.solve import checked_frequencies, mesh_bands
-from ..scattering.transient import Transient, signal_spectrum, training_set
-from ..waves.dispersion import shear_wavenumber
+from ..scattering.synthesis import signal_spectrum, training_set
+from ..scattering.transient import Transient
 from .joined import Joined, Side
 from .response import Response, Responses
 from .sources import Band, Cap, EndPressure, Source, check_fit, drives
 
-# The device learns the waves that decay by less than this many nepers on the way from the nearest closure.
-_FELT = 4
 # Echoes that raise the amplitude this many times, in a specimen without losses, bring a warning; and then an error.
 _RINGING, _UNBOUNDED = 50, 1e7
 
@@ -36,11 +36,29 @@ class ResonanceWarning(UserWarning):
     """A specimen that cannot lose power is driven close to one of its natural frequencies."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Specimen(Tabular):
-    """A device with `before` metres of plain pipe between it and the source, and `after` metres up to a free end.
+    """A device or a chain on the bench: a source, two lengths of plain pipe, and a far end.
 
-    `after=math.inf` makes the far end absorb. The device still starts at z = 0, so the source is at z < -`before`.
+    The device still starts at z = 0, so the source is at z < -`before`.
+
+    Parameters
+    ----------
+    device : Device
+        The device, or a `chain` of them.
+    source : EndPressure, Cap or Band
+        What drives the pipe and closes its near end.
+    before : float
+        The length of plain pipe in m between the source and the device.
+    after : float
+        The length of plain pipe in m from the device to a free end. With `math.inf` the far end absorbs.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> weld = espp.step(espp.standard_pipe(3, 40), thickness=0.0075, length=0.01)
+    >>> espp.Specimen(weld, espp.Band(0.01, "torsional"), before=1.0, after=2.0).is_lossless
+    False
     """
 
     device: Device
@@ -76,39 +94,45 @@ class Specimen(Tabular):
         ]
         return Table("Specimen", ("part", "what it is"), rows)
 
+    def _columns(self) -> Columns:
+        lengths = {"before_m": self.before, "device_length_m": self.device.length, "after_m": self.after}
+        return {"source": str(self.source), "device": self.device.name, **lengths}
+
 
 def stub_for(source: Source, pipe: Pipe, room: float = math.inf) -> float:
     """A cap's model takes in this much pipe, so that it holds the corners where the two meet."""
     return min(pipe.wall_thickness / 2, room) if isinstance(source, Cap) else 0.0
 
 
+def _driven_orders(bench: Specimen, frequency: float) -> list[int]:
+    """The lowest order that the source drives, from each set of orders that the device couples.
+
+    A source may miss some members of a set and drive others, so the search passes every order that can propagate.
+    """
+    symmetry = bench.device.symmetry
+    reach = symmetry + highest_order(bench.device.pipe, frequency) + abs(getattr(bench.source, "order", 0))
+    lowest: dict[int, int] = {}
+    for m in sorted(range(-reach, reach + 1), key=abs):
+        if drives(bench.source, m):
+            lowest.setdefault(m % symmetry, m)
+    return list(lowest.values())
+
+
 def _joined(
-    bench: Specimen,
-    drives_at: dict[complex, complex],
-    training: dict[float, float],
-    top: float,
-    accuracy: str | Accuracy,
-    progress: bool,
+    bench: Specimen, frequencies: Frequencies, strengths: Sequence[complex], accuracy: str | Accuracy, progress: bool
 ) -> list[list[Joined]]:
     """For each set of coupled orders that the source drives, the joined parts at each frequency."""
-    device, pipe = bench.device, bench.device.pipe
-    # Where a length is too short to hold the mesh's own margin, that shrinks. A sliver stays, and is taken off again.
-    before, after = (max(length / 2, pipe.wall_thickness / 200) for length in (bench.before, bench.after))
-    gaps, stub = np.minimum(gap_for(pipe, top), (before, after)).tolist(), stub_for(bench.source, pipe, before)
-    distances = (bench.before - gaps[0] - stub, bench.after - gaps[1])
-    rates = shear_wavenumber(pipe, top) * np.array([0.5, 2, math.inf])
-    decay = float(rates[np.argmax(rates * max(min(distances), 1e-9) >= _FELT)])
-    networks = remembered(
-        Networks(device, (*drives_at,), (*training.items(),), top, setting(accuracy), (gaps[0], gaps[1]), decay)
-    )
-    far = Side(None if bench.after == math.inf else EndPressure(), distances[1])
-    orders = [m for m in range(device.symmetry) if drives(bench.source, m)]
+    device = bench.device
+    stub = stub_for(bench.source, device.pipe, room_in(device.pipe, bench.before))
+    lineup = Lineup.of(device, frequencies, setting(accuracy), (bench.before, bench.after), stub)
+    distance = bench.before - lineup.parts[0].margins[0] - stub
+    far = Side(None if bench.after == math.inf else EndPressure(), bench.after - lineup.parts[-1].margins[1])
     return [
         [
-            Joined(network, (Side(bench.source, distances[0], strength, stub), far), top)
-            for network, strength in zip(networks.for_order(m, progress), drives_at.values(), strict=True)
+            Joined(device, stations, m, (Side(bench.source, distance, strength, stub), far), frequencies.top)
+            for stations, strength in zip(lineup.stations(m, progress), strengths, strict=True)
         ]
-        for m in orders
+        for m in _driven_orders(bench, frequencies.top)
     ]
 
 
@@ -136,11 +160,41 @@ def drive(
 def drive(
     specimen: Specimen, frequency: ArrayLike, accuracy: str | Accuracy = "default", progress: bool = True
 ) -> Response | Responses:
-    """The steady response to 1 Pa or 1 V at a frequency in Hz; for a list of frequencies, a list of responses."""
+    """The steady motion of a specimen under 1 Pa or 1 V, with every echo.
+
+    Parameters
+    ----------
+    specimen : Specimen
+        What is driven.
+    frequency : float or sequence of float
+        One frequency in Hz, or several.
+    accuracy : str or Accuracy
+        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+    progress : bool
+        Whether to show a progress bar during long work.
+
+    Returns
+    -------
+    Response or Responses
+        The powers in W and the field anywhere: a `Response` for one frequency, and `Responses` for a list.
+
+    Warns
+    -----
+    ResonanceWarning
+        If the specimen has no way to lose power, and is near one of its natural frequencies.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> weld = espp.step(espp.standard_pipe(3, 40), thickness=0.0075, length=0.01)
+    >>> bench = espp.Specimen(weld, espp.Band(0.01, "torsional"), before=1.0)
+    >>> round(espp.drive(bench, 30e3, "coarse").power_fraction("T(0,1)"), 2)
+    0.96
+    """
     checks.instance("specimen", specimen, Specimen)
     values, solved = checked_frequencies(frequency), dict[float, Response]()
     for top, band in mesh_bands(values).items():
-        parts = _joined(specimen, dict.fromkeys(band, 1.0), dict.fromkeys(band, 1.0), top, accuracy, progress)
+        parts = _joined(specimen, Frequencies.steady(band, top), [1.0] * len(band), accuracy, progress)
         solved |= {f: Response(specimen, f, own) for f, *own in zip(band, *parts, strict=True)}
     responses = Responses(solved[f] for f in values.tolist())
     if specimen.is_lossless:
@@ -152,10 +206,42 @@ def drive(
 def drive_pulse(
     specimen: Specimen, times: ArrayLike, signal: ArrayLike, accuracy: str | Accuracy = "default", progress: bool = True
 ) -> Transient:
-    """The motion under a `signal` in Pa or V, given at evenly spaced `times` (s) from 0. It needs no losses."""
+    """The motion of a specimen under a pulse, with every echo. It needs no losses.
+
+    Parameters
+    ----------
+    specimen : Specimen
+        What is driven.
+    times : array_like
+        Evenly spaced times in s, from 0 to the end of the record.
+    signal : array_like
+        The drive at each time, in Pa or V. It must start from nothing and die away, as `burst` and `chirp` do.
+    accuracy : str or Accuracy
+        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+    progress : bool
+        Whether to show a progress bar during long work.
+
+    Returns
+    -------
+    Transient
+        The motion anywhere, and the `trace` that a ring receives.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import espp_lib as espp
+    >>> weld = espp.step(espp.standard_pipe(3, 40), thickness=0.0075, length=0.01)
+    >>> bench = espp.Specimen(weld, espp.Band(0.01, "torsional"), before=1.0)
+    >>> times = np.arange(0, 1e-3, 2e-6)
+    >>> trace = espp.drive_pulse(bench, times, espp.burst(times, 30e3, cycles=5), "coarse").trace()
+    >>> trace.distances[trace.peaks()[1:]].round(1).tolist()
+    [1.0]
+    """
     checks.instance("specimen", specimen, Specimen)
     frequencies, coefficients = signal_spectrum(times, signal)
     top, training = training_set(frequencies, coefficients)
-    strengths = dict(zip(frequencies.tolist(), coefficients.tolist(), strict=True))
-    parts = [part for each in _joined(specimen, strengths, training, top, accuracy, progress) for part in each]
-    return Transient(specimen.device, float(np.max(times)), share(lambda part: part.solution, parts))
+    band = Frequencies(tuple(frequencies.tolist()), tuple(training.items()), top)
+    parts = [part for each in _joined(specimen, band, coefficients.tolist(), accuracy, progress) for part in each]
+    sender = specimen.source if isinstance(specimen.source, Band) else None
+    excitation = Excitation.of(times, signal, -specimen.before, sender)
+    return Transient(specimen.device, float(np.max(times)), parts, excitation)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import cmath
+import math
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,58 +14,136 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.checks import Array
 from .._support.machine import one_blas_thread
+from .._support.tables import Columns, Table, Tabular, fixed
 from ..devices.layout import Device
 from ..measures.pulses import Pulse
-from ..scattering.network import Network, Networks, remembered
-from ..scattering.resolution import Accuracy, mesh_frequency, setting
-from ..scattering.solve import Incident, checked_frequencies
-from ..waves.labels import parse_label
-from ..waves.mode import Mode
+from ..scattering.cascade import ByChannel, Cascade
+from ..scattering.lineup import Lineup, closest
+from ..scattering.network import Frequencies
+from ..scattering.radiation import PlainPipe
+from ..scattering.resolution import Accuracy, gap_for, setting
+from ..scattering.result import decibels
+from ..scattering.solve import Incident, checked_frequencies, mesh_bands
 
-Waves = dict[str, tuple[Mode, complex]]
-"""Modes that all go one way, by name, with their amplitudes at one plane."""
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Echo(Tabular):
+    """A defect's first echo at each frequency, for 1 W that a transducer sends in one mode.
 
-@dataclass(frozen=True, eq=False)
-class Echo:
-    """For 1 W that the transducer sends, at each of the `frequencies` (Hz)."""
+    Parameters
+    ----------
+    frequencies : ndarray
+        The frequencies in Hz.
+    reflected : ndarray
+        The power that the defect sends back in all modes together, as a fraction of what the transducer sends. The
+        `reflected` of a `Result` is by mode instead.
+    amplitude : ndarray
+        The complex amplitude that returns to the transducer in its own mode, which is all that it receives.
+    """
 
     frequencies: Array
     reflected: Array
-    """The power that the defect sends back, in all modes together."""
     amplitude: Array
-    """The complex amplitude that returns to the transducer in its own mode, which is all that it hears."""
+
+    def __post_init__(self) -> None:
+        for name in ("frequencies", "reflected", "amplitude"):
+            object.__setattr__(self, name, np.array(getattr(self, name), ndmin=1))
+        if not self.frequencies.shape == self.reflected.shape == self.amplitude.shape:
+            raise ValueError("reflected and amplitude must each have one value for each of the frequencies")
 
     @property
     def returned(self) -> Array:
-        """The power of that."""
+        """The power that the transducer receives in its own mode, as a fraction of what it sends."""
         return np.asarray(abs(self.amplitude) ** 2)
 
     def pulse(self, frequency: float, bandwidth: float) -> Pulse:
-        """A burst and its echo. The frequencies must cover the burst, as those from `burst_frequencies` do."""
+        """A Gaussian burst and its echo. The frequencies must cover the burst, as those of `burst_frequencies` do.
+
+        Parameters
+        ----------
+        frequency : float
+            The burst's frequency in Hz.
+        bandwidth : float
+            Its spectrum's width at half its height, over that frequency.
+
+        Returns
+        -------
+        Pulse
+            What is sent, and what is received.
+        """
         return Pulse.through(self.frequencies, self.amplitude, frequency, bandwidth)
 
-
-def _travelled(waves: Waves, distance: float) -> Waves:
-    return {name: (w, a * np.exp(1j * w.complex_wavenumber * distance)) for name, (w, a) in waves.items()}
-
-
-def _scattered(network_for: Callable[[int], Network], waves: Waves, start: int, end: int) -> Waves:
-    """What leaves a device's face `end` when these waves reach its face `start`."""
-    leaving: Waves = {}
-    for network in dict.fromkeys(network_for(wave.m) for wave, _ in waves.values()):
-        gaps, radiation = network.reduced.ends.gaps, network.radiation
+    def table(self) -> Table:
         rows = [
-            (row, side, radiation.modes[order][index])
-            for row, (side, order, index) in enumerate(network.waves.tolist())
-            if radiation.is_mode[order, index]
+            (f"{frequency / 1e3:g}", fixed(100 * reflected, 2), fixed(size, 3), decibels(size))
+            for frequency, reflected, size in zip(self.frequencies, self.reflected, abs(self.amplitude), strict=True)
         ]
-        arriving, a = _travelled(waves, -gaps[start]), np.zeros(len(network.waves), complex)
-        for row, side, wave in rows:
-            a[row] = arriving[wave.name][1] if side == start and wave.name in arriving else 0
-        b = network.scattering @ a
-        leaving |= _travelled({wave.name: (wave, b[row]) for row, side, wave in rows if side == end}, -gaps[end])
-    return leaving
+        header = ("kHz", "reflected in all modes (%)", "amplitude received", "received (dB)")
+        return Table("Simulated first echo, over what is sent", header, rows)
+
+    def _columns(self) -> Columns:
+        return {
+            "frequency_hz": self.frequencies,
+            "reflected_all_modes_fraction": self.reflected,
+            "returned_fraction": self.returned,
+            "amplitude": self.amplitude,
+        }
+
+
+class _Path:
+    """Carries waves along the pipe and through lineups, at each of some frequencies, with no bounce between those."""
+
+    def __init__(self, plain: Sequence[PlainPipe], modes_only: bool, progress: bool) -> None:
+        self._plain = plain
+        self._modes_only = modes_only
+        self._progress = progress
+
+    def along(self, waves: Sequence[ByChannel], distance: float, modes_only: bool = False) -> list[ByChannel]:
+        """After a `distance` in m. Only a mode can be taken back by a negative one."""
+        return [
+            {
+                (m, index): amplitude * cmath.exp(1j * plain.of_order(m).wavenumbers[0, index] * distance)
+                for (m, index), amplitude in each.items()
+                if plain.of_order(m).is_mode[0, index] or not (modes_only or self._modes_only)
+            }
+            for plain, each in zip(self._plain, waves, strict=True)
+        ]
+
+    def through(self, lineup: Lineup, waves: Sequence[ByChannel], start: int, end: int) -> list[ByChannel]:
+        """What leaves the lineup's `end` when the waves reach its `start`."""
+        leaving: list[dict[tuple[int, int], complex]] = [{} for _ in waves]
+        for m in sorted({m % lineup.device.symmetry for each in waves for m, _ in each}):
+            for stations, arriving, found in zip(lineup.stations(m, self._progress), waves, leaving, strict=True):
+                cascade = Cascade(lineup.device, stations, m, [{}, arriving] if start else [arriving, {}])
+                found.update(zip(cascade.channels.place, cascade.leaving[-end, end].tolist(), strict=True))
+        return [*leaving]
+
+
+def _first_bounce(
+    sent: Incident, defect: Lineup, converter: Lineup | None, distance: float, modes_only: bool, progress: bool
+) -> list[tuple[float, complex]]:
+    """The power that the defect reflects, and the amplitude that is received, at each frequency of one mesh."""
+    m = sent.label.m
+    plain = [stations[0].networks[0].plain for stations in (converter or defect).stations(m, progress)]
+    indices = [sent.arrival(each.of_order(m))[2] for each in plain]
+    path = _Path(plain, modes_only, progress)
+    margin = defect.parts[0].margins[0]
+    # Amplitudes are held at the ends of the meshes, which lie a margin outside the devices.
+    waves: list[ByChannel] = [{(m, index): 1.0} for index in indices]
+    between = distance - margin
+    if converter:
+        between -= margin
+        waves = path.through(converter, path.along(waves, -margin), 0, 1)
+    waves = path.through(defect, path.along(waves, between), 0, 0)
+    reflected = [sum(abs(a) ** 2 for a in each.values()) for each in path.along(waves, -margin, modes_only=True)]
+    # By reciprocity, a transducer that sends order m receives order -m.
+    symmetry = converter.device.symmetry if converter else 1
+    waves = [{(n, index): a for (n, index), a in each.items() if (n + m) % symmetry == 0} for each in waves]
+    waves = path.along(waves, between)
+    if converter:
+        waves = path.along(path.through(converter, waves, 1, 0), -margin, modes_only=True)
+    received = [each.get((-m, index), 0j) for each, index in zip(waves, indices, strict=True)]
+    return list(zip(reflected, received, strict=True))
 
 
 @one_blas_thread()
@@ -76,41 +157,70 @@ def echo(
     converter_accuracy: str | Accuracy = "coarse",
     progress: bool = True,
 ) -> Echo:
-    """Send the `incident` mode from z = 0, through any `converter` that starts there, at a defect `distance` (m) on.
+    """The first echo of a defect, at an ideal transducer at z = 0 that sends and receives one mode.
 
-    The two are joined through their travelling waves, so keep them a few diameters apart. Later bounces are left out.
+    It is the first bounce of `chain(converter, distance, defect)`: the converter's own reflection and all later bounces
+    are left out. For those, and for a real transducer, use that chain.
+
+    Parameters
+    ----------
+    defect : Device
+        The defect, or a chain of them.
+    frequencies : array_like
+        The frequencies in Hz.
+    incident : str
+        The label of the mode that is sent. The transducer receives that mode run backwards, which has the order -m.
+    converter : Device, optional
+        A device that starts at z = 0, through which the wave goes there and back.
+    distance : float
+        The length of plain pipe in m up to the defect, from the converter's end or else from z = 0.
+    accuracy, converter_accuracy : str or Accuracy
+        The meshes of the defect and of the converter: 'coarse', 'default', 'fine', 'finest' or one of your own.
+    progress : bool
+        Whether to show a progress bar during long work.
+
+    Returns
+    -------
+    Echo
+        All that the defect reflects, and the amplitude that the transducer receives.
+
+    Warns
+    -----
+    UserWarning
+        If the defect is so close to the converter that only one mesh of both is accurate.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> pipe = espp.standard_pipe(3, 40)
+    >>> weld = espp.step(pipe, thickness=0.0075, length=0.01)
+    >>> found = espp.echo(weld, [30e3], "T(0,1)", accuracy="coarse")
+    >>> round(float(abs(found.amplitude[0])), 1)
+    0.2
     """
-    values, distance = checked_frequencies(frequencies), checks.not_negative("distance", distance, "m")
+    values = checked_frequencies(frequencies)
+    distance = checks.not_negative("distance", distance, "m")
     sent = Incident.checked(defect, values.tolist(), incident, "upstream", False)
+    mesh = setting(accuracy)
+    converter_mesh = setting(converter_accuracy)
     if converter is not None:
         checks.instance("converter", converter, Device)
         if converter.pipe != defect.pipe:
             raise ValueError("the converter and the defect are in different pipes; build both from one pipe")
-
-    def networks(device: Device, index: int) -> Callable[[int], Network]:
-        return lambda m: by_device[device].for_order(m, progress)[index]
-
-    training, top = tuple((f, 1.0) for f in values.tolist()), mesh_frequency(values.max())
-    by_device = {
-        device: remembered(Networks(device, (*values.tolist(),), training, top, setting(mesh), (np.inf, np.inf), 0.0))
-        for device, mesh in ((converter, converter_accuracy), (defect, accuracy))
-        if device
-    }
-    reflected, amplitudes = [], []
-    for index in range(len(values)):
-        at_defect = networks(defect, index)
-        radiation = at_defect(sent.label.m).radiation
-        _, order, wave = sent.source(radiation)
-        waves: Waves = {str(sent.label): (radiation.modes[order][wave], 1.0)}
-        if converter:
-            waves = _scattered(networks(converter, index), waves, 0, 1)
-        waves = _scattered(at_defect, _travelled(waves, distance), 0, 0)
-        reflected.append(sum(abs(a) ** 2 for _, a in waves.values()))
-        waves = _travelled(waves, distance)
-        # By reciprocity, a transducer that sends order m hears order -m.
-        heard = parse_label(incident).mirrored
-        if converter:
-            coupled = {name: pair for name, pair in waves.items() if (pair[0].m - heard.m) % converter.symmetry == 0}
-            waves = _scattered(networks(converter, index), coupled, 1, 0)
-        amplitudes.append(waves[str(heard)][1] if str(heard) in waves else 0j)
+    found: dict[float, tuple[float, complex]] = {}
+    for top, band in mesh_bands(values).items():
+        least = closest(defect.pipe, top)
+        too_close = converter is not None and distance < least
+        if too_close:
+            warnings.warn(
+                f"the defect is {distance:g} m from the converter, and under {least:.2g} m they feel each other's near "
+                "fields, which echo leaves out; scatter(chain(converter, distance, defect), ...) meshes them together",
+                stacklevel=3,
+            )
+        clear = math.inf if converter is None or too_close else distance - gap_for(defect.pipe, top)
+        some = Frequencies.steady(band, top)
+        first = Lineup.of(converter, some, converter_mesh, (math.inf, clear), alone=False) if converter else None
+        second = Lineup.of(defect, some, mesh, (clear, math.inf), alone=False)
+        found.update(zip(band, _first_bounce(sent, second, first, distance, clear == math.inf, progress), strict=True))
+    reflected, amplitudes = zip(*(found[frequency] for frequency in values.tolist()), strict=True)
     return Echo(values, np.array(reflected), np.array(amplitudes))

@@ -1,23 +1,25 @@
-"""A network joined to its two closures across lengths of plain pipe, for one frequency and one set of orders.
-
-Each wave is referred to the end that it leaves, and crossing a length d multiplies it by exp(i k d), which never
-grows. With the closures' matrices so carried to the mesh, a = R b + s and b = S a give (1 - R S) a = s.
-"""
+"""A cascade whose two ends are closed by a source, a free end or infinite pipe."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .._support.checks import Array
 from .._support.machine import one_blas_thread
+from ..devices.layout import Device
+from ..scattering.cascade import ByOrder, Cascade, Station
 from ..scattering.network import Network
-from ..scattering.solution import Piece, Solution, Train
+from ..scattering.radiation import PlainPipe
+from ..scattering.resolution import mesh_frequency
+from ..scattering.trains import Piece
 from .closures import Closure, Inside, closure
-from .sources import Source, drives
+from .sources import Band, Source, drives
 
 # A wave that decays by more nepers than this on its way to a closure is taken never to come back.
 _LOST = 12
@@ -25,106 +27,109 @@ _LOST = 12
 
 @dataclass(frozen=True)
 class Side:
-    """What lies outside one end of the mesh: `distance` (m) of plain pipe, and then a source or nothing."""
+    """What lies outside one end of the meshes: `distance` (m) of plain pipe, and then a source or nothing."""
 
     source: Source | None
     distance: float
     drive: complex = 0.0
     stub: float = 0.0
 
+    def drives(self, m: int) -> bool:
+        return bool(self.source and self.drive and drives(self.source, m))
 
-class Joined:
-    def __init__(self, network: Network, sides: tuple[Side, Side], top: float) -> None:
-        self.network, self.sides, self.radiation, self.ends = network, sides, network.radiation, network.reduced.ends
-        self._closures: list[dict[int, Closure]] = [self._closures_of(side, top) for side in sides]
-        self._crossing = [
-            np.exp(1j * self.radiation.wavenumbers * s.distance) if s.source else np.zeros(()) for s in sides
-        ]
-        reflection, self.sent = self._seen_from_mesh()
-        self.a = np.linalg.solve(np.eye(len(self.sent)) - reflection @ network.scattering, self.sent)
 
-    def _closures_of(self, side: Side, top: float) -> dict[int, Closure]:
+class Joined(Cascade):
+    """A specimen at one frequency, for order `m` and those coupled to it. A cap is meshed for up to `top` (Hz)."""
+
+    def __init__(
+        self, device: Device, stations: Sequence[Station], m: int, sides: tuple[Side, Side], top: float
+    ) -> None:
+        self.sides = sides
+        self._top = top
+        super().__init__(device, stations, m)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.2 pickled one network, with its waves in another form. Join it again."""
+        if "network" not in state:
+            vars(self).update(state)
+            return
+        old = state["network"]
+        plain = PlainPipe.holding(old.radiation)
+        channels = [(int(old.radiation.orders[row]), index) for end, row, index in old.waves.tolist() if end == 0]
+        network = Network(old.reduced, plain, channels, old.scattering, partial(np.matmul, old.weights))
+        model = old.reduced.ends.model
+        m = min(filter(state["sides"][0].drives, old.radiation.orders.tolist()), key=abs)
+        top = mesh_frequency(plain.frequency.real)
+        Joined.__init__(self, model.device, [Station([network], 0.0, math.inf)], m, state["sides"], top)
+
+    def _closure(self, end: int, m: int) -> Closure | None:
+        """None for an order that neither reaches the closure nor is driven by it."""
+        side = self.sides[end]
+        waves = self.plain.of_order(m)
+        if side.source and (m == self.m or side.drives(m) or waves.wavenumbers.imag.min() * side.distance < _LOST):
+            return closure(side.source, waves, side.stub, self._top)
+        return None
+
+    def _returned(self, end: int) -> tuple[Array, Array]:
+        side = self.sides[end]
+        reflection = np.zeros((len(self.channels), len(self.channels)), complex)
+        sent = np.zeros(len(self.channels), complex)
         if side.source is None:
-            return {}
-        reach = self.radiation.wavenumbers.imag.min(axis=1) * side.distance < _LOST
-        return {
-            order: closure(side.source, self.radiation, order, side.stub, top)
-            for order, m in enumerate(self.radiation.orders.tolist())
-            if reach[order] or m == 0 or (side.drive and drives(side.source, m))
-        }
+            return reflection, sent
+        absorbs = isinstance(side.source, Band) and side.source.behind == math.inf
+        for m, places in self.channels.of_order.items():
+            is_driven = side.drives(m)
+            # A closure is its own mirror image, and so reflects both handednesses alike.
+            if (is_driven or not absorbs) and (closed := self._closure(end, m if is_driven else abs(m))):
+                count = places.stop - places.start
+                reflection[places, places] = closed.reflection[:count, :count]
+                sent[places] = side.drive * closed.launched[:count] if is_driven else 0
+        crossing = self.channels.crossing(side.distance)
+        return crossing[:, None] * reflection * crossing, crossing * sent
 
-    def _seen_from_mesh(self) -> tuple[Array, Array]:
-        """R and s, for the network's waves."""
-        end, order, index = self.network.waves.T
-        reflection, sent = np.zeros((len(end), len(end)), complex), np.zeros(len(end), complex)
-        for this_end, closures in enumerate(self._closures):
-            for this_order, closed in closures.items():
-                rows = np.flatnonzero((end == this_end) & (order == this_order))
-                own = index[rows]
-                crossing = self._crossing[this_end][this_order, own]
-                reflection[rows[:, None], rows] = crossing[:, None] * closed.reflection[own[:, None], own] * crossing
-                sent[rows] = self.sides[this_end].drive * crossing * closed.launched[own]
-        return reflection, sent
+    def _closed(self, end: int, m: int, outwards: ByOrder) -> tuple[ByOrder, Inside] | None:
+        """The waves of one order that a closure sends back, and what goes on in it."""
+        if not (closed := self._closure(end, m)):
+            return None
+        side = self.sides[end]
+        reaching = np.exp(1j * self.plain.of_order(m).wavenumbers[0] * side.distance) * outwards.get(m, 0)
+        inwards = closed.reflection @ reaching + side.drive * closed.launched
+        return {m: inwards}, closed.inside(reaching, side.drive, side.distance)
 
-    def _spread(self, values: Array) -> Array:
-        spread = np.zeros((2, *self.radiation.wavenumbers.shape), complex)
-        spread[tuple(self.network.waves.T)] = values
-        return spread
+    def _outside(self, end: int, orders: Sequence[int], outwards: ByOrder) -> list[Piece]:
+        pieces: list[Piece] = []
+        for m in orders:
+            inwards, inside = self._closed(end, m, outwards) or ({}, Inside([], 0))
+            pieces += [*inside.pieces, self._train(m, self.sides[end].distance, outwards, inwards)]
+        return pieces
 
-    @property
-    def arriving(self) -> Array:
-        """The amplitudes (2, orders, waves) on the mesh's ends, of the network's waves."""
-        return self._spread(self.a)
-
-    @property
+    @cached_property
     @one_blas_thread()
-    def leaving(self) -> Array:
-        return self._spread(self.network.scattering @ self.a)
+    def _in_source(self) -> list[Inside]:
+        closed = (self._closed(0, m, self.all_leaving(0, 0)) for m in self._orders(self.stations[0]))
+        return [inside for _, inside in filter(None, closed)]
 
     @property
     def gain(self) -> float:
         """How many times the echoes raise the amplitude of the modes that the source sends."""
-        modes = self.radiation.is_mode[tuple(self.network.waves.T[1:])]
-        return float(np.linalg.norm(self.a[modes]) / (np.linalg.norm(self.sent[modes]) or math.inf))
-
-    @cached_property
-    @one_blas_thread()
-    def _whole(self) -> tuple[Solution, list[Inside], Array]:
-        """The solution, what goes on in the source for each order, and all the waves that leave the mesh."""
-        weights, leaving = self.network.respond(self.a)
-        beyond: tuple[list[Piece], list[Piece]] = ([], [])
-        insides = []
-        for end, side in enumerate(self.sides):
-            for order, outwards in enumerate(leaving[end]):
-                inwards = 0 * outwards
-                if closed := self._closures[end].get(order):
-                    reaching = self._crossing[end][order] * outwards
-                    inwards = closed.reflection @ reaching + side.drive * closed.launched
-                    inside = closed.inside(reaching, side.drive, side.distance)
-                    beyond[end].extend(inside.pieces)
-                    insides += [inside] * bool(side.drive)
-                beyond[end].append(Train.between(self.radiation, order, (0.0, side.distance), outwards, inwards))
-        return Solution(self.ends, self.radiation, self.network.reduced.basis, weights, beyond), insides, leaving
-
-    @property
-    def solution(self) -> Solution:
-        return self._whole[0]
+        modes = [place for place, _ in self.channels.modes()]
+        largest = np.linalg.norm(self.arriving[:, :, modes], axis=(1, 2)).max()
+        return float(largest / (np.linalg.norm(self.sent[modes]) or math.inf))
 
     @property
     def moved(self) -> complex:
         """The volume or the charge that the drive moves."""
-        return sum(inside.moved for inside in self._whole[1])
+        return sum(inside.moved for inside in self._in_source)
 
     @property
     def escaped(self) -> float:
-        """The power in W that goes into endless pipe, beyond the mesh or behind a band."""
-        _, insides, leaving = self._whole
-        far = self.radiation.power_out(leaving[1]) if self.sides[1].source is None else 0.0
-        return far + sum(inside.escaped for inside in insides)
+        """The power in W that goes into infinite pipe, beyond the last mesh or behind a band."""
+        far = self.all_leaving(-1, 1) if self.sides[1].source is None else {}
+        beyond = sum(self.plain.of_order(m).power_out(amplitudes) for m, amplitudes in far.items())
+        return beyond + sum(inside.escaped for inside in self._in_source)
 
     @property
     @one_blas_thread()
     def absorbed(self) -> float:
-        """The power in W that the materials take, short of any endless pipe."""
-        pieces = (piece for side in self.solution.beyond for piece in side)
-        return self.solution.absorbed_in_mesh() + sum(piece.absorbed(self.radiation.omega.real) for piece in pieces)
+        """The power in W that the materials take, short of any infinite pipe."""
+        return sum(patch.absorbed(2 * math.pi * self.frequency.real) for patch in self.patches)

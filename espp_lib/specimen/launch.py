@@ -1,4 +1,4 @@
-"""What a source sends into an endless plain pipe."""
+"""What a source sends into an infinite plain pipe."""
 
 from __future__ import annotations
 
@@ -12,57 +12,101 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.checks import Array
 from .._support.machine import one_blas_thread
-from .._support.tables import Table, Tabular, fixed
-from ..devices.shapes import plain
+from .._support.tables import Columns, Table, Tabular, fixed
 from ..measures.series import Curves
 from ..pipe import Pipe
-from ..scattering.ends import pipe_wall
-from ..scattering.lines import merged
-from ..scattering.radiation import Radiation
-from ..scattering.resolution import discretise, setting
+from ..scattering.ends import common_wall
+from ..scattering.radiation import PlainPipe
 from ..scattering.solve import checked_frequencies, mesh_bands
-from ..waves.dispersion import modes
 from ..waves.labels import Powers
-from ..waves.wall import Wall
 from .bench import stub_for
 from .closures import closure
-from .sources import Source, check_fit, drives
+from .sources import Band, Source, check_fit, drives
 
 
 class Launch(Tabular, Powers):
-    """The power in W that each mode carries away from the source, towards +z, for 1 Pa or 1 V."""
+    """The power in W that each mode carries away from a source, towards +z, for 1 Pa or 1 V. It is a dict by label.
+
+    Attributes
+    ----------
+    source : EndPressure, Cap or Band
+        The source.
+    frequency : float
+        The frequency in Hz.
+    admittance : complex
+        Current over voltage in S for a disc, and otherwise volume velocity over pressure, as for a `Response`. For a
+        band that drives several orders, it counts only those that propagate.
+    """
 
     source: Source
     frequency: float
     admittance: complex
-    """As that of a `Response`. For a band over part of the pipe, it counts only the orders that propagate."""
 
     def table(self) -> Table:
         rows = [(label, f"{power:.3g}", fixed(100 * self.share(label))) for label, power in self.items()]
         title = f"Launched at {self.frequency / 1e3:g} kHz by {self.source}"
         return Table(title, ("mode", "power (W)", "share (%)"), [row for row in rows if self.share(row[0]) > 1e-9])
 
+    def _columns(self) -> Columns:
+        shares = [self.share(label) for label in self]
+        return {"frequency_hz": self.frequency, "mode": list(self), "power_w": list(self.values()), "share": shares}
 
-class Launches(Curves):
-    """The same against frequency, as arrays by label."""
+
+class Launches(Tabular, Curves):
+    """The power in W that a source sends into each mode, as a dict by label of arrays over the frequencies.
+
+    Parameters
+    ----------
+    launches : sequence of Launch
+        What it sends at each frequency.
+
+    Attributes
+    ----------
+    frequencies : ndarray
+        The frequencies in Hz.
+    admittance : ndarray
+        The source's complex admittance at each, as for a `Launch`.
+    """
 
     def __init__(self, launches: Sequence[Launch]) -> None:
         super().__init__(launches)
         self.frequencies = np.array([each.frequency for each in launches])
         self.admittance = np.array([each.admittance for each in launches])
 
+    def table(self) -> Table:
+        labels = [label for label in self if (self.share(label) > 0.05).any()]
+        rows = [
+            [f"{frequency / 1e3:g}", *(f"{self[label][index]:.3g}" for label in labels)]
+            for index, frequency in enumerate(self.frequencies)
+        ]
+        return Table("Power (W) launched into the main modes", ("kHz", *labels), rows)
 
-def _launch(pipe: Pipe, wall: Wall, source: Source, frequency: float, top: float) -> Launch:
-    propagating = {wave.m for wave in modes(pipe, frequency)} if drives(source, 1) else {0}
-    radiation = Radiation.of(pipe, wall, sorted(propagating), frequency)
-    stub, pairs, moved = stub_for(source, pipe), [], 0j
-    for order, waves in enumerate(radiation.modes):
-        closed = closure(source, radiation, order, stub, top)
-        moved += closed.inside(0 * closed.launched, 1.0, 0.0).moved
-        for wave, amplitude in zip(waves, closed.launched, strict=False):
-            pairs.append((wave.label, abs(amplitude) ** 2 * math.exp(2 * wave.attenuation * stub)))
-    launch = Launch(Powers.summed(pairs))
-    launch.source, launch.frequency, launch.admittance = source, frequency, -1j * radiation.omega * moved
+    def _columns(self) -> Columns:
+        labels = list(self)
+        return {
+            "frequency_hz": np.repeat(self.frequencies, len(labels)),
+            "mode": labels * len(self.frequencies),
+            "power_w": np.transpose([self[label] for label in labels]).ravel(),
+            "share": np.transpose([self.share(label) for label in labels]).ravel(),
+        }
+
+
+def _launch(plain: PlainPipe, source: Source, top: float) -> Launch:
+    stub = stub_for(source, plain.pipe)
+    highest = int(plain.highest_order(0.0)) if isinstance(source, Band) else 0
+    powers = []
+    moved = 0j
+    for m in range(-highest, highest + 1):
+        waves = plain.of_order(m)
+        if waves.modes[0] and drives(source, m):
+            closed = closure(source, waves, stub, top)
+            moved += closed.inside(0 * closed.launched, 1.0, 0.0).moved
+            for wave, amplitude in zip(waves.modes[0], closed.launched, strict=False):
+                powers.append((wave.label, abs(amplitude) ** 2 * math.exp(2 * wave.attenuation * stub)))
+    launch = Launch(Powers.summed(powers))
+    launch.source = source
+    launch.frequency = plain.frequency.real
+    launch.admittance = -2j * math.pi * plain.frequency * moved
     return launch
 
 
@@ -72,12 +116,33 @@ def launched(pipe: Pipe, source: Source, frequency: float) -> Launch: ...
 def launched(pipe: Pipe, source: Source, frequency: Sequence[float] | Array) -> Launches: ...
 @one_blas_thread()
 def launched(pipe: Pipe, source: Source, frequency: ArrayLike) -> Launch | Launches:
-    """What 1 Pa or 1 V on a source sends into each mode at a frequency in Hz, or at each of a list of them."""
+    """What 1 Pa or 1 V on a source sends into each mode of an infinite plain pipe.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe, which must be hollow and empty, and have no surroundings.
+    source : EndPressure, Cap or Band
+        The source.
+    frequency : float or sequence of float
+        One frequency in Hz, or several.
+
+    Returns
+    -------
+    Launch or Launches
+        The power in W by mode: a `Launch` for one frequency, and `Launches` for a list.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> ring = espp.Band(0.01, "torsional")
+    >>> round(espp.launched(espp.standard_pipe(3, 40), ring, 30e3).share("T(0,1)"), 3)
+    1.0
+    """
     checks.instance("pipe", pipe, Pipe)
     check_fit(source, pipe)
     values, found = checked_frequencies(frequency), dict[float, Launch]()
     for top, band in mesh_bands(values).items():
-        mesh = discretise(plain(pipe, pipe.wall_thickness), top, setting("default"), (math.inf, math.inf))
-        wall = pipe_wall(merged(mesh.sheet.zones[0], mesh))
-        found |= {f: _launch(pipe, wall, source, f, top) for f in band}
+        wall = common_wall(pipe, top)
+        found |= {f: _launch(PlainPipe(pipe, wall, f), source, top) for f in band}
     return Launches([found[f] for f in values.tolist()]) if np.ndim(frequency) else found[values[0]]

@@ -17,8 +17,9 @@ from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures.balance import Wave
 from ..measures.series import Curves, Series
-from ..scattering.result import Everywhere, at_face, lost_in_gap, powers_of
-from ..scattering.solution import sample
+from ..scattering.faces import powers_of
+from ..scattering.result import Everywhere
+from ..scattering.sampling import sample
 from ..waves.labels import Powers, in_order
 from .joined import Joined
 
@@ -28,15 +29,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Response(Tabular, Everywhere):
-    """The steady motion of a specimen under 1 Pa or 1 V, as amplitudes. Powers are means in W."""
+    """The steady motion of a specimen under 1 Pa or 1 V. Its powers are means in W, and not fractions.
+
+    Parameters
+    ----------
+    specimen : Specimen
+        What is driven.
+    frequency : float
+        The frequency in Hz.
+    parts : list
+        The solver's own record of each set of orders that the source drives.
+    """
 
     specimen: Specimen
     frequency: float
     parts: Sequence[Joined]
-    """One for each set of orders that the device couples."""
 
     @property
     def device(self) -> Device:
+        """The specimen's device or chain."""
         return self.specimen.device
 
     @property
@@ -44,41 +55,72 @@ class Response(Tabular, Everywhere):
         return self.device.symmetry if len(self.parts) == 1 else 1
 
     def waves(self, end: int, outwards: bool) -> list[Wave]:
-        """The modes at the device's near (0) or far (1) face that go away from it, or towards it."""
-        return [
-            wave
-            for part in self.parts
-            for wave in at_face(
-                part.ends, part.radiation, end, (part.leaving if outwards else part.arriving)[end], outwards
-            )
-        ]
+        """The modes at one face of the device, with their complex amplitudes.
+
+        Parameters
+        ----------
+        end : int
+            0 for the near face, at z = 0, and 1 for the far one.
+        outwards : bool
+            Whether to give those that go away from the device, or those that go towards it.
+
+        Returns
+        -------
+        list of Wave
+            Each has its size at that face, and its phase at z = 0.
+        """
+        return [wave for part in self.parts for wave in part.waves(end, outwards)]
 
     @cached_property
     def incoming(self) -> Powers:
-        """What each mode carries towards +z at z = 0."""
+        """The power in W that each mode carries towards the device at z = 0, by label."""
         return powers_of(self.waves(0, outwards=False))
 
     @cached_property
     def reflected(self) -> Powers:
-        """Towards -z at z = 0."""
+        """The power in W that each mode carries towards -z at z = 0. A `Result`'s `reflected` is a fraction instead."""
         return powers_of(self.waves(0, outwards=True))
 
     @cached_property
     def outgoing(self) -> Powers:
-        """Towards +z at z = `device.length`."""
+        """The power in W that each mode carries away from the device at z = `device.length`, by label."""
         return powers_of(self.waves(1, outwards=True))
 
     @cached_property
     def returning(self) -> Powers:
-        """Towards -z at z = `device.length`: the echo of the far end."""
+        """The power in W that each mode brings back from the far end to z = `device.length`, by label."""
         return powers_of(self.waves(1, outwards=False))
 
     def purity(self, target: str) -> float:
-        """The target's share of all that is `outgoing`."""
+        """One mode's share of all the power that is `outgoing`.
+
+        Parameters
+        ----------
+        target : str
+            The mode's label, such as "F(3,2)".
+
+        Returns
+        -------
+        float
+            A fraction between 0 and 1.
+        """
         return self.outgoing.share(target)
 
     def power_fraction(self, target: str) -> float:
-        """The target's `outgoing` power over all that is `incoming`. Echoes from a free far end can take it past 1."""
+        """One mode's `outgoing` power, over all the power that is `incoming` in any mode and after any echo.
+
+        The `power_fraction` of a `Result` differs: it divides by one incident mode in an infinite pipe.
+
+        Parameters
+        ----------
+        target : str
+            The mode's label, such as "F(3,2)".
+
+        Returns
+        -------
+        float
+            The ratio. Echoes from a free far end can take it past 1.
+        """
         return self.outgoing[target] / sum(self.incoming.values())
 
     @property
@@ -91,29 +133,42 @@ class Response(Tabular, Everywhere):
 
     @property
     def input_power(self) -> float:
-        """The work that the drive does, mechanical or electrical."""
+        """The mean power in W that the drive puts in, mechanical or electrical."""
         return self.admittance.real / 2
 
     @property
     def _past_device(self) -> float:
         """An absorbing end starts at the device's face, though the mesh reaches a little past it."""
-        return lost_in_gap(self.parts[0].ends, 1, self.waves(1, True)) if self.specimen.after == math.inf else 0.0
+        return self.parts[0].face(1).lost_in_margin(self.waves(1, True)) if self.specimen.after == math.inf else 0.0
 
     @property
     def escaped(self) -> float:
-        """What leaves through absorbing ends."""
+        """The mean power in W that leaves through absorbing ends."""
         return sum(part.escaped for part in self.parts) + self._past_device
 
     @property
     def absorbed(self) -> float:
-        """What the materials' losses take, integrated over the specimen's volume."""
+        """The mean power in W that the materials' losses take, integrated over the specimen's volume."""
         return sum(part.absorbed for part in self.parts) - self._past_device
 
     def _sample(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool) -> Array:
         return np.asarray(Responses([self]).sample(r, theta, z, stress)[0])
 
     def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
-        """The displacement, and the stress if asked for, at these points. Those in empty space are left out."""
+        """The displacement at some points, as a `Field`. Points in empty space are left out.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+        stress : bool
+            Whether to include the stress as well.
+
+        Returns
+        -------
+        Field
+            It is labelled as simulated.
+        """
         return Responses([self]).field(r, theta, z, stress)
 
     def table(self) -> Table:
@@ -138,37 +193,91 @@ class Response(Tabular, Everywhere):
 
 
 class Responses(Series[Response]):
-    """A list with one response for each frequency. The powers are arrays by label."""
+    """A list with one `Response` for each frequency. It offers all that they do, with the powers as arrays by label."""
 
     @property
     def device(self) -> Device:
+        """The device or chain of the first response's specimen."""
         return self[0].device
 
     @property
     def incoming(self) -> Curves:
+        """The power in W towards the device at z = 0, as an array over the frequencies for each label."""
         return Curves([each.incoming for each in self])
 
     @property
     def outgoing(self) -> Curves:
+        """The power in W away from the device's far face, as an array over the frequencies for each label."""
         return Curves([each.outgoing for each in self])
 
     @property
     def admittance(self) -> Array:
+        """The source's complex admittance at each frequency: in S for a disc, and otherwise in m3/s per Pa."""
         return np.array([each.admittance for each in self])
 
     def sample(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Array:
-        """Displacement or stress, (frequencies, ..., 3 or 6)."""
-        by_orders = zip(*(each.parts for each in self), strict=True)
-        return np.asarray(sum(sample([part.solution for part in parts], r, theta, z, stress) for parts in by_orders))
+        """The complex displacement or stress at any points, for every frequency.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+        stress : bool
+            Whether to give the stress in Pa, in place of the displacement in m.
+
+        Returns
+        -------
+        ndarray
+            (frequencies, ..., 3 or 6); NaN where there is no material.
+        """
+        fields = [[patch for part in each.parts for patch in part.patches] for each in self]
+        return sample(fields, r, theta, z, stress)
 
     def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
+        """The complex displacement at any points, for every frequency.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+
+        Returns
+        -------
+        ndarray
+            (frequencies, ..., 3) in m, along r, theta and z; NaN where there is no material.
+        """
         return self.sample(r, theta, z)
 
     def stress(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
+        """The complex stress at any points, for every frequency.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+
+        Returns
+        -------
+        ndarray
+            (frequencies, ..., 6) in Pa: (rr, theta theta, zz, theta z, r z, r theta).
+        """
         return self.sample(r, theta, z, stress=True)
 
     def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
-        """The displacement, and the stress if asked for, at these points. Those in empty space are left out."""
+        """The displacement at some points, as a `Field`. Points in empty space are left out.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+        stress : bool
+            Whether to include the stress as well.
+
+        Returns
+        -------
+        Field
+            It is labelled as simulated.
+        """
         source = f"simulated {self.device.name}, driven by {self[0].specimen.source}"
         stresses = self.sample(r, theta, z, stress=True) if stress else None
         return Field.simulated(r, theta, z, self.sample(r, theta, z), stresses, source, frequencies=self.frequencies)

@@ -27,9 +27,27 @@ def simulated_scan(
 ) -> Field:
     """The Cartesian velocity that a 3D vibrometer would record on the side of the pipe that faces +x.
 
-    The points are about `spacing` (m) apart, over a `stretch` of z and `angle` radians. A pulse is recorded at `times`.
-    `noise` is the standard deviation of Gaussian noise, over the record's root mean square. The field is labelled as
-    simulated, and stays so when `write_field` saves it.
+    Parameters
+    ----------
+    motion : Transient, Response or Responses
+        The simulated motion.
+    stretch : pair of float
+        The z in m between which the scan runs.
+    times : array_like, optional
+        The times in s at which a pulse is recorded. A steady motion takes none.
+    spacing : float
+        The distance between the points, roughly, in m.
+    angle : float
+        How far the scan reaches round the pipe, in radians, up to pi.
+    noise : float
+        The standard deviation of Gaussian noise, over the record's root mean square.
+    seed : int
+        The seed of that noise.
+
+    Returns
+    -------
+    Field
+        It is labelled as simulated, and stays so when `write_field` saves it.
     """
     checks.instance("motion", motion, Transient | Response | Responses)
     (start, end), spacing = checks.interval("stretch", stretch), checks.positive("spacing", spacing, "m")
@@ -49,5 +67,7 @@ def simulated_scan(
     random = np.random.default_rng(checks.integer("seed", seed, 0)).normal(size=(2, *velocity.shape))
     unit = (random[0] + 1j * random[1]) / math.sqrt(2) if times is None else random[0]
     velocity = velocity + noise * np.sqrt(np.mean(abs(velocity) ** 2)) * unit
-    source = f"scan of a {field.source}" + f", with {100 * noise:g} % noise (seed {seed})" * bool(noise)
+    source = f"scan of a {field.source}"
+    if noise:
+        source += f", with {100 * noise:g} % noise (seed {seed})"
     return replace(field, values=dict(zip(keys("v", CARTESIAN), velocity, strict=True)), source=source)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from scipy.constants import epsilon_0
@@ -13,16 +14,30 @@ from .._support import checks
 from .._support.checks import Array, store
 from ..materials import Orthotropic, Solid
 from ..pipe import Pipe
+from ..scattering.receiving import DIRECTIONS
+from ..waves.wall import gauss
 
-DIRECTIONS = ("radial", "torsional", "axial")
+_MOST_ELEMENTS = 360
 
 
 @dataclass(frozen=True)
 class Piezoelectric:
-    """A ceramic poled along the pipe's axis, with its density in kg/m3.
+    """A piezoelectric ceramic that is poled along the pipe's axis, which is its direction 3.
 
-    Stiffnesses are in Pa at constant field, the constants e in C/m2, and the permittivities relative and at constant
-    strain. `loss_factor` multiplies the stiffnesses by (1 - i eta).
+    Parameters
+    ----------
+    c11, c12, c13, c33, c44 : float
+        The stiffnesses at constant electric field, in Pa.
+    e31, e33, e15 : float
+        The piezoelectric stress constants, in C/m2.
+    permittivity_across, permittivity_along : float
+        The relative permittivities at constant strain, across the poling and along it.
+    density : float
+        The density in kg/m3.
+    name : str
+        A name to display.
+    loss_factor : float
+        The eta in the factor (1 - i eta) on every stiffness.
     """
 
     c11: float
@@ -48,7 +63,7 @@ class Piezoelectric:
 
     @property
     def solid(self) -> Orthotropic:
-        """The ceramic with no field in it."""
+        """The ceramic as an elastic solid, with no electric field in it."""
         normal = [[self.c11, self.c12, self.c13], [self.c12, self.c11, self.c13], [self.c13, self.c13, self.c33]]
         shear = np.diag([self.c44, self.c44, (self.c11 - self.c12) / 2])
         return Orthotropic(block_diag(normal, shear), self.density, self.name, self.loss_factor)
@@ -67,7 +82,15 @@ PZT5A = Piezoelectric(120.35e9, 75.18e9, 75.09e9, 110.87e9, 21.05e9, -5.35, 15.7
 
 @dataclass(frozen=True)
 class PiezoDisc:
-    """A disc with electrodes on both faces; sizes in m. The bonded face is earthed, and the other is driven."""
+    """A piezoelectric disc for a `Cap`, with electrodes on both faces. The bonded one is earthed, the other driven.
+
+    Parameters
+    ----------
+    radius, thickness : float
+        The disc's sizes in m.
+    material : Piezoelectric
+        The ceramic.
+    """
 
     radius: float
     thickness: float
@@ -88,9 +111,18 @@ class EndPressure:
 
 @dataclass(frozen=True)
 class Cap:
-    """A disc bonded over the pipe's end, of the pipe's own material unless one is given; sizes in m.
+    """A plate that is bonded over the pipe's end, and driven by a pressure or by a piezoelectric disc.
 
-    Its outer face is pressed out to `patch_radius`, by default all over. Or it carries a `piezo` disc in its middle.
+    Parameters
+    ----------
+    radius, thickness : float
+        The plate's sizes in m. It must be at least as wide as the pipe.
+    patch_radius : float, optional
+        The radius in m out to which its outer face is pressed. By default it is pressed all over.
+    piezo : PiezoDisc, optional
+        A disc in the middle of its outer face, which drives it in place of the pressure.
+    material : Material or Orthotropic, optional
+        The plate's material, if it is not the pipe's own.
     """
 
     radius: float
@@ -118,6 +150,7 @@ class Cap:
 
     @property
     def driven_radius(self) -> float:
+        """The radius of the disc or of the pressed patch, in m."""
         return self.piezo.radius if self.piezo else self.patch_radius or self.radius
 
     def __str__(self) -> str:
@@ -126,10 +159,36 @@ class Cap:
 
 @dataclass(frozen=True)
 class Band:
-    """Uniform traction on a band of the outer surface: a transducer ring, or a part of one.
+    """A transducer ring, or a part of one: traction on a band of the outer surface. It can send, and it can receive.
 
-    `width` is along the pipe, in m. `direction` is 'axial', 'torsional' or 'radial'. The band covers `angle` radians
-    about theta = `centre`. Behind it lie `behind` metres of pipe and a free end; by default that side absorbs.
+    A phased ring drives each of its elements as exp(i `order` theta), with the theta of the element's middle. With N
+    elements all round, it then drives the orders `order` + j N as well, for every whole j; this is aliasing.
+
+    Parameters
+    ----------
+    width : float
+        The band's extent along the pipe, in m.
+    direction : str
+        The direction of the traction: 'axial', 'torsional' or 'radial'.
+    angle : float
+        How far the band reaches round the pipe, in radians.
+    centre : float
+        The theta of its middle, in radians. A whole ring has the middle of one element there.
+    behind : float
+        The length of pipe in m behind a band that is a source, up to a free end. By default that side absorbs.
+    order : int
+        The circumferential order m for which the band is phased. With 0 it is driven in unison.
+    elements : int, optional
+        The number of equal elements that share the band's angle. By default the phase varies smoothly.
+    fill : float
+        The fraction of its share of the angle that each element covers. Narrow elements alias more strongly.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> ring = espp.Band(0.01, "axial", order=3, elements=8)
+    >>> [m for m in range(-12, 13) if ring.harmonic(m)]
+    [-5, 3, 11]
     """
 
     width: float
@@ -137,23 +196,87 @@ class Band:
     angle: float = 2 * math.pi
     centre: float = 0.0
     behind: float = math.inf
+    order: int = 0
+    elements: int | None = None
+    fill: float = 1.0
 
     def __post_init__(self) -> None:
-        store(self, checks.positive, width="m", angle="rad")
+        store(self, checks.positive, width="m", angle="rad", fill="")
         store(self, checks.length_or_endless, behind="m")
         checks.one_of("direction", self.direction, DIRECTIONS)
-        checks.finite("centre", self.centre)
+        object.__setattr__(self, "centre", checks.finite("centre", self.centre))
+        object.__setattr__(self, "order", checks.integer("order", self.order))
+        if self.elements is not None:
+            object.__setattr__(self, "elements", checks.integer("elements", self.elements, 1))
         if self.angle > 2 * math.pi * (1 + 1e-9):
             raise ValueError(f"angle is {self.angle:g}; a band covers at most 2 pi radians")
+        if self.fill > 1 or (self.fill < 1 and self.elements is None):
+            raise ValueError(f"fill is {self.fill:g}; it is a fraction of at most 1, and needs a number of elements")
+        if max(abs(self.order), self.elements or 0) > _MOST_ELEMENTS:
+            raise checks.TooLargeError(
+                f"order is {self.order} and elements is {self.elements}; the limit of each is {_MOST_ELEMENTS}"
+            )
+
+    def _arcs(self) -> tuple[Array, float]:
+        """The theta of each element's middle, and the angle that one covers. A smooth band counts as one element."""
+        count = self.elements or 1
+        pitch = self.angle / count
+        before_centre = 0 if math.isclose(self.angle, 2 * math.pi) else (count - 1) / 2
+        return self.centre + pitch * (np.arange(count) - before_centre), self.fill * pitch
 
     def harmonic(self, m: int) -> complex:
-        """The coefficient of exp(i m theta) in the traction."""
-        share = self.angle / (2 * math.pi)
-        size = share * float(np.sinc(m * share))
-        return complex(size * np.exp(-1j * m * self.centre)) if abs(size) > 1e-12 * share else 0j
+        """How strongly the band drives one circumferential order.
+
+        Parameters
+        ----------
+        m : int
+            The order.
+
+        Returns
+        -------
+        complex
+            The coefficient of exp(i m theta) in the traction, for 1 Pa.
+        """
+        return _harmonic(self, m)
+
+    def quadrature(self, highest: int) -> tuple[Array, Array]:
+        """Points round the pipe, and weights with which the band takes the mean of a motion as it receives.
+
+        Parameters
+        ----------
+        highest : int
+            The highest order m that the motion may hold.
+
+        Returns
+        -------
+        theta : ndarray
+            The angles of the points, in radians.
+        weights : ndarray
+            Complex weights, with the phases with which the band sends. Their moduli add up to 1.
+        """
+        middles, arc = self._arcs()
+        x, w = gauss(6 + math.ceil(0.4 * arc * (highest + abs(self.order))))
+        theta = middles[:, None] + arc / 2 * x
+        phases = np.exp(1j * self.order * (middles[:, None] if self.elements else theta))
+        return theta.ravel(), (phases * w / (2 * len(middles))).ravel()
 
     def __str__(self) -> str:
-        return f"1 Pa, {self.direction}, on a band of {math.degrees(self.angle):g} degrees"
+        words = [f"1 Pa, {self.direction}, on a band of {math.degrees(self.angle):g} degrees"]
+        if self.elements:
+            words.append(f"in {self.elements} elements")
+        if self.order:
+            words.append(f"phased for order {self.order}")
+        return " ".join(words)
+
+
+@lru_cache(maxsize=4096)
+def _harmonic(band: Band, m: int) -> complex:
+    """A pulse asks for every order at every frequency."""
+    middles, arc = band._arcs()
+    share = arc / (2 * math.pi)
+    across_one = np.sinc((m if band.elements else m - band.order) * share)
+    mean = across_one * np.exp(1j * (band.order - m) * middles).mean()
+    return complex(len(middles) * share * mean) if abs(mean) > 1e-10 else 0j
 
 
 Source = EndPressure | Cap | Band
@@ -165,6 +288,7 @@ def drives(source: Source, m: int) -> bool:
 
 def check_fit(source: Source, pipe: Pipe) -> None:
     checks.instance("source", source, Source)
+    pipe.check_not_surrounded("a source")
     if isinstance(source, Cap) and source.radius < pipe.outer_radius * (1 - 1e-9):
         raise ValueError(
             f"the cap's radius is {source.radius:g} m, so it is narrower than the pipe, whose outer radius is "

@@ -1,0 +1,124 @@
+"""How a device or a chain is cut into meshes, and which of the pipe's waves must join them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ..devices.chains import Chain
+from ..devices.layout import Device
+from ..pipe import Pipe
+from ..waves.dispersion import shear_wavenumber
+from .cascade import Station
+from .ends import common_wall
+from .network import Frequencies, Networks, remembered
+from .radiation import plain_pipe
+from .resolution import Accuracy, gap_for
+
+# A part learns the waves that decay by less than this many nepers on the way from its nearest neighbour or closure.
+_FELT = 4
+# Parts that are fewer margins apart than this, or about 1.25 of the shortest wavelength, are meshed together.
+_MARGINS_APART = 4
+
+
+def closest(pipe: Pipe, top: float) -> float:
+    """The least distance in m at which two parts are joined by their waves, on the mesh for `top` (Hz)."""
+    return _MARGINS_APART * gap_for(pipe, top)
+
+
+def room_in(pipe: Pipe, length: float) -> float:
+    """How much of a length of plain pipe a mesh may take in. Of none it takes a sliver, which is taken off again."""
+    return max(length / 2, pipe.wall_thickness / 200)
+
+
+def _meshes(line: Device, least: float) -> list[tuple[Device, float]]:
+    """Each device that gets a mesh, and its start. Parts that are less than `least` (m) apart share one."""
+    if not isinstance(line, Chain):
+        return [(line, 0.0)]
+    breaks = [0, *(index + 1 for index, gap in enumerate(line.gaps) if gap >= least), len(line.parts)]
+    meshes = []
+    for first, stop in pairwise(breaks):
+        parts = line.parts[first:stop]
+        device = parts[0] if len(parts) == 1 else Chain(parts, line.gaps[first : stop - 1]).merged()
+        meshes.append((device, line.starts[first]))
+    return meshes
+
+
+def _felt_from_closure(distance: float, wavenumber: float) -> float:
+    """A decay rate in Np/m. There are only a few, so that moving a part seldom changes what it must learn."""
+    return next(rate for rate in (wavenumber / 2, 2 * wavenumber, math.inf) if rate * max(distance, 1e-9) >= _FELT)
+
+
+def _felt_from_neighbour(distance: float, wavenumber: float) -> float:
+    rate = wavenumber / 2
+    while rate * distance < _FELT:
+        rate *= 2
+    return rate
+
+
+@dataclass(frozen=True, eq=False)
+class Lineup:
+    """The meshes along a pipe, each with the z at which its device starts."""
+
+    device: Device
+    parts: Sequence[Networks]
+    starts: Sequence[float]
+
+    @classmethod
+    def of(
+        cls,
+        device: Device,
+        frequencies: Frequencies,
+        accuracy: Accuracy,
+        clear: tuple[float, float] = (math.inf, math.inf),
+        stub: float = 0.0,
+        alone: bool = True,
+    ) -> Lineup:
+        """`clear` is the plain pipe (m) up to whatever lies on each side. A cap takes in a `stub` of the first.
+
+        A device that is not `alone`, like a part of a chain, is joined to waves that every other device can share.
+        """
+        pipe, top = device.pipe, frequencies.top
+        devices, starts = zip(*_meshes(device, closest(pipe, top)), strict=True)
+        margin = gap_for(pipe, top)
+        wavenumber = shear_wavenumber(pipe, top)
+        near, far = (min(margin, room_in(pipe, length)) for length in clear)
+        between = [b - a - part.length - 2 * margin for part, (a, b) in zip(devices, pairwise(starts), strict=False)]
+        rates = [
+            _felt_from_closure(clear[0] - near - stub, wavenumber),
+            *(_felt_from_neighbour(distance, wavenumber) for distance in between),
+            _felt_from_closure(clear[1] - far, wavenumber),
+        ]
+        margins = [near, *(margin for _ in between), far]
+        # Equal parts are solved once, for the most that any of them feels.
+        kinds = list(zip(devices, pairwise(margins), strict=True))
+        decays = dict.fromkeys(kinds, 0.0)
+        for kind, pair in zip(kinds, pairwise(rates), strict=True):
+            decays[kind] = max(decays[kind], *pair)
+        wall = None if alone and not isinstance(device, Chain) else common_wall(pipe, top)
+        parts = [Networks(part, frequencies, accuracy, own, decays[part, own], wall) for part, own in kinds]
+        return cls(device, remembered(parts), starts)
+
+    def _orders_felt(self, part: Networks, m: int) -> Iterable[int]:
+        """One order from each of the part's sets of coupled orders that the others can feed from order m."""
+        own = part.device.symmetry
+        symmetry = self.device.symmetry
+        if part.wall is None or symmetry % own == 0:
+            return [m % own]
+        highest = max(part.frequencies.values, key=abs)
+        reach = int(min(plain_pipe(part.device.pipe, part.wall, highest).highest_order(part.decay), own * symmetry))
+        return sorted({n % own for n in (m, *range(-reach, reach + 1)) if (n - m) % symmetry == 0})
+
+    def stations(self, m: int, progress: bool) -> list[list[Station]]:
+        """For each frequency, every part with its networks for the orders that the whole line couples to m."""
+        solved = {}
+        for part in {id(part): part for part in self.parts}.values():
+            by_orders = [part.for_order(n, progress) for n in self._orders_felt(part, m)]
+            solved[id(part)] = list(zip(*by_orders, strict=True))
+        places = list(zip(self.parts, self.starts, strict=True))
+        return [
+            [Station(solved[id(part)][index], start, _FELT / part.decay) for part, start in places]
+            for index in range(len(self.parts[0].frequencies.values))
+        ]

@@ -1,0 +1,136 @@
+"""A reduced model at the hundreds of complex frequencies of a pulse, without a large solve at each.
+
+The pipe's impedance is split as Z = Z0 + dZ. Z0 is a fixed spring, so the model with it has natural modes, which are
+found once; its response to any force is then a sum over those. Waves that die out within the mesh's margin hardly
+change with frequency, and Z0 is right for them. So dZ acts only on the few slow waves, for which it is kept exactly,
+cut-offs and all. Waves a that arrive and b that leave put forces g on the ends, beyond those of the spring, and move
+the ends by c. Both g and c are counted in parts of the slow waves that leave:
+
+    c = b + (own) a = G g,    g = (from motion) c + (from arriving) a,
+    G = sum over the natural modes of (its motion) (its force) / (omega_n^2 - omega^2)
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .._support.checks import Array
+from ..waves.mode import MIRROR_THETA
+from .radiation import PlainPipe, Radiation
+from .reduced import Reduced
+
+# An order is kept exactly if one of its waves decays by less than this many nepers across the mesh's margin.
+_SLOW_ORDER = 1.4
+# Within those orders, so are the waves that decay by less than this.
+_SLOW_WAVE = 4.0
+
+
+def _on_both_ends(blocks: Array) -> Array:
+    """One matrix on (end, order, wave), from a block for each order."""
+    count = 2 * len(blocks)
+    size = blocks.shape[1]
+    matrix = np.zeros((count, size, count, size), complex)
+    matrix[np.arange(count), :, np.arange(count)] = np.concatenate([blocks, blocks])
+    return matrix.reshape(count * size, -1)
+
+
+class _SlowWaves:
+    """The waves that decay by less than `limit` (Np/m), and others up to the same number in each order to `highest`.
+
+    Every array has the orders from -`highest` on its first axis. None of this depends on the device.
+    """
+
+    def __init__(self, plain: PlainPipe, highest: int, limit: float) -> None:
+        radiation = plain.radiation(range(-highest, highest + 1))
+        rates = radiation.wavenumbers.imag
+        # The margin keeps round-off from parting a wave from its conjugate, which decays as fast.
+        count = max(1, (rates <= 1.01 * limit).sum(axis=1).max())
+        self.rates = rates[:, :count].copy()
+        u = radiation.displacements[..., :count]
+        t = radiation.tractions[..., :count]
+        self.parts = np.linalg.inv(radiation.displacements)[:, :count].copy()
+        """From a displacement to the parts of these waves in it."""
+        self.own = self.parts @ (radiation.flip * u)
+        # By reciprocity, a force drives a wave as much as it works on the wave's mirror image in theta.
+        self.mirror = np.tile(MIRROR_THETA, len(radiation.wall.nodes))
+        self.work = u.swapaxes(1, 2) * self.mirror
+        # What g is made of, for each wave that leaves, and for each that arrives, less the `own` ones that leave.
+        self.displacements = np.concatenate([u, radiation.flip * u - u @ self.own], axis=2)
+        self.pulls = self.work @ np.concatenate([t, -radiation.flip * t - t @ self.own], axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What each wave that may arrive does at one frequency, in columns: first at the near end, then at the far one."""
+
+    channels: list[tuple[int, int]]
+    """The order m of each of those waves, and its index in that order."""
+    scattering: Array
+    """The amplitudes with which the same waves leave."""
+    modal_forces: Array
+    loads: Array
+    """The natural modes have the amplitudes `modal_forces @ loads`."""
+
+
+class Resonances:
+    """Waves that decay by less than `decay` (Np/m) may arrive. Z0 is taken from the `reference` waves."""
+
+    def __init__(self, reduced: Reduced, reference: Radiation, decay: float) -> None:
+        self._ends = reduced.ends
+        self._decay = decay
+        self._spring = (reference.impedance + reference.impedance.conj().swapaxes(1, 2)) / 2
+        stiffness = reduced.stiffness - reduced.projected(self._spring @ reduced.on_ends)
+        if self._ends.model.is_damped:
+            self._squares, self._modes = np.linalg.eig(np.linalg.solve(reduced.mass, stiffness))
+            duals = np.linalg.inv(reduced.mass @ self._modes).conj().T
+        else:
+            self._squares, self._modes = eigh(stiffness.real if np.isrealobj(reduced.mass) else stiffness, reduced.mass)
+            duals = self._modes
+        self._motions = reduced.on_ends @ self._modes
+        self._forces = self._ends.sector * (self._motions if duals is self._modes else reduced.on_ends @ duals).conj()
+
+    def _slow(self, plain: PlainPipe) -> tuple[_SlowWaves, slice]:
+        """The slow waves, and which of the ends' orders have some. The order nearest to 0 always counts."""
+        margin = self._ends.gaps.min()
+        sizes = abs(self._ends.orders)
+        decay = max(_SLOW_ORDER / margin, self._decay)
+        # Beside a very short margin every order counts, and the search for the highest must not run on.
+        every = decay * self._ends.pipe.outer_radius > 2 * sizes.max()
+        highest = int(max(sizes.max() if every else plain.highest_order(decay), sizes.min()))
+        key = (highest, max(_SLOW_WAVE / margin, self._decay))
+        if key not in plain.memo:
+            plain.memo[key] = _SlowWaves(plain, *key)
+        first, last = np.flatnonzero(sizes <= highest)[[0, -1]]
+        return plain.memo[key], slice(first, last + 1)
+
+    def answer(self, plain: PlainPipe) -> Answer:
+        slow, rows = self._slow(plain)
+        orders = self._ends.orders[rows]
+        among = orders + len(slow.rates) // 2
+        count = slow.rates.shape[1]
+        beyond_spring = slow.pulls[among] - slow.work[among] @ self._spring[rows] @ slow.displacements[among]
+        from_motion = _on_both_ends(beyond_spring[..., :count])
+        from_arriving = _on_both_ends(beyond_spring[..., count:])
+
+        parts = slow.parts[among]
+        motions = (parts @ self._motions[:, rows]).reshape(len(from_motion), -1)
+        forces = ((parts * slow.mirror) @ self._forces[:, rows]).reshape(len(from_motion), -1).T
+        modal_forces = forces * (1 / (self._squares - (2 * math.pi * plain.frequency) ** 2))[:, None]
+        flexibility = motions @ modal_forces
+
+        rates = slow.rates[among]
+        may_arrive = rates <= (1 + 1e-6) * max(self._decay, rates.min())
+        columns = np.flatnonzero([may_arrive, may_arrive])
+        loads = np.linalg.solve(np.eye(len(flexibility)) - from_motion @ flexibility, from_arriving[:, columns])
+        scattering = flexibility[columns] @ loads - _on_both_ends(slow.own[among])[columns[:, None], columns]
+        row, index = np.nonzero(may_arrive)
+        return Answer(list(zip(orders[row].tolist(), index.tolist(), strict=True)), scattering, modal_forces, loads)
+
+    def weights(self, plain: PlainPipe, a: Array) -> Array:
+        """Those of the reduced basis when waves a arrive. Only a field needs them, so they are worked out afresh."""
+        answer = self.answer(plain)
+        return np.asarray(self._modes @ (answer.modal_forces @ (answer.loads @ a)))

@@ -1,0 +1,128 @@
+"""The field at any point. It is the sum of patches: meshes, and the stretches of plain pipe between and beyond them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.checks import Array, coordinates
+from .._support.machine import one_blas_thread, share
+from .._support.products import times
+from ..waves.mode import MIRROR_Z
+from .ends import Ends
+from .trains import Piece, summed
+
+# Under z -> -z, the shear stresses with one index z change sign.
+_MIRROR_STRESS = np.array([1, 1, 1, -1, -1, 1])
+_POINTS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Meshed:
+    """The field on the mesh of a device that starts at z = `start`. Its unknowns are `basis @ weights`."""
+
+    ends: Ends
+    basis: Array
+    weights: Array
+    start: float = 0.0
+
+    @property
+    def place(self) -> Hashable:
+        """Patches with an equal place are sampled together."""
+        return id(self.basis), self.start
+
+    def holds(self, z: Array) -> Array:
+        first, last = self.start + self.ends.z
+        return np.asarray((z >= first) & (z <= last))
+
+    def sample(self, alike: Sequence[Meshed], r: Array, theta: Array, z: Array, stress: bool) -> Array:
+        """(patches, points, 3 or 6), for patches of this one's place."""
+        weights = np.array([each.weights for each in alike])
+
+        def some(part: Array) -> Array:
+            sampler = self.ends.model.sampler(r[part], theta[part], z[part] - self.start, stress)
+            if len(alike) < self.basis.shape[1] and len(self.basis) < 30 * len(part):
+                return sampler(times(self.basis, weights.T))
+            return np.tensordot(weights, sampler(self.basis), 1)
+
+        parts = np.array_split(np.arange(len(r)), 1 + len(r) // _POINTS_AT_ONCE)
+        return np.concatenate([some(part) for part in parts], axis=1)
+
+    @one_blas_thread()
+    def absorbed(self, omega: float) -> float:
+        """The mean power in W: -omega / 2 Im(x^H K x), for all sectors."""
+        if not (model := self.ends.model).is_damped:
+            return 0.0
+        x = self.basis @ self.weights[:, None]
+        return float(-omega / 2 * model.device.symmetry * np.vdot(x, model.apply(x)[0]).imag)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The field from a mesh's end at z = `origin` up to z = `limit`. Towards -z, the pieces are mirrored in z."""
+
+    origin: float
+    limit: float
+    pieces: Sequence[Piece]
+
+    @property
+    def place(self) -> Hashable:
+        return self.origin, self.limit
+
+    def holds(self, z: Array) -> Array:
+        first, last = sorted((self.origin, self.limit))
+        return np.asarray((z > first) & (z < last))
+
+    def sample(self, alike: Sequence[Stretch], r: Array, theta: Array, z: Array, stress: bool) -> Array:
+        """(patches, points, 3 or 6), for patches of this one's place."""
+        # Points on one circle share everything but the factor exp(i m theta).
+        circles, circle = np.unique(r + 1j * abs(z - self.origin), return_inverse=True)
+        angles, angle = np.unique(theta, return_inverse=True)
+        orders = sorted({piece.m for each in alike for piece in each.pieces})
+        around = np.exp(1j * np.outer(orders, angles))
+        mirror = 1 if self.limit > self.origin else _MIRROR_STRESS if stress else MIRROR_Z
+
+        def one(stretch: Stretch) -> Array:
+            by_order = np.zeros((len(orders), len(circles), 6 if stress else 3), complex)
+            covered = np.zeros(len(circles), bool)
+            for piece in stretch.pieces:
+                if (here := piece.covers(circles.real, circles.imag)).any():
+                    by_order[orders.index(piece.m), here] = piece.at(circles.real[here], circles.imag[here], stress)
+                    covered |= here
+            by_order[:, ~covered] = np.nan
+            return summed(around, angle, by_order * mirror, circle)
+
+        return np.array(share(one, alike))
+
+    def absorbed(self, omega: float) -> float:
+        """The mean power in W that the materials take, short of any infinite pipe."""
+        return sum(piece.absorbed(omega) for piece in self.pieces)
+
+
+Patch = Meshed | Stretch
+
+
+@one_blas_thread()
+def sample(
+    fields: Sequence[Sequence[Patch]], r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False
+) -> Array:
+    """Displacement or stress of each field: (fields, *points, 3 or 6), NaN where there is no material."""
+    r, theta, z = coordinates(r, theta, z)
+    shape = r.shape
+    r, theta, z = r.ravel(), theta.ravel(), z.ravel()
+    by_place = defaultdict[Hashable, list[tuple[int, Patch]]](list)
+    for row, patches in enumerate(fields):
+        for patch in patches:
+            by_place[patch.place].append((row, patch))
+    values = np.zeros((len(fields), len(r), 6 if stress else 3), complex)
+    for entries in by_place.values():
+        rows, alike = zip(*entries, strict=True)
+        if len(here := np.flatnonzero(alike[0].holds(z))):
+            found = alike[0].sample(alike, r[here], theta[here], z[here], stress)
+            for row, part in zip(rows, found, strict=True):
+                values[row, here] += part
+    return values.reshape(len(fields), *shape, -1)

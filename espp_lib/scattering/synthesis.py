@@ -1,0 +1,79 @@
+"""The frequencies of which a pulse is made.
+
+Waves near a cut-off barely move, and the device rings, so a plain Fourier sum would wrap them round into the start of
+the record. The signal is therefore damped by exp(-alpha t), solved at the complex frequencies that this implies, and
+undamped afterwards: whatever wraps round comes back smaller by exp(-alpha period).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.checks import Array, TooLargeError
+from .reduced import SWEEP_TOLERANCE
+from .resolution import mesh_frequency
+from .solve import MAX_FREQUENCIES
+
+WRAP_AROUND = 1e-3
+# Parts of the spectrum below this fraction of its peak are dropped.
+_FLOOR = 3e-5
+# A window with corners, such as Hann's, has side lobes that take many octaves to fall so far. Those are dropped below
+# this fraction instead, which changes the signal by about as much.
+_SIDE_LOBES = 2e-3
+# A spectrum that is this strong at 0 Hz is refused.
+_TOO_STRONG = 0.05
+_TRAINING_FREQUENCIES = 16
+
+
+def _band(levels: Array) -> tuple[int, int]:
+    """The first and the last frequency to keep, from the spectrum over its peak."""
+    whole, main = (np.flatnonzero(levels > floor)[[0, -1]] for floor in (_FLOOR, _SIDE_LOBES))
+    # A Gaussian's spectrum is only 1.3 times wider at the one level than at the other.
+    has_side_lobes = np.ptp(whole) > 1.6 * np.ptp(main) or whole[0] == 0 or whole[1] == len(levels) - 1
+    first, last = (main if has_side_lobes else whole).tolist()
+    if levels[0] > _TOO_STRONG or last == len(levels) - 1:
+        raise ValueError(
+            "the signal's spectrum reaches 0 Hz or half the sampling rate; use a smooth, narrow-band signal such as "
+            "espp.burst or espp.chirp, and sample it more finely"
+        )
+    return first, last
+
+
+def signal_spectrum(times: ArrayLike, signal: ArrayLike) -> tuple[Array, Array]:
+    """Complex frequencies and coefficients c, with signal = Re sum c exp(-i omega t) over twice the record."""
+    t, s = checks.vector("times", times), checks.vector("signal", signal)
+    if len(t) != len(s) or len(t) < 8 or t[0] != 0 or t[-1] <= 0 or np.ptp(np.diff(t)) > 1e-6 * t[1] or not s.any():
+        raise ValueError(
+            "times must run evenly from 0 in 8 or more steps, and signal must have a value for each, not all 0"
+        )
+    if max(abs(s[0]), abs(s[-1])) > 1e-3 * abs(s).max():
+        raise ValueError("the signal must start from nothing and die away within times; lengthen them, or taper it")
+    alpha = -math.log(WRAP_AROUND) / (2 * len(t) * t[1])
+    coefficients = np.fft.rfft(s * np.exp(-alpha * t), 2 * len(t)).conj() / len(t)
+    first, last = _band(abs(coefficients) / abs(coefficients).max())
+    # Every other frequency stands for its negative too.
+    coefficients[0] /= 2
+    if last - first >= MAX_FREQUENCIES:
+        raise TooLargeError(
+            f"the record needs {last - first} frequencies, past the limit of {MAX_FREQUENCIES}; shorten it"
+        )
+    frequencies = np.fft.rfftfreq(2 * len(t), t[1]) + 1j * alpha / (2 * math.pi)
+    return frequencies[first : last + 1], coefficients[first : last + 1]
+
+
+def training_set(frequencies: Array, coefficients: Array) -> tuple[float, dict[float, float]]:
+    """The frequency to mesh for, and the weight of each real frequency at which to train the reduced model."""
+    real = frequencies.real
+    weights = abs(coefficients) / abs(coefficients).max()
+    positive = np.flatnonzero(real > 0)
+    runs = np.array_split(positive, min(_TRAINING_FREQUENCIES, len(positive)))
+    # The strongest of each run stands for it, since another might fall on a zero between two side lobes.
+    chosen = [run[np.argmax(weights[run])] for run in runs]
+    # The model need be no more exact than the signal, whose spectrum was cut off at its last weight.
+    care = min(1.0, SWEEP_TOLERANCE / weights[-1])
+    training = {float(real[index]): float(care * max(weights[index], _FLOOR)) for index in chosen}
+    return mesh_frequency(real[weights > 0.2].max()), training
