@@ -38,7 +38,7 @@ def rerun(notebook, folder, **parameters):
         )
     outputs = [output for cell in done.cells for output in cell.get("outputs", ())]
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
-    return json.loads((folder / "output" / f"{source.stem}.json").read_text())
+    return json.loads((folder / "output" / f"{source.stem}.json").read_bytes())
 
 
 def _display(value):
@@ -70,7 +70,7 @@ def run_here(notebook, folder, **parameters):
                 names |= parameters
             plt.close("all")
     assert not [str(each.message) for each in warned if issubclass(each.category, RuntimeWarning)]
-    return json.loads((folder / "output" / f"{source.stem}.json").read_text()), text.getvalue()
+    return json.loads((folder / "output" / f"{source.stem}.json").read_bytes()), text.getvalue()
 
 
 def shown(folder):

@@ -80,7 +80,7 @@ def test_a_renamed_argument_or_a_lost_name_is_noticed(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_users_copy_of_a_notebook_runs(path, tmp_path):
+def test_a_users_copy_of_a_notebook_runs(path, tmp_path, fewer_set_ups):
     changed = QUICKER.get(path.stem, {})
     assert Declaration.read(path).defaults.items() <= DEFAULTS[path.stem].items()
     found, _ = run_here(path, tmp_path, **changed)

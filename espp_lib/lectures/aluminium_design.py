@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import matplotlib.pyplot as plt
@@ -18,6 +18,7 @@ from .._support.checks import Array
 from .._support.machine import share
 from ..devices.layout import Device
 from ..notebook import Run
+from ..scattering.resolution import Accuracy, refined
 from ..scattering.solve import scatter
 from ..waves.dispersion import Curve, cutoff, dispersion, lowest_frequency, mode, wavenumber_range
 from ..waves.mode import Mode
@@ -25,7 +26,7 @@ from .shared import AROUND, is_impractical, mark_roots, percent, remark_on_heigh
 from .shared import say_agreement as say_agreement
 
 # A scan is refined until no point lies further than this, in power, from the line through its two neighbours.
-_SMOOTH = 0.015
+_SMOOTH = 0.02
 # Nor is a gap split once it is this small a part of the scan.
 _FINEST = 0.012
 
@@ -85,7 +86,7 @@ def design_figure(
     Given the `curves` of the two modes' orders by collocation, the rings are taken to be the displacement method's.
     Without them, that method draws the lines.
     """
-    rings = "displacement method" if curves else "collocation"
+    rings = "check by the displacement method" if curves else "collocation"
     if not curves:
         top = 1.6 * goal.frequency
         dense = wavenumber_range(min(source.pipe, goal.pipe, key=lambda pipe: pipe.wall_thickness), top)
@@ -146,39 +147,42 @@ def _gaps_to_fill(powers: Mapping[float, float]) -> list[float]:
 class HeightScan:
     """The `powers` that a spiral sends into the mode `goal`, by step height in m.
 
-    The heights include that of Eq. 6, `eq6`, and the `matched` one.
+    The heights include that of Eq. 6, `eq6`, and the `matched` one. `confirmed` is the power at the best height on a
+    finer mesh, if there are enough heights for a best one to mean something.
     """
 
     goal: Mode
     eq6: float
     matched: float
     powers: dict[float, float]
+    confirmed: float | None = None
 
     @classmethod
-    def of(cls, run: Run, build: Callable[[float], Device], source: Mode, goal: Mode) -> Self:
+    def of(cls, run: Run, build: Callable[[float], Device], source: Mode, goal: Mode, finer: bool = False) -> Self:
         """Solve the device that `build` makes for each height, with the mode `source` sent in and `goal` wanted.
 
         The scan starts with the run's number of `heights`, evenly spaced up to a third past the larger formula. It
-        then adds up to four times as many where the curve bends.
+        then adds up to four times as many where the curve bends. `finer` takes the next mesh after the run's own.
         """
         eq6, matched = phase_plate.step_height(source, goal), phase_plate.matched_height(source, goal)
         if is_impractical(eq6, goal.pipe):
             raise ValueError(f"a spiral of {abs(eq6):.1f} m would not be built, and would take long to solve")
         count = checks.integer("heights", run.parameters["heights"], 0)
-        wanted = sorted(
-            {eq6, matched, *(4 / 3 * max(eq6, matched, key=abs) * np.arange(1, count + 1) / count).tolist()}
-        )
+        even = 4 / 3 * max(eq6, matched, key=abs) * np.arange(1, count + 1) / count
+        wanted = [eq6, matched, *(height for height in even.tolist() if not np.isclose(height, [eq6, matched]).any())]
         most = len(wanted) + 4 * count
 
-        def power(height: float) -> float:
-            result = scatter(build(height), goal.frequency, source.label, accuracy=run.parameters["accuracy"])
-            return result.transmitted[goal.label]
+        accuracy = refined(run.parameters["accuracy"]) if finer else run.parameters["accuracy"]
+
+        def power(height: float, mesh: str | Accuracy = accuracy) -> float:
+            return scatter(build(height), goal.frequency, source.label, accuracy=mesh).transmitted[goal.label]
 
         powers: dict[float, float] = {}
         while wanted:
             powers |= zip(wanted, share(power, wanted), strict=True)
             wanted = _gaps_to_fill(powers)[: most - len(powers)]
-        return cls(goal, eq6, matched, dict(sorted(powers.items())))
+        scan = cls(goal, eq6, matched, dict(sorted(powers.items())))
+        return replace(scan, confirmed=power(scan.best, refined(accuracy))) if scan.is_resolved else scan
 
     @property
     def best(self) -> float:
@@ -208,7 +212,8 @@ def power_against_height(run: Run, scans: Mapping[str, HeightScan]) -> None:
         axes.set(xlabel="step height (mm)", title=f"simulated {name}, {scan.goal.frequency / 1e3:g} kHz")
         axes.set(ylabel=f"power into {scan.goal.label} (%)", ylim=(0, 100))
         run.save_columns(f"fig07_height_{name}", step_height_m=tried, power_fraction=powers)
-        run.say(f"The {name} converts {scan}.")
+        check = "" if scan.confirmed is None else f" A finer mesh gives {percent(scan.confirmed, 0)} there."
+        run.say(f"The {name} converts {scan}.{check}")
         if not scan.is_resolved:
             run.remark(f"the {name}'s {len(tried)} heights are too few to trace its curve, and may miss its best one.")
         elif scan.best in tried[[0, -1]]:

@@ -130,9 +130,10 @@ def _claim_notch(run: Run, notch: Readings) -> None:
     run.claim(
         "Fig. 10a, every set-up",
         "the notch converts over 90 % at 62 kHz",
-        f"the power fraction is at most {percent(notch.power.max(), 0)}. Under one or more of its six definitions, η "
-        f"passes 0.9 in {notch.count_set_ups(notch.flux_ratio, absorbing)} set-ups with an absorbing far end, and in "
-        f"{notch.count_set_ups(notch.flux_ratio, ~absorbing)} with a free one",
+        f"with an absorbing far end, the power fraction is at most {percent(notch.power[absorbing].max(), 0)}, and η "
+        f"passes 0.9 in {notch.count_set_ups(notch.flux_ratio, absorbing)} set-ups. With a free one, whose echoes "
+        f"count too, it is at most {percent(notch.power[~absorbing].max(), 0)}, and η passes 0.9 in "
+        f"{notch.count_set_ups(notch.flux_ratio, ~absorbing)}, under one or more of its six definitions",
         bool((notch.power > CLAIMED).all()),
         no=_verdict(notch),
     )
