@@ -3,12 +3,16 @@
 import shutil
 from pathlib import Path
 
+from numpydoc.docscrape import NumpyDocString
+
+import espp_lib
+
 project = "The Elastic Spiral Phase Pipe"
 copyright = "the espp-lib contributors, under the MIT licence"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "sphinx-mathjax-offline"]
 root_doc = "README"
 _ABOUT_DATA = ["figures/claims.md", "data/README.md", "tests/reference/README.md"]
-include_patterns = ["README.md", "docs/*.md", "notebooks/[0-9][0-9]_*.ipynb", *_ABOUT_DATA]
+include_patterns = ["README.md", "docs/*.md", "docs/api/*.rst", "notebooks/[0-9][0-9]_*.ipynb", *_ABOUT_DATA]
 
 nb_execution_mode = "off"
 # A widget needs a kernel and scripts from the web, so it is left out.
@@ -18,6 +22,10 @@ myst_heading_anchors = 3
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+templates_path = ["templates"]
+numpydoc_show_class_members = False
+# Where file names ignore case, the page of the class Mode would overwrite that of the function mode.
+autosummary_filename_map = {f"espp_lib.{n}": f"espp_lib.{n}-class" for n in espp_lib.__all__ if n.istitle()}
 
 html_theme = "furo"
 html_title = "The Elastic Spiral Phase Pipe: a companion"
@@ -25,7 +33,10 @@ html_copy_source = False
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
-_PAGES = "notebooks library real-pipes solver specimen field-data design formats performance architecture reference"
+_PAGES = (
+    "notebooks library scan-to-part real-pipes solver specimen field-data conversion design formats performance "
+    "glossary architecture reference"
+)
 _CONTENTS = {
     "Notebooks": ["notebooks/*"],
     "Manual": [f"docs/{page}" for page in _PAGES.split()],
@@ -40,11 +51,21 @@ def _add_contents(app, name, source):
             source[0] += "\n".join(["", "```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *entries, "```"])
 
 
+def _describe_constant(app, what, name, value, options, lines):
+    """A constant has no docstring. The paper's are described in their module's, and a material describes itself."""
+    if what == "data":
+        described = {each.name: each.desc for each in NumpyDocString(espp_lib.paper.__doc__)["Attributes"]}
+        lines[:] = described.get(name.rpartition(".")[2], [f"The built-in {value}."])
+
+
 def _add_index(app, error):
     if error is None:
         shutil.copyfile(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
 
 
 def setup(app):
+    # Pages of names that no longer exist would otherwise stay.
+    shutil.rmtree(Path(__file__).with_name("api"), ignore_errors=True)
+    app.connect("autodoc-process-docstring", _describe_constant, priority=900)
     app.connect("source-read", _add_contents)
     app.connect("build-finished", _add_index)

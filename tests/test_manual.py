@@ -34,8 +34,9 @@ def test_the_site_builds_without_a_warning(tmp_path):
     """Sphinx warns of every link to a page or a heading that is not there."""
     options = ["--quiet", "--fail-on-warning", "--conf-dir", "docs", "--doctree-dir", tmp_path / "cache"]
     subprocess.run([sys.executable, "-m", "sphinx", *options, ".", tmp_path], cwd=ROOT, check=True)
-    reference = (tmp_path / "docs" / "reference.html").read_text("utf-8")
-    assert [name for name in espp.__all__ if f'id="espp_lib.{name}"' not in reference] == []
+    pages = {path.stem.removesuffix("-class"): path.read_text("utf-8") for path in (tmp_path / "docs/api").iterdir()}
+    names = [f"espp_lib.{name}" for name in espp.__all__]
+    assert [name for name in names if f'id="{name}"' not in pages.get(name, "")] == []
     lecture = (tmp_path / "notebooks" / "01_steel_dispersion.html").read_text("utf-8")
     assert "<img" in lecture and "_static/mathjax" in lecture
     assert not re.search(r'<(script|link)[^>]*(src|href)="(https?:)?//', lecture)
