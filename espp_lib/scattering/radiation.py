@@ -132,8 +132,8 @@ class PlainPipe:
     def holding(cls, waves: Radiation) -> PlainPipe:
         """One that starts with these waves, just as they are scaled."""
         plain = cls(waves.pipe, waves.wall, waves.frequency)
-        for m, *solved in zip(waves.orders.tolist(), waves.wavenumbers, waves.shapes, waves.modes, strict=True):
-            plain._keep(m, *solved)
+        for row, m in enumerate(waves.orders.tolist()):
+            plain._keep(m, waves.wavenumbers[row], waves.shapes[row], waves.modes[row])
         return plain
 
     def _keep(self, m: int, k: Array, shapes: Array, modes: list[Mode]) -> None:
