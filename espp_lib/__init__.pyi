@@ -9,6 +9,8 @@ from .design.assessment import assess as assess
 from .design.coupling import CoupledModes as CoupledModes
 from .design.search import Design as Design
 from .design.search import optimise as optimise
+from .devices.chains import Chain as Chain
+from .devices.chains import chain as chain
 from .devices.layout import Device as Device
 from .devices.layout import Region as Region
 from .devices.shapes import collar as collar
@@ -56,6 +58,7 @@ from .measures.pulses import Pulse as Pulse
 from .measures.pulses import burst_frequencies as burst_frequencies
 from .measures.signals import burst as burst
 from .measures.signals import chirp as chirp
+from .measures.traces import Trace as Trace
 from .phase_plate import Sensitivity as Sensitivity
 from .phase_plate import handedness as handedness
 from .phase_plate import height_profile as height_profile

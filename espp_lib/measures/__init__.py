@@ -4,6 +4,7 @@
 - `series` lists results over many frequencies. `Sweep`, `Responses` and `Conversions` are all such a `Series`.
 - `flux` computes the paper's efficiency, a ratio of fluxes, from any field that is known through the wall.
 - `signals` makes the bursts and chirps that drive a source, and `pulses` sends one through a transfer function.
+- `traces` holds the signal that a transducer receives, with its envelope.
 """
 
 from __future__ import annotations

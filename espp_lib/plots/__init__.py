@@ -34,7 +34,7 @@ from .fields import (
 from .geometry import dimension, optical_plate, outline, solid, unrolled
 from .on_pipe import SIDE, field_on_pipe, wave_on_pipe
 from .powers import efficiency, power_bars, power_curves
-from .signals import pulse
+from .signals import pulse, trace
 from .style import letter
 
 __all__ = [
@@ -42,5 +42,5 @@ __all__ = [
     "dimension", "efficiency", "field_on_pipe", "group_speed", "instant", "legend", "letter", "line_spectrum",
     "mesh_of", "optical_plate", "outline", "phase_bar", "phase_disc", "phase_speed", "phase_winding",
     "potential_matrix", "power_bars", "power_curves", "pulse", "scan", "section", "solid", "spectrum", "style",
-    "surface_map", "unrolled", "wave_on_pipe", "wavenumber",
+    "surface_map", "trace", "unrolled", "wave_on_pipe", "wavenumber",
 ]  # fmt: skip
