@@ -113,3 +113,8 @@ def test_what_a_release_pickled_still_loads_and_works():
     assert old["balance"].power_fraction("F(3,2)") == 0.25
     assert old["echo"].pulse(62e3, 0.1).energy == pytest.approx(0.25)
     assert old["launch"].share("L(0,2)") > 0.9
+
+
+def test_the_classes_inside_a_pickled_result_keep_their_paths():
+    paths = (RELEASED / "pickled_classes_0.2.txt").read_text().split()
+    assert len(paths) > 20 and [path for path in paths if complaint(path, None)] == []
