@@ -164,6 +164,14 @@ def test_unknowns_that_one_wavenumber_cannot_tell_apart_are_not_picked():
     assert report.reflected_uncertainty["L(0,2)"] < 0.02
 
 
+def test_one_line_needs_its_orders_named():
+    field = scan(THICK, {("L(0,2)", 1): 1, ("L(0,1)", 1): 0.5, ("T(0,1)", 1): 0.5}, rings=40)
+    line = field.take(field.coordinates()[1] == 0)
+    with pytest.warns(espp.FieldWarning, match="along one line.*orders="):
+        assert calibrate(line, guess(THICK)).pipe == guess(THICK)
+    assert_finds(calibrate(line, guess(THICK), orders=[0]), THICK)
+
+
 def test_the_powers_carry_the_uncertainty_of_the_calibration():
     """Two wavenumbers leave a line of pipes that fit perfectly, and each gives the two modes other powers."""
     field = only(Mixture({("transmitted", "L(0,1)"): 0.7}).field(*grid(1)), "u_z")
@@ -191,6 +199,14 @@ def test_the_powers_carry_the_uncertainty_of_the_calibration():
 def test_what_does_not_fit_is_refused(make, first):
     with pytest.raises(CalibrationError, match="no pipe near the first guess"):
         calibrate(make(scan(THICK)), first, orders=ORDERS)
+
+
+def test_a_false_minimum_is_refused_though_its_few_points_hide_the_correlation():
+    points = np.meshgrid(0.03, np.linspace(0, 2, 6), np.linspace(0, 0.2, 25))
+    waves = (espp.mode(THICK, 62e3, label).displacement(*points) for label in ("F(4,1)", "F(-4,1)", "F(1,2)"))
+    field = only(espp.Field.simulated(*points, sum(waves)[None], frequencies=[62e3]), "u_r")
+    with pytest.raises(CalibrationError):
+        calibrate(field, guess(THICK, 0.7, 0.84))
 
 
 def test_a_wrong_outer_radius_is_pointed_out():
@@ -273,7 +289,9 @@ def test_a_number_comes_with_its_uncertainty_or_not_at_all():
         "12.2 ± 0.2 %",
         "12.2 ± 11.0 %",
     ]
-    assert {percentage(0.044, 17.496), percentage(0.95, 0.58), percentage(math.nan, 0)} == {"not determined"}
+    assert {percentage(0.044, 17.496), percentage(0.95, 0.58), percentage(0.03, 0.18), percentage(math.nan, 0)} == {
+        "not determined"
+    }
 
 
 def test_tables_and_plots_say_what_is_not_determined():
@@ -284,6 +302,7 @@ def test_tables_and_plots_say_what_is_not_determined():
     assert "not determined" in reports.table().rows[1] and "64.0 ± 0.1" in reports.table().rows[0]
     for table in (reports.table(), reports[0].table(), reports[1].table()):
         assert all("±" in cell or cell == "not determined" for row in table.rows for cell in row[1:])
+    assert (reports[0].transmitted_uncertainty["F(9,1)"], reports[1].transmitted_uncertainty["F(9,1)"]) == (0, math.inf)
     bars, curves = Figure().subplots(2)
     assert "not determined" in [text.get_text() for text in plots.power_bars(bars, reports[1]).texts]
     assert np.isnan(plots.power_curves(curves, reports, "F(3,2)").lines[0].get_ydata()).tolist() == [False, True]

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 MOST_FREQUENCIES = 5
 # As fractions of the data: the residual past which no pipe is given, the same for its smooth part, and the smooth
 # part that brings a second search and a warning.
-_MOST_RESIDUAL = 0.35
+_MOST_RESIDUAL = 0.3
 _MOST_MISFIT = 0.15
 _NOTABLE_MISFIT = 0.05
 # Further starts, in spans. Slow comes first, since a pipe that is too fast lacks modes that the data may have.
@@ -251,8 +251,14 @@ def _listed(names: Sequence[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _doubts(estimate: Estimate, names: Sequence[str], lost: Array) -> list[str]:
-    """Sentences on the unknowns that are `lost`, and on any misfit."""
+def _cannot_name_its_modes(search: Search) -> bool:
+    """Whether the points lie along one line, where a wavenumber could be that of a mode of any order."""
+    is_line = all(abs(np.exp(1j * each.theta).mean()) > 0.99 for each in search.samples)
+    return is_line and search.orders is None
+
+
+def _why_lost(estimate: Estimate, names: Sequence[str], lost: Array) -> list[str]:
+    """Sentences on the unknowns that the data do not determine."""
     # What each unknown's uncertainty would be if all the others were known.
     alone = COVERAGE / np.sqrt(np.linalg.inv(estimate.covariance).diagonal())
     tangled = lost & (alone < 1)
@@ -269,12 +275,26 @@ def _doubts(estimate: Estimate, names: Sequence[str], lost: Array) -> list[str]:
             f"The data do not determine {_listed(np.array(names)[unseen].tolist())}, so the pipe keeps the first "
             "guess there. Scan more modes, components or frequencies, or a longer stretch."
         )
+    return found
+
+
+def _doubts(estimate: Estimate, search: Search) -> tuple[Array, list[str]]:
+    """Whether each unknown is left undetermined, and sentences on that and on any misfit."""
+    lost = COVERAGE * np.sqrt(estimate.covariance.diagonal()) > 1
+    found = _why_lost(estimate, search.unknowns.names, lost)
+    if _cannot_name_its_modes(search):
+        lost[:] = True
+        found = [
+            "The points lie along one line, so the data cannot tell the modes of different orders apart, and other "
+            "pipes fit as well. The pipe stays the first guess. Name the orders that are there with orders=, or scan "
+            "round the pipe."
+        ]
     if estimate.misfit >= _NOTABLE_MISFIT:
         found.append(
             f"A misfit that is not noise remains, {estimate.misfit:.0%} of the data, and widens the uncertainties. "
             "Keep the stretches clear of any device, source and end, and for a damped pipe pass free=['loss_factor']."
         )
-    return found
+    return lost, found
 
 
 def _without_dropouts(estimate: Estimate) -> tuple[Field, int]:
@@ -302,7 +322,7 @@ def calibrated(
     _refuse_if_wrong(estimate, unknowns)
 
     margins = COVERAGE * np.sqrt(estimate.covariance.diagonal())
-    lost = margins > 1
+    lost, doubts = _doubts(estimate, searches[0])
     values = unknowns.values(np.where(lost, np.nan, estimate.x))
     fitted, dropouts = _without_dropouts(estimate)
     z = fitted.coordinates()[2]
@@ -316,7 +336,7 @@ def calibrated(
         residual=estimate.residual,
         dropouts=dropouts,
         orders=tuple(sorted({m for part in estimate.parts for m in part.orders})),
-        warnings=(*dict.fromkeys(notes), *dropout_notes(dropouts), *_doubts(estimate, unknowns.names, lost)),
+        warnings=(*dict.fromkeys(notes), *dropout_notes(dropouts), *doubts),
         field=fitted,
         stretches=[(max(start, float(z.min())), min(end, float(z.max()))) for start, end in stretches.values()],
     )
@@ -359,7 +379,8 @@ def calibrate(
     band : (float, float), optional
         The range of frequencies to choose from, in Hz.
     orders : collection of int, optional
-        The only circumferential orders m that can be there. By default all are fitted.
+        The only circumferential orders m that can be there. By default all are fitted. A single line of
+        points cannot tell them apart, so it needs them named: [0] for an axisymmetric source.
 
     Returns
     -------

@@ -22,9 +22,9 @@ from ..waves.mode import Mode
 from . import sampling
 from .calibration import Calibration, calibrated
 from .field import Field, FieldError, FieldWarning
-from .fit import Fit, Samples, fit
+from .fit import Fit, Samples, fit, identities
 from .preparation import Stretch, at_frequencies, chosen_orders, modes_to_fit, placed, samples_on
-from .report import Conversion, Conversions
+from .report import Conversion, Conversions, OpenMargins
 from .unknowns import Unknowns
 from .wording import dropout_notes, is_determined, percentage
 
@@ -68,13 +68,13 @@ class _Analysis:
         """With the sizes that damped waves have where they meet the device."""
         return [side.at(face) for side, face in zip(fits, self.faces, strict=True)]
 
-    def sizes(self, fits: Sequence[Fit]) -> list[dict[tuple[str, bool], float]]:
-        """On each side, each wave's amplitude over the incident wave's, by its name and whether it heads onward."""
-        sides = [
-            {(w.mode.name, w.mode.group_velocity * self.direction > 0): abs(w.amplitude) for w in side.waves}
-            for side in self.at_faces(fits)
-        ]
-        incident = sides[0].get((self.incident, True)) or math.nan
+    def sizes(self, fits: Sequence[Fit]) -> list[dict[tuple[str, bool, int], float]]:
+        """On each side, each wave's amplitude over the incident wave's, by its identity."""
+        sides = []
+        for side in self.at_faces(fits):
+            keys = identities([wave.mode for wave in side.waves])
+            sides.append({key: abs(wave.amplitude) for key, wave in zip(keys, side.waves, strict=True)})
+        incident = sides[0].get((self.incident, self.direction > 0, 0)) or math.nan
         return [{key: size / incident for key, size in side.items()} for side in sides]
 
     def doubts(self, fits: Sequence[Fit], step: int, frequency: float) -> list[Array]:
@@ -82,7 +82,7 @@ class _Analysis:
         here = self.sizes(fits)
         squares = [np.zeros(len(side)) for side in here]
         for pipe, factor in self.calibration._neighbours() if self.calibration else ():
-            waves = replace(self, pipe=pipe).modes(frequency)
+            waves = replace(self, pipe=pipe).modes(frequency) or self.modes(frequency)
             there = self.sizes([fit(part, waves, step) for part in self.samples])
             for total, ours, theirs in zip(squares, here, there, strict=True):
                 total += [(factor * (theirs.get(key, 0.0) - size)) ** 2 for key, size in ours.items()]
@@ -137,6 +137,12 @@ class _Analysis:
             returning, unresolved, residual, (), self.pipe, self.stretches, fits, self.samples, step,
             unresolved_margins, self.calibration,
         )  # fmt: skip
+        if _misfits(report):
+            report = replace(
+                report,
+                transmitted_uncertainty=OpenMargins(transmitted_margins),
+                reflected_uncertainty=OpenMargins(reflected_margins),
+            )
         return replace(report, warnings=tuple(_cautions(report, waves, stray_margins, returning_margins)))
 
 

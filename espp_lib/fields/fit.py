@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -98,6 +99,20 @@ def _shapes(modes: Sequence[Mode], r: Array) -> Array:
         shapes[:, index] = (profile if damped else profile.real).copy() @ bases[id(wave.wall)]
     np.multiply(shapes[:, : len(modes)], MIRROR_Z[:, None, None], out=shapes[:, len(modes) :])
     return shapes
+
+
+def identities(modes: Sequence[Mode]) -> list[tuple[str, bool, int]]:
+    """What tells each mode from the others, in a nearby pipe too: its name, its direction, and its rank among those.
+
+    A branch that bends twice meets one frequency with two forward waves, which share a name.
+    """
+    seen: Counter[tuple[str, bool]] = Counter()
+    found = []
+    for wave in modes:
+        kind = (wave.name, wave.group_velocity > 0)
+        found.append((*kind, seen[kind]))
+        seen[kind] += 1
+    return found
 
 
 def _gram(blocks: Sequence[Array]) -> Array:

@@ -19,8 +19,9 @@ import numpy as np
 
 from .._support.checks import Array
 from ..waves.mode import Mode
+from . import misfit
 from .field import FieldError
-from .fit import COVERAGE, SampleFit, Samples
+from .fit import COVERAGE, SampleFit, Samples, identities
 from .preparation import modes_to_fit
 from .unknowns import Unknowns
 
@@ -30,7 +31,6 @@ _MAX_STEPS = 25
 _MODEL_ERROR = 5e-4
 # A wave is there if it explains this many times the variance of the noise, which noise does once in a million times.
 _SIGNIFICANT = 14.0
-_NEIGHBOURS = 7
 # Over a stretch of this many radians of the shortest wave, a rough first guess keeps within a radian or so of the data.
 _SAFE_PHASE = 50.0
 
@@ -65,18 +65,9 @@ class Part:
 
     @cached_property
     def smoothness(self) -> float:
-        """The share of the residual's energy that is not noise: its largest correlation between nearby points.
-
-        A wave can be uncorrelated at one distance, so several are tried.
-        """
-        samples = self.fit.samples
-        residuals = self.fit.residuals
-        others = samples.nearest(samples.some, _NEIGHBOURS).T[1:]
-        largest = max((abs(np.vdot(residuals, residuals[:, each])) for each in others), default=0.0)
-        correlation = largest / max(self.miss**2, 1e-300)
-        count = np.count_nonzero(self._present)
-        by_chance = 4 / math.sqrt(count) + 2 * self.fit.equations.rank / count
-        return float(correlation) if correlation > by_chance else 0.0
+        """The share of the residual's energy that is not noise."""
+        count = int(np.count_nonzero(self._present))
+        return max(misfit.by_correlation(self.fit, count), misfit.by_spectrum(self.fit, count, self.modes))
 
     @cached_property
     def waves(self) -> tuple[Array, Array]:
@@ -108,20 +99,22 @@ class Part:
         """The orders m of the waves that stand out."""
         return {self.modes[index % len(self.modes)].m for index in self.waves[0]}
 
-    def _motion(self, modes: dict[str, Mode]) -> Array:
+    def _motion(self, modes: Sequence[Mode]) -> Array:
         """Of the waves that stand out, if their modes were these. One that is not among them stays as it is."""
         index, amplitudes = self.waves
         if not len(index):
             return np.zeros(self._present.size, complex)
         reverse, which = np.divmod(index, len(self.modes))
-        taken = [modes.get(self.modes[i].name, self.modes[i]) for i in which]
+        ours = identities(self.modes)
+        theirs = dict(zip(identities(modes), modes, strict=True))
+        taken = [theirs.get(ours[i], self.modes[i]) for i in which]
         rows = np.arange(len(taken)) + reverse * len(taken)
         blocks = self.fit.samples.rows(taken, self.step, self.fit.samples.some)
         return np.asarray(np.array([amplitudes @ block[rows] for block in blocks]) * self._present).ravel()
 
-    def jacobian(self, nudged: Sequence[dict[str, Mode]]) -> Array:
-        """(unknowns, values), from the modes by name of the pipe with each unknown nudged in turn."""
-        slopes = (np.array([self._motion(modes) for modes in nudged]) - self._motion({})) / _DIFFERENCE
+    def jacobian(self, nudged: Sequence[Sequence[Mode]]) -> Array:
+        """(unknowns, values), from the modes of the pipe with each unknown nudged in turn."""
+        slopes = (np.array([self._motion(modes) for modes in nudged]) - self._motion(self.modes)) / _DIFFERENCE
         waves = np.hstack([block[:-1] for block in self.fit.blocks])
         return np.asarray(slopes - (self.fit.equations.inverse @ (waves.conj() @ slopes.T)).T @ waves)
 
@@ -194,7 +187,7 @@ class Search:
         for step in {part.step for part in parts}:
             orders = {m for part in parts if part.step == step for m in part.orders}
             pipes = x + _DIFFERENCE * np.eye(len(x))
-            nudged[step] = [{wave.name: wave for wave in self._modes(each, step, orders)} for each in pipes]
+            nudged[step] = [self._modes(each, step, orders) for each in pipes]
         information = np.eye(len(x))
         pull = -x
         deviations = []

@@ -25,6 +25,13 @@ from .wording import is_determined, percentage
 _DRAWS = 6
 
 
+class OpenMargins(Powers):
+    """The uncertainties of a poor fit. A mode that is cut off in the assumed pipe may travel in the real one."""
+
+    def __missing__(self, label: str) -> float:
+        return self.get(str(parse_label(label)), math.inf)
+
+
 def _cell(fraction: float, margin: float) -> str:
     return percentage(fraction, margin).removesuffix(" %")
 
@@ -45,7 +52,7 @@ class Conversion(Balance):
     """Fractions of the incident mode's power, fitted to a field. `conversion` makes one.
 
     A power that the points cannot see at all is NaN. Tables and plots give each with its uncertainty, and read "not
-    determined" if that passes 30 % of the incident power.
+    determined" if that passes 30 % of the incident power, or both 10 % and the power itself.
 
     Attributes
     ----------

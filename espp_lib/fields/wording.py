@@ -10,13 +10,15 @@ from .._support.checks import Array
 from .._support.tables import fixed
 
 NOT_DETERMINED = "not determined"
-MOST_UNCERTAIN = 0.3
-"""A fraction whose uncertainty is larger than this says next to nothing."""
+# A fraction says next to nothing if its uncertainty passes the first of these and the fraction itself, or the second.
+_UNCERTAIN = 0.1
+_MOST_UNCERTAIN = 0.3
 
 
 def is_determined(fraction: float | Array, margin: float | Array) -> Array:
     """Whether a fraction is worth showing. A fitted one can pass 1, and may then be as uncertain in proportion."""
-    return np.asarray(np.isfinite(fraction) & (margin <= MOST_UNCERTAIN * np.maximum(fraction, 1)))
+    allowed = np.clip(fraction, _UNCERTAIN, _MOST_UNCERTAIN * np.maximum(fraction, 1))
+    return np.asarray(np.isfinite(fraction) & (margin <= allowed))
 
 
 def rounded_up(margin: float, digits: int) -> str:

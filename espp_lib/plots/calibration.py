@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import cycle
+
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,31 +12,46 @@ from .._support.checks import Array
 from ..fields.calibration import Calibration
 from ..fields.spectra import components
 from ..waves.dispersion import dispersion, modes
-from .style import BLUE, GREY, RED, WIDTH
+from .style import BLUE, COLOURS, GREY, OCHRE, RED, TEAL, WIDTH
 
 
-def _strongest(found: Calibration, k: Array) -> Array:
-    """(frequencies, k): the largest amplitude of any order, direction and stretch. The points may lie anywhere."""
+def _spectra(found: Calibration, k: Array, size: int) -> Array:
+    """(frequencies, k): the largest amplitude of order +-`size`, over the directions and the stretches.
+
+    Unlike `spectrum`, this takes points that lie anywhere. Its window is mild, since peaks that merge look shifted.
+    """
     _, theta, z = found.field.coordinates()
     values = np.nan_to_num(components(found.field, None)).swapaxes(1, 2)
     largest = np.zeros((len(values), len(k)))
     for start, end in found.stretches:
         inside = np.flatnonzero((z >= start) & (z <= end))
         inside = np.random.default_rng(0).permutation(inside)[:4000]
-        window = np.sin(np.pi * (z[inside] - start) / (end - start)) ** 2
+        window = np.sqrt(abs(np.sin(np.pi * (z[inside] - start) / (end - start))))
         along = window[:, None] / window.sum() * np.exp(-1j * np.outer(z[inside], k))
-        for m in found.orders or (0,):
+        for m in {size, -size}:
             of_order = values[..., inside] * np.exp(-1j * m * theta[inside])
             for kernel in (along, along.conj()):
                 largest = np.maximum(largest, np.linalg.norm(of_order @ kernel, axis=1))
     return largest
 
 
+def _ridges(axes: Axes, found: Calibration, k: Array, orders: list[int], height: float) -> None:
+    """Stand each order's spectrum on a line at its frequency, with a stem under its highest peak."""
+    spectra = np.array([_spectra(found, k, size) for size in orders])
+    spectra *= 0.9 * height / spectra.max(axis=(0, 2), keepdims=True)
+    for size, rises, colour in zip(orders, spectra, cycle((GREY, OCHRE, TEAL, *COLOURS[4:]))):
+        label = f"{found.field.title.lower()} spectrum, $|m|$ = {size}"
+        for base, rise in zip(found.field.steps / 1e3, rises / 1e3, strict=True):
+            axes.fill_between(k, base, base + rise, color=colour, alpha=0.3, linewidth=0, label=label)
+            axes.vlines(k[rise.argmax()], base, base + rise.max(), color="k", linewidth=0.6, linestyle=":")
+    axes.hlines(found.field.steps / 1e3, k[0], k[-1], color="k", linewidth=0.5)
+
+
 def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
     """Draw the data's wavenumber spectrum, with the dispersion curves before and after a calibration.
 
-    Each spectrum stands on a line at its frequency, and is scaled to its own peak. A curve that fits the data crosses
-    that line under a peak. Only the orders m that the field holds are drawn.
+    Each spectrum stands on a line at its frequency, scaled to the highest peak there, and a dotted stem marks each
+    order's own peak. A curve that fits the data crosses the line under a peak. Only the field's orders m are drawn.
 
     Parameters
     ----------
@@ -58,10 +75,7 @@ def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
     top = frequencies.max() + 1.1 * height
     k = np.linspace(0, 1.2 * modes(found.best_fit.undamped, top, 0)[0].wavenumber, 600)
 
-    for frequency, amplitude in zip(frequencies, _strongest(found, k), strict=True):
-        ridge = frequency + 0.9 * height * amplitude / amplitude.max()
-        axes.fill_between(k, frequency / 1e3, ridge / 1e3, color=GREY, alpha=0.35, linewidth=0, label="spectrum")
-        axes.axhline(frequency / 1e3, color=GREY, linewidth=0.5)
+    _ridges(axes, found, k, orders, height)
 
     after = "calibrated" if found.pipe == found.best_fit else "one of many pipes that fit"
     names = {}
@@ -78,8 +92,7 @@ def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
     axes.set_ylim(bottom / 1e3, top / 1e3)
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
-    texts = [f"{found.field.title.lower()} spectrum / its peak", *list(once)[1:]]
-    axes.legend(once.values(), texts, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
+    axes.legend(once.values(), list(once), loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)
     return axes
 
 

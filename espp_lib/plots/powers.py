@@ -65,8 +65,14 @@ def power_bars(axes: Axes, balance: Balance, margins: Sequence[dict[str, float]]
         _bars(axes, places + 0.4 * index - 0.2, fractions, errors, label=name, color=(BLUE, RED)[index])
     axes.set_xticks(places, labels, rotation=45 if len(labels) > 8 else 0, fontsize=7.5)
     axes.set(xlabel="mode", ylabel="fraction of incident power (%)", xlim=(-0.6, len(labels) - 0.4))
-    axes.set_ylim(0, (1.15 if margins is None else 1.3) * max(axes.get_ylim()[1], 1))
-    axes.legend()
+    top = max(axes.get_ylim()[1], 1)
+    if margins is None:
+        axes.set_ylim(0, 1.15 * top)
+        axes.legend()
+    else:
+        # The upright labels need room, and the legend would not avoid them.
+        axes.set_ylim(0, 1.55 * top)
+        axes.legend(loc="upper center", ncols=2)
     return axes
 
 
@@ -80,10 +86,13 @@ def _curve(axes: Axes, khz: Array, fractions: Array, margins: Array | None, **lo
     errors = 100 * np.where(known, margins, np.nan)
     axes.plot(khz, percent, marker=".", markersize=3, **look)
     axes.fill_between(khz, percent - errors, percent + errors, color=look["color"], alpha=0.25, linewidth=0)
+    # A point between two gaps has no band.
+    axes.vlines(khz, percent - errors, percent + errors, color=look["color"], alpha=0.25, linewidth=1)
     if not known.all():
-        is_named = NOT_DETERMINED in axes.get_legend_handles_labels()[1]
-        label = None if is_named else NOT_DETERMINED
-        axes.plot(khz[~known], np.full((~known).sum(), 100), "x", color=look["color"], markersize=4, label=label)
+        rows = sum(line.get_marker() == "x" for line in axes.lines)
+        heights = np.full((~known).sum(), 100 - 3 * rows)
+        label = None if rows else NOT_DETERMINED
+        axes.plot(khz[~known], heights, "x", color=look["color"], markersize=4, label=label, clip_on=False)
 
 
 def power_curves(axes: Axes, balances: Balances[Any], target: str, least: float = 0.05) -> Axes:
