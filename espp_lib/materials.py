@@ -1,4 +1,4 @@
-"""Solids, isotropic or orthotropic and with or without losses, and inviscid fluids.
+"""Solids, isotropic or orthotropic and with or without losses, and fluids.
 
 Losses are for time as exp(-i omega t), and do not depend on the frequency.
 """
@@ -6,18 +6,23 @@ Losses are for time as exp(-i omega t), and do not depend on the frequency.
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from ._support.checks import Array, finite, finite_array, not_negative, positive, store
-from ._support.tables import Table, Tabular
+from ._support.checks import Array, finite, finite_array, not_negative, positive, read_only, store
+from ._support.tables import Columns, Table, Tabular
 
 # Where each entry of a stress tensor stands in our list (rr, theta theta, zz, theta z, r z, r theta).
-TENSOR = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+TENSOR = read_only(np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]]))
 _NO_LOSS: dict[str, Any] = {"loss_factor": 0.0, "longitudinal_attenuation": 0.0, "shear_attenuation": 0.0}
+
+
+class MaterialWarning(UserWarning):
+    """A material's constants break a law of physics, so results that use it may too."""
 
 
 def _check_name(name: object) -> None:
@@ -36,10 +41,30 @@ def _named(name: str, constants: str) -> str:
 
 @dataclass(frozen=True)
 class Material(Tabular):
-    """An isotropic solid: Young's modulus in Pa, Poisson's ratio, and density in kg/m3. The name is for display.
+    """An isotropic solid, with or without losses.
 
-    `loss_factor` multiplies both moduli by (1 - i eta). An attenuation kappa, in Np per wavelength, turns that bulk
-    wave's speed c into c / (1 + i kappa / 2 pi). Only `stiffness` includes the losses.
+    Only `stiffness` includes the losses. Losses that are not passive raise a `MaterialWarning`.
+
+    Parameters
+    ----------
+    youngs_modulus : float
+        In Pa.
+    poisson_ratio : float
+        Between -1 and 0.5.
+    density : float
+        In kg/m3.
+    name : str
+        For display only.
+    loss_factor : float
+        The eta that multiplies both moduli by (1 - i eta).
+    longitudinal_attenuation, shear_attenuation : float
+        In Np per wavelength. A value kappa turns that bulk wave's speed c into c / (1 + i kappa / 2 pi).
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> round(espp.Material(70e9, 0.33, 2710).shear_speed)
+    3116
     """
 
     youngs_modulus: float
@@ -61,12 +86,37 @@ class Material(Tabular):
                 f"poisson_ratio is {self.poisson_ratio:g}; Poisson's ratio must lie strictly between -1 and 0.5 "
                 "(use 0.49 for a nearly incompressible solid)"
             )
+        if self.is_damped and not self.is_passive:
+            warnings.warn(
+                f"the material {self} is not passive: it loses so much more in shear than in compression that it gains "
+                "energy under a pure squeeze, and a mode can then grow as it goes. Raise longitudinal_attenuation, or "
+                "check that both attenuations are in Np per wavelength",
+                MaterialWarning,
+                stacklevel=3,
+            )
 
     @classmethod
     def from_lame(
         cls, lame_lambda: float, shear_modulus: float, density: float, name: str = "", **losses: float
     ) -> Self:
-        """From the two Lame constants in Pa. `losses` are the keywords of `Material`."""
+        """The solid that has these two Lame constants.
+
+        Parameters
+        ----------
+        lame_lambda, shear_modulus : float
+            In Pa.
+        density : float
+            In kg/m3.
+        name : str
+            For display only.
+        **losses : float
+            Any of `loss_factor`, `longitudinal_attenuation` and `shear_attenuation`, as for `Material`.
+
+        Returns
+        -------
+        Material
+            The solid.
+        """
         lam, mu = finite("lame_lambda", lame_lambda), positive("shear_modulus", shear_modulus, "Pa")
         if 3 * lam + 2 * mu <= 0:
             raise ValueError(f"lame_lambda is {lam:g} Pa; a stable solid needs more than {-2 * mu / 3:g} Pa")
@@ -76,7 +126,24 @@ class Material(Tabular):
     def from_speeds(
         cls, longitudinal_speed: float, shear_speed: float, density: float, name: str = "", **losses: float
     ) -> Self:
-        """From the two bulk wave speeds in m/s. `losses` are the keywords of `Material`."""
+        """The solid that has these two bulk wave speeds.
+
+        Parameters
+        ----------
+        longitudinal_speed, shear_speed : float
+            In m/s.
+        density : float
+            In kg/m3.
+        name : str
+            For display only.
+        **losses : float
+            Any of `loss_factor`, `longitudinal_attenuation` and `shear_attenuation`, as for `Material`.
+
+        Returns
+        -------
+        Material
+            The solid.
+        """
         c_p, c_s = positive("longitudinal_speed", longitudinal_speed), positive("shear_speed", shear_speed)
         if 3 * c_p**2 <= 4 * c_s**2:
             raise ValueError(
@@ -88,31 +155,43 @@ class Material(Tabular):
 
     @property
     def shear_modulus(self) -> float:
+        """The shear modulus in Pa, which is Lame's second constant."""
         return self.youngs_modulus / (2 * (1 + self.poisson_ratio))
 
     @property
     def lame_lambda(self) -> float:
+        """Lame's first constant, in Pa."""
         return 2 * self.shear_modulus * self.poisson_ratio / (1 - 2 * self.poisson_ratio)
 
     @property
     def shear_speed(self) -> float:
+        """The speed of bulk shear waves, in m/s."""
         return math.sqrt(self.shear_modulus / self.density)
 
     @property
     def longitudinal_speed(self) -> float:
+        """The speed of bulk longitudinal waves, in m/s."""
         return math.sqrt((self.lame_lambda + 2 * self.shear_modulus) / self.density)
 
     @property
     def plate_speed(self) -> float:
-        """Of long extensional waves in a thin plate."""
+        """The speed of long extensional waves in a thin plate, in m/s."""
         return self.shear_speed * math.sqrt(2 / (1 - self.poisson_ratio))
 
     @property
     def is_damped(self) -> bool:
+        """Whether the solid has any losses."""
         return any(getattr(self, name) for name in _NO_LOSS)
 
     @property
+    def is_passive(self) -> bool:
+        """Whether every strain loses energy or keeps it. Attenuations that are far higher in shear can break that."""
+        losses = np.linalg.eigvalsh(-self.stiffness.imag)
+        return bool(losses[0] >= -1e-12 * abs(losses).max())
+
+    @property
     def undamped(self) -> Self:
+        """The same solid without its losses."""
         return replace(self, **_NO_LOSS) if self.is_damped else self
 
     @property
@@ -137,8 +216,28 @@ class Material(Tabular):
         return _named(self.name, constants)
 
     def table(self) -> Table:
+        """The material's constants and bulk wave speeds.
+
+        Returns
+        -------
+        Table
+            One row for each bulk wave.
+        """
         speeds = [("longitudinal", f"{self.longitudinal_speed:.1f}"), ("shear", f"{self.shear_speed:.1f}")]
         return Table(f"Material: {self}", ("bulk wave", "speed (m/s)"), speeds)
+
+    def _columns(self) -> Columns:
+        return {
+            "name": self.name,
+            "youngs_modulus_pa": self.youngs_modulus,
+            "poisson_ratio": self.poisson_ratio,
+            "density_kg_m3": self.density,
+            "longitudinal_speed_m_s": self.longitudinal_speed,
+            "shear_speed_m_s": self.shear_speed,
+            "loss_factor": self.loss_factor,
+            "longitudinal_attenuation_np_wavelength": self.longitudinal_attenuation,
+            "shear_attenuation_np_wavelength": self.shear_attenuation,
+        }
 
 
 def _checked_constants(stiffness: Any) -> Array:
@@ -159,10 +258,20 @@ def _checked_constants(stiffness: Any) -> Array:
 
 @dataclass(frozen=True, init=False)
 class Orthotropic:
-    """A solid whose axes are r, theta and z, with its density in kg/m3.
+    """A solid whose stiffness depends on direction, with r, theta and z as its axes.
 
-    `stiffness` is 6 x 6 in Pa, for the stresses (rr, theta theta, zz, theta z, r z, r theta) and engineering shear
-    strains. `loss_factor` multiplies all of it by (1 - i eta).
+    Parameters
+    ----------
+    stiffness : array_like
+        6 x 6 in Pa, for the stresses (rr, theta theta, zz, theta z, r z, r theta) and engineering shear strains.
+    density : float
+        In kg/m3.
+    name : str
+        For display only.
+    loss_factor : float
+        The eta that multiplies all of the stiffness by (1 - i eta).
+    constants : array_like, optional
+        The stiffness without losses, as the solid keeps it. Give `stiffness` instead.
     """
 
     constants: tuple[tuple[float, ...], ...]
@@ -188,14 +297,17 @@ class Orthotropic:
 
     @property
     def is_damped(self) -> bool:
+        """Whether the solid has a loss factor."""
         return self.loss_factor > 0
 
     @property
     def undamped(self) -> Self:
+        """The same solid without its losses."""
         return replace(self, loss_factor=0.0) if self.is_damped else self
 
     @property
     def stiffness(self) -> Array:
+        """Hooke's law as a 6 x 6 matrix in Pa; complex if there are losses."""
         return np.asarray(np.array(self.constants) * (1 - 1j * self.loss_factor if self.is_damped else 1))
 
     @cached_property
@@ -205,27 +317,27 @@ class Orthotropic:
         unit = directions / np.linalg.norm(directions, axis=1, keepdims=True)
         tensor = np.array(self.constants)[TENSOR][:, :, TENSOR]
         moduli = np.linalg.eigvalsh(np.einsum("ijkl,nj,nl->nik", tensor, unit, unit))
-        return np.asarray(np.sqrt(moduli / self.density))
+        return read_only(np.asarray(np.sqrt(moduli / self.density)))
 
     @property
     def shear_speed(self) -> float:
-        """Of the slowest bulk wave in any direction."""
+        """The speed in m/s of the slowest bulk wave in any direction."""
         return float(self._bulk_speeds.min())
 
     @property
     def longitudinal_speed(self) -> float:
-        """Of the fastest bulk wave in any direction."""
+        """The speed in m/s of the fastest bulk wave in any direction."""
         return float(self._bulk_speeds.max())
 
     @property
     def plate_speed(self) -> float:
-        """Of long extensional waves in a thin wall: the slower of those round the pipe and along it."""
+        """The speed in m/s of long extensional waves in a thin wall: the slower of those round it and along it."""
         c = self.constants
         return math.sqrt(min(c[i][i] - c[0][i] ** 2 / c[0][0] for i in (1, 2)) / self.density)
 
     def __str__(self) -> str:
         diagonal = ", ".join(f"{self.constants[i][i] / 1e9:g}" for i in range(3))
-        loss = f", loss factor {self.loss_factor:g}" * self.is_damped
+        loss = f", loss factor {self.loss_factor:g}" if self.is_damped else ""
         return _named(self.name, f"orthotropic, {diagonal} GPa along r, theta and z, {self.density:g} kg/m3{loss}")
 
 

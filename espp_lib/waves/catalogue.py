@@ -1,6 +1,9 @@
 """Standard steel pipes, and materials that inspectors meet. docs/real-pipes.md gives the source of each.
 
-Polymers vary widely with their make and temperature, so take these as typical, and measure your own.
+The polymers' constants are ultrasonic ones: for BITUMEN, from tens of kHz to about 1 MHz, and for EPOXY, POLYETHYLENE,
+PVC and CARBON_EPOXY, from about 100 kHz to a few MHz. A polymer is softer at lower frequencies: under 1 kHz,
+POLYETHYLENE is 15 to 40 % too fast for a water main. They also vary widely with their make and temperature, so take
+these as typical, and measure your own.
 """
 
 from __future__ import annotations
@@ -12,7 +15,8 @@ from .._support import checks
 from ..materials import STEEL, Fluid, Material, Orthotropic, Solid
 from ..pipe import Pipe
 
-BITUMEN = Material.from_speeds(1860, 750, 1500, "bitumen", longitudinal_attenuation=0.023, shear_attenuation=0.24)
+# Unconfirmed: alpha / omega of 0.023 and 0.24 s/km, recalled from the literature, times 2 pi c.
+BITUMEN = Material.from_speeds(1860, 750, 1500, "bitumen", longitudinal_attenuation=0.269, shear_attenuation=1.131)
 EPOXY = Material(3.941e9, 0.392, 1170, "epoxy", longitudinal_attenuation=0.04, shear_attenuation=0.1)
 POLYETHYLENE = Material(3.503e9, 0.361, 940, "polyethylene", longitudinal_attenuation=0.064, shear_attenuation=0.136)
 PVC = Material(4.668e9, 0.353, 1400, "PVC", longitudinal_attenuation=0.064, shear_attenuation=0.106)
@@ -28,7 +32,28 @@ _STAINLESS = ("5S", "10S", "40S", "80S")
 
 
 def standard_pipe(nominal_size: float, schedule: int | str = 40, material: Solid = STEEL) -> Pipe:
-    """The pipe of a nominal size in inches (NPS) and a schedule, from the metric tables of ASME B36.10M and B36.19M."""
+    """The pipe of a nominal size and a schedule, from the metric tables of ASME B36.10M and B36.19M.
+
+    Parameters
+    ----------
+    nominal_size : float
+        The nominal pipe size (NPS), in inches.
+    schedule : int or str
+        Such as 40, "XS" or "10S".
+    material : Material or Orthotropic
+        Of the wall; steel by default.
+
+    Returns
+    -------
+    Pipe
+        The bare, empty pipe.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> round(1e3 * espp.standard_pipe(8, schedule=40).thickness, 2)
+    8.18
+    """
     from fluids.piping import schedule_lookup
 
     size, name = checks.positive("nominal_size", nominal_size, "inches"), str(schedule).upper()
