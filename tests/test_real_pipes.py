@@ -1,24 +1,29 @@
 """Rods, and coated, filled, damped or orthotropic pipes: exact roots, limits, and the balance of power."""
 
 import csv
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import THICK, reference
 from scipy.linalg import block_diag
-from scipy.special import jn_zeros, jnp_zeros
+from scipy.special import jn_zeros, jnp_zeros, jv, jvp
 
 import espp_lib as espp
+from espp_lib.materials import MaterialWarning
 
 STEEL = espp.Material.from_speeds(5960, 3260, 7932)
 THREE_INCH = espp.Pipe(0.03895, 0.0055, STEEL)
-POLYETHYLENE = espp.Material.from_speeds(2340, 950, 950, longitudinal_attenuation=0.055, shear_attenuation=0.286)
+# The reference values' constants are for tests, and are not passive.
+with warnings.catch_warnings(action="ignore", category=MaterialWarning):
+    TEST_COATING = espp.Material.from_speeds(1860, 750, 1500, longitudinal_attenuation=0.023, shear_attenuation=0.24)
+    POLYETHYLENE = espp.Material.from_speeds(2340, 950, 950, longitudinal_attenuation=0.055, shear_attenuation=0.286)
 FIBRES = 1e9 * block_diag([[13, 6, 5.5], [6, 45, 9], [5.5, 9, 110]], np.diag([14, 4.5, 4]))
 PIPES = {
     "steel_rod": espp.Pipe(0, 0.01, STEEL),
     "water_filled": THREE_INCH.filled(espp.WATER),
-    "coated": THREE_INCH.coated(0.002, espp.BITUMEN),
+    "coated": THREE_INCH.coated(0.002, TEST_COATING),
     "polyethylene": espp.Pipe(0.0257, 0.0058, POLYETHYLENE),
     "orthotropic": espp.Pipe(0.02, 0.004, espp.Orthotropic(FIBRES, 1580)),
 }
@@ -80,6 +85,8 @@ def test_isotropic_constants_given_as_orthotropic(case):
     assert ours == pytest.approx(theirs, rel=1e-7)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("case", range(4), indirect=True)
 def test_a_vanishing_bore(case):
     pipe, frequency, m, _ = case
     rod = espp.Pipe(0, pipe.outer_radius, pipe.material).coated(0.2 * pipe.thickness, espp.STEEL)
@@ -97,17 +104,20 @@ def section(inner, outer):
 def test_the_power_lost_is_the_power_absorbed(case):
     pipe, frequency, m, rng = case
     coating = espp.Material(0.05 * pipe.material.youngs_modulus, 0.35, 1200, "", *rng.uniform(0.05, 0.1, 3))
-    pipe = pipe.coated(0.4 * pipe.thickness, coating).filled(espp.Fluid(0.5 * pipe.material.shear_speed, 900))
+    fluid = espp.Fluid(0.5 * pipe.material.shear_speed, 900, attenuation=0.02 * (m % 2))
+    pipe = pipe.coated(0.4 * pipe.thickness, coating).filled(fluid)
     waves, omega = espp.modes(pipe, frequency, m), 2 * np.pi * frequency
     assert waves
     for wave in waves:
         r, area = section(0, pipe.inner_radius)
-        power = area @ abs(wave.pressure(r)) ** 2 * wave.wavenumber / (2 * 900 * omega)
+        squared = area @ abs(wave.pressure(r)) ** 2
+        power = squared * wave.wavenumber / (2 * 900 * omega)
         for radii in zip(pipe.radii, pipe.radii[1:], strict=False):
             r, area = section(*radii)
             power += area @ wave.power_flow(r)[:, 2]
         stress = wave.stress(r)
         absorbed = omega / 2 * area @ (stress.conj() * np.linalg.solve(coating.stiffness, stress.T).T).imag.sum(axis=1)
+        absorbed += omega / 2 * squared * (1 / (900 * fluid.complex_speed**2)).imag
         assert abs(power) == pytest.approx(1, rel=1e-6)
         assert 2 * wave.attenuation == pytest.approx(absorbed, rel=1e-6, abs=1e-9 * wave.wavenumber)
         assert wave.energy_velocity == pytest.approx(power / wave.energies.sum(), rel=1e-6)
@@ -131,7 +141,9 @@ def test_a_rod_has_pochhammers_torsion_and_a_finite_stress_on_its_axis():
 
 def test_labels_stay_put_as_damping_grows():
     def coated(amount):
-        return THREE_INCH.coated(0.003, replace(espp.BITUMEN, shear_attenuation=0.24 * amount))
+        return THREE_INCH.coated(
+            0.003, replace(espp.BITUMEN, longitudinal_attenuation=0.06, shear_attenuation=0.24 * amount)
+        )
 
     ladder = [roots(coated(amount), 100e3, 1) for amount in np.linspace(0, 1, 21)]
     for before, after in zip(ladder, ladder[1:], strict=False):
@@ -155,7 +167,7 @@ def test_a_very_long_damped_wave_is_listed_once(frequency):
 
 
 def test_the_inspectors_wave_under_a_coating():
-    pipe = THREE_INCH.coated(0.003, espp.BITUMEN)
+    pipe = THREE_INCH.coated(0.003, TEST_COATING)
     slow = espp.mode(pipe, 100e3, "T(0,1)")
     assert slow.phase_velocity == pytest.approx(935, abs=2)
     assert slow.energy_shares[1] > 0.95 and slow.polarisation == pytest.approx([0, 1, 0])
@@ -174,6 +186,7 @@ def test_curves_pass_through_the_modes(name, tmp_path):
         rows = [row for row in csv.DictReader(stream) if float(row["wavenumber_rad_m"]) > 20]
     for row in rows[::17]:
         waves = espp.modes(PIPES[name], float(row["frequency_hz"]), espp.parse_label(row["mode"]).m)
+        waves = [wave for wave in waves if wave.label[0] == row["mode"][0]]
         wave = min(waves, key=lambda wave: abs(wave.wavenumber - float(row["wavenumber_rad_m"])))
         listed = [float(row[key]) for key in ("wavenumber_rad_m", "group_speed_m_s", "attenuation_db_m")]
         assert (wave.label, listed) == (
@@ -197,6 +210,63 @@ def test_all_orders_are_found_drawn_apart_and_can_be_selected():
     orders = {espp.parse_label(label).m for label in colours}
     assert len(set(colours.values())) >= len(orders) > 20
     assert len(found.table().rows) == len(found)
+
+
+def test_the_built_in_materials_are_passive_and_others_are_warned_of():
+    assert all(solid.is_passive for solid in (espp.BITUMEN, espp.EPOXY, espp.POLYETHYLENE, espp.PVC, espp.STEEL))
+    # Attenuations of 0.023 and 0.24 s/km times omega, over one wavelength.
+    per_wavelength = 2 * np.pi * np.array([0.023e-3 * 1860, 0.24e-3 * 750])
+    found = [espp.BITUMEN.longitudinal_attenuation, espp.BITUMEN.shear_attenuation]
+    assert found == pytest.approx(per_wavelength, abs=5e-4)
+    with pytest.warns(MaterialWarning, match="gains energy under a pure squeeze"):
+        assert not replace(espp.BITUMEN, longitudinal_attenuation=0.1).is_passive
+
+
+def test_two_roots_never_share_a_name():
+    coating = espp.Material.from_speeds(2200, 430, 970, longitudinal_attenuation=0.1, shear_attenuation=1.35)
+    pipe = espp.standard_pipe(16, "XS").coated(0.00178, coating)
+    names = [wave.name for wave in espp.modes(pipe, 171.4e3, 0)]
+    assert len(names) == len(set(names))
+    assert espp.mode(pipe, 171.4e3, "L(0,2)").attenuation_db < 3
+
+
+@pytest.mark.parametrize(("size", "fluid"), [(24, espp.Fluid(400, 1e-4)), (36, replace(espp.WATER, density=1e-4))])
+def test_a_wide_filled_pipe_has_every_duct_mode_at_200_khz(size, fluid):
+    pipe = espp.standard_pipe(size, "STD")
+    squares = (2 * np.pi * 200e3 / fluid.speed) ** 2 - (np.r_[0, jnp_zeros(0, 400)] / pipe.inner_radius) ** 2
+    expected = sorted([*np.sqrt(squares[squares > 0]), *np.real([*roots(pipe, 200e3, 0).values()])])
+    found = roots(pipe.filled(fluid), 200e3, 0)
+    assert np.real([*found.values()])[::-1] == pytest.approx(expected, rel=1e-7)
+    ranks = [espp.parse_label(name).n for name in found if name[0] == "L"]
+    assert ranks == list(range(1, len(ranks) + 1))
+
+
+def test_a_wide_water_line_meets_its_exact_condition_on_the_bore():
+    pipe, omega = espp.standard_pipe(36, "STD").filled(espp.WATER), 2 * np.pi * 200e3
+    waves = espp.modes(pipe, 200e3, 1)
+    assert len(waves) > 120
+    for wave in waves[::10]:
+        q = np.emath.sqrt((omega / 1480) ** 2 - wave.wavenumber**2)
+        phase = q * pipe.inner_radius
+        slope = 1000 * omega**2 * wave.displacement(pipe.inner_radius)[0]
+        pressure = -wave.stress(pipe.inner_radius)[0]
+        assert slope * jv(1, phase) == pytest.approx(pressure * q * jvp(1, phase), rel=1e-4)
+
+
+def test_shared_arrays_cannot_be_changed():
+    wave = espp.mode(THICK.damped(0.01), 62e3, "L(0,2)")
+    wall = wave.wall
+    for array in (*wall.quadrature, wall.nodes, wall.mass, wall.damping, wall.energy_factors, wave.shape):
+        with pytest.raises(ValueError, match="read-only"):
+            array *= 2
+
+
+def test_lists_of_modes_and_curves_slice_and_give_their_numbers():
+    waves, found = espp.modes(PIPES["coated"], 62e3, 0), espp.curves(THICK, 40e3, 0, points=9)
+    assert type(waves[1:]) is espp.Modes and found[1:].pipe == THICK
+    assert waves.to_dataframe()["attenuation_np_m"].tolist() == [wave.attenuation for wave in waves]
+    assert found.to_dataframe()["frequency_hz"].max() <= 40e3 < found[0].to_dataframe()["frequency_hz"].max()
+    assert found[:0].to_dataframe().empty
 
 
 def test_standard_pipes():

@@ -25,9 +25,23 @@ _DASHES = ["-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1.2, 1, 1.2, 1, 1.
 
 
 def line_style(label: str) -> dict[str, Any]:
-    """Colour tells the order m and dashes the branch n; torsional modes are dotted."""
+    """The look of a mode's curve: colour tells the order m and dashes the rank n, and torsion is dotted.
+
+    Parameters
+    ----------
+    label : str
+        Such as "F(3,2)".
+
+    Returns
+    -------
+    dict
+        Matplotlib's `color` and `linestyle`.
+    """
     family, m, n = parse_label(label)
-    dashes = (0, (1, n)) if family == "T" else _DASHES[(n - 1) % len(_DASHES)]
+    # Past the listed patterns a long dash gains one more dot for each rank, so that none repeats.
+    dashes = (
+        (0, (1, n)) if family == "T" else _DASHES[n - 1] if n <= len(_DASHES) else (0, (9, 1.2, *[1, 1.2] * (n - 6)))
+    )
     # Past the distinct colours, steps of the golden ratio through a colour map never come back to one.
     colour = COLOURS[abs(m)] if abs(m) < len(COLOURS) else ORDERS(0.618034 * abs(m) % 1)
     return {"color": colour, "linestyle": dashes}
@@ -52,7 +66,26 @@ def _draw(axes: Axes, curves: Sequence[Curve], x: str, y: str, suffix: str, styl
 
 
 def wavenumber(axes: Axes, curves: Sequence[Curve], max_frequency: float, suffix: str = "", **style: Any) -> Axes:
-    """Frequency against wavenumber. `suffix` follows each label in the legend."""
+    """Draw dispersion curves as frequency against wavenumber.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    curves : sequence of Curve
+        What to draw.
+    max_frequency : float
+        The end of the frequency axis, in Hz.
+    suffix : str
+        Text to follow each label in the legend.
+    **style
+        Matplotlib's line properties, in place of those of `line_style`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     _draw(axes, curves, "k", "f", suffix, style)
     axes.set(xlabel="wavenumber $k$ (rad/m)", ylabel="frequency (kHz)", ylim=(0, max_frequency / 1e3))
     axes.set_xlim(0, max(curve.wavenumber.max() for curve in curves))
@@ -60,33 +93,102 @@ def wavenumber(axes: Axes, curves: Sequence[Curve], max_frequency: float, suffix
 
 
 def _fastest(curves: Sequence[Curve], max_frequency: float) -> float:
-    """The highest group speed in view, in km/s."""
+    """The highest group velocity in view, in km/s."""
     return float(max(curve.group_velocity[curve.frequency <= max_frequency].max(initial=0) for curve in curves) / 1e3)
 
 
 def phase_speed(axes: Axes, curves: Sequence[Curve], max_frequency: float, suffix: str = "", **style: Any) -> Axes:
+    """Draw the phase velocity of dispersion curves against frequency.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    curves : sequence of Curve
+        What to draw.
+    max_frequency : float
+        The end of the frequency axis, in Hz.
+    suffix : str
+        Text to follow each label in the legend.
+    **style
+        Matplotlib's line properties, in place of those of `line_style`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     _draw(axes, curves, "f", "phase", suffix, style)
-    axes.set(xlabel="frequency (kHz)", ylabel="phase speed (km/s)", xlim=(0, max_frequency / 1e3))
+    axes.set(xlabel="frequency (kHz)", ylabel="phase velocity (km/s)", xlim=(0, max_frequency / 1e3))
     axes.set_ylim(0, 2.5 * _fastest(curves, max_frequency))
     return axes
 
 
 def group_speed(axes: Axes, curves: Sequence[Curve], max_frequency: float, **style: Any) -> Axes:
+    """Draw the group velocity of dispersion curves against frequency.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    curves : sequence of Curve
+        What to draw.
+    max_frequency : float
+        The end of the frequency axis, in Hz.
+    **style
+        Matplotlib's line properties, in place of those of `line_style`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     _draw(axes, curves, "f", "group", "", style)
     slowest = min(curve.group_velocity[curve.frequency <= max_frequency].min(initial=0) for curve in curves) / 1e3
-    axes.set(xlabel="frequency (kHz)", ylabel="group speed (km/s)", xlim=(0, max_frequency / 1e3))
+    axes.set(xlabel="frequency (kHz)", ylabel="group velocity (km/s)", xlim=(0, max_frequency / 1e3))
     axes.set_ylim(1.1 * slowest, 1.08 * _fastest(curves, max_frequency))
     return axes
 
 
 def attenuation(axes: Axes, curves: Sequence[Curve], max_frequency: float, **style: Any) -> Axes:
-    """On a logarithmic scale, since a coating's own modes lose hundreds of times more than the wall's."""
+    """Draw the attenuation of dispersion curves against frequency.
+
+    The scale is logarithmic, since a coating's own modes lose hundreds of times more than the wall's.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    curves : sequence of Curve
+        What to draw.
+    max_frequency : float
+        The end of the frequency axis, in Hz.
+    **style
+        Matplotlib's line properties, in place of those of `line_style`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     _draw(axes, curves, "f", "loss", "", style)
-    axes.set(xlabel="frequency (kHz)", ylabel="loss (dB/m)", xlim=(0, max_frequency / 1e3))
-    shown = DB_PER_NEPER * np.concatenate([curve.attenuation[curve.frequency <= max_frequency] for curve in curves])
-    if (shown > 0).any():
-        low, high = np.percentile(shown[shown > 0], [4, 99])
-        axes.set(yscale="log", ylim=(low / 3, 3 * high))
+    axes.set(xlabel="frequency (kHz)", ylabel="attenuation (dB/m)", xlim=(0, max_frequency / 1e3))
+    fading = [curve.attenuation > 1e-12 * abs(curve.wavenumber) for curve in curves]
+    if any(each.any() for each in fading):
+        # Every attenuation vanishes with the frequency, so the axis holds each curve from a tenth of the highest on.
+        views = [kept & (c.frequency <= max_frequency) for c, kept in zip(curves, fading, strict=True)]
+        shown = DB_PER_NEPER * np.concatenate([c.attenuation[view] for c, view in zip(curves, views, strict=True)])
+        at = np.concatenate([c.frequency[view] for c, view in zip(curves, views, strict=True)])
+        high = 2 * np.percentile(shown, 98) if len(shown) else 1
+        low = shown[at >= 0.1 * max_frequency].min(initial=high / 10) / 2
+        typical = min(
+            DB_PER_NEPER * np.median(c.attenuation[k]) for c, k in zip(curves, fading, strict=True) if k.any()
+        )
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(max(low, min(high / 1e7, typical / 10)), high)
+        if lossless := [curve.label for curve, each in zip(curves, fading, strict=True) if not each.any()]:
+            names = ", ".join(lossless) if len(lossless) <= 6 else f"{len(lossless)} curves"
+            axes.set_title(f"no attenuation: {names}", loc="right", fontsize="small")
     else:
         axes.set(ylim=(-0.1, 1), yticks=[0])
         axes.text(0.5, 0.55, "the materials have no losses", transform=axes.transAxes, ha="center", va="center")
@@ -94,7 +196,22 @@ def attenuation(axes: Axes, curves: Sequence[Curve], max_frequency: float, **sty
 
 
 def legend(figure: Figure, axes: Axes, *more: Axes, columns: int = 6) -> Axes:
-    """The labels of the curves in these panels, under the whole figure."""
+    """List the labels of some panels' curves under the whole figure.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure.
+    axes, *more : matplotlib.axes.Axes
+        The panels whose curves to list.
+    columns : int
+        The most labels in a row.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first of the panels.
+    """
     handles = [handle for panel in (axes, *more) for handle in panel.get_legend_handles_labels()[0]]
     labels = [str(handle.get_label()) for handle in handles]
     columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))

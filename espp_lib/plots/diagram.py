@@ -3,49 +3,109 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from .._support.checks import Array
 from ..waves.dispersion import Curve
 from ..waves.labels import parse_label
 from . import curves as draw
 from . import style
+from .labelling import Stretch, label_curves
 
-# With more curves than this, a colour bar for the order takes the place of most of the legend.
-_MOST_IN_LEGEND = 18
+_MOST_LABELS = 14
+# A curve fades where its attenuation is over this part of its wavenumber, or less than this share is in the wall.
+_TOO_DAMPED, _IN_WALL = 0.05, 1 / 3
+_FADED: dict[str, Any] = {"alpha": 0.28, "linewidth": 0.6}
+_TORSIONAL = (0, (4, 1.5))
+
+
+def _matters(curves: Sequence[Curve]) -> list[Array]:
+    """For each curve, the points that are drawn in full."""
+    found = [(abs(c.attenuation) <= _TOO_DAMPED * abs(c.wavenumber)) & (c.wall_share > _IN_WALL) for c in curves]
+    return found if any(each.any() for each in found) else [~each for each in found]
+
+
+def _main(curves: Sequence[Curve], matters: list[Array], marked: set[str], max_frequency: float) -> list[int]:
+    """Which curves to label: those marked, then the lowest orders, and within an order those that matter longest."""
+    spans = [
+        abs(np.diff(np.minimum(curve.frequency, max_frequency)))[kept[1:] & kept[:-1]].sum() / max_frequency
+        for curve, kept in zip(curves, matters, strict=True)
+    ]
+    ranked = sorted(
+        (index for index, curve in enumerate(curves) if spans[index] > 0.03 or curve.label in marked),
+        key=lambda index: (curves[index].label not in marked, abs(parse_label(curves[index].label).m), -spans[index]),
+    )
+    return ranked[: max(_MOST_LABELS, len(marked))]
+
+
+def _restyle(axes: Axes, looks: list[dict[str, Any]], matters: list[Array], main: list[int]) -> None:
+    """Give each curve's line its look, fade it where it does not matter, and label the main ones."""
+    stretches = []
+    for line, look, kept in zip(axes.lines, looks, matters, strict=True):
+        x, y = np.asarray(line.get_xydata()).T
+        stretch = Stretch(str(line.get_label()), x, np.where(kept, y, np.nan), look["color"])
+        stretches.append(stretch)
+        line.set(**look)
+        if not kept.all():
+            line.set(**_FADED, zorder=1)
+            axes.add_collection(LineCollection([np.c_[stretch.x, stretch.y]], **look), autolim=False)
+    label_curves(axes, [stretches[index] for index in main], [s for i, s in enumerate(stretches) if i not in main])
+
+
+def _key(colours: dict[int, Any], curves: Sequence[Curve], is_faded: bool) -> list[Line2D]:
+    """What the colours, the dashes and the fading mean."""
+    families = {curve.label[0] for curve in curves}
+    key = [Line2D([], [], color="k", label="L(0,$n$)")] if "L" in families else []
+    if "T" in families:
+        key.append(Line2D([], [], color="k", linestyle=_TORSIONAL, label="T(0,$n$)"))
+    key += [Line2D([], [], color=colour, label=f"F({m},$n$)") for m, colour in colours.items()]
+    if is_faded:
+        key.append(Line2D([], [], color="k", label="faded: heavily damped, or outside the wall", **_FADED))
+    return key
 
 
 def dispersion_figure(curves: Sequence[Curve], max_frequency: float, highlight: Sequence[str] = ()) -> Figure:
-    """Phase speed, group speed and attenuation, one above the other. The labels in `highlight` are drawn heavier."""
+    """Phase velocity, group velocity and attenuation, one above the other. Curves in `highlight` are drawn heavier."""
     draw.require(curves)
     marked = {str(parse_label(label)) for label in ([highlight] if isinstance(highlight, str) else highlight)}
-    orders = {curve.label: abs(parse_label(curve.label).m) for curve in curves}
-    crowded = len(curves) > _MOST_IN_LEGEND or max(orders.values()) >= len(style.COLOURS)
-    by_order = ScalarMappable(BoundaryNorm(np.arange(0.5, max(1, *orders.values()) + 1), 256), style.ORDERS)
+    if unknown := marked - {curve.label for curve in curves}:
+        raise ValueError(f"highlight names {min(unknown)}, which is none of these curves")
+    orders = sorted({abs(parse_label(curve.label).m) for curve in curves} - {0})
+    crowded = len(orders) > 5
+    by_order = ScalarMappable(BoundaryNorm(np.arange(0.5, max(orders, default=1) + 1), 256), style.ORDERS)
+    colours = {m: by_order.to_rgba(np.array(m)) if crowded else style.COLOURS[i] for i, m in enumerate(orders)}
+    looks = []
+    for curve in curves:
+        family, m, _ = parse_label(curve.label)
+        width = 2.4 if curve.label in marked else 0.7 if crowded and m else 1.2
+        layer = 4 if curve.label in marked else 2 if m else 3
+        dashes = _TORSIONAL if family == "T" else "-"
+        looks.append({"color": colours.get(abs(m), "k"), "linewidth": width, "linestyle": dashes, "zorder": layer})
+    matters = [kept | (curve.label in marked) for curve, kept in zip(curves, _matters(curves), strict=True)]
+    main = _main(curves, matters, marked, max_frequency)
+
     damped = any(curve.attenuation.any() for curve in curves)
     figure, panels = plt.subplots(
-        3, sharex=True, figsize=(style.WIDTH, 7.0 if damped else 5.6), height_ratios=[1, 1, 1 if damped else 0.25],
+        3, sharex=True, figsize=(style.WIDTH, 7.6 if damped else 5.8), height_ratios=[1, 1, 1 if damped else 0.25],
         layout="constrained",
     )  # fmt: skip
     for axes, panel in zip(panels, (draw.phase_speed, draw.group_speed, draw.attenuation), strict=True):
         panel(axes, curves, max_frequency).label_outer()
-        for line, (label, m) in zip(axes.lines, orders.items(), strict=True):
-            if crowded and m:
-                line.set(color=by_order.to_rgba(np.array(m)), linestyle="-", linewidth=0.7)
-            elif crowded:
-                line.set(color="k", linewidth=1.1, zorder=3)
-            if label in marked:
-                line.set(linewidth=2.4, zorder=4)
-    named = [line for line in panels[0].lines if not crowded or line.get_label() in marked]
-    named += [line for line, m in zip(panels[0].lines, orders.values(), strict=True) if not m and line not in named]
-    if named:
-        figure.legend(handles=named[:_MOST_IN_LEGEND], loc="outside lower center", ncols=6, handlelength=3)
-    if crowded and any(orders.values()):
+        _restyle(axes, looks, matters, main if damped or panel is not draw.attenuation else [])
+    key = _key({} if crowded else colours, curves, not all(kept.all() for kept in matters))
+    if key:
+        figure.legend(handles=key, loc="outside lower center", ncols=len(key) if len(key) < 7 else 4, columnspacing=1.2)
+    if crowded:
         ticks = MaxNLocator(integer=True)
         figure.colorbar(by_order, ax=panels, label="order $m$ of F($m$,$n$)", ticks=ticks, aspect=45, pad=0.015)
     style.letter(panels)

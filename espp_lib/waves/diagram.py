@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import TYPE_CHECKING
@@ -9,37 +10,37 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._support import checks
-from .._support.files import PathLike, write_csv
+from .._support.checks import Array
 from .._support.machine import one_blas_thread, share
-from .._support.tables import Table, Tabular, fixed
+from .._support.tables import Columns, Listing, Table, fixed
+from ..materials import Fluid
 from ..pipe import Pipe
 from .collocation import branch_curves
-from .dispersion import MAX_ORDER, METHODS, Curve, family_curves, modes, shear_wavenumber, wavenumber_range
+from .dispersion import MAX_ORDER, METHODS, Curve, highest_order, modes, undamped_curves, wavenumber_range
 from .displacement import Family
 from .labels import families as families_of
 from .labels import parse_label
-from .mode import DB_PER_NEPER
+from .mode import Mode
+from .resolution import shear_wavenumber, wall_for
 from .wall import resolve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = (
-    "mode", "frequency_hz", "wavenumber_rad_m", "phase_speed_m_s", "group_speed_m_s", "attenuation_np_m",
-    "attenuation_db_m",
-)  # fmt: skip
 # Orders are tried in groups of this many, until one has no curve.
 _ORDERS_AT_ONCE = 4
+# The motions that a family needs are taken from its waves at this many wavenumbers.
+_SAMPLES = 12
 
 
-def _families(families: str | Iterable[str]) -> set[str]:
+def checked_families(families: str | Iterable[str]) -> set[str]:
     chosen = {str(family).upper() for family in families}
     for family in chosen:
         checks.one_of("each of families", family, ("L", "T", "F"))
     return chosen
 
 
-def _orders(orders: int | Iterable[int]) -> list[int]:
+def checked_orders(orders: int | Iterable[int]) -> list[int]:
     given = orders if isinstance(orders, Iterable) else [orders]
     chosen = list(dict.fromkeys(checks.integer("each of orders", m) for m in given))
     if any(abs(m) > MAX_ORDER for m in chosen):
@@ -47,50 +48,140 @@ def _orders(orders: int | Iterable[int]) -> list[int]:
     return chosen
 
 
-class Dispersion(Tabular, list[Curve]):
-    """A list of the curves of a `pipe`, up to `max_frequency` in Hz."""
+class Dispersion(Listing[Curve]):
+    """A list of a pipe's dispersion curves, as `curves` gives it.
+
+    `to_dataframe` and `to_csv` have one row for each point up to the highest frequency.
+
+    Parameters
+    ----------
+    curves : iterable of Curve
+        The curves.
+    pipe : Pipe
+        The pipe that they belong to.
+    max_frequency : float
+        The highest frequency to show, in Hz.
+    """
 
     def __init__(self, curves: Iterable[Curve], pipe: Pipe, max_frequency: float) -> None:
         super().__init__(curves)
-        self.pipe, self.max_frequency = pipe, max_frequency
+        self.pipe = pipe
+        self.max_frequency = max_frequency
 
     def select(self, orders: int | Iterable[int] | None = None, families: str | Iterable[str] = "LTF") -> Dispersion:
-        """The curves of these orders m and of these families: any of L, T and F."""
-        kinds, wanted = _families(families), None if orders is None else _orders(orders)
+        """The curves of some orders and families.
+
+        Parameters
+        ----------
+        orders : int or iterable of int, optional
+            The circumferential orders; by default all.
+        families : str
+            Any of "L", "T" and "F".
+
+        Returns
+        -------
+        Dispersion
+            The curves that match both.
+        """
+        kinds = checked_families(families)
+        wanted = None if orders is None else checked_orders(orders)
         labels = [parse_label(curve.label) for curve in self]
         keep = [label.family in kinds and (wanted is None or label.m in wanted) for label in labels]
         return Dispersion((c for c, kept in zip(self, keep, strict=True) if kept), self.pipe, self.max_frequency)
 
     def plot(self, highlight: Sequence[str] = ()) -> Figure:
-        """Phase speed, group speed and attenuation against frequency. The labels in `highlight` stand out."""
+        """Draw the phase velocity, group velocity and attenuation against frequency.
+
+        The main curves are labelled where they run. A curve fades where its attenuation is over 0.05 of its
+        wavenumber, or where less than a third of its energy lies in the main layer of the wall.
+
+        Parameters
+        ----------
+        highlight : sequence of str
+            Labels of curves that are to stand out.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Three panels, one above the other.
+        """
         # Imported here so that the library loads without Matplotlib.
         from ..plots.diagram import dispersion_figure
 
         return dispersion_figure(self, self.max_frequency, highlight)
 
     def table(self) -> Table:
-        """Where each curve starts, and its speeds and attenuation at the highest frequency."""
+        """Where each curve starts, and its velocities and attenuation at the highest frequency.
+
+        Returns
+        -------
+        Table
+            One row for each curve. If `modes` labels any root otherwise at that frequency, a last column says how.
+        """
         orders = {parse_label(curve.label).m for curve in self}
-        at_top = {wave.name: wave for m in orders for wave in modes(self.pipe, self.max_frequency, m)}
+        at_top = {m: modes(self.pipe, self.max_frequency, m) for m in orders}
+        waves = [self._end_of(curve, at_top[parse_label(curve.label).m]) for curve in self]
+        header = ["mode", "from (kHz)", "phase velocity (m/s)", "group velocity (m/s)", "attenuation (dB/m)"]
         rows = []
-        for curve in self:
-            wave = at_top.get(curve.label)
-            values = [wave.phase_velocity, wave.group_velocity, wave.attenuation_db] if wave else [np.nan] * 3
-            rows.append([curve.label, fixed(curve.frequency.min() / 1e3, 2), *map(fixed, values, (1, 1, 3))])
-        header = ("mode", "from (kHz)", "phase speed (m/s)", "group speed (m/s)", "loss (dB/m)")
+        for curve, wave in zip(self, waves, strict=True):
+            values = (wave.phase_velocity, wave.group_velocity, wave.attenuation_db) if wave else ()
+            shown = list(map(fixed, values, (1, 1, 3))) or ["-"] * 3
+            rows.append([curve.label, fixed(curve.frequency.min() / 1e3, 2), *shown])
         notes = [] if self else ["No curve of this selection lies below that frequency."]
+        if any(wave and wave.label != curve.label for curve, wave in zip(self, waves, strict=True)):
+            header.append("label there")
+            rows = [[*row, wave.label if wave else "-"] for row, wave in zip(rows, waves, strict=True)]
+            notes.append("A damped curve keeps one label, while espp.mode and espp.modes rank the roots anew.")
         return Table(f"Dispersion curves, with their values at {self.max_frequency / 1e3:g} kHz", header, rows, notes)
 
-    def to_csv(self, path: PathLike) -> None:
-        """One row for each point up to the highest frequency. The headings carry the units."""
-        rows = []
-        for c in self:
-            points = np.c_[c.frequency, c.wavenumber, c.phase_velocity, c.group_velocity, c.attenuation]
-            rows += [[c.label, *p, DB_PER_NEPER * p[-1]] for p in points[c.frequency <= self.max_frequency].tolist()]
-        write_csv(path, _COLUMNS, rows)
+    def _end_of(self, curve: Curve, waves: Sequence[Mode]) -> Mode | None:
+        """Which of the modes at the highest frequency lies on a curve."""
+        if not self.pipe.attenuates:
+            return next((wave for wave in waves if wave.name == curve.label), None)
+        end = complex(curve.wavenumber[-1], curve.attenuation[-1])
+        on_it = (wave for wave in waves if abs(complex(wave.wavenumber, wave.attenuation) - end) < 1e-4 * abs(end))
+        return next(on_it, None)
+
+    def _columns(self) -> Columns:
+        """One row for each point up to the highest frequency."""
+        empty = Curve("", *np.zeros((3, 0)))
+        parts = [(curve._columns(), curve.frequency <= self.max_frequency) for curve in (empty, *self)]
+        return {
+            heading: np.concatenate([np.broadcast_to(columns[heading], kept.shape)[kept] for columns, kept in parts])
+            for heading in empty._columns()
+        }
 
     def __str__(self) -> str:
         return repr(self.table())
+
+
+def _narrowed(family: Family, k: Array, top: float) -> tuple[Family, Array]:
+    """Only those motions and wavenumbers that the undamped branches under the angular frequency `top` need."""
+    if len(k) < 10 * _SAMPLES or len(family.duct) or abs(family.m) < 2:
+        return family, k
+    rows = np.linspace(0, len(k) - 1, _SAMPLES).astype(int)
+    squares, x = np.linalg.eigh(family.matrices(k[rows]))
+    near = squares < (1.1 * top) ** 2
+    # A branch dips below its cut-off by only a few per cent, so with none near, there is none.
+    last = min(np.flatnonzero(near[:, 0]).max(initial=-1) + 1, _SAMPLES - 1)
+    samples = np.hstack(x[:, :, : max(1, near.sum(axis=1).max())])
+    # An error e in a shape makes one of e^2 times the highest omega^2.
+    tolerance = 1e-5 * math.sqrt(abs(squares[0, 0]) / squares.max())
+    return family.within(samples, tolerance), k[: rows[last] + 1]
+
+
+def _family_curves(pipe: Pipe, kind: str, m: int, k: Array, top: float) -> list[Curve]:
+    if pipe.surroundings:
+        family = Family(wall_for(pipe, m, top), kind, abs(m))
+    else:
+        family = Family(resolve(pipe, m, max(k[-1], shear_wavenumber(pipe, top))), kind, abs(m))
+    leaks = pipe.surroundings is not None and not (kind == "T" and isinstance(pipe.surroundings, Fluid))
+    if leaks or family.wall.is_damped:
+        from .tracing import traced_curves
+
+        return traced_curves(pipe, family, m, k, top)
+    family, k = _narrowed(family, k, 2 * math.pi * top)
+    return undamped_curves(pipe, family, m, k, top, trimmed=True)
 
 
 @one_blas_thread()
@@ -102,29 +193,57 @@ def curves(
     points: int = 300,
     method: str = "displacement",
 ) -> Dispersion:
-    """The dispersion curves up to `max_frequency` (Hz), of all orders m >= 0 unless `orders` names some.
+    """All of a pipe's dispersion curves, up to a frequency.
 
-    `families` is any of L, T and F. `points` is the number of wavenumbers along the longest curve.
+    In a damped or surrounded pipe each curve follows one complex root along the frequency, and keeps one label. `modes`
+    ranks the roots anew at each frequency, so past a lossy coating's resonance it may label the same root otherwise. A
+    backward wave is then a curve of its own, and a leaky curve ends where it leaks too much or meets a bulk wave.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod.
+    max_frequency : float
+        In Hz.
+    orders : int or iterable of int, optional
+        The circumferential orders; by default all from 0 up.
+    families : str
+        Any of "L", "T" and "F".
+    points : int
+        About how many points the longest curve has.
+    method : {"displacement", "potentials"}
+        The default engine, or the paper's collocation method, which takes only a bare, undamped pipe.
+
+    Returns
+    -------
+    Dispersion
+        A list of `Curve`, with a plot, a table and a CSV file.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> [curve.label for curve in espp.curves(espp.paper.ALUMINIUM_PIPE, 70e3, orders=3)]
+    ['F(3,1)', 'F(3,2)']
     """
     checks.instance("pipe", pipe, Pipe)
-    top, kinds = checks.positive("max_frequency", max_frequency, "Hz"), _families(families)
+    top = checks.positive("max_frequency", max_frequency, "Hz")
+    kinds = checked_families(families)
     checks.one_of("method", method, METHODS)
     k = wavenumber_range(pipe, top, points)
 
     def of_order(m: int) -> list[Curve]:
         if method == "potentials":
             return [curve for curve in branch_curves(pipe, m, k, top) if curve.label[0] in kinds]
-        wall = resolve(pipe, m, max(k[-1], shear_wavenumber(pipe, top)))
-        chosen = (Family(wall, kind, abs(m)) for kind in families_of(m) if kind in kinds)
-        return [curve for family in chosen for curve in family_curves(family, m, k, top, trimmed=True)]
+        return [curve for kind in families_of(m) if kind in kinds for curve in _family_curves(pipe, kind, m, k, top)]
 
     if orders is not None:
-        return Dispersion((curve for each in share(of_order, _orders(orders)) for curve in each), pipe, top)
-    _orders(int(k[-1] * pipe.outer_radius))
+        return Dispersion((curve for each in share(of_order, checked_orders(orders)) for curve in each), pipe, top)
+    checked_orders(int(k[-1] * pipe.outer_radius))
+    at_least = highest_order(pipe, top)
     found: list[Curve] = []
     for first in count(0, _ORDERS_AT_ONCE):
         group = share(of_order, range(first, first + _ORDERS_AT_ONCE))
         found += [curve for each in group for curve in each]
-        if not group[-1]:
+        if not group[-1] and first + _ORDERS_AT_ONCE > at_least:
             break
     return Dispersion(found, pipe, top)

@@ -14,12 +14,14 @@ from scipy.optimize import minimize_scalar
 from .._support import checks
 from .._support.checks import Array, TooLargeError
 from .._support.machine import one_blas_thread
+from .._support.tables import Columns, Table, Tabular, fixed
 from ..pipe import Pipe
 from .collocation import Collocation, branch_curves, points_for
-from .damping import follow, propagating
 from .displacement import Family, family_on
 from .labels import Label, families, parse_label
-from .mode import Mode, Modes
+from .mode import DB_PER_NEPER, Mode, Modes
+from .resolution import shear_wavenumber as shear_wavenumber
+from .resolution import wall_for
 from .wall import Wall, resolve
 
 METHODS = ("displacement", "potentials")
@@ -27,7 +29,8 @@ MAX_WAVENUMBERS = 100_000
 MAX_ORDER = 1000
 
 
-def _order(pipe: Pipe, m: int) -> int:
+def checked_order(pipe: Pipe, m: int) -> int:
+    """The order m as an int, once it and the pipe are checked."""
     checks.instance("pipe", pipe, Pipe)
     if abs(checks.integer("m", m)) > MAX_ORDER:
         raise TooLargeError(f"m is {m}; the limit is |m| <= {MAX_ORDER}")
@@ -39,26 +42,6 @@ def _wavenumbers(values: ArrayLike) -> Array:
     if len(k) > MAX_WAVENUMBERS:
         raise TooLargeError(f"{len(k)} wavenumbers are past the limit of {MAX_WAVENUMBERS}; split them into batches")
     return k
-
-
-def shear_wavenumber(pipe: Pipe, frequency: float) -> float:
-    """Of the slowest bulk wave in the pipe: a shear wave, or sound in its fluid."""
-    speeds = [layer.material.shear_speed for layer in pipe.layers] + ([pipe.fluid.speed] if pipe.fluid else [])
-    return 2 * math.pi * frequency / min(speeds)
-
-
-def _bending_wavenumber(pipe: Pipe, frequency: float) -> float:
-    """A bound on the k of a thin wall that bends under a fluid: stiffness k^4 = omega^2 (mass + fluid density / k)."""
-    main = pipe.layers[pipe.main_layer]
-    stiffness = main.material.density * main.material.plate_speed**2 * main.thickness**3 / 12
-    mass = sum(layer.thickness * layer.material.density for layer in pipe.layers)
-    ratio = 2 * (2 * math.pi * frequency) ** 2 / stiffness
-    return float(max((ratio * mass) ** (1 / 4), (ratio * pipe.fluid.density) ** (1 / 5))) if pipe.fluid else 0.0
-
-
-def wall_for(pipe: Pipe, m: int, frequency: float) -> Wall:
-    """Elements that resolve every propagating mode of order m up to `frequency`."""
-    return resolve(pipe, m, 1.2 * shear_wavenumber(pipe, frequency), 2, _bending_wavenumber(pipe, frequency))
 
 
 def _omegas(wall: Wall, kinds: str, m: int, k: Array, count: int) -> Array:
@@ -80,12 +63,37 @@ def _wall_for_branches(pipe: Pipe, kinds: str, m: int, k_max: float, count: int)
 
 @one_blas_thread()
 def frequencies(pipe: Pipe, m: int, wavenumbers: ArrayLike, count: int = 3, method: str = "displacement") -> Array:
-    """The lowest `count` frequencies in Hz at each wavenumber (rad/m): shape (len(k), count), all families.
+    """The lowest frequencies of an order at given wavenumbers.
 
     A real wavenumber has a real frequency only without losses, so these, like cut-offs, are the undamped pipe's.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod, without surroundings.
+    m : int
+        The circumferential order.
+    wavenumbers : array_like
+        Real wavenumbers in rad/m.
+    count : int
+        How many frequencies to give at each wavenumber, of all families together.
+    method : {"displacement", "potentials"}
+        The default engine, or the paper's collocation method, which takes only a bare, undamped pipe.
+
+    Returns
+    -------
+    ndarray
+        Frequencies in Hz, ascending along each row, with the shape (len(wavenumbers), count).
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> espp.frequencies(espp.paper.ALUMINIUM_PIPE, 3, [30.0], count=2).round(-2).tolist()
+    [[26500.0, 62200.0]]
     """
-    m, k, count = _order(pipe, m), _wavenumbers(wavenumbers), checks.integer("count", count, 1)
+    m, k, count = checked_order(pipe, m), _wavenumbers(wavenumbers), checks.integer("count", count, 1)
     checks.one_of("method", method, METHODS)
+    pipe.check_not_surrounded("frequencies, which is for real wavenumbers,")
     wall, across = _wall_for_branches(pipe, families(m), abs(m), abs(k).max(), count)
     if method == "potentials":
         problem = Collocation(pipe, m, points_for(pipe, m, across))
@@ -95,29 +103,76 @@ def frequencies(pipe: Pipe, m: int, wavenumbers: ArrayLike, count: int = 3, meth
 
 @one_blas_thread()
 def modes(pipe: Pipe, frequency: float, m: int | None = None, method: str = "displacement") -> Modes:
-    """Every propagating mode with k > 0 of order m, by falling wavenumber. Without m, all orders of both hands.
+    """The modes of a pipe at one frequency, each of which carries 1 W.
 
-    With losses: every mode that propagates without them, and every other whose attenuation is under 0.2 k.
+    Without losses these are all that propagate. A damped pipe has every mode that propagates without its losses, and
+    every other root whose attenuation is under 0.2 of its wavenumber. A surrounded pipe has every trapped or leaky root
+    whose attenuation is under 0.05 of its wavenumber.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod.
+    frequency : float
+        In Hz.
+    m : int, optional
+        The circumferential order. By default all orders, of both signs.
+    method : {"displacement", "potentials"}
+        The default engine, or the paper's collocation method, which takes only a bare, undamped pipe.
+
+    Returns
+    -------
+    Modes
+        The modes with k > 0. Those of one order are listed by falling wavenumber.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> [wave.label for wave in espp.modes(espp.paper.ALUMINIUM_PIPE, 62e3, m=0)]
+    ['L(0,1)', 'T(0,1)', 'L(0,2)']
     """
     frequency = checks.positive("frequency", frequency, "Hz")
     checks.one_of("method", method, METHODS)
     if m is None:
         return _all_orders(pipe, frequency, method)
-    m = _order(pipe, m)
+    m = checked_order(pipe, m)
     if method == "potentials":
         found = Collocation(pipe, m, points_for(pipe, m, 1.2 * shear_wavenumber(pipe, frequency))).modes(frequency)
     else:
-        wall = wall_for(pipe, m, frequency)
-        found = [wave for kind in families(m) for wave in propagating(family_on(wall, kind, m), pipe, frequency)]
+        found = [wave for kind in families(m) for wave in family_modes(pipe, frequency, kind, m)]
     return Modes(sorted(found, key=lambda wave: -wave.wavenumber))
+
+
+@one_blas_thread()
+def family_modes(pipe: Pipe, frequency: float, kind: str, m: int) -> list[Mode]:
+    """The modes of one family (L, T or F). What a damped or surrounded pipe needs is loaded only for such a pipe."""
+    if pipe.surroundings:
+        from .leaky import surrounded_modes
+
+        return surrounded_modes(pipe, frequency, kind, m)
+    family = family_on(wall_for(pipe, m, frequency), kind, m)
+    if pipe.is_damped:
+        from .damping import propagating
+
+        return propagating(family, pipe, frequency)
+    return family.undamped_modes(pipe, frequency)
+
+
+def highest_order(pipe: Pipe, frequency: float) -> int:
+    """The order up to which a surrounded pipe is searched even if a lower order has no mode; 0 for a free pipe."""
+    if pipe.surroundings is None:
+        return 0
+    free = pipe.surrounded(None).undamped
+    return next(m for m in counting(1) if not modes(free, frequency, m))
 
 
 def _all_orders(pipe: Pipe, frequency: float, method: str) -> Modes:
     found = modes(pipe, frequency, 0, method)
-    _order(pipe, int(found[0].wavenumber * pipe.outer_radius))
+    checked_order(pipe, int(max((wave.wavenumber for wave in found), default=0) * pipe.outer_radius))
+    at_least = highest_order(pipe, frequency)
     for m in counting(1):
         # From m = 1 on, the lowest frequency of an order rises with m.
-        if not (more := modes(pipe, frequency, m, method)):
+        if not (more := modes(pipe, frequency, m, method)) and m >= at_least:
             break
         found += more + [wave.mirrored() for wave in more]
     return found
@@ -125,25 +180,68 @@ def _all_orders(pipe: Pipe, frequency: float, method: str) -> Modes:
 
 @one_blas_thread()
 def _branch(pipe: Pipe, label: Label, k_max: float) -> Family:
-    m = abs(_order(pipe, label.m))
+    m = abs(checked_order(pipe, label.m))
+    pipe.check_not_surrounded("a cut-off, which leaking blurs,")
     return family_on(_wall_for_branches(pipe, label.family, m, k_max, label.n)[0], label.family, m)
 
 
 def cutoff(pipe: Pipe, label: str) -> float:
-    """The frequency in Hz at which the branch meets k = 0."""
+    """The frequency at which a branch of the undamped pipe meets k = 0.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod, without surroundings.
+    label : str
+        Such as "L(0,2)", "T(0,1)" or "F(3,2)".
+
+    Returns
+    -------
+    float
+        The cut-off frequency in Hz.
+    """
     parsed = parse_label(label)
     return float(_branch(pipe, parsed, 0.0).omegas(np.zeros(1), parsed.n)[0, -1] / (2 * math.pi))
 
 
 def cutoffs(pipe: Pipe, m: int, max_frequency: float) -> dict[str, float]:
-    """Cut-off frequencies in Hz of the branches of order m, up to `max_frequency`, ascending."""
-    _order(pipe, m)
+    """The cut-off frequencies of the undamped pipe's branches of one order.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod, without surroundings.
+    m : int
+        The circumferential order.
+    max_frequency : float
+        In Hz.
+
+    Returns
+    -------
+    dict
+        The frequency in Hz for each label, ascending, up to `max_frequency`.
+    """
+    checked_order(pipe, m)
+    pipe.check_not_surrounded("a cut-off, which leaking blurs,")
     curves = dispersion(pipe.undamped, m, [0.0], max_frequency)
     return {curve.label: float(curve.frequency[0]) for curve in sorted(curves, key=lambda c: c.frequency[0])}
 
 
 def lowest_frequency(pipe: Pipe, label: str) -> float:
-    """The lowest frequency in Hz at which the branch propagates: below its cut-off if it has a backward wave."""
+    """The lowest frequency at which a branch of the undamped pipe propagates.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod, without surroundings.
+    label : str
+        Such as "L(0,2)", "T(0,1)" or "F(3,2)".
+
+    Returns
+    -------
+    float
+        In Hz. It is the cut-off, or lower if the branch has a backward wave.
+    """
     parsed = parse_label(label)
     k = np.linspace(0, max(shear_wavenumber(pipe, cutoff(pipe, label)), 2 / pipe.outer_radius), 41)
     family = _branch(pipe, parsed, k[-1])
@@ -161,9 +259,38 @@ class CutOffError(ValueError):
 
     @classmethod
     def of(cls, pipe: Pipe, frequency: float, label: str) -> CutOffError:
-        parsed, edge, lowest = parse_label(label), cutoff(pipe, label), lowest_frequency(pipe, label)
+        """The error for a mode that a pipe lacks, which says where it starts and what propagates instead.
+
+        Parameters
+        ----------
+        pipe : Pipe
+            The pipe or rod.
+        frequency : float
+            In Hz.
+        label : str
+            Such as "L(0,2)", "T(0,1)" or "F(3,2)".
+
+        Returns
+        -------
+        CutOffError
+            The error, ready to raise.
+        """
+        parsed = parse_label(label)
+        if pipe.surroundings:
+            listed = [wave.name for wave in modes(pipe, frequency, parsed.m)]
+            return cls(
+                f"{parsed} is no mode at {frequency / 1e3:g} kHz of this pipe in {pipe.surroundings}: it is cut off, "
+                f"or its attenuation is over 0.05 of its wavenumber. The modes of its order are: "
+                f"{', '.join(listed) or 'none'}"
+            )
+        edge, lowest = cutoff(pipe, label), lowest_frequency(pipe, label)
         dip = f" (its backward wave reaches down to {lowest / 1e3:.3f} kHz)" if lowest < edge * (1 - 1e-6) else ""
-        others = [parse_label(wave.label) for wave in modes(pipe, frequency)]
+        # The nearest orders that have any mode are enough, and a wide pipe has hundreds.
+        others: list[Label] = []
+        for m in range(abs(parsed.m) + 1, -1, -1):
+            others += [parse_label(wave.label) for wave in modes(pipe, frequency, -m if parsed.m < 0 else m)]
+            if len(others) >= 4 and m < abs(parsed.m):
+                break
         others.sort(key=lambda p: (abs(p.m - parsed.m) + abs(p.n - parsed.n), abs(p.m - parsed.m)))
         return cls(
             f"{parsed} does not propagate at {frequency / 1e3:g} kHz in this pipe: its cut-off is {edge / 1e3:.3f} kHz"
@@ -173,9 +300,47 @@ class CutOffError(ValueError):
 
 
 def mode(pipe: Pipe, frequency: float, label: str, method: str = "displacement", backward: bool = False) -> Mode:
-    """The mode with this label. Where its branch meets the frequency twice, `backward` picks the backward wave."""
+    """The mode of a pipe that has a given label.
+
+    A label is a rank, which a coating or a fluid changes. `mode_like` finds the wave that the bare pipe calls so.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod.
+    frequency : float
+        In Hz.
+    label : str
+        Such as "L(0,2)", "T(0,1)" or "F(3,2)".
+    method : {"displacement", "potentials"}
+        The default engine, or the paper's collocation method, which takes only a bare, undamped pipe.
+    backward : bool
+        Where the branch meets the frequency twice, whether to take its backward wave.
+
+    Returns
+    -------
+    Mode
+        The mode, with k > 0 and a power of 1 W.
+
+    Raises
+    ------
+    CutOffError
+        If the pipe has no such mode at this frequency.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> round(espp.mode(espp.paper.ALUMINIUM_PIPE, 62e3, "L(0,2)").wavenumber, 1)
+    70.8
+    """
     parsed = parse_label(label)
-    named = [wave for wave in modes(pipe, frequency, parsed.m, method) if wave.label == str(parsed)]
+    frequency = checks.positive("frequency", frequency, "Hz")
+    checks.one_of("method", method, METHODS)
+    if method == "potentials":
+        found: list[Mode] = modes(pipe, frequency, parsed.m, method)
+    else:
+        found = family_modes(pipe, frequency, parsed.family, checked_order(pipe, parsed.m))
+    named = [wave for wave in found if wave.label == str(parsed)]
     if not named:
         raise CutOffError.of(pipe, frequency, label)
     for wave in named:
@@ -184,66 +349,156 @@ def mode(pipe: Pipe, frequency: float, label: str, method: str = "displacement",
     raise ValueError(f"{parsed} has no such wave at {frequency / 1e3:g} kHz; pass backward={not backward}")
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """Points on one branch: wavenumber in rad/m, frequency in Hz, speeds in m/s and attenuation in Np/m."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve(Tabular):
+    """Points on one dispersion curve.
+
+    Parameters
+    ----------
+    label : str
+        The name of its branch.
+    wavenumber : ndarray
+        In rad/m.
+    frequency : ndarray
+        In Hz.
+    group_velocity : ndarray
+        In m/s, as for a `Mode`. It is negative on a backward wave.
+    attenuation : ndarray
+        In Np/m; zero by default.
+
+    Attributes
+    ----------
+    wall_share : ndarray or float
+        About what part of the wave's energy lies in the pipe's main layer. Plots fade a curve where it is small.
+    """
 
     label: str
     wavenumber: Array
     frequency: Array
     group_velocity: Array
     attenuation: Array = field(default_factory=lambda: np.zeros(1))
+    wall_share: Array | float = field(default=1.0, init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "attenuation", self.attenuation + np.zeros(np.shape(self.wavenumber)))
 
+    def _sharing(self, wall_share: Array) -> Curve:
+        object.__setattr__(self, "wall_share", wall_share)
+        return self
+
     @property
     def phase_velocity(self) -> Array:
-        """NaN at k = 0."""
+        """The phase velocity in m/s at each point, which is NaN at k = 0."""
         return np.asarray(2 * math.pi * self.frequency / np.where(self.wavenumber == 0, np.nan, self.wavenumber))
 
+    def table(self) -> Table:
+        """The curve's points, rounded.
 
-def family_curves(family: Family, m: int, k: Array, top: float, trimmed: bool = False) -> list[Curve]:
+        Returns
+        -------
+        Table
+            One row for each point.
+        """
+        values = (self.frequency / 1e3, self.wavenumber, self.phase_velocity, self.group_velocity)
+        points = zip(*values, DB_PER_NEPER * self.attenuation, strict=True)
+        header = ("frequency (kHz)", "wavenumber (rad/m)", "phase velocity (m/s)", "group velocity (m/s)")
+        rows = [list(map(fixed, point, (3, 3, 1, 1, 3))) for point in points]
+        return Table(f"Curve of {self.label}", (*header, "attenuation (dB/m)"), rows)
+
+    def _columns(self) -> Columns:
+        return {
+            "mode": self.label,
+            "frequency_hz": self.frequency,
+            "wavenumber_rad_m": self.wavenumber,
+            "phase_speed_m_s": self.phase_velocity,
+            "group_speed_m_s": self.group_velocity,
+            "attenuation_np_m": self.attenuation,
+            "attenuation_db_m": DB_PER_NEPER * self.attenuation,
+        }
+
+
+def undamped_curves(pipe: Pipe, family: Family, m: int, k: Array, top: float, trimmed: bool = False) -> list[Curve]:
     """The branches that come below `top` (Hz). `trimmed` leaves out the points that a plot up to `top` cannot show."""
-    omega, speed, vectors = family.states(k, below=2 * math.pi * top)
-    tiny = 1e-5 / family.wall.edges[-1]
+    omega, speed, shares = family.branches(k, 2 * math.pi * top, pipe)
     if (k == 0).any():
         omega[k == 0] = family.omegas(np.zeros(1), omega.shape[1])
-        # A rigid motion has no slope of its own, so take the limit along its branch.
-        _, limit, shapes = (part[0, ..., : omega.shape[1]] for part in family.states(np.array([tiny])))
-        speed[k == 0], vectors[k == 0] = np.where(omega[k == 0] == 0, limit, 0.0), shapes
+        speed[k == 0] = 0.0
+        if (rigid := np.count_nonzero(omega[k == 0][0] == 0)) > 0:
+            # A rigid motion has no slope of its own, so take the limit along its branch.
+            speed[k == 0, :rigid] = family.states(np.array([1e-5 / family.wall.edges[-1]]))[1][0, :rigid]
     shown = omega <= 2 * math.pi * top
     kept = binary_dilation(shown, np.ones((3, 1))) if trimmed else shown.any(axis=0) & np.ones_like(shown)
-    roots = k[:, None] + np.zeros(omega.shape, complex)
-    if family.wall.is_damped:
-        point, branch = at = np.nonzero(kept & (omega > 0))
-        roots[at], followed = follow(family, omega[at], np.where(k == 0, tiny, k)[point], vectors[point, :, branch])
-        speed[at] = family.energy_speeds(omega[at], roots[at], followed)[0]
-    columns = (roots.real, omega / (2 * math.pi), speed, roots.imag * np.sign(speed))
-    return [
-        Curve(str(Label(family.family, m, n + 1)), *(column[kept[:, n], n] for column in columns))
-        for n in np.flatnonzero(kept.any(axis=0)).tolist()
-    ]
+    found = []
+    for n in np.flatnonzero(kept.any(axis=0)).tolist():
+        rows = kept[:, n]
+        curve = Curve(str(Label(family.family, m, n + 1)), k[rows], omega[rows, n] / (2 * math.pi), speed[rows, n])
+        found.append(curve._sharing(shares[rows, n]))
+    return found
 
 
 @one_blas_thread()
 def dispersion(
     pipe: Pipe, m: int, wavenumbers: ArrayLike, max_frequency: float, method: str = "displacement"
 ) -> list[Curve]:
-    """Every branch of order m that comes below `max_frequency` (Hz) at one of the wavenumbers.
+    """The branches of one order, at wavenumbers of your choice. `curves` chooses them for you.
 
     With losses, each point keeps the frequency that it has in the undamped pipe, and its wavenumber moves.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod, without surroundings.
+    m : int
+        The circumferential order.
+    wavenumbers : array_like
+        Real wavenumbers in rad/m.
+    max_frequency : float
+        In Hz.
+    method : {"displacement", "potentials"}
+        The default engine, or the paper's collocation method, which takes only a bare, undamped pipe.
+
+    Returns
+    -------
+    list of Curve
+        Every branch that comes below `max_frequency` at one of the wavenumbers.
     """
-    m, k = _order(pipe, m), _wavenumbers(wavenumbers)
+    m, k = checked_order(pipe, m), _wavenumbers(wavenumbers)
     top = checks.positive("max_frequency", max_frequency, "Hz")
     checks.one_of("method", method, METHODS)
+    pipe.check_not_surrounded("dispersion, which unlike espp.curves is for real wavenumbers,")
     if method == "potentials":
         return branch_curves(pipe, m, k, top)
     wall = resolve(pipe, m, max(abs(k).max(), shear_wavenumber(pipe, top)))
-    return [curve for kind in families(m) for curve in family_curves(family_on(wall, kind, abs(m)), m, k, top)]
+    found = []
+    for kind in families(m):
+        family = family_on(wall, kind, abs(m))
+        curves = undamped_curves(pipe, family, m, k, top)
+        if curves and wall.is_damped:
+            from .tracing import damped_at
+
+            curves = damped_at(family, curves)
+        found += curves
+    return found
 
 
 def wavenumber_range(pipe: Pipe, max_frequency: float, points: int = 300) -> Array:
-    """Wavenumbers from 0 to just past the slowest mode at `max_frequency`, denser near 0 where branches bend."""
-    largest = max(modes(pipe.undamped, max_frequency, m)[0].wavenumber for m in (0, 1))
+    """Wavenumbers at which to draw a pipe's curves.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod. Its losses and surroundings are left out.
+    max_frequency : float
+        In Hz.
+    points : int
+        How many wavenumbers to give.
+
+    Returns
+    -------
+    ndarray
+        In rad/m, from 0 to just past the slowest mode at `max_frequency`, and denser near 0, where branches bend.
+    """
+    checks.instance("pipe", pipe, Pipe)
+    free = pipe.undamped.surrounded(None)
+    largest = max(modes(free, max_frequency, m)[0].wavenumber for m in (0, 1))
     return np.asarray(1.05 * largest * np.linspace(0, 1, checks.integer("points", points, 2)) ** 1.5)

@@ -10,6 +10,7 @@ s = c beta y + L x, where y is the fluid's displacement, beta^2 = alpha^2 + k^2,
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import lru_cache
 
@@ -17,15 +18,17 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
-from .._support.checks import Array
+from .._support.checks import Array, read_only
 from .._support.machine import share
 from ..pipe import Pipe
 from .labels import Label
 from .mode import QUADRATURE, Mode
 from .wall import Wall
 
-_COMPONENTS = {"F": [0, 1, 2], "L": [0, 2], "T": [1]}
+COMPONENTS = {"F": [0, 1, 2], "L": [0, 2], "T": [1]}
 _EPSILON = np.finfo(float).eps
+# With more duct modes than this, an eigen-solve for each root would take too long.
+_MANY_DUCT_MODES = 40
 # The r z and r theta strains come out imaginary; turning them real leaves the energy as it is.
 _REAL_STRAINS = np.array([1, 1, 1, 1, -1j, -1j])[:, None]
 
@@ -37,7 +40,7 @@ def rigid_motions(family: str, m: int) -> int:
 
 def _free_motions(wall: Wall, family: str, m: int) -> Array:
     """Columns of nodal (u_r, u_theta / i, u_z / i) that span the family's motions."""
-    per_node = np.eye(3)[:, _COMPONENTS[family]]
+    per_node = np.eye(3)[:, COMPONENTS[family]]
     first = per_node
     if wall.edges[0] == 0:
         # A rod's axis has one displacement at all angles: along itself for m = 0, across for |m| = 1, else none.
@@ -60,37 +63,59 @@ class Family:
 
     def __init__(self, wall: Wall, family: str, m: int) -> None:
         self.wall, self.family, self.m = wall, family, m
+        self.sound = 0.0
+        self.fluid_inertia: complex = 1.0
+        """What the fluid's losses multiply its omega^2 by."""
+        self.duct = self.duct_on_wall = np.zeros(0)
+        # Torsion leaves a fluid at rest.
+        if wall.bore and family != "T":
+            fluid = wall.bore.fluid
+            self.sound = fluid.speed
+            self.fluid_inertia = (fluid.speed / fluid.complex_speed) ** 2 if fluid.is_damped else 1.0
+            self.duct, on_wall = wall.bore.duct_modes(m)
+            self.duct_on_wall = fluid.speed * math.sqrt(fluid.density) * wall.bore.radius * on_wall
         free = _free_motions(wall, family, m)
         unit_mass = free @ np.linalg.inv(np.linalg.cholesky(free.T @ np.kron(wall.mass, np.eye(3)) @ free)).T
-        self._add_fluid(unit_mass[0])
-        unit_mass = np.pad(unit_mass, [(0, 0), (0, len(self.duct))])
-        self.size, self.fluid = unit_mass.shape[1], slice(free.shape[1], None)
-        self.to_nodes = np.tile(QUADRATURE, len(wall.nodes))[:, None] * unit_mass
-        self.axial = np.pad(free[2::3].any(axis=0), (0, len(self.duct)))
-        g = wall.energy_factors * _REAL_STRAINS
+        self._assemble(unit_mass, free[2::3].any(axis=0))
+
+    def _assemble(self, motions: Array, axial: Array) -> None:
+        """Build the matrices for nodal `motions` (in columns) of unit mass, each purely `axial` or not at all."""
+        self.motions = motions
+        self.bore_motion = motions[0]
+        padded = np.pad(motions, [(0, 0), (0, len(self.duct))])
+        self.size = padded.shape[1]
+        self.fluid = slice(len(axial), self.size)
+        self.surface = padded[-3:]
+        self.squeeze = np.outer(self.duct_on_wall, padded[0])
+        """L"""
+        self.to_nodes = np.tile(QUADRATURE, len(self.wall.nodes))[:, None] * padded
+        self.axial = np.pad(axial, (0, len(self.duct)))
+        g = self.wall.energy_factors * _REAL_STRAINS
         self.g0, self.g1 = (
             np.ascontiguousarray((part.reshape(-1, len(self.to_nodes)) @ self.to_nodes).real)
-            for part in (g[0] + 1j * m * g[1], 1j * g[2])
+            for part in (g[0] + 1j * self.m * g[1], 1j * g[2])
         )
         self.a, self.cross = self._products(self.g0, self.g1)
         self.damped_a, self.damped_cross = self.a, self.cross
-        if wall.is_damped:
-            lossy = ((wall.damping @ g.reshape(-1, 6, self.size)).reshape(g.shape) for g in (self.g0, self.g1))
+        if self.wall.is_damped:
+            lossy = ((self.wall.damping @ g.reshape(-1, 6, self.size)).reshape(g.shape) for g in (self.g0, self.g1))
             self.damped_a, self.damped_cross = self._products(*lossy)
+        # `family_on` hands one family to many callers.
+        read_only(tuple(vars(self).values()))
 
-    def _add_fluid(self, bore_motion: Array) -> None:
-        """`bore_motion` gives u_r on the bore from the solid's unknowns. Torsion leaves an inviscid fluid at rest."""
-        self.sound, self.duct, self.to_pressure = 0.0, np.zeros(0), np.zeros((0, 0))
-        on_wall = np.zeros(0)
-        if bore := self.wall.bore:
-            self.duct, shapes = bore.duct_modes(self.m)
-            if self.family == "T":
-                self.duct, shapes = self.duct[:0], shapes[:, :0]
-            self.sound = bore.fluid.speed
-            self.to_pressure = -self.sound * math.sqrt(bore.fluid.density) * shapes
-            on_wall = -self.to_pressure[-1] * bore.edges[-1]
-        self.squeeze = np.outer(on_wall, np.pad(bore_motion, (0, len(on_wall))))
-        """L"""
+    def within(self, samples: Array, tolerance: float) -> Family:
+        """A smaller family, whose solid moves only in the ways that the columns of `samples` do, to a tolerance."""
+        solid = samples[: self.fluid.start] / np.linalg.norm(samples, axis=0)
+        axial = self.axial[: self.fluid.start]
+        blocks, is_axial = [], []
+        for kind in np.unique(axial):
+            part = solid[axial == kind]
+            directions, sizes, _ = np.linalg.svd(np.c_[part.real, part.imag], full_matrices=False)
+            blocks.append(self.motions[:, axial == kind] @ directions[:, sizes > tolerance])
+            is_axial += [kind] * blocks[-1].shape[1]
+        smaller = copy.copy(self)
+        smaller._assemble(np.hstack(blocks), np.array(is_axial))
+        return smaller
 
     def _products(self, stress0: Array, stress1: Array) -> tuple[Array, Array]:
         """(A0, A1, A2) with the fluid's own terms but not its coupling, and the half G1^T D G0 of A1."""
@@ -159,21 +184,50 @@ class Family:
         omega = np.sqrt(squares)
         return omega, slopes / np.maximum(omega, 1e-300), x
 
-    def pencil(self, omega: Array, a: Array) -> tuple[Array, Array]:
-        """C and B of (C + k^2 B) v = 0 at each frequency, for the given (A0, A1, A2).
+    def branches(self, k: Array, below: float, pipe: Pipe) -> tuple[Array, Array, Array]:
+        """`states`, with each vector replaced by its `wall_share`. A wide bore's vectors are never all held at once."""
 
-        A1 couples only u_z to the other components, so with u_z = k w in v the problem is linear in k^2.
+        def described(part: slice, below: float = math.inf) -> tuple[Array, Array, Array]:
+            omega, speed, x = self.states(k[part], below)
+            return omega, speed, self.wall_share(pipe, x.swapaxes(1, 2))
+
+        if len(self.duct) <= _MANY_DUCT_MODES:
+            return described(slice(None), below)
+        omega, speed, shares = map(np.concatenate, zip(*share(described, batches(len(k), self.size)), strict=True))
+        count = np.count_nonzero(omega.min(axis=0) <= below * (1 + 1e-6))
+        return omega[:, :count], speed[:, :count], shares[:, :count]
+
+    def wall_share(self, pipe: Pipe, x: Array) -> Array:
+        """The part of the energy that is kinetic energy of the main layer, doubled, for vectors on x's last axis."""
+        if not (pipe.coatings or pipe.fluid):
+            return np.ones(x.shape[:-1])
+        r, weight = self.wall.quadrature
+        main = np.searchsorted(pipe.radii, r) - 1 == pipe.main_layer
+        values = np.sqrt(weight * self.wall.density(r))[main, None] * self.wall.basis(r[main])[0]
+        motion = x[..., : self.fluid.start] @ (np.kron(values, np.eye(3)) @ self.motions).T
+        return np.asarray((abs(motion) ** 2).sum(axis=-1) / np.maximum((abs(x) ** 2).sum(axis=-1), 1e-300))
+
+    def split(self, a: Array) -> tuple[Array, Array]:
+        """The terms without and with k^2 of (A0, A1, A2), or of their leading blocks.
+
+        A1 couples only u_z to the other components, so with u_z = k w the problem is linear in k^2.
         """
-        to_axial, omega = np.outer(self.axial, ~self.axial), omega[..., None, None]
-        constant = a[0] + a[1] * to_axial - omega**2 * np.eye(self.size)
-        if len(self.duct):
-            coupling = np.eye(self.size)[:, self.fluid] @ self.squeeze
-            constant = constant + omega * (coupling + coupling.T)
-        return constant, a[2] + a[1] * to_axial.T
+        axial = self.axial[: a.shape[1]]
+        to_axial = np.outer(axial, ~axial)
+        return a[0] + a[1] * to_axial, a[2] + a[1] * to_axial.T
+
+    def pencil(self, omega: complex, damped: bool = True) -> tuple[Array, Array]:
+        """C and B of (C + k^2 B) v = 0, where v is x with w = u_z / k in place of u_z."""
+        constant, linear = self.split(self.damped_a if damped else self.a)
+        inertia = np.r_[np.ones(self.fluid.start), np.full(len(self.duct), self.fluid_inertia if damped else 1)]
+        constant = constant - omega**2 * np.diag(inertia)
+        constant[self.fluid] += omega * self.squeeze
+        constant[:, self.fluid] += omega * self.squeeze.T
+        return constant, linear
 
     def roots(self, omega: complex, damped: bool = True) -> tuple[Array, Array]:
         """One of each pair of wavenumbers +-k at this frequency, with Im k >= 0, and its unit vector in a column."""
-        constant, linear = self.pencil(np.array(omega), self.damped_a if damped else self.a)
+        constant, linear = self.pencil(omega, damped)
         squares, x = np.linalg.eig(np.linalg.solve(linear, -constant))
         # Exactly at a cut-off, a root of zero would wipe out u_z.
         k = np.sqrt(np.where(squares == 0, -1e-20, squares).astype(complex))
@@ -189,7 +243,8 @@ class Family:
 
         constant, cross, square = form(self.damped_a[0]), form(self.damped_cross), form(self.damped_a[2])
         strain = (constant + k.conj() * cross + k * form(self.damped_cross.T) + abs(k) ** 2 * square).real
-        energy = math.pi / 2 * (strain + omega**2 * (abs(x) ** 2).sum(axis=1))
+        squares = (abs(x) ** 2).sum(axis=1) + (self.fluid_inertia.real - 1) * (abs(x[:, self.fluid]) ** 2).sum(axis=1)
+        energy = math.pi / 2 * (strain + omega**2 * squares)
         return math.pi * omega * (cross + k * square).real / energy, energy
 
     def shapes(self, x: Array) -> Array:
@@ -200,19 +255,44 @@ class Family:
         self, pipe: Pipe, frequency: float, branch: int, k: complex, speed: float, energy: float, x: Array
     ) -> Mode:
         label, shape = Label(self.family, self.m, branch + 1), self.shapes(x[:, None])[0]
-        pressure = 2 * math.pi * frequency * self.to_pressure @ x[self.fluid]
+        pressure = []
+        if self.wall.bore:
+            pressure = [-2 * math.pi * frequency * self.duct_on_wall @ x[self.fluid] / self.wall.bore.radius]
         return Mode.normalised(pipe, label, frequency, k, speed, self.wall, shape, energy, pressure)
+
+    def undamped_modes(self, pipe: Pipe, frequency: float) -> list[Mode]:
+        """The modes with k > 0 at a frequency in Hz, of a family that has no losses."""
+        omega = 2 * math.pi * frequency
+        energy = math.pi * omega**2
+        return [self.mode(pipe, frequency, *crossing, energy, x) for *crossing, x in self.crossings(omega)]
+
+    def _counted(self, omega: float, k: Array, x: Array, started: int) -> list[tuple[int, float, float, Array]]:
+        """Number real roots by counting them from the largest k; none if the count misses the branches `started`."""
+        order = np.argsort(-abs(k))
+        k, x = k[order], x[order] / np.linalg.norm(x[order], axis=1, keepdims=True)
+        cross, square = ((x * (x @ matrix.T)).sum(axis=1) for matrix in (self.cross, self.a[2]))
+        speeds = (cross + k * square) / omega
+        # Towards smaller k, a forward wave is one more branch below this frequency, and a backward wave one fewer.
+        below = np.cumsum(np.where(speeds > 0, 1, -1))
+        if not len(k) or below[-1] != started:
+            return []
+        return list(zip((below - (speeds > 0)).tolist(), k.tolist(), speeds.tolist(), x, strict=True))
 
     def crossings(self, omega: float) -> list[tuple[int, float, float, Array]]:
         """Branch, k > 0, group speed and unit vector wherever an undamped branch meets this frequency."""
-        guesses = self.roots(omega, damped=False)[0]
+        guesses, vectors = self.roots(omega, damped=False)
+        started = int(np.count_nonzero(self.omegas(np.zeros(1), self.size) < omega * (1 - 1e-12)))
+        real = guesses.imag == 0
+        if len(self.duct) > _MANY_DUCT_MODES and (
+            counted := self._counted(omega, guesses[real].real, vectors[:, real].real.T, started)
+        ):
+            return counted
         found = {}
         for guess in abs(guesses[abs(guesses.imag) < 1e-6 * abs(guesses.real)]):
             if root := self._polish(omega, guess):
                 found[root[0], float(f"{root[1]:.7g}")] = root
         # A branch that starts below this frequency must cross it. Round-off can hide such a root from `roots`
         # when k is tiny: just above a cut-off, or at a very low frequency.
-        started = int(np.count_nonzero(self.omegas(np.zeros(1), self.size) < omega * (1 - 1e-12)))
         for branch in set(range(started)) - {branch for branch, _ in found}:
             k = self._bracket(omega, branch)
             _, speed, x = self.states(np.array([k]))
@@ -244,4 +324,11 @@ class Family:
         return float(brentq(miss, 0.0, upper, xtol=1e-15 * upper, rtol=1e-14))
 
 
-family_on = lru_cache(maxsize=64)(Family)
+_recent_families = lru_cache(maxsize=64)(Family)
+_recent_wide_families = lru_cache(maxsize=4)(Family)
+
+
+def family_on(wall: Wall, family: str, m: int) -> Family:
+    """A `Family`, kept for the next caller. Few are kept of a wide bore full of fluid, since each takes megabytes."""
+    is_wide = wall.bore is not None and wall.bore.wavenumber * wall.bore.radius > 200
+    return (_recent_wide_families if is_wide else _recent_families)(wall, family, m)

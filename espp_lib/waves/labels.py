@@ -21,7 +21,18 @@ class Label(NamedTuple):
 
 
 def parse_label(text: str) -> Label:
-    """Read a label, forgiving blanks and letter case."""
+    """Read a mode's label, forgiving blanks and letter case.
+
+    Parameters
+    ----------
+    text : str
+        Such as "L(0,2)", "T(0,1)" or "F(-3,2)".
+
+    Returns
+    -------
+    Label
+        A named tuple of the family, the order m and the rank n.
+    """
     compact = "".join(text.split()).upper().replace("\N{MINUS SIGN}", "-") if isinstance(text, str) else ""
     match = re.fullmatch(r"([LTF])\(([+-]?\d+),(\d+)\)", compact)
     if not match or int(match[3]) < 1 or (match[1] == "F") == (int(match[2]) == 0):
@@ -36,26 +47,48 @@ def families(m: int) -> str:
 
 
 def in_order(labels: Iterable[str]) -> list[str]:
-    """Distinct labels sorted by the size of m, then family and n, with the two hands side by side."""
+    """Distinct labels sorted by the size of m, then family and n, with the two signs of m side by side."""
     parsed = sorted({parse_label(label) for label in labels}, key=lambda p: (abs(p.m), p.family, p.n, -p.m))
     return [str(label) for label in parsed]
 
 
 class Powers(dict[str, float]):
-    """Fractions of the incident power by label. A mode that is not listed carries nothing, and reads as 0."""
+    """A dict of powers by mode label. A mode that is not listed carries nothing, and reads as 0."""
 
     def __missing__(self, label: str) -> float:
         return self.get(str(parse_label(label)), 0.0)
 
     @classmethod
     def summed(cls, pairs: Iterable[tuple[str, float]]) -> Powers:
-        """Add up (label, power) pairs: a branch with a backward wave appears twice under one label."""
+        """Add up powers by label, since a branch with a backward wave appears twice under one.
+
+        Parameters
+        ----------
+        pairs : iterable of (str, float)
+            Each label and its power.
+
+        Returns
+        -------
+        Powers
+            The totals, sorted by order, family and rank.
+        """
         total = cls()
         for label, power in pairs:
             total[label] += float(power)
         return cls({label: total[label] for label in in_order(total)})
 
     def share(self, label: str) -> float:
-        """The part of all this power that is in one mode: its purity."""
+        """The part of all this power that is in one mode: its purity.
+
+        Parameters
+        ----------
+        label : str
+            The mode.
+
+        Returns
+        -------
+        float
+            From 0 to 1, or NaN if there is no power.
+        """
         total = sum(self.values())
         return self[label] / total if total else float("nan")

@@ -5,18 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, finite_array
+from .._support.checks import Array, finite_array, read_only
 from .._support.machine import one_blas_thread
-from .._support.tables import Table, Tabular, fixed
-from ..materials import TENSOR
+from .._support.tables import Columns, Listing, Table, Tabular, fixed
+from ..materials import TENSOR, Fluid
 from ..pipe import Pipe
+from .bore import Sound
 from .labels import Label, parse_label
-from .wall import Elements, Wall, strain
+from .resolution import first_without_parent
+from .wall import Wall, strain
+
+if TYPE_CHECKING:
+    from .outside import Outside
 
 MIRROR_THETA = np.array([1, -1, 1])
 MIRROR_Z = np.array([1, 1, -1])
@@ -47,13 +52,33 @@ def profiles(wall: Wall, shapes: Array, m: int, k: Array, r: Array, stress: bool
     return np.asarray(np.einsum("pij,jwp->wpi", wall.stiffness(r), strains))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Mode(Tabular):
-    """A wave u(r) exp(i (m theta + k z - omega t)) that carries 1 W.
+    """A guided wave u(r) exp(i (m theta + k z - omega t)) that carries 1 W at z = 0. `mode` and `modes` make them.
 
-    Frequency is in Hz, wavenumber in rad/m and speeds in m/s. A backward wave has a group
-    velocity of the opposite sign to its wavenumber. A damped wave carries its 1 W at z = 0, loses `attenuation`
-    (Np/m) along its way, and has the speed of its energy as `group_velocity`.
+    A trapped wave's 1 W includes what it carries in the pipe's surroundings. A leaky wave's is that within the pipe.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        What guides the wave.
+    label : str
+        Such as "L(0,2)", "T(0,1)" or "F(3,2)".
+    frequency : float
+        In Hz.
+    wavenumber : float
+        The real part of k, in rad/m.
+    group_velocity : float
+        In m/s, and opposite in sign to the wavenumber for a backward wave. It is 1 / Re(dk / d omega), except in a
+        damped pipe with a free surface, where it is the velocity of the energy.
+    wall : Wall
+        The elements across the wall.
+    shape : ndarray
+        The displacement (u_r, u_theta, u_z) in m at each node of those elements.
+    attenuation : float
+        In Np/m, along the way that the wave's power goes.
+    bore_pressure : ndarray
+        Its last entry is the pressure in Pa of any fluid on the bore. `pressure` gives the whole field.
     """
 
     pipe: Pipe = field(repr=False)
@@ -65,6 +90,11 @@ class Mode(Tabular):
     shape: Array = field(repr=False)
     attenuation: float = 0.0
     bore_pressure: Array = field(default_factory=lambda: np.zeros(0), repr=False)
+
+    def __post_init__(self) -> None:
+        # Results and caches share their modes.
+        object.__setattr__(self, "shape", read_only(np.array(self.shape)))
+        object.__setattr__(self, "bore_pressure", read_only(np.array(self.bore_pressure)))
 
     @classmethod
     def normalised(
@@ -79,10 +109,36 @@ class Mode(Tabular):
         energy: float | None = None,
         pressure: ArrayLike = (),
     ) -> Self:
-        """Scale a nodal shape to 1 W, with the largest of u_r, u_theta / i, u_z / i positive on the outer surface.
+        """The mode of a nodal shape, scaled to 1 W.
 
-        The sign is chosen for m >= 0 and k > 0, so that the other hand and direction are exact mirror images.
-        `energy` is the shape's mean energy per metre; by default, twice the wall's kinetic energy.
+        The largest of u_r, u_theta / i and u_z / i on the outer surface is made positive. That sign is chosen for
+        m >= 0 and k > 0, so that the other handedness and direction are exact mirror images.
+
+        Parameters
+        ----------
+        pipe : Pipe
+            What guides the wave.
+        label : Label
+            The mode's family, order and rank.
+        frequency : float
+            In Hz.
+        k : complex
+            The wavenumber in rad/m.
+        group_velocity : float
+            In m/s.
+        wall : Wall
+            The elements across the wall.
+        shape : ndarray
+            The displacement at each node, at any scale.
+        energy : float, optional
+            The shape's power over its group velocity, in J/m; by default, twice the wall's kinetic energy.
+        pressure : array_like
+            The pressure on the bore at the shape's scale, if the pipe is filled.
+
+        Returns
+        -------
+        Mode
+            The scaled mode.
         """
         surface = shape[-1] / QUADRATURE * [1, -1 if label.m < 0 else 1, np.sign(k.real)]
         largest = surface[np.argmax(abs(surface))]
@@ -96,112 +152,261 @@ class Mode(Tabular):
 
     @property
     def complex_wavenumber(self) -> complex:
-        """The k of exp(i k z), attenuation included."""
+        """The k of exp(i k z) in rad/m, attenuation included."""
         return complex(self.wavenumber, self.attenuation * np.sign(self.group_velocity))
 
     @property
     def attenuation_db(self) -> float:
-        """In dB/m."""
+        """The attenuation in dB/m."""
         return DB_PER_NEPER * self.attenuation
 
     @property
     def energy_velocity(self) -> float:
-        """The power over the mean energy per metre. Without losses it equals d omega / dk."""
-        return self.group_velocity
+        """The power over the mean energy per metre, in m/s. Without losses or leaks it is the group velocity."""
+        if self.pipe.surroundings is None:
+            return self.group_velocity
+        return float(np.sign(self.group_velocity) / self.energies.sum())
 
     @property
     def m(self) -> int:
+        """The circumferential order, whose sign is the handedness."""
         return parse_label(self.label).m
 
     @property
     def phase_velocity(self) -> float:
+        """The speed in m/s at which the wave's crests move along the pipe."""
         return 2 * math.pi * self.frequency / self.wavenumber
 
     @property
     def wavelength(self) -> float:
+        """The wavelength along the pipe, in m."""
         return 2 * math.pi / abs(self.wavenumber)
 
     @property
     def is_backward(self) -> bool:
+        """Whether the wave's energy and its crests move in opposite directions."""
         return bool(self.group_velocity * self.wavenumber < 0)
 
     @property
     def name(self) -> str:
         """The label, with ' backward' after it for a backward wave."""
-        return self.label + " backward" * self.is_backward
+        return f"{self.label} backward" if self.is_backward else self.label
+
+    @property
+    def _outside(self) -> Outside | None:
+        if self.pipe.surroundings is None:
+            return None
+        from .outside import Outside
+
+        return Outside(self.pipe.surroundings, self.pipe.outer_radius, self.label[0], abs(self.m))
+
+    @property
+    def radiation_angles(self) -> dict[str, float]:
+        """The angle in radians from the surface's normal at which each bulk wave leaves, by Snell's law.
+
+        The keys are "sound" for a fluid, and "longitudinal" and "shear" for a solid. A bulk wave is left out if it is
+        faster than the mode, or if the mode does not move it, as torsion does not move a fluid.
+        """
+        medium, torsional = self.pipe.surroundings, self.label[0] == "T"
+        if medium is None:
+            return {}
+        if isinstance(medium, Fluid):
+            speeds = {"sound": medium.speed}
+        else:
+            speeds = {"longitudinal": medium.longitudinal_speed, "shear": medium.shear_speed}
+        sines = {name: c / abs(self.phase_velocity) for name, c in speeds.items() if name == "shear" or not torsional}
+        return {name: math.asin(sine) for name, sine in sines.items() if sine < 1}
+
+    @property
+    def radiation_angle(self) -> float:
+        """The smallest of `radiation_angles` in radians, which is the slowest bulk wave's; NaN if nothing radiates."""
+        return min(self.radiation_angles.values(), default=math.nan)
+
+    @property
+    def is_leaky(self) -> bool:
+        """Whether the mode radiates into the pipe's surroundings. If not, it is trapped."""
+        return bool(self.radiation_angles)
 
     def reversed(self) -> Self:
-        """The same mode going the other way along the pipe."""
+        """The same mode going the other way along the pipe.
+
+        Returns
+        -------
+        Mode
+            Its wavenumber and group velocity have the other sign.
+        """
         return replace(
             self, wavenumber=-self.wavenumber, group_velocity=-self.group_velocity, shape=self.shape * MIRROR_Z
         )
 
     def mirrored(self) -> Self:
-        """The mode of the other hand."""
+        """The mode of the other handedness.
+
+        Returns
+        -------
+        Mode
+            Its order m has the other sign.
+        """
         return replace(self, label=str(parse_label(self.label).mirrored), shape=self.shape * MIRROR_THETA)
 
     def heading(self, direction: float) -> Self:
-        """This mode or its reverse: the one whose power flows towards +z (direction > 0) or -z."""
+        """This mode or its reverse, whichever carries its power in a given direction.
+
+        Parameters
+        ----------
+        direction : float
+            Positive for +z, and negative for -z.
+
+        Returns
+        -------
+        Mode
+            The mode that goes that way.
+        """
         return self if self.group_velocity * direction > 0 else self.reversed()
+
+    @property
+    def _sound(self) -> Sound:
+        """The field of the fluid in the bore."""
+        assert self.pipe.fluid is not None
+        omega, on_wall = 2 * math.pi * self.frequency, (self.bore_pressure[-1], self.shape[0, 0])
+        return Sound(self.pipe.inner_radius, self.pipe.fluid, self.m, omega, self.complex_wavenumber, *on_wall)
+
+    def _beyond(self, outside: Outside, r: Array, stress: bool) -> Array:
+        """Displacement or stress in the surroundings."""
+        omega = 2 * math.pi * self.frequency
+        u, strains = outside.field(omega, self.complex_wavenumber, self.shape[-1], r, mirrored=self.m < 0)
+        return strains @ outside.stiffness if stress else u
+
+    def _motion_profile(self, r: Array, stress: bool) -> Array:
+        in_wall = self.wall.element(r) >= 0
+        outside = self._outside
+        beyond = ~in_wall & (r > self.wall.edges[-1]) & (outside is not None)
+        if (nowhere := r[~in_wall & ~beyond]).size:
+            edges = self.wall.edges
+            raise ValueError(
+                f"r is {nowhere[0]:g} m, outside the wall, which runs from {edges[0]:g} to {edges[-1]:g} m"
+            )
+        profile = profiles(self.wall, self.shape[None], self.m, np.array([self.complex_wavenumber]), r, stress)[0]
+        if outside and beyond.any():
+            profile[beyond] = self._beyond(outside, r[beyond], stress)
+        return np.asarray(profile)
+
+    def _pressure_profile(self, r: Array) -> Array:
+        pipe, slack = self.pipe, 1e-9 * self.pipe.outer_radius
+        outside = self._outside if isinstance(pipe.surroundings, Fluid) else None
+        if not (pipe.fluid or outside):
+            raise ValueError("this pipe has no fluid, and so no pressure field; give it one with fluid=")
+        in_bore = (-slack <= r) & (r <= pipe.inner_radius + slack) & bool(pipe.fluid)
+        beyond = (r >= pipe.outer_radius - slack) & bool(outside)
+        if (nowhere := r[~in_bore & ~beyond]).size:
+            spans = [f"from 0 to {pipe.inner_radius:g} m"] if pipe.fluid else []
+            spans += [f"outwards from {pipe.outer_radius:g} m"] if outside else []
+            raise ValueError(f"r is {nowhere[0]:g} m, outside the fluid, which runs {' and '.join(spans)}")
+        profile = np.zeros((len(r), 1), complex)
+        if in_bore.any():
+            profile[in_bore, 0] = self._sound.pressure(abs(r[in_bore]))
+        if outside and beyond.any():
+            profile[beyond, 0] = -self._beyond(outside, r[beyond], stress=True)[:, 0]
+        return profile
 
     @one_blas_thread()
     def _field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, what: str) -> Array:
         r, theta, z = map(finite_array, ("r", "theta", "z"), (r, theta, z))
         radii, which = np.unique(r, return_inverse=True)
-        part: Elements | None = self.wall.bore if what == "pressure" else self.wall
-        if part is None:
-            raise ValueError("this pipe has no fluid, and so no pressure field; give it one with fluid=")
-        if (outside := part.element(radii) < 0).any():
-            raise ValueError(
-                f"r is {radii[outside][0]:g} m, outside the {'wall' if part is self.wall else 'fluid'}, which runs "
-                f"from {part.edges[0]:g} to {part.edges[-1]:g} m"
-            )
-        k = self.complex_wavenumber
-        if what == "pressure":
-            profile = part.basis(radii)[0] @ self.bore_pressure[:, None]
-        else:
-            profile = profiles(self.wall, self.shape[None], self.m, np.array([k]), radii, what == "stress")[0]
-        phase = np.asarray(np.exp(1j * self.m * theta) * np.exp(1j * k * z))
+        profile = self._pressure_profile(radii) if what == "pressure" else self._motion_profile(radii, what == "stress")
+        phase = np.asarray(np.exp(1j * self.m * theta) * np.exp(1j * self.complex_wavenumber * z))
         return np.asarray(profile[which.reshape(r.shape)] * phase[..., None])
 
     def displacement(self, r: ArrayLike, theta: ArrayLike = 0.0, z: ArrayLike = 0.0) -> Array:
-        """Complex (u_r, u_theta, u_z) in m, on the last axis. The coordinates broadcast."""
+        """The complex displacement at some points.
+
+        Parameters
+        ----------
+        r : array_like
+            Radii in m, in the wall or in any surroundings.
+        theta, z : array_like
+            Angles in radians and axial positions in m. The three coordinates broadcast.
+
+        Returns
+        -------
+        ndarray
+            (u_r, u_theta, u_z) in m, on the last axis.
+        """
         return self._field(r, theta, z, "displacement")
 
     def stress(self, r: ArrayLike, theta: ArrayLike = 0.0, z: ArrayLike = 0.0) -> Array:
-        """Complex stress in Pa, on the last axis: (rr, theta theta, zz, theta z, r z, r theta)."""
+        """The complex stress at some points.
+
+        Parameters
+        ----------
+        r : array_like
+            Radii in m, in the wall or in any surroundings.
+        theta, z : array_like
+            Angles in radians and axial positions in m. The three coordinates broadcast.
+
+        Returns
+        -------
+        ndarray
+            (rr, theta theta, zz, theta z, r z, r theta) in Pa, on the last axis.
+        """
         return self._field(r, theta, z, "stress")
 
     def power_flow(self, r: ArrayLike, theta: ArrayLike = 0.0, z: ArrayLike = 0.0) -> Array:
-        """Mean energy flux in W/m2, with (r, theta, z) on the last axis."""
+        """The mean energy flux at some points.
+
+        Parameters
+        ----------
+        r : array_like
+            Radii in m, in the wall or in any surroundings.
+        theta, z : array_like
+            Angles in radians and axial positions in m. The three coordinates broadcast.
+
+        Returns
+        -------
+        ndarray
+            Its (r, theta, z) components in W/m2, on the last axis.
+        """
         return mean_flux(self.stress(r, theta, z), self.displacement(r, theta, z), self.frequency)
 
     def pressure(self, r: ArrayLike, theta: ArrayLike = 0.0, z: ArrayLike = 0.0) -> Array:
-        """Complex pressure in Pa, in the fluid that fills the bore."""
-        return self._field(r, theta, z, "pressure")[..., 0]
+        """The complex pressure in the fluid that fills the pipe or surrounds it.
 
-    def _fluid_energy(self) -> float:
-        if (bore := self.wall.bore) is None:
-            return 0.0
-        (r, weight), omega = bore.quadrature, 2 * math.pi * self.frequency
-        p, slope = (abs(part @ self.bore_pressure) ** 2 for part in bore.basis(r))
-        gradient = slope + p * ((self.m / r) ** 2 + abs(self.complex_wavenumber) ** 2)
-        return float(math.pi / 2 * weight @ (gradient / omega**2 + p / bore.fluid.speed**2) / bore.fluid.density)
+        A leaky wave's pressure grows outwards at a fixed z, since sound further out left the pipe where it was louder.
+
+        Parameters
+        ----------
+        r : array_like
+            Radii in m, in either fluid.
+        theta, z : array_like
+            Angles in radians and axial positions in m. The three coordinates broadcast.
+
+        Returns
+        -------
+        ndarray
+            In Pa.
+        """
+        return self._field(r, theta, z, "pressure")[..., 0]
 
     @property
     def energies(self) -> Array:
-        """Mean kinetic and strain energy in J/m at z = 0: in each layer from the bore outwards, then in any fluid."""
+        """The mean energy in J/m at z = 0: in each layer outwards, then in any fluid, then in any surroundings.
+
+        What a leaky wave has radiated is not counted, so its last entry is 0.
+        """
         (r, weight), omega = self.wall.quadrature, 2 * math.pi * self.frequency
         stress = self.stress(r)
         strains = np.linalg.solve(self.wall.stiffness(r), stress[..., None])[..., 0]
         kinetic = self.wall.density(r) * omega**2 * (abs(self.displacement(r)) ** 2).sum(axis=1)
         density = (kinetic + (stress * strains.conj()).real.sum(axis=1)) / 4
         by_layer = np.bincount(np.searchsorted(self.pipe.radii, r) - 1, 2 * math.pi * weight * density)
-        return np.asarray(np.r_[by_layer, [self._fluid_energy()] if self.pipe.fluid else []])
+        others = [self._sound.energy] if self.pipe.fluid else []
+        if outside := self._outside:
+            others.append(outside.power_and_energy(omega, self.complex_wavenumber, self.shape[-1], self.m < 0)[1])
+        return np.asarray(np.r_[by_layer, others])
 
     @property
     def energy_shares(self) -> Array:
-        """`energies` as fractions of their sum."""
+        """The entries of `energies` as fractions of their sum."""
         energies = self.energies
         return np.asarray(energies / energies.sum())
 
@@ -212,46 +417,94 @@ class Mode(Tabular):
         return np.asarray(kinetic / kinetic.sum())
 
     def table(self) -> Table:
+        """The mode's wavenumber, velocities and attenuation.
+
+        Returns
+        -------
+        Table
+            One row, as in a table of `Modes`.
+        """
         return Modes([self]).table()
 
+    def _columns(self) -> Columns:
+        return Modes([self])._columns()
 
-class Modes(Tabular, list[Mode]):
-    """A list of modes that displays as a table."""
+
+class Modes(Listing[Mode]):
+    """A list of modes that displays as a table.
+
+    Parameters
+    ----------
+    modes : iterable of Mode
+        The modes to list.
+    """
 
     def __init__(self, modes: Iterable[Mode] = ()) -> None:
         super().__init__(modes)
 
     def table(self) -> Table:
-        """Pipes that are not bare add where each mode's energy lies and how it moves; damped ones, its attenuation."""
+        """The wavenumber and velocities of each mode.
+
+        Returns
+        -------
+        Table
+            It adds the attenuation and the angle of radiation where there are any, and for a pipe that is not bare,
+            where each mode's energy lies and how it moves.
+        """
         columns = {
             "mode": [w.name for w in self],
             "frequency (kHz)": [f"{w.frequency / 1e3:g}" for w in self],
             "wavenumber (rad/m)": [fixed(w.wavenumber, 3) for w in self],
-            "phase speed (m/s)": [fixed(w.phase_velocity) for w in self],
-            "group speed (m/s)": [fixed(w.group_velocity) for w in self],
+            "phase velocity (m/s)": [fixed(w.phase_velocity) for w in self],
+            "group velocity (m/s)": [fixed(w.group_velocity) for w in self],
         }
         notes = [] if self else ["No mode of this selection propagates."]
-        if any(w.pipe.is_damped for w in self):
-            columns["loss (Np/m)"] = [fixed(w.attenuation, 4) for w in self]
-            columns["loss (dB/m)"] = [fixed(w.attenuation_db, 3) for w in self]
-            notes.append("With losses, the group speed is that of the energy.")
+        if any(w.pipe.attenuates for w in self):
+            columns["attenuation (Np/m)"] = [fixed(w.attenuation, 4) for w in self]
+            columns["attenuation (dB/m)"] = [fixed(w.attenuation_db, 3) for w in self]
+        if any(w.pipe.surroundings for w in self):
+            columns["radiates at (degrees from the normal)"] = [_angles(w) for w in self]
+            if any(parse_label(w.label).n > first_without_parent(w.pipe, w.frequency) for w in self):
+                notes.append("A mode whose number jumps past a hundred has no counterpart in the free pipe.")
+        elif any(w.pipe.is_damped for w in self):
+            notes.append("With losses, the group velocity is that of the energy.")
         if any(w.attenuation < -5e-5 for w in self):
-            notes.append(
-                "A loss is negative because a material's attenuations make it gain energy in pure compression."
-            )
-        if any(w.pipe.coatings or w.pipe.fluid for w in self):
+            notes.append("An attenuation is negative because a material is not passive.")
+        if any(w.pipe.coatings or w.pipe.fluid or w.pipe.surroundings for w in self):
             columns["energy (%)"] = [_percentages(w.energy_shares, _parts(w.pipe)) for w in self]
             columns["motion (%)"] = [_percentages(w.polarisation, ["radial", "tangential", "axial"]) for w in self]
         return Table("Propagating modes", list(columns), list(zip(*columns.values(), strict=True)), notes)
+
+    def _columns(self) -> Columns:
+        columns: dict[str, ArrayLike] = {
+            "mode": [w.name for w in self],
+            "frequency_hz": [w.frequency for w in self],
+            "wavenumber_rad_m": [w.wavenumber for w in self],
+            "phase_speed_m_s": [w.phase_velocity for w in self],
+            "group_speed_m_s": [w.group_velocity for w in self],
+            "attenuation_np_m": [w.attenuation for w in self],
+            "attenuation_db_m": [w.attenuation_db for w in self],
+        }
+        if any(w.pipe.surroundings for w in self):
+            columns["radiation_angle_rad"] = [w.radiation_angle for w in self]
+        if any(w.pipe != w.pipe.bare for w in self):
+            columns["wall_energy_fraction"] = [w.energy_shares[w.pipe.main_layer] for w in self]
+        return columns
 
     def __str__(self) -> str:
         return repr(self.table())
 
 
+def _angles(wave: Mode) -> str:
+    angles = wave.radiation_angles
+    return ", ".join(f"{name} {math.degrees(angle):.1f}" for name, angle in angles.items()) or "trapped"
+
+
 def _parts(pipe: Pipe) -> list[str]:
     """Names for the entries of `Mode.energies`."""
     main, layers = pipe.main_layer, range(len(pipe.layers))
-    return ["lining" if i < main else "coating" if i > main else "wall" for i in layers] + ["fluid"] * bool(pipe.fluid)
+    names = ["lining" if i < main else "coating" if i > main else "wall" for i in layers]
+    return names + [name for name, medium in (("fluid", pipe.fluid), ("outside", pipe.surroundings)) if medium]
 
 
 def _percentages(shares: Array, names: list[str]) -> str:

@@ -10,15 +10,15 @@ import math
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg import eigh
 
-from .._support.checks import Array, TooLargeError
-from ..materials import Fluid, Orthotropic, Solid
+from .._support.checks import Array, TooLargeError, read_only
+from ..materials import Orthotropic, Solid
 from ..pipe import Pipe
+from .bore import Bore
 
 MAX_NODES = 300
 
@@ -29,10 +29,13 @@ def lobatto(degree: int) -> tuple[Array, Array, Array]:
     inner = legendre.legroots(legendre.legder([0] * degree + [1])).real
     nodes = np.concatenate([[-1.0], inner, [1.0]])
     cardinal = np.linalg.inv(legendre.legvander(nodes, degree))
-    return nodes, cardinal, legendre.legder(cardinal)
+    return read_only((nodes, cardinal, legendre.legder(cardinal)))
 
 
-gauss = cache(legendre.leggauss)
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss nodes and weights on [-1, 1]."""
+    return read_only(legendre.leggauss(count))
 
 
 def strain(r: Array, u: Array, du_dr: Array, du_dtheta: Array, du_dz: Array) -> Array:
@@ -59,12 +62,12 @@ class Elements:
 
     @cached_property
     def first_node(self) -> Array:
-        return np.cumsum([0, *self.degrees])
+        return read_only(np.cumsum([0, *self.degrees]))
 
     @cached_property
     def nodes(self) -> Array:
         parts = [a + (b - a) * (lobatto(p)[0][1:] + 1) / 2 for (a, b), p in self._elements()]
-        return np.concatenate([[self.edges[0]], *parts])
+        return read_only(np.concatenate([[self.edges[0]], *parts]))
 
     @cached_property
     def solid_nodes(self) -> Array:
@@ -72,7 +75,7 @@ class Elements:
         solid = np.zeros(len(self.nodes), bool)
         for (start, stop), material in zip(pairwise(self.first_node), self.materials, strict=True):
             solid[start : stop + 1] |= material is not None
-        return solid
+        return read_only(solid)
 
     def _elements(self) -> list[tuple[tuple[float, float], int]]:
         return list(zip(pairwise(self.edges), self.degrees, strict=True))
@@ -111,54 +114,31 @@ class Elements:
                 x, w = gauss(degree + 2)
                 radii.append(a + (b - a) * (x + 1) / 2)
                 weights.append(w * (b - a) / 2 * radii[-1])
-        return np.concatenate(radii), np.concatenate(weights)
+        return read_only((np.concatenate(radii), np.concatenate(weights)))
 
     @cached_property
     def _quadrature_basis(self) -> tuple[Array, Array]:
-        return self.basis(self.quadrature[0])
+        return read_only(self.basis(self.quadrature[0]))
 
     @cached_property
     def mass(self) -> Array:
         """The integral of rho N_i N_j r dr, for one component."""
         r, weight = self.quadrature
         value = self._quadrature_basis[0]
-        return np.asarray(value.T @ (value * (weight * self.density(r))[:, None]))
-
-
-@dataclass(frozen=True)
-class Bore(Elements):
-    """Elements for the pressure in a fluid, from the axis to the wall."""
-
-    @property
-    def fluid(self) -> Fluid:
-        return cast(Fluid, self.materials[0])
-
-    def duct_modes(self, m: int) -> tuple[Array, Array]:
-        """The fluid's modes of order m in a rigid pipe, -laplacian(psi) = alpha^2 psi.
-
-        Returns each alpha^2, and the nodal values of each psi in columns. The integral of psi^2 r dr is 1.
-        """
-        r, weight = self.quadrature
-        # Pressure that varies round the pipe vanishes on the axis.
-        free = slice(int(m != 0), None)
-        value, slope = (part[:, free] * np.sqrt(weight)[:, None] for part in self._quadrature_basis)
-        around = m * value / r[:, None]
-        squares, vectors = eigh(slope.T @ slope + around.T @ around, value.T @ value)
-        if m == 0:
-            squares[0] = 0.0  # Uniform pressure, exactly.
-        return squares, np.eye(len(self.nodes))[:, free] @ vectors
+        return read_only(np.asarray(value.T @ (value * (weight * self.density(r))[:, None])))
 
 
 @dataclass(frozen=True)
 class Wall(Elements):
-    """Elements of solid, and those of any fluid in the `bore`."""
+    """Elements of solid, and any fluid in the `bore`."""
 
     materials: tuple[Solid | None, ...]
     bore: Bore | None = None
 
     @cached_property
     def is_damped(self) -> bool:
-        return any(material.is_damped for material in self.materials if material)
+        fluid = self.bore.fluid if self.bore else None
+        return any(medium.is_damped for medium in (*self.materials, fluid) if medium)
 
     def stiffness(self, r: Array, damped: bool = True) -> Array:
         """Hooke's matrix at each radius, (len(r), 6, 6); zero in empty space."""
@@ -185,14 +165,14 @@ class Wall(Elements):
             ]
         )
         root = np.linalg.cholesky(self.stiffness(r, damped=False) * weight[:, None, None]).swapaxes(1, 2)
-        return np.asarray(root @ operators.swapaxes(1, 2))
+        return read_only(np.asarray(root @ operators.swapaxes(1, 2)))
 
     @cached_property
     def damping(self) -> Array:
         """D, of shape (points, 6, 6): with losses, G^T D G takes the place of G^T G."""
         r = self.quadrature[0]
         inverse_root = np.linalg.inv(np.linalg.cholesky(self.stiffness(r, damped=False)))
-        return np.asarray(inverse_root @ self.stiffness(r) @ inverse_root.swapaxes(1, 2))
+        return read_only(np.asarray(inverse_root @ self.stiffness(r) @ inverse_root.swapaxes(1, 2)))
 
     @cached_property
     def energy_products(self) -> Array:
@@ -200,14 +180,14 @@ class Wall(Elements):
         left = self.energy_factors
         right = self.damping @ left if self.is_damped else left
         left, right = (part.reshape(3, -1, 3 * len(self.nodes)) for part in (left, right))
-        return np.asarray(left.swapaxes(1, 2)[:, None] @ right[None])
+        return read_only(np.asarray(left.swapaxes(1, 2)[:, None] @ right[None]))
 
 
 # Neighbouring orders and frequencies mostly get the same elements, and so share their matrices.
 shared_wall = lru_cache(maxsize=16)(Wall)
 
 
-def _spans(inner: float, outer: float, material: Solid | Fluid) -> list[float]:
+def _spans(inner: float, outer: float, material: Solid) -> list[float]:
     """Radii that split a layer. Fields go as powers of r near a small bore, so each span is a factor of two at most."""
     if inner == 0:
         # On the axis those powers are whole numbers, which polynomials hold, unless the core is orthotropic.
@@ -215,7 +195,7 @@ def _spans(inner: float, outer: float, material: Solid | Fluid) -> list[float]:
     return list(np.geomspace(inner, outer, math.ceil(math.log2(outer / inner)) + 1))
 
 
-def steepness(material: Solid | Fluid) -> float:
+def steepness(material: Solid) -> float:
     """How many times faster than along the wall a field can vary across it, which a stiff fibre makes large."""
     if not isinstance(material, Orthotropic):
         return 1.0
@@ -245,13 +225,29 @@ def _elements(
     return tuple(edges), tuple(degrees), tuple(filling)
 
 
-def resolve(pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0, in_fluid: float = 0.0) -> Wall:
-    """Elements that resolve, to about 1e-9 in frequency, fields that vary across the wall at up to `wavenumber`.
+def felt_by_wall(pipe: Pipe, speed: float, density: float) -> float:
+    """The part of a medium's wavenumber that the wall's elements must resolve.
 
-    `in_fluid` is the wavenumber for the bore, where that is larger.
+    To a gas or a soft soil the wall is nearly rigid, so their short waves do not need its every detail.
     """
-    solid = _elements(pipe.radii, [layer.material for layer in pipe.layers], m, wavenumber, extra_degree)
+    solids = [layer.material for layer in pipe.layers]
+    if density * speed**2 > 1e-3 * min(solid.density * solid.shear_speed**2 for solid in solids):
+        return 1.0
+    return min(1.0, max(0.25, speed / min(solid.shear_speed for solid in solids)))
+
+
+def resolve(
+    pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0, in_fluid: float = 0.0, in_wall: float = 0.0
+) -> Wall:
+    """Elements that resolve, to about 1e-9 in frequency, fields that vary across the pipe at up to `wavenumber`.
+
+    `in_fluid` and `in_wall` are wavenumbers for the bore and for the wall alone, where those are larger.
+    """
+    felt = felt_by_wall(pipe, pipe.fluid.speed, pipe.fluid.density) if pipe.fluid else 1.0
+    materials = [layer.material for layer in pipe.layers]
+    solid = _elements(pipe.radii, materials, m, max(felt * wavenumber, in_wall), extra_degree)
     if pipe.fluid is None:
         return shared_wall(*solid)
-    bore = _elements((0.0, pipe.inner_radius), [pipe.fluid], m, max(wavenumber, in_fluid), extra_degree)
-    return shared_wall(*solid, Bore(*bore))
+    # Rounding up lets neighbouring frequencies share a wall.
+    radians = 4 * math.ceil(max(wavenumber, in_fluid) * pipe.inner_radius / 4 + 0.25)
+    return shared_wall(*solid, Bore(pipe.inner_radius, pipe.fluid, radians / pipe.inner_radius))

@@ -1,0 +1,249 @@
+"""The trapped and leaky modes of a pipe in unbounded surroundings.
+
+One eigen-solve of the free pipe gives the receptance G of its outer surface at every wavenumber. The modes are the
+zeros of det(U - b G T), where U and T belong to the outgoing waves. The argument principle counts them between the
+branch cuts, so none is missed, and Newton's method finds them. Everything is in the plane of k^2 / omega^2.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import count, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.checks import Array
+from ..pipe import Pipe
+from .continuation import Equation, Roots, is_light
+from .damping import labelled_roots, nearest_free_branch, propagating
+from .displacement import Family, family_on
+from .mode import Mode
+from .outside import CLEARANCE, Outside
+from .resolution import bending_wavenumber, first_without_parent, wall_for
+
+LIGHTLY_LEAKY = 0.05
+"""A root counts as a mode if its attenuation is under this part of its wavenumber."""
+
+
+def equation_of(pipe: Pipe, family: Family) -> Equation:
+    """A family's equation with the pipe's surroundings, unless it has none, or they are a fluid and it is torsion."""
+    outside = pipe.surroundings and Outside(pipe.surroundings, pipe.outer_radius, family.family, family.m)
+    return Equation(family, outside if outside and outside.components else None)
+
+
+class Cell(NamedTuple):
+    """The points x + i y with x between `left` and `right`, and y / x between `low` and `high`."""
+
+    left: float
+    right: float
+    low: float
+    high: float
+
+    def holds(self, points: Array) -> Array:
+        x, y = points.real, points.imag
+        return np.asarray((self.left < x) & (x < self.right) & (self.low * x < y) & (y < self.high * x))
+
+    def halves(self) -> tuple[Cell, Cell]:
+        # An uneven split keeps the new edge off the real axis, where trapped roots lie.
+        if math.log(self.right / self.left) > self.high - self.low:
+            middle = self.left * (self.right / self.left) ** 0.47
+            return self._replace(right=middle), self._replace(left=middle)
+        middle = self.low + 0.43 * (self.high - self.low)
+        return self._replace(high=middle), self._replace(low=middle)
+
+    def outline(self, branch_points: Array, samples: int) -> Array:
+        """Points once round the cell, anticlockwise, which crowd towards any branch point on its sides."""
+        x = np.geomspace(self.left, self.right, samples + math.ceil(3 * math.log(self.right / self.left)))
+        offsets = np.geomspace(CLEARANCE, 0.1, 2 * samples)
+
+        def side(at: float) -> Array:
+            near = branch_points[abs(branch_points.real - at) < 0.01 * at]
+            slopes = np.add.outer(near.imag / at, np.r_[-offsets, offsets]).ravel()
+            slopes = slopes[(self.low < slopes) & (slopes < self.high)]
+            return np.asarray(at * (1 + 1j * np.sort(np.r_[slopes, np.linspace(self.low, self.high, samples)[1:-1]])))
+
+        bottom, top = x * (1 + 1j * self.low), x * (1 + 1j * self.high)
+        return np.concatenate([bottom, side(self.right), top[::-1], side(self.left)[::-1], bottom[:1]])
+
+
+class Search:
+    """The zeros of one family's determinant at one angular frequency."""
+
+    def __init__(self, family: Family, outside: Outside, omega: float) -> None:
+        self.outside, self.omega = outside, omega
+        constant, linear = family.pencil(omega)
+        surface = family.surface[outside.components]
+        squares, vectors = np.linalg.eig(np.linalg.solve(linear, -constant))
+        inputs = np.linalg.solve(linear @ vectors, surface.T) / omega**2
+        self.poles = squares.astype(complex) / omega**2
+        self.residues = np.einsum("in,nj->nij", surface @ vectors, inputs).reshape(len(squares), -1)
+        self.zeros = np.zeros(0, complex)
+
+    def _log_determinant(self, points: Array) -> Array:
+        """It has a pole at each root of the free pipe, and no other."""
+        motion, traction, divisor = self.outside.on_surface(np.full(len(points), self.omega), points)
+        gaps = points[:, None] - self.poles
+        receptance = (1 / np.where(gaps == 0, 1e-17 * abs(self.poles), gaps)) @ self.residues
+        determinant = np.linalg.det(motion - receptance.reshape(motion.shape) @ traction)
+        return np.asarray(np.log(np.where(determinant == 0, 1e-300, determinant)) + divisor)
+
+    def try_from(self, points: Array) -> None:
+        """Add the new zeros that Newton's method reaches from these points."""
+        for _ in range(20):
+            if not len(points):
+                break
+            scale = np.minimum(self.outside.distance(points), abs(points))
+            pole = self.poles[abs(points[:, None] - self.poles).argmin(axis=1)]
+            points = np.where(abs(points - pole) < 1e-13 * scale, points + 2e-13 * scale, points)
+            beside = points + 1e-6j * scale + 1e-15j * abs(points)
+            here, there = np.split(self._log_determinant(np.r_[points, beside]), 2)
+            # The nearest pole is divided out, since under a light load the zero lies right beside it.
+            growth = np.exp(there - here) * (beside - pole) / (points - pole) - 1
+            step = (points - beside) / np.where(growth == 0, 1e-30, growth)
+            points = self.outside.moved(points, step)
+            settled = abs(step) < 1e-8 * scale + 1e-15 * abs(points)
+            for zero, size in zip(points[settled], scale[settled], strict=True):
+                if not (abs(self.zeros - zero) < 1e-7 * size + 1e-14 * abs(zero)).any():
+                    self.zeros = np.append(self.zeros, zero)
+            is_near = (abs(points.imag) < points.real) & (abs(step) < 1e3 * abs(points))
+            points = points[~settled & is_near & self.outside.resolves(points)]
+
+    def _missing(self, cell: Cell) -> tuple[int, complex]:
+        """How many zeros in the cell are not yet known, and their sum."""
+        around = Cell(cell.left / 1.5, cell.right * 1.5, cell.low - 0.3, cell.high + 0.3)
+        poles, zeros = self.poles[around.holds(self.poles)], self.zeros[around.holds(self.zeros)]
+        points = cell.outline(self.outside.branch_points, 10 + self.outside.m // 2)
+        values = self._log_determinant(points)
+        for _ in range(45):
+            # Clear the poles, and divide out the known zeros. Along a straight step both logs are exact.
+            start, end = points[:-1, None], points[1:, None]
+            known = np.log((end - poles) / (start - poles)).sum(axis=1)
+            known -= np.log((end - zeros) / (start - zeros)).sum(axis=1)
+            change = np.diff(values) + known
+            change = change.real + 1j * np.angle(np.exp(1j * change.imag))
+            rough = (abs(change) > 0.7) | (abs(known.imag) > 2.5)
+            rough = np.flatnonzero(rough & (abs(np.diff(points)) > 1e-14 * abs(points[1:])))
+            if not len(rough):
+                break
+            middles = (points[rough] + points[rough + 1]) / 2
+            points = np.insert(points, rough + 1, middles)
+            values = np.insert(values, rough + 1, self._log_determinant(middles))
+        centre = points.mean()
+        missing = round(change.imag.sum() / (2 * math.pi))
+        moment = (((start + end)[:, 0] / 2 - centre) * change).sum() / (2j * math.pi)
+        return missing, moment + missing * centre
+
+    def complete(self, cell: Cell) -> None:
+        """Find every zero in a cell that no cut crosses."""
+        missing, total = self._missing(cell)
+        if missing <= 0:
+            return
+        before = np.count_nonzero(cell.holds(self.zeros))
+        centre = math.sqrt(cell.left * cell.right) * (1 + 0.5j * (cell.low + cell.high))
+        self.try_from(np.array([centre, total / missing] if total.real > 0 else [centre]))
+        if np.count_nonzero(cell.holds(self.zeros)) - before >= missing:
+            return
+        if cell.high - cell.low < 10 * CLEARANCE:
+            self.zeros = np.append(self.zeros, centre)
+            return
+        for half in cell.halves():
+            self.complete(half)
+
+
+def find_roots(equation: Equation, pipe: Pipe, omega: float, limit: float = LIGHTLY_LEAKY) -> Roots:
+    """Every root whose attenuation is under the part `limit` of its wavenumber, by falling wavenumber."""
+    outside = equation.outside
+    assert outside is not None
+    search = Search(equation.family, outside, omega)
+    free = search.poles[is_light(np.sqrt(search.poles), 0.4)]
+    branch_points = outside.branch_points
+    bending = (bending_wavenumber(pipe, omega / (2 * math.pi)) / omega) ** 2
+    slowest_shear = 1 / min(layer.material.shear_speed for layer in pipe.layers) ** 2
+    largest = 5 * max(*abs(free), *abs(branch_points), bending, slowest_shear)
+    smallest = 1e-8 / max(layer.material.longitudinal_speed for layer in pipe.layers) ** 2
+    # Besides the free pipe's roots, there are trapped ones just past a branch point, and creeping ones just before.
+    creeping = ((0.3 + outside.m * np.array([0.5, 0.9])) * np.exp(-0.45j) / (omega * outside.radius)) ** 2
+    beside = [np.outer(branch_points, 1 + np.array([0.1, 1e-4])), np.subtract.outer(branch_points, creeping)]
+    guesses = np.concatenate([free * (1 + 1e-5j), *(part.ravel() for part in beside)])
+    search.try_from(guesses[guesses.real > 0])
+    height = 1.02 * math.tan(2 * math.atan(limit))
+    cuts = sorted(point.real for point in branch_points if point.imag < 1.5 * height * point.real)
+    for left, right in pairwise([smallest, *cuts, largest]):
+        search.complete(Cell(left * (1 + CLEARANCE), right * (1 - CLEARANCE), -height, height))
+    zeros = search.zeros[is_light(np.sqrt(search.zeros), limit) & (abs(search.zeros) < largest)]
+    zeros = zeros[np.argsort(-np.sqrt(zeros).real)]
+    omegas = np.full(len(zeros), omega)
+    return equation.polish("frequency", np.log(omegas), omegas, zeros, sharp=True)
+
+
+def branches_of(equation: Equation, pipe: Pipe, roots: Roots) -> list[int]:
+    """The free pipe's branch that each root of one frequency turns into as the surroundings thin out to nothing."""
+    if not len(roots):
+        return []
+    family, omega = equation.family, float(roots.omega[0])
+    start = equation.polish("surroundings", np.ones(len(roots)), roots.omega, roots.slowness2, roots.vectors)
+    ends = equation.arrivals("surroundings", start, np.zeros(len(roots)), shortest=2e-3)
+    free_branches, free_k, _ = labelled_roots(family, omega)
+    backward = (speeds(equation, roots) < 0).tolist()
+    # A wave that creeps round a rigid cylinder also outlasts the load, but leaves the pipe at rest.
+    sizes = abs(ends.vectors)
+    moves_pipe = (ends.t == 0) & (sizes[:, : family.size].max(axis=1) > 1e-7 * sizes.max(axis=1))
+    found: dict[int, int] = {}
+    taken: set[tuple[int, bool]] = set()
+    for row, k in enumerate(ends.k):
+        same = np.flatnonzero(abs(free_k**2 - k**2) < 1e-5 * abs(free_k) ** 2)
+        if moves_pipe[row] and len(same) and (name := (free_branches[same[0]], backward[row])) not in taken:
+            found[row] = name[0]
+            taken.add(name)
+    for row, k in enumerate(ends.k):
+        if row in found:
+            continue
+        if moves_pipe[row] and not is_light(k, 1e-3):
+            # The load has brought a branch's cut-off down past this frequency.
+            in_use = {*free_branches, *(branch for branch, way in taken if way == backward[row])}
+            found[row] = nearest_free_branch(family, omega, roots.k[row].real, in_use)
+        else:
+            first = first_without_parent(pipe, omega / (2 * math.pi))
+            found[row] = next(branch for branch in count(first) if (branch, backward[row]) not in taken)
+        taken.add((found[row], backward[row]))
+    return [found[row] for row in range(len(roots))]
+
+
+def speeds(equation: Equation, roots: Roots) -> Array:
+    """Group velocities in m/s. Where the curve's slope is no speed of a pulse, they are the energy's in the pipe.
+
+    That is where the wave is nearly evanescent, or where two roots nearly meet and a slope points the wrong way.
+    """
+    slope = 1 / roots.group_slowness
+    of_energy = equation.family.energy_speeds(roots.omega, roots.k, equation.unknowns(roots))[0]
+    wrong_way = (slope * roots.k.imag < 0) & ~is_light(roots.k, 1e-7)
+    return np.where(wrong_way | ~is_light(roots.k, 4 * LIGHTLY_LEAKY), of_energy, slope)
+
+
+def wavenumbers(equation: Equation, roots: Roots) -> Array:
+    """The roots' wavenumbers, with those of trapped waves exactly real if nothing absorbs."""
+    outside = equation.outside
+    assert outside is not None
+    if equation.family.wall.is_damped or outside.medium.is_damped:
+        return roots.k
+    return np.where(roots.slowness2.real > outside.branch_points.real.max(), roots.k.real, roots.k)
+
+
+def surrounded_modes(pipe: Pipe, frequency: float, kind: str, m: int) -> list[Mode]:
+    """One family's modes with k > 0 at a frequency in Hz."""
+    family = family_on(wall_for(pipe, m, frequency), kind, abs(m))
+    equation = equation_of(pipe, family)
+    outside = equation.outside
+    omega = 2 * math.pi * frequency
+    if outside is None:
+        free = propagating(family, pipe, frequency)
+        return [wave for wave in free if abs(wave.attenuation) < LIGHTLY_LEAKY * wave.wavenumber]
+    roots = find_roots(equation, pipe, omega)
+    k, x = wavenumbers(equation, roots), equation.unknowns(roots)
+    power = np.prod(family.energy_speeds(roots.omega, k, x), axis=0)
+    power += [outside.power_and_energy(omega, *each)[0] for each in zip(k, family.shapes(x.T)[:, -1], strict=True)]
+    speed = speeds(equation, roots)
+    described = zip(branches_of(equation, pipe, roots), k, speed, abs(power / speed), x, strict=True)
+    found = [family.mode(pipe, frequency, *each) for each in described]
+    return [wave.mirrored() for wave in found] if m < 0 else found

@@ -1,0 +1,290 @@
+"""Which mode, at which frequency, and how far: the range of a pulse and its echo along a pipe."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.checks import Array
+from .._support.machine import one_blas_thread, share
+from .._support.tables import Columns, Listing, Table, Tabular, fixed
+from ..pipe import Pipe
+from .diagram import checked_families, checked_orders
+from .dispersion import family_modes
+from .displacement import family_on
+from .labels import families as families_of
+from .labels import parse_label
+from .leaky import equation_of
+from .likeness import most_like
+from .mode import Mode
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The root mean square of a Hann window's duration, as a part of its length, and of its angular bandwidth times it.
+_HANN_DURATION = math.sqrt(1 / 12 - 5 / (8 * math.pi**2))
+_HANN_BANDWIDTH = 2 * math.pi / math.sqrt(3)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Range(Tabular):
+    """How far away one mode at one frequency can see a reflector. Each range is half of the way there and back.
+
+    Attributes
+    ----------
+    mode : Mode
+        The wave that goes out and comes back.
+    like : str
+        The bare pipe's label for this wave, as `mode_like` finds it; empty if it is none of the bare pipe's.
+    attenuation_range : float
+        In m: where the round trip uses up the loss budget. It is infinite if the mode does not fade.
+    dispersion_range : float
+        In m: where the round trip doubles the burst's length. It is infinite if the mode does not disperse.
+    """
+
+    mode: Mode
+    like: str
+    attenuation_range: float
+    dispersion_range: float
+
+    @property
+    def range(self) -> float:
+        """The shorter of the two ranges, in m."""
+        return min(self.attenuation_range, self.dispersion_range)
+
+    @property
+    def limit(self) -> str:
+        """What sets the range: "attenuation", "dispersion" or "nothing"."""
+        if self.range == math.inf:
+            return "nothing"
+        return "attenuation" if self.attenuation_range <= self.dispersion_range else "dispersion"
+
+    def table(self) -> Table:
+        """The two ranges of this mode.
+
+        Returns
+        -------
+        Table
+            One row.
+        """
+        return _table("Range of an echo", [self], [])
+
+    def _columns(self) -> Columns:
+        return _columns([self])
+
+
+def metres(distance: float) -> str:
+    """A range to three digits or the nearest metre."""
+    return "no limit" if distance == math.inf else f"{distance:.0f}" if distance >= 100 else f"{distance:.3g}"
+
+
+def _table(title: str, ranges: Iterable[Range], notes: list[str]) -> Table:
+    header = ["wave", "label in this pipe", "frequency (kHz)", "attenuation (dB/m)"]
+    header += ["range by attenuation (m)", "range by dispersion (m)"]
+    rows = [
+        [each.like or "other", each.mode.name, f"{each.mode.frequency / 1e3:.4g}", fixed(each.mode.attenuation_db, 3)]
+        + [metres(each.attenuation_range), metres(each.dispersion_range)]
+        for each in ranges
+    ]
+    return Table(title, header, rows, notes)
+
+
+def _columns(ranges: list[Range]) -> Columns:
+    return {
+        "mode": [each.mode.name for each in ranges],
+        "like": [each.like for each in ranges],
+        "frequency_hz": [each.mode.frequency for each in ranges],
+        "group_speed_m_s": [each.mode.group_velocity for each in ranges],
+        "attenuation_db_m": [each.mode.attenuation_db for each in ranges],
+        "attenuation_range_m": [each.attenuation_range for each in ranges],
+        "dispersion_range_m": [each.dispersion_range for each in ranges],
+        "range_m": [each.range for each in ranges],
+    }
+
+
+class Reach(Listing[Range]):
+    """A list of the `Range` of each mode at each frequency, as `reach` gives it.
+
+    It displays each wave's best frequency. `to_dataframe` and `to_csv` have every mode at every frequency.
+
+    Parameters
+    ----------
+    ranges : iterable of Range
+        One for each mode at each frequency.
+    frequencies : ndarray
+        Those that were tried, in Hz.
+    budget_db : float
+        The attenuation that the round trip may have, in dB.
+    cycles : float
+        The length of the burst.
+    """
+
+    def __init__(self, ranges: Iterable[Range], frequencies: Array, budget_db: float, cycles: float) -> None:
+        super().__init__(ranges)
+        self.frequencies = np.array(frequencies)
+        self.budget_db = budget_db
+        self.cycles = cycles
+
+    @property
+    def waves(self) -> list[str]:
+        """The bare pipe's labels of the waves that appear, the furthest reaching first."""
+        labels = dict.fromkeys(each.like for each in self if each.like)
+        return sorted(labels, key=lambda label: -self.best(label).range)
+
+    def best(self, wave: str | None = None) -> Range:
+        """The mode and frequency that reach furthest. Of equals, it is the first.
+
+        Parameters
+        ----------
+        wave : str, optional
+            A label of the bare pipe, such as "T(0,1)". By default, any of the bare pipe's waves, or failing those,
+            any mode.
+
+        Returns
+        -------
+        Range
+            The one whose shorter range is the longest.
+        """
+        if wave is None:
+            chosen = [each for each in self if each.like] or list(self)
+        else:
+            chosen = [each for each in self if each.like == str(parse_label(wave))]
+        if not chosen:
+            raise ValueError(f"{wave or 'any mode'} is not found at these frequencies; the waves are {self.waves}")
+        return max(chosen, key=lambda each: each.range)
+
+    def table(self) -> Table:
+        """Each wave at the frequency where it reaches furthest.
+
+        Returns
+        -------
+        Table
+            One row for each of `waves`, and one for the best of the modes that the bare pipe lacks.
+        """
+        rows = [self.best(wave) for wave in self.waves]
+        if others := [each for each in self if not each.like]:
+            rows.append(max(others, key=lambda each: each.range))
+        notes = [
+            f"A range is the distance to a reflector. There and back, attenuation takes {self.budget_db:g} dB, or "
+            f"dispersion doubles the length of a burst of {self.cycles:g} cycles. A wave has the bare pipe's label."
+        ]
+        return _table("Each wave at its best frequency", rows, notes if rows else ["No mode was found."])
+
+    def _columns(self) -> Columns:
+        return _columns(self)
+
+    def plot(self) -> Figure:
+        """Draw the two ranges against frequency, side by side.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The bare pipe's waves are labelled lines, and other modes are grey dots.
+        """
+        # Imported here so that the library loads without Matplotlib.
+        from ..plots.reach import reach_figure
+
+        return reach_figure(self)
+
+
+def _doubling_paths(waves: list[Mode], cycles: float) -> Array:
+    """The path in m that doubles the root mean square duration of a burst of each of one family's modes.
+
+    After a path L, the variance of the arrival time has grown by L^2 times that of the group slowness over the
+    burst's spectrum. The slowness is taken as a parabola, so that its turning points have a finite range too.
+    """
+    first, step = waves[0], 1e-3
+    equation = equation_of(first.pipe, family_on(first.wall, first.label[0], abs(first.m)))
+    omega = np.full(len(waves), 2 * math.pi * first.frequency)
+    slowness2 = (np.array([wave.complex_wavenumber for wave in waves]) / omega) ** 2
+    centre = equation.polish("frequency", np.log(omega), omega, slowness2, sharp=True)
+    below, above = (equation.step("frequency", centre, centre.t + math.log1p(h), sharp=True)[0] for h in (-step, step))
+    bandwidth = _HANN_BANDWIDTH / (2 * math.pi * cycles)
+    slope = (above.group_slowness - below.group_slowness) / (2 * step)
+    curvature = (above.group_slowness + below.group_slowness - 2 * centre.group_slowness) / step**2
+    # A Hann window's power spectrum has a kurtosis of 3, as a Gaussian does.
+    spread = np.hypot(slope * bandwidth, curvature * bandwidth**2 / math.sqrt(2))
+    is_resolved = spread > 1e-6 * abs(centre.group_slowness)
+    paths = math.sqrt(3) * _HANN_DURATION * cycles / first.frequency / np.where(is_resolved, spread, 1)
+    return np.where(is_resolved, paths, np.inf)
+
+
+def _ranges(pipe: Pipe, frequency: float, kind: str, m: int, budget_db: float, cycles: float) -> list[Range]:
+    waves = sorted(family_modes(pipe, frequency, kind, abs(m)), key=lambda wave: -wave.wavenumber)
+    if not waves:
+        return []
+    # Where two of the bare pipe's waves are most like one mode, it takes the name of the likelier.
+    pairs = [(*most_like(bare, waves), bare) for bare in family_modes(pipe.bare.undamped, frequency, kind, abs(m))]
+    like = {wave: bare for wave, _, bare in sorted(pairs, key=lambda pair: pair[1]) if not bare.is_backward}
+    found = []
+    for wave, path in zip(waves, _doubling_paths(waves, cycles), strict=True):
+        fades = wave.attenuation > 1e-12 * wave.wavenumber
+        by_attenuation = budget_db / (2 * wave.attenuation_db) if fades else math.inf
+        label = str(parse_label(like[wave].label)._replace(m=m)) if wave in like else ""
+        found.append(Range(wave.mirrored() if m < 0 else wave, label, by_attenuation, float(path / 2)))
+    return found
+
+
+@one_blas_thread()
+def reach(
+    pipe: Pipe,
+    frequencies: ArrayLike,
+    budget_db: float = 40,
+    cycles: float = 5,
+    orders: int | Iterable[int] = (0, 1),
+    families: str | Iterable[str] = "LTF",
+) -> Reach:
+    """How far each mode goes and comes back, before it has faded too much or spread too long.
+
+    The budget is for attenuation alone: take from it what the reflector, the transducer and any welds cost. The
+    range by dispersion is for a Hann-windowed burst, from the curve's shape at its centre frequency, so it is rough
+    where a cut-off or a sharp bend lies within the burst's band.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod, with any coating, fluid and surroundings.
+    frequencies : array_like
+        The centre frequencies to try, in Hz.
+    budget_db : float
+        The attenuation that the round trip may have, in dB.
+    cycles : float
+        The length of the burst.
+    orders : int or iterable of int
+        The circumferential orders to try.
+    families : str
+        Any of "L", "T" and "F".
+
+    Returns
+    -------
+    Reach
+        The ranges of every mode that `modes` lists, with a table, a plot and the `best` of them.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> pipe = espp.standard_pipe(8).coated(0.003, espp.BITUMEN)
+    >>> best = espp.reach(pipe, [20e3, 40e3], budget_db=40, orders=0).best("T(0,1)")
+    >>> best.mode.frequency, round(best.range), best.limit
+    (20000.0, 25, 'attenuation')
+    """
+    checks.instance("pipe", pipe, Pipe)
+    tried = np.unique([checks.positive("frequency", each, "Hz") for each in checks.vector("frequencies", frequencies)])
+    budget_db = checks.positive("budget_db", budget_db, "dB")
+    if checks.finite("cycles", cycles) < 1:
+        raise ValueError(f"cycles is {cycles:g}; a burst needs at least 1")
+    kinds = checked_families(families)
+    wanted = [(kind, m) for m in checked_orders(orders) for kind in families_of(m) if kind in kinds]
+    if not wanted:
+        raise ValueError("no family has any of these orders; L and T have the order 0, and F has the others")
+
+    def at(frequency: float) -> list[Range]:
+        return [each for kind, m in wanted for each in _ranges(pipe, frequency, kind, m, budget_db, cycles)]
+
+    return Reach((each for found in share(at, tried.tolist()) for each in found), tried, budget_db, float(cycles))

@@ -1,0 +1,46 @@
+"""How short a pipe's waves can be at a frequency, and so which elements its wall needs."""
+
+from __future__ import annotations
+
+import math
+
+from ..materials import Fluid
+from ..pipe import Pipe
+from .wall import Wall, felt_by_wall, resolve
+
+
+def shear_wavenumber(pipe: Pipe, frequency: float) -> float:
+    """The wavenumber in rad/m of the slowest bulk wave in the pipe: a shear wave, or sound in its fluid."""
+    speeds = [layer.material.shear_speed for layer in pipe.layers] + ([pipe.fluid.speed] if pipe.fluid else [])
+    return 2 * math.pi * frequency / min(speeds)
+
+
+def bending_wavenumber(pipe: Pipe, frequency: float) -> float:
+    """A bound on the k of a thin wall that bends under a load: stiffness k^4 = omega^2 (mass + load's density / k)."""
+    density = sum(medium.density for medium in (pipe.fluid, pipe.surroundings) if medium)
+    main = pipe.layers[pipe.main_layer]
+    stiffness = main.material.density * main.material.plate_speed**2 * main.thickness**3 / 12
+    mass = sum(layer.thickness * layer.material.density for layer in pipe.layers)
+    ratio = 2 * (2 * math.pi * frequency) ** 2 / stiffness
+    return float(max((ratio * mass) ** (1 / 4), (ratio * density) ** (1 / 5))) if density else 0.0
+
+
+def wall_for(pipe: Pipe, m: int, frequency: float) -> Wall:
+    """Elements that resolve every propagating mode of order m up to `frequency`."""
+    in_pipe = 1.2 * shear_wavenumber(pipe, frequency)
+    outside = 0.0
+    if medium := pipe.surroundings:
+        speed = medium.speed if isinstance(medium, Fluid) else medium.shear_speed
+        outside = 1.2 * 2 * math.pi * frequency / speed * felt_by_wall(pipe, speed, medium.density)
+    return resolve(pipe, m, in_pipe, 2, max(outside, bending_wavenumber(pipe, frequency)), outside)
+
+
+def first_without_parent(pipe: Pipe, frequency: float) -> int:
+    """The number after which a surrounded pipe's own roots are labelled: the first hundred past all of its branches.
+
+    A root that the free pipe lacks then never takes the label of a mode that is cut off.
+    """
+    crossing = pipe.inner_radius / pipe.fluid.speed if pipe.fluid else 0.0
+    crossing += sum(3 * layer.thickness / layer.material.shear_speed for layer in pipe.layers)
+    # A branch starts for each half wavelength across the pipe.
+    return 100 * (1 + int(2 * frequency * crossing + 10) // 100)

@@ -1,0 +1,333 @@
+"""Curves of complex roots, for a pipe that is damped or surrounded. Each follows one root along the frequency.
+
+Seeds are the roots that `modes` lists at some frequencies. A seed that lies on no track yet is walked up and down in
+frequency, with steps as long as its root allows. The track is then filled in with roots that are close enough to draw.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from .._support.checks import Array
+from ..pipe import Pipe
+from . import leaky
+from .continuation import Equation, Roots, is_light
+from .damping import LIGHTLY_DAMPED, follow, labelled_roots
+from .dispersion import Curve
+from .displacement import Family
+from .labels import Label
+from .resolution import first_without_parent
+
+# Tracks go down to this part of the highest frequency, by steps in log(omega) no longer than the second number.
+_LOWEST, _LONGEST_STEP = 1e-3, 0.4
+# Where the roots of a surrounded pipe are searched for, as parts of the highest frequency.
+_SEARCHES = (1, 0.87, 0.74, 0.61, 0.48, 0.36, 0.25, 0.15, 0.07, 0.02)
+
+
+@dataclass
+class Track:
+    """One root at rising frequencies. It is wanted from `low` to `high` in log(omega)."""
+
+    nodes: Roots
+    low: float
+    high: float
+    branch: int = 0
+    backward: bool = False
+
+    def _place(self, t: Array) -> tuple[Array, Array, Array]:
+        """The node before each t, the length of its interval, and the part of that which lies before t."""
+        before = np.clip(np.searchsorted(self.nodes.t, t) - 1, 0, len(self.nodes) - 2)
+        length = self.nodes.t[before + 1] - self.nodes.t[before]
+        return before, length, (t - self.nodes.t[before]) / length
+
+    def slowness2(self, t: Array) -> Array:
+        """Hermite's cubic through the nodes."""
+        i, length, x = self._place(t)
+        value, slope = self.nodes.slowness2, self.nodes.slope
+        rise = value[i + 1] - value[i]
+        bulge = (1 - x) * (length * slope[i] - rise) - x * (length * slope[i + 1] - rise)
+        return np.asarray(value[i] + x * rise + x * (1 - x) * bulge)
+
+    def k(self, t: Array) -> Array:
+        return np.asarray(np.exp(t) * np.sqrt(self.slowness2(t)))
+
+    def light_span(self, limit: float) -> list[float]:
+        """The first and last t at which the attenuation is under the part `limit` of the wavenumber, if it ever is."""
+        t = np.interp(np.arange(16 * len(self.nodes) - 15) / 16, np.arange(len(self.nodes)), self.nodes.t)
+        light = np.flatnonzero(is_light(self.k(t), limit))
+        if not len(light):
+            return []
+        before = np.linspace(t[max(light[0] - 1, 0)], t[light[0]], 200)
+        after = np.linspace(t[light[-1]], t[min(light[-1] + 1, len(t) - 1)], 200)
+        return [before[is_light(self.k(before), 1.01 * limit)][0], after[is_light(self.k(after), 1.01 * limit)][-1]]
+
+    def guesses(self, t: Array) -> tuple[Roots, Array]:
+        """Interpolated roots, and how far from each its true root may be."""
+        i, length, x = self._place(t)
+        first, second = self.nodes.vectors[i], self.nodes.vectors[i + 1]
+        phase = np.exp(1j * np.angle((second.conj() * first).sum(axis=1)))
+        vectors = (1 - x)[:, None] * first + (x * phase)[:, None] * second
+        slowness2, slope = self.slowness2(t), np.maximum(abs(self.nodes.slope[i]), abs(self.nodes.slope[i + 1]))
+        roots = Roots(t, np.exp(t), slowness2, self.nodes.slope[i], vectors, np.ones(len(t), bool))
+        return roots, 0.05 * length * slope + 1e-4 * abs(slowness2)
+
+    def holds(self, equation: Equation, roots: Roots) -> Array:
+        """Whether each root lies on the wanted part of this track."""
+        found = np.zeros(len(roots), bool)
+        rows = np.flatnonzero((self.low - 1e-9 <= roots.t) & (roots.t <= self.high + 1e-9))
+        guesses, reach = self.guesses(roots.t[rows])
+        near = abs(guesses.slowness2 - roots.slowness2[rows]) < reach
+        found[rows] = near & (equation.likeness(guesses, roots[rows]) > 0.9)
+        return found
+
+    def at(self, equation: Equation, t: Array) -> Roots:
+        """The true roots at these log(omega). One that strays from the track is marked as not settled."""
+        guesses, reach = self.guesses(t)
+        sharp = equation.outside is not None
+        roots = equation.polish("frequency", t, guesses.omega, guesses.slowness2, guesses.vectors, sharp)
+        roots.settled &= abs(roots.slowness2 - guesses.slowness2) < 2 * reach
+        return roots
+
+    def samples(self, top: float, largest_k: float, points: int) -> Array:
+        """Values of log(omega) between which straight lines draw the track well. `top` is the highest omega."""
+        inner = self.nodes.t[(self.low + 1e-9 < self.nodes.t) & (self.nodes.t < self.high - 1e-9)]
+        t = np.r_[self.low, inner, self.high]
+        for _ in range(10):
+            omega = np.exp(t)
+            middles = np.log((omega[1:] + omega[:-1]) / 2)
+            k, between = self.k(t), self.k(middles)
+            long = np.maximum(np.diff(omega) / top, abs(np.diff(k.real)) / largest_k) > 2 / points
+            bent = abs(between - (k[1:] + k[:-1]) / 2) > 50 / points**2 * abs(between)
+            attenuation = abs(k.imag) + 1e-4 * abs(k)
+            steep = abs(np.diff(np.log(attenuation))) > 60 / points
+            if not (split := np.flatnonzero(long | bent | steep)).size:
+                break
+            t = np.insert(t, split + 1, middles[split])
+        return t
+
+
+def _walk(
+    equation: Equation, seeds: Roots, low: Array, high: Array, top: float, light: float, listed: float
+) -> list[Track | None]:
+    """Walk each seed from `low` to `high`, and on while its attenuation is under the part `light` of its wavenumber.
+
+    Outside that stretch a track is wanted as far as its attenuation is anywhere under the part `listed`.
+    """
+    twice = np.tile(np.arange(len(seeds)), 2)
+    goal = np.repeat([math.log(_LOWEST * top), math.log(top)], len(seeds))
+
+    def goes_on(rows: Array, roots: Roots) -> Array:
+        needed = np.where(rows < len(seeds), roots.t > low[twice[rows]], roots.t < high[twice[rows]])
+        resolved = equation.outside.resolves(roots.slowness2) if equation.outside else True
+        return np.asarray((needed | is_light(roots.k, light)) & resolved)
+
+    steps = [(twice[: len(seeds)], seeds)]
+    steps += equation.walk("frequency", seeds[twice], goal, _LONGEST_STEP, 1e-5, goes_on)
+    visited, owners = Roots.joined([roots for _, roots in steps]), twice[np.concatenate([rows for rows, _ in steps])]
+    tracks: list[Track | None] = []
+    for seed in range(len(seeds)):
+        rows = np.flatnonzero(owners == seed)
+        rows = rows[np.unique(visited.t[rows], return_index=True)[1]]
+        if len(rows) < 2:
+            tracks.append(None)
+            continue
+        track = Track(visited[rows], 0, 0)
+        needed = [low[seed], high[seed]] if low[seed] < high[seed] else []
+        ends = np.clip([*track.light_span(listed), *needed], track.nodes.t[0], track.nodes.t[-1])
+        tracks.append(replace(track, low=ends.min(), high=ends.max()) if len(set(ends)) > 1 else None)
+    return tracks
+
+
+def _add(equation: Equation, tracks: list[Track], new: Track, seed: Roots) -> bool:
+    """Keep a track unless its seed lies on an old one. It replaces any old one that is only a part of it."""
+    if any(track.holds(equation, seed)[0] for track in tracks):
+        return False
+    within = [track for track in tracks if new.low <= track.low and track.high <= new.high]
+    parts = [t for t in within if new.holds(equation, t.guesses(np.linspace(t.low, t.high, 3))[0]).all()]
+    tracks[:] = [track for track in tracks if not any(track is part for part in parts)]
+    tracks.append(new)
+    return True
+
+
+def _damped_seeds(equation: Equation, k: Array, top: float) -> tuple[Roots, Array, Array, Array, Array]:
+    """Seeds, with their branches, whether they are backward waves, and the log(omega) that each must reach."""
+    family, bottom = equation.family, _LOWEST * top
+    omega, speed, x = family.states(k, below=top)
+    point, branch = np.nonzero((bottom < omega) & (omega < top))
+    padded = np.pad(omega, [(1, 1), (0, 0)], "edge")
+    low = np.minimum(omega, np.minimum(padded[:-2], padded[2:]))[point, branch]
+    backward = speed[point, branch] < 0
+    high = np.where(backward, np.where(speed < 0, omega, 0).max(axis=0)[branch], top)
+    followed = follow(equation, omega[point, branch], k[point], x[point, :, branch])
+    columns = [(followed.omega, followed.slowness2, followed.vectors, branch, backward, low, high)]
+    for end in (bottom, top) if (omega[0] < bottom).any() else (top,):
+        branches, roots, vectors = labelled_roots(family, end)
+        ends = np.full(len(roots), end)
+        against = family.energy_speeds(ends, roots, vectors)[0] < 0
+        below = [omega[:, n][omega[:, n] < end].max(initial=0) if n < omega.shape[1] else 0 for n in branches]
+        low = np.where(np.equal(below, 0), 0.99 * end, below)
+        described = (np.array(branches, int), against, low, np.full(len(roots), top))
+        columns.append((ends, (roots / end) ** 2, equation.vectors(roots, vectors), *described))
+    omega, slowness2, vectors, branch, backward, low, high = map(np.concatenate, zip(*columns, strict=True))
+    seeds = Roots(np.log(omega), omega, slowness2, 0 * slowness2, vectors, np.ones(len(omega), bool))
+    return seeds, branch, backward, np.log(np.maximum(low, bottom)), np.log(np.minimum(high, top))
+
+
+def _damped_tracks(equation: Equation, k: Array, top: float) -> list[Track]:
+    seeds, branch, backward, low, high = _damped_seeds(equation, k, top)
+    tracks: list[Track] = []
+    left = np.argsort(seeds.t, kind="stable")
+    while len(left):
+        # The lowest seed that is left of each branch and direction.
+        first = np.sort(np.unique((2 * branch + backward)[left], return_index=True)[1])
+        rows, left = left[first], np.delete(left, first)
+        start = seeds[rows]
+        start = equation.polish("frequency", start.t, start.omega, start.slowness2, start.vectors)
+        walked = _walk(equation, start, low[rows], high[rows], top, LIGHTLY_DAMPED, LIGHTLY_DAMPED)
+        for index, (row, track) in enumerate(zip(rows.tolist(), walked, strict=True)):
+            if track and _add(equation, tracks, track, start[index : index + 1]):
+                track.branch, track.backward = int(branch[row]), bool(backward[row])
+                left = left[~track.holds(equation, seeds[left])]
+    return tracks
+
+
+def _smaller(family: Family, k: Array, top: float) -> Family:
+    """The family with only the motions that its damped waves below `top` need, which is far quicker to solve."""
+    squares, x = np.linalg.eigh(family.matrices(k))
+    samples = []
+    for wavenumber, each, vectors in zip(k, squares, x, strict=True):
+        damped = np.tensordot(wavenumber ** np.arange(3), family.damped_a, 1) + 0.1 * top**2 * np.eye(family.size)
+        inverse = np.linalg.inv(damped)
+        once = inverse @ vectors[:, : max(1, np.count_nonzero(each < (1.3 * top) ** 2))]
+        samples += [once, inverse @ once]
+    return family.within(np.hstack(samples), 3e-6)
+
+
+def _agrees(equation: Equation, tracks: list[Track]) -> bool:
+    """Whether the first, middle and last roots of tracks from a smaller family are also this equation's."""
+    some = Roots.joined([track.nodes[np.array([0, len(track.nodes) // 2, -1])] for track in tracks])
+    exact = equation.polish("frequency", some.t, some.omega, some.slowness2)
+    return bool((abs(exact.slowness2 - some.slowness2) < 1e-6 * equation.scale(some.omega, some.slowness2)).all())
+
+
+def damped_tracks(family: Family, largest_k: float, top: float) -> tuple[Equation, list[Track]]:
+    """Every root that `modes` lists up to the angular frequency `top`, for a damped pipe with a free surface."""
+    k = np.maximum(largest_k * np.linspace(0, 1, 13) ** 1.5, 1e-3 / family.wall.edges[-1])
+    whole = Equation(family)
+    if not len(family.duct):
+        equation = Equation(_smaller(family, largest_k * np.array([0.02, 0.15, 0.45, 0.9]), top))
+        tracks = _damped_tracks(equation, k, top)
+        if tracks and _agrees(whole, tracks):
+            return equation, tracks
+    return whole, _damped_tracks(whole, k, top)
+
+
+def _leaky_tracks(equation: Equation, pipe: Pipe, top: float) -> list[Track]:
+    tracks: list[Track] = []
+    limit = leaky.LIGHTLY_LEAKY
+    for part in _SEARCHES:
+        # A root that is a little too leaky here may be a mode between two searches.
+        seeds = leaky.find_roots(equation, pipe, part * top, 2.5 * limit)
+        seeds = seeds[seeds.settled]
+        for track in tracks:
+            seeds = seeds[~replace(track, low=track.nodes.t[0], high=track.nodes.t[-1]).holds(equation, seeds)]
+        if not len(seeds):
+            continue
+        walked = _walk(equation, seeds, seeds.t, seeds.t, top, 3 * limit, limit)
+        tracks += filter(None, walked)
+    # Each is named as `modes` names it at the highest frequency, or else in its middle.
+    reaching = [track for track in tracks if track.high == math.log(top)]
+    for group in [reaching, *([track] for track in tracks if track.high < math.log(top))]:
+        if not group:
+            continue
+        where = group[0].high if group is reaching else (group[0].low + group[0].high) / 2
+        roots = Roots.joined([track.at(equation, np.array([where])) for track in group])
+        named = zip(group, leaky.branches_of(equation, pipe, roots), leaky.speeds(equation, roots), strict=True)
+        for track, branch, speed in named:
+            track.branch, track.backward = branch, bool(speed < 0)
+    return tracks
+
+
+def columns(equation: Equation, roots: Roots) -> tuple[Array, Array, Array, Array]:
+    """A curve's wavenumber, frequency, group velocity and attenuation at these roots."""
+    if equation.outside:
+        k, speed = leaky.wavenumbers(equation, roots), leaky.speeds(equation, roots)
+    else:
+        k = roots.k
+        speed = equation.family.energy_speeds(roots.omega, k, equation.unknowns(roots))[0]
+    return k.real, roots.omega / (2 * math.pi), speed, k.imag * np.sign(speed) + 0.0
+
+
+def _curves(pipe: Pipe, equation: Equation, tracks: list[Track], m: int, top: float, grid: Array) -> list[Curve]:
+    """Two curves share a label only if one is a backward wave, or if one ends before the other starts."""
+    spare = first_without_parent(pipe, top / (2 * math.pi)) if equation.outside else 0
+    named: list[tuple[Track, Curve]] = []
+    for track in tracks:
+        roots = track.at(equation, track.samples(top, grid[-1], len(grid)))
+        roots = roots[roots.settled]
+        if len(roots) < 2:
+            continue
+        k, frequency, speed, attenuation = columns(equation, roots)
+        # The logarithm and back must not put the last point above the highest frequency.
+        frequency[frequency > top / (2 * math.pi) * (1 - 1e-14)] *= 1 - 1e-14
+        beside = [old for old, _ in named if old.low < track.high and track.low < old.high]
+        in_use = {old.branch for old in beside if old.backward == track.backward}
+        if track.branch in in_use:
+            track.branch = next(branch for branch in count(max(track.branch, spare)) if branch not in in_use)
+        label = str(Label(equation.family.family, m, track.branch + 1))
+        share = equation.family.wall_share(pipe, equation.unknowns(roots))
+        if equation.outside and track.branch >= spare:
+            # A root that the free pipe lacks, at nearly the speed of a bulk wave outside, is that wave.
+            share[equation.outside.distance(roots.slowness2) < 0.2 * abs(roots.slowness2)] = 0
+        named.append((track, Curve(label, k, frequency, speed, attenuation)._sharing(share)))
+    named.sort(key=lambda pair: (pair[0].branch, pair[0].backward, pair[0].low))
+    return [curve for _, curve in named]
+
+
+def traced_curves(pipe: Pipe, family: Family, m: int, k: Array, max_frequency: float) -> list[Curve]:
+    """One family's curves up to a frequency in Hz. `k` are the wavenumbers at which an undamped pipe's would be."""
+    top = 2 * math.pi * max_frequency
+    equation = leaky.equation_of(pipe, family)
+    if equation.outside:
+        tracks = _leaky_tracks(equation, pipe, top)
+    else:
+        # Losses let a branch through a little below its lowest frequency.
+        coarse = np.r_[k[:: max(1, len(k) // 10)], k[-1]]
+        lowest = family.omegas(coarse, 1)[:, 0]
+        if lowest.min() > 1.1 * top:
+            return []
+        past = min(np.flatnonzero(lowest <= 1.1 * top)[-1] + 1, len(coarse) - 1)
+        equation, tracks = damped_tracks(family, coarse[past], top)
+    return _curves(pipe, equation, tracks, m, top, k)
+
+
+def damped_at(family: Family, undamped: list[Curve]) -> list[Curve]:
+    """The damped curves at the frequencies of these undamped ones, which are the family's lowest branches."""
+    top = 2 * math.pi * max(curve.frequency.max() for curve in undamped)
+    if top == 0:
+        return undamped
+    tiny = 1e-3 / family.wall.edges[-1]
+    equation, tracks = damped_tracks(family, 1.05 * max(abs(undamped[0].wavenumber).max(), tiny), 1.001 * top)
+    found = []
+    for branch, curve in enumerate(undamped):
+        values = np.array([curve.wavenumber, curve.frequency, curve.group_velocity, curve.attenuation])
+        left = curve.frequency > 0
+        t = np.log(2 * math.pi * np.where(left, curve.frequency, 1))
+        backward = curve.group_velocity * curve.wavenumber < 0
+        for track in (track for track in tracks if track.branch == branch):
+            rows = np.flatnonzero(left & (backward == track.backward) & (track.low - 1e-4 <= t) & (t <= track.high))
+            roots = track.at(equation, t[rows])
+            values[:, rows[roots.settled]] = columns(equation, roots[roots.settled])
+            left[rows[roots.settled]] = False
+        if left.any():
+            # Below the lowest frequency of the tracks, or where this branch's root has no track of its name.
+            k, whole = np.maximum(abs(curve.wavenumber[left]), 0.01 * tiny), Equation(family)
+            omega, _, x = family.states(k, below=1.001 * top)
+            values[:, left] = columns(whole, follow(whole, omega[:, branch], k, x[:, :, branch]))
+        sign = np.where((curve.wavenumber < 0) & (curve.frequency > 0), -1, 1)
+        found.append(Curve(curve.label, sign * values[0], curve.frequency, sign * values[2], values[3]))
+    return found

@@ -1,0 +1,74 @@
+"""How far a wave reaches, against bursts that are sent along the pipe."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import THICK
+
+import espp_lib as espp
+from espp_lib.waves.reach import Reach, reach
+
+COATED = espp.standard_pipe(3).coated(0.003, espp.BITUMEN)
+
+
+@pytest.fixture(scope="module")
+def found():
+    return reach(COATED, [100e3, 30e3, 62e3], budget_db=30, orders=0)
+
+
+def test_an_echo_from_the_range_has_used_up_the_budget(found):
+    assert len(found) == sum(len(espp.modes(COATED, frequency, 0)) for frequency in found.frequencies)
+    for each in found:
+        there, here = (each.mode.displacement(0.04, z=z) for z in (2 * each.attenuation_range, 0))
+        assert 20 * np.log10(np.linalg.norm(here) / np.linalg.norm(there)) == pytest.approx(30)
+
+
+def test_waves_have_the_bare_pipes_names(found):
+    torsion = [each for each in found if each.like == "T(0,1)"]
+    assert [each.mode.label for each in torsion] == ["T(0,1)", "T(0,2)", "T(0,2)"]
+    assert found.best("t(0,1)") is torsion[0] and found.best().range == max(each.range for each in found if each.like)
+    assert [row[0] for row in found.table().rows] == [*found.waves, "other"]
+    assert found.to_dataframe()["range_m"].tolist() == [each.range for each in found]
+    assert type(found[:2]) is Reach and found[:2].budget_db == 30
+    figure = found.plot()
+    assert {text.get_text() for text in figure.legends[0].texts} == {*found.waves, "other modes"}
+    plt.close(figure)
+
+
+@pytest.mark.parametrize("label", ["L(0,2)", "F(1,1)"])
+def test_a_burst_is_twice_as_long_after_its_echo_from_the_range(label):
+    frequency, cycles, m = 100e3, 20, espp.parse_label(label).m
+    distance = reach(THICK, frequency, cycles=cycles, orders=m).best(label).dispersion_range
+    curve = next(c for c in espp.dispersion(THICK, m, np.linspace(60, 450, 150), 200e3) if c.label == label)
+    times = np.linspace(-10, 10, 4096, endpoint=False) * cycles / frequency
+    envelope = np.where(abs(times) < cycles / frequency / 2, np.cos(np.pi * times * frequency / cycles) ** 2, 0)
+    offsets = np.fft.fftfreq(len(times), times[1] - times[0])
+    order = np.argsort(offsets)
+    slowness = np.interp(frequency + offsets[order], curve.frequency, 1 / curve.group_velocity)
+    phase = np.empty(len(times))
+    phase[order] = 2 * distance * 2 * np.pi * np.cumsum(slowness - slowness[len(times) // 2]) * offsets[1]
+    echo = np.fft.ifft(np.fft.fft(envelope) * np.exp(-1j * phase))
+    lengths = [np.sqrt(np.cov(times, aweights=abs(signal) ** 2, ddof=0)) for signal in (echo, envelope)]
+    assert lengths[0] / lengths[1] == pytest.approx(2, rel=0.03)
+
+
+def test_torsion_in_water_has_no_limit_and_in_soil_has_one():
+    best = reach(THICK.surrounded(espp.WATER), 62e3, orders=0).best()
+    assert (best.like, best.range, best.limit) == ("T(0,1)", np.inf, "nothing")
+    buried = espp.Pipe(0.10137, 0.00818, espp.Material.from_speeds(5960, 3260, 7932))
+    buried = buried.surrounded(espp.Material.from_speeds(400, 150, 1800))
+    assert reach(buried, 35e3, families="T").best().range == pytest.approx(20 / (8.685890 * 0.713584578))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"frequencies": [0, 1e4]}, "frequency is 0"),
+        ({"budget_db": -3}, "budget_db is -3"),
+        ({"cycles": 0.2}, "cycles is 0.2"),
+        ({"orders": 1, "families": "T"}, "no family has"),
+    ],
+)
+def test_errors_name_the_cause(arguments, words):
+    with pytest.raises(ValueError, match=words):
+        reach(THICK, **{"frequencies": 3e4} | arguments)
