@@ -34,7 +34,7 @@ def _in_points(axes: Axes, stretch: Stretch) -> Array:
 
 
 def _size(axes: Axes) -> Array:
-    return np.asarray(axes.bbox.size * 72 / axes.figure.dpi)
+    return np.asarray(np.array(axes.bbox.size) * 72 / axes.figure.dpi)
 
 
 def label_curves(axes: Axes, labelled: Sequence[Stretch], others: Sequence[Stretch] = ()) -> None:

@@ -117,7 +117,7 @@ class Sound:
             # So near q = 0 both formulas lose their digits, and the field is nearly a power of r.
             x, weight = np.polynomial.legendre.leggauss(abs(self.m) + 8)
             r = a * (x + 1) / 2
-            of_pressure = a / 2 * (weight * r) @ abs(self.pressure(r)) ** 2
+            of_pressure = float(a / 2 * (weight * r) @ abs(self.pressure(r)) ** 2)
         of_gradient = through_wall.real + (square.real + abs(self.k) ** 2) * of_pressure
         compliance = (1 / self.fluid.complex_speed**2).real
         return float(math.pi / 2 * (of_gradient / self.omega**2 + compliance * of_pressure) / self.fluid.density)

@@ -76,7 +76,7 @@ class Family:
             self.duct_on_wall = fluid.speed * math.sqrt(fluid.density) * wall.bore.radius * on_wall
         free = _free_motions(wall, family, m)
         unit_mass = free @ np.linalg.inv(np.linalg.cholesky(free.T @ np.kron(wall.mass, np.eye(3)) @ free)).T
-        self._assemble(unit_mass, free[2::3].any(axis=0))
+        self._assemble(unit_mass, np.count_nonzero(free[2::3], axis=0) > 0)
 
     def _assemble(self, motions: Array, axial: Array) -> None:
         """Build the matrices for nodal `motions` (in columns) of unit mass, each purely `axial` or not at all."""
@@ -264,7 +264,7 @@ class Family:
         """The modes with k > 0 at a frequency in Hz, of a family that has no losses."""
         omega = 2 * math.pi * frequency
         energy = math.pi * omega**2
-        return [self.mode(pipe, frequency, *crossing, energy, x) for *crossing, x in self.crossings(omega)]
+        return [self.mode(pipe, frequency, n, k, speed, energy, x) for n, k, speed, x in self.crossings(omega)]
 
     def _counted(self, omega: float, k: Array, x: Array, started: int) -> list[tuple[int, float, float, Array]]:
         """Number real roots by counting them from the largest k; none if the count misses the branches `started`."""

@@ -63,7 +63,7 @@ class Outside:
 
     def _gaps(self, slowness2: Array) -> Array:
         """q^2 / omega^2 for each bulk wave, on a new first axis."""
-        return np.subtract.outer(self.branch_points, slowness2)
+        return np.asarray(np.subtract.outer(self.branch_points, slowness2))
 
     def distance(self, slowness2: Array) -> Array:
         """To the nearest branch point, but no less than round-off lets us resolve."""

@@ -95,7 +95,7 @@ class Track:
     def samples(self, top: float, largest_k: float, points: int) -> Array:
         """Values of log(omega) between which straight lines draw the track well. `top` is the highest omega."""
         inner = self.nodes.t[(self.low + 1e-9 < self.nodes.t) & (self.nodes.t < self.high - 1e-9)]
-        t = np.r_[self.low, inner, self.high]
+        t: Array = np.r_[self.low, inner, self.high]
         for _ in range(10):
             omega = np.exp(t)
             middles = np.log((omega[1:] + omega[:-1]) / 2)
