@@ -51,6 +51,7 @@ from .materials import TUNGSTEN as TUNGSTEN
 from .materials import WATER as WATER
 from .materials import Fluid as Fluid
 from .materials import Material as Material
+from .materials import MaterialWarning as MaterialWarning
 from .materials import Orthotropic as Orthotropic
 from .measures.balance import Balance as Balance
 from .measures.balance import Wave as Wave
@@ -126,5 +127,8 @@ from .waves.likeness import ModeWarning as ModeWarning
 from .waves.likeness import mode_like as mode_like
 from .waves.mode import Mode as Mode
 from .waves.mode import Modes as Modes
+from .waves.reach import Range as Range
+from .waves.reach import Reach as Reach
+from .waves.reach import reach as reach
 
 __version__: str
