@@ -7,7 +7,7 @@ those faces is far more dependable than cutting one helical solid out of another
 
 from __future__ import annotations
 
-import importlib.util
+import importlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -30,6 +30,8 @@ Point = tuple[float, float]
 # Cells are cut at these many even angles too, so that no face closes on itself and each helix is short.
 _CUTS = 4
 _GRID, _TOLERANCE_MM = 1e-9, 1e-4
+_OLDEST_OPENCASCADE = 8
+_INSTALL = "pip install cadquery-ocp-novtk --upgrade"
 
 
 def _cells(device: Device, ends: tuple[float, float]) -> list[shapely.Polygon]:
@@ -128,40 +130,113 @@ def _faces(device: Device, ends: tuple[float, float], material: Solid | None) ->
             yield _wall_face(start, end, radii[layer - 1], radii[layer])
 
 
+def _parts(shape: Any, kind: Any) -> Iterator[Any]:
+    from OCP.TopExp import TopExp_Explorer
+
+    explorer = TopExp_Explorer(shape, kind)
+    while explorer.More():
+        yield explorer.Current()
+        explorer.Next()
+
+
+def _filled(shell: Any) -> Any:
+    """All that lies inside a closed shell. Until its faces are mended, it cannot tell its inside from its outside."""
+    from OCP.ShapeFix import ShapeFix_Shape, ShapeFix_Solid
+    from OCP.TopAbs import TopAbs_ShapeEnum
+    from OCP.TopoDS import TopoDS
+
+    mended = ShapeFix_Shape(ShapeFix_Solid().SolidFromShell(TopoDS.Shell(shell)))
+    mended.Perform()
+    return TopoDS.Solid(next(_parts(mended.Shape(), TopAbs_ShapeEnum.TopAbs_SOLID)))
+
+
+def _encloses(solid: Any, other: Any) -> bool:
+    """Shells never cross, so one corner tells."""
+    from OCP.BRep import BRep_Tool
+    from OCP.BRepClass3d import BRepClass3d_SolidClassifier
+    from OCP.TopAbs import TopAbs_ShapeEnum, TopAbs_State
+    from OCP.TopoDS import TopoDS
+
+    corner = BRep_Tool.Pnt_s(TopoDS.Vertex(next(_parts(other, TopAbs_ShapeEnum.TopAbs_VERTEX))))
+    return bool(BRepClass3d_SolidClassifier(solid, corner, _TOLERANCE_MM).State() == TopAbs_State.TopAbs_IN)
+
+
+def _bodies(sewn: Any) -> Any:
+    """The solids that some closed shells bound. One material, such as a rib of three starts, can make several.
+
+    A shell that lies inside an odd number of others bounds a void in the innermost of them.
+    """
+    from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeSolid
+    from OCP.TopAbs import TopAbs_ShapeEnum
+    from OCP.TopoDS import TopoDS, TopoDS_Builder, TopoDS_Compound
+
+    filled = [_filled(shell) for shell in _parts(sewn, TopAbs_ShapeEnum.TopAbs_SHELL)]
+    around = [[i for i, other in enumerate(filled) if other is not own and _encloses(other, own)] for own in filled]
+    bodies = TopoDS_Compound()
+    TopoDS_Builder().MakeCompound(bodies)
+    for index, (solid, outside) in enumerate(zip(filled, around, strict=True)):
+        if len(outside) % 2 == 0:
+            body = BRepBuilderAPI_MakeSolid(solid)
+            for void, round_void in zip(filled, around, strict=True):
+                if {*round_void} == {index, *outside}:
+                    body.Add(TopoDS.Shell(next(_parts(void, TopAbs_ShapeEnum.TopAbs_SHELL)).Reversed()))
+            TopoDS_Builder().Add(bodies, body.Solid())
+    return bodies
+
+
 def _solid(faces: Iterator[Any]) -> Any:
     from OCP.BRepBuilderAPI import BRepBuilderAPI_Sewing
     from OCP.BRepCheck import BRepCheck_Analyzer
-    from OCP.ShapeFix import ShapeFix_Shape, ShapeFix_Solid
-    from OCP.TopAbs import TopAbs_ShapeEnum
-    from OCP.TopExp import TopExp_Explorer
-    from OCP.TopoDS import TopoDS, TopoDS_Builder, TopoDS_Compound
 
     sewing = BRepBuilderAPI_Sewing(10 * _TOLERANCE_MM)
     for face in faces:
         sewing.Add(face)
     sewing.Perform()
-    # One material of a device, such as a rib of three starts, can be several solids.
-    solids, shells = TopoDS_Compound(), TopExp_Explorer(sewing.SewedShape(), TopAbs_ShapeEnum.TopAbs_SHELL)
-    TopoDS_Builder().MakeCompound(solids)
-    while shells.More():
-        TopoDS_Builder().Add(solids, ShapeFix_Solid().SolidFromShell(TopoDS.Shell(shells.Current())))
-        shells.Next()
-    mended = ShapeFix_Shape(solids)
-    mended.Perform()
-    if sewing.NbFreeEdges() or sewing.NbMultipleEdges() or not BRepCheck_Analyzer(mended.Shape()).IsValid():
-        raise ValueError("the device's faces do not close into a solid; look for parts that touch along a line only")
-    return mended.Shape()
+    if not sewing.NbFreeEdges() and not sewing.NbMultipleEdges():
+        bodies = _bodies(sewing.SewedShape())
+        if BRepCheck_Analyzer(bodies).IsValid():
+            return bodies
+    raise ValueError("the device's faces do not close into a solid; look for parts that touch along a line only")
+
+
+def _check_opencascade() -> None:
+    """Version 7.9 takes Python down with it, so the version is checked before any of it is called."""
+    try:
+        found = str(getattr(importlib.import_module("OCP"), "__version__", "of an unknown version"))
+    except ImportError as error:
+        raise ImportError(f"write_step needs OpenCascade; install it with: {_INSTALL}") from error
+    major = found.partition(".")[0]
+    if not major.isdecimal() or int(major) < _OLDEST_OPENCASCADE:
+        raise ImportError(
+            f"write_step needs OpenCascade {_OLDEST_OPENCASCADE} or later, and this one is {found}; upgrade it with: "
+            f"{_INSTALL}"
+        )
 
 
 def write_step(device: Device, path: PathLike, margin: float = 0.05, material: Solid | None = None) -> None:
-    """STEP in mm, with `margin` (m) of plain pipe at each end. With `material`, only the parts made of it.
+    """Write a device as a STEP solid in mm, with true cylindrical and helical faces. An enclosed void stays empty.
 
-    This needs the optional package cadquery-ocp-novtk.
+    Parameters
+    ----------
+    device : Device
+        The part.
+    path : str or Path
+        The file to write.
+    margin : float
+        The plain pipe to include at each end, in m.
+    material : Material or Orthotropic, optional
+        If given, only the parts that are made of it are written, such as a join's insert or a rib.
+
+    Raises
+    ------
+    ImportError
+        Without the optional package cadquery-ocp-novtk, in version 8 or later.
     """
     checks.instance("device", device, Device)
     margin = checks.not_negative("margin", margin, "m")
-    if importlib.util.find_spec("OCP") is None:
-        raise ImportError("write_step needs OpenCascade; install it with: pip install cadquery-ocp-novtk")
+    if material is not None:
+        checks.instance("material", material, Solid)
+    _check_opencascade()
     from OCP.IFSelect import IFSelect_ReturnStatus
     from OCP.Message import Message, Message_Gravity
     from OCP.STEPControl import STEPControl_StepModelType, STEPControl_Writer
