@@ -8,13 +8,15 @@ from helpers import THICK
 from scipy.linalg import expm
 
 import espp_lib as espp
-from espp_lib.design.assessment import band_above
+from espp_lib.design.actual import band_above, tune
 from espp_lib.design.coupling import wall_coupling
 from espp_lib.design.job import Job
 from espp_lib.design.profile import Theory
+from espp_lib.design.shaping import first_guess
 
 ROUGH = espp.Accuracy(3, 1.2, ())
-SMALL_JOB = {"frequency": 62e3, "target": "F(-3,2)", "max_length": 0.15, "min_thickness": 0.007, "progress": False}
+# Four starts and a low frequency make small models.
+SMALL_JOB = {"incident": "T(0,1)", "min_thickness": 0.007, "accuracy": ROUGH, "confirm": ROUGH, "progress": False}
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +24,12 @@ def best():
     return espp.optimise(THICK, frequency=62e3, target="F(3,2)", max_length=0.45, min_thickness=0.008, progress=False)
 
 
+@pytest.fixture(scope="module")
+def report(best):
+    return espp.assess(best, progress=False)
+
+
+@pytest.mark.slow
 def test_the_papers_pipe(best):
     assert best.device.length <= 0.45
     assert min(region.inner_radius for region in best.device.regions) >= 0.028
@@ -30,8 +38,8 @@ def test_the_papers_pipe(best):
     assert best.result.unknowns > 3 * espp.scatter(best.device, 62e3, accuracy=best.search_accuracy).unknowns
 
 
-def test_the_report(best, tmp_path):
-    report = espp.assess(best, progress=False)
+@pytest.mark.slow
+def test_the_report(best, report, tmp_path):
     low, high = report.bandwidth()
     for edge in (low, high):
         assert espp.scatter(best.device, edge, accuracy="coarse").transmitted["F(3,2)"] == pytest.approx(0.5, abs=0.02)
@@ -50,49 +58,70 @@ def test_the_report(best, tmp_path):
     report.save(tmp_path / "report.html")
     assert "not tested on a real pipe" in (tmp_path / "report.html").read_text()
 
+    # The limit on the wall comes from a parabola through errors of 0.1 mm.
+    (limit,) = (each.size for each in report.limits if each.quantity == "wall thickness")
+    tubes = [espp.Pipe(0.02 - change, 0.01 + change, espp.ALUMINIUM) for change in (-limit, limit)]
+    kept = [espp.scatter(espp.groove(tube, **best.recipe.arguments), 62e3, accuracy="coarse") for tube in tubes]
+    assert best.search_power - min(each.transmitted["F(3,2)"] for each in kept) == pytest.approx(0.01, abs=0.003)
 
+
+@pytest.mark.slow
+def test_a_finished_part_is_tuned_in_proportion_to_the_wave_speed(best):
+    faster = espp.Pipe(0.02, 0.01, espp.Material(70e9 * 1.015**2, 0.33, 2710))
+    found = tune(best.device, faster, 62e3, span=0.03)
+    assert found.frequency == pytest.approx(1.015 * 62e3, abs=100)
+    assert found.power > 0.97 and found.untuned_power < 0.6
+    assert found.to_dataframe()["frequency_hz"].tolist() == [62e3, found.frequency]
+
+
+@pytest.mark.slow
 def test_an_executor_changes_nothing():
-    alone = espp.optimise(THICK, **SMALL_JOB, accuracy=ROUGH)
+    job = SMALL_JOB | {"frequency": 46e3, "target": "F(-4,1)", "max_length": 0.12}
+    alone = espp.optimise(THICK, **job)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        shared = espp.optimise(THICK, **SMALL_JOB, accuracy=ROUGH, executor=pool)
+        shared = espp.optimise(THICK, **job, executor=pool)
     assert shared.device == alone.device
-    assert alone.result.transmitted["F(-3,2)"] > 5 * alone.result.transmitted["F(3,2)"]
+    assert alone.result.transmitted["F(-4,1)"] > 5 * alone.result.transmitted["F(4,1)"]
 
 
+@pytest.mark.slow
 def test_the_papers_shapes_over_a_band():
-    job = SMALL_JOB | {"frequency": None, "band": (62e3, 63e3)}
-    design = espp.optimise(THICK, **job, shapes=("notch", "join", "collar"), accuracy=ROUGH, confirm=ROUGH)
+    job = SMALL_JOB | {"band": (27e3, 27.4e3), "target": "F(-3,1)", "max_length": 0.1}
+    design = espp.optimise(THICK, **job, shapes=("notch", "join", "collar"))
     assert list(design.by_shape) == ["notch", "join", "collar"]
     assert design.power == max(design.by_shape.values()) > 0.05
-    assert design.device.length <= 0.15
-    assert design.results.frequencies == pytest.approx(np.linspace(62e3, 63e3, 61))
+    assert design.device.length <= 0.1
+    assert design.results.frequencies == pytest.approx(np.linspace(27e3, 27.4e3, 61))
     assert any("Below 90 %" in note for note in design.notes)
 
 
-def test_a_band_below_the_cutoff_names_one_that_works_and_beats_an_even_groove(best):
+@pytest.mark.slow
+def test_a_band_below_the_cutoff_names_one_that_works_and_beats_an_even_groove(report):
     limits = {"max_length": 0.55, "min_thickness": 0.008, "confirm": "coarse"}
     with pytest.raises(espp.CutOffError, match="59.685 kHz") as caught:
         espp.optimise(THICK, band=(59e3, 61.5e3), **limits)
     low, high = map(float, re.search(r"band=\((\d+), (\d+)\)", str(caught.value)).groups())
     design = espp.optimise(THICK, band=(low, high), **limits)
-    even = espp.sweep(best.device, np.linspace(60.75e3, 63.25e3, 11), accuracy="coarse").transmitted["F(3,2)"]
+    even = np.interp(np.linspace(60.75e3, 63.25e3, 11), report.sweep.frequencies, report.sweep.transmitted["F(3,2)"])
     assert high - low == 2500 and design.device.length <= 0.55
     assert design.power > 1.15 * even.mean() and design.worst > 2 * even.min()
     assert np.ptp(design.recipe.arguments["period"]) > 0.01
     assert espp.scatter(design.device, design.result.frequency).distance(design.result) < 0.02
 
 
+@pytest.mark.slow
 def test_a_rib_cuts_nothing():
-    design = espp.optimise(THICK, 62e3, "F(3,2)", 0.6, shapes="rib", material=espp.ALUMINIUM, max_height=0.002)
+    rib = {"shapes": "rib", "material": espp.ALUMINIUM, "max_height": 0.002}
+    design = espp.optimise(THICK, 62e3, "F(3,2)", 0.6, **rib, confirm="coarse")
     assert design.power >= 0.99 and design.device.length <= 0.6
     assert design.device.radii[:2] == pytest.approx(THICK.radii) and design.device.radii[-1] <= 0.032
 
 
+@pytest.mark.slow
 def test_what_an_adhesive_costs():
     glue = espp.Layer(2e-4, espp.EPOXY)
-    job = {"max_length": 0.06, "shapes": "rib", "adhesive": glue, "accuracy": ROUGH, "confirm": ROUGH}
-    design = espp.optimise(THICK, 62e3, **job)
-    bonds = espp.assess(design, span=0.01, burst=(62e3, 0.005), sources=[]).bonds
+    design = espp.optimise(THICK, 46e3, "F(4,1)", 0.08, **SMALL_JOB, shapes="rib", adhesive=glue)
+    bonds = espp.assess(design, span=0.01, burst=(46e3, 0.005), sources=[]).bonds
     absorbed = {name: pair[1] for name, pair in bonds.items()}
     assert absorbed["a perfect bond"] == absorbed["without its losses"] == 0
     assert absorbed["as designed, 0.2 mm"] == pytest.approx(design.result.absorbed) and design.result.absorbed > 1e-4
@@ -106,6 +135,7 @@ def test_wall_coupling_is_the_change_of_wavenumber_with_the_wall():
 
 
 @pytest.mark.parametrize("target", ["F(3,2)", "F(-3,1)"])
+@pytest.mark.slow
 def test_coupled_modes_predict_a_shallow_groove(target):
     theory = espp.CoupledModes(THICK, 62e3, "L(0,2)", target, depth=2e-4)
     period = 2 * np.pi / theory.mismatch
@@ -113,16 +143,17 @@ def test_coupled_modes_predict_a_shallow_groove(target):
     assert solved.transmitted[target] == pytest.approx(theory.target_power(period, 2 * period)[0], rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_profiles_march_is_a_product_of_exponentials_and_its_slopes_are_differences():
     job = Job(THICK, (62e3, 64e3), "L(0,2)", "F(3,2)", 0.6, 0.008, None)
     theory = Theory.of(job, "groove", 0.002, np.array(job.frequencies))
-    x = theory.first_guess()
+    x = first_guess([theory])
     whole = np.linalg.multi_dot(expm(1j * theory._phases(*theory._along(x))[::-1, 0]))
     assert theory.amplitudes(x)[0] == pytest.approx(whole[:, 0], abs=1e-10)
     powers = np.array(
         [[abs(theory.amplitudes(x + h * unit)[:, 1]) ** 2 for unit in np.eye(len(x))] for h in (1e-5, -1e-5)]
     )
-    assert theory._slopes(x) == pytest.approx((powers[0] - powers[1]).T / 2e-5, rel=1e-4, abs=1e-6)
+    assert theory.slopes(x) == pytest.approx((powers[0] - powers[1]).T / 2e-5, rel=1e-4, abs=1e-6)
 
 
 def test_band_edges():
@@ -131,6 +162,7 @@ def test_band_edges():
 
 
 @pytest.mark.parametrize("limits", [{"min_thickness": 0.01}, {"max_length": 0.01, "min_thickness": 0.0099}])
+@pytest.mark.slow
 def test_limits_that_leave_no_room_name_some_that_work(limits):
     with pytest.raises(ValueError, match="no room") as caught:
         espp.optimise(THICK, 62e3, **limits)
@@ -153,3 +185,30 @@ def test_limits_that_leave_no_room_name_some_that_work(limits):
 def test_errors_name_the_cause(options, words):
     with pytest.raises(ValueError, match=words):
         espp.optimise(THICK, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"depth": -0.001}, "depth is -0.001 m"),
+        ({"depth": 0.011}, "less than the wall"),
+        ({"width": 1.5}, "width is 1.5"),
+        ({"adhesive": espp.Layer(1e-4, espp.EPOXY)}, "adhesive= is for a rib"),
+        ({"rib": "steel"}, "rib is 'steel'"),
+        ({"rib": espp.STEEL, "adhesive": espp.EPOXY}, "espp.Layer"),
+        ({"pipe": 0.02}, "espp.Pipe"),
+    ],
+)
+def test_the_theory_refuses_what_it_cannot_use(options, words):
+    usual = {"pipe": THICK, "frequency": 62e3, "incident": "L(0,2)", "target": "F(3,2)", "depth": 0.001}
+    with pytest.raises(ValueError, match=words):
+        espp.CoupledModes(**usual | options)
+
+
+def test_the_theory_refuses_a_helix_that_cannot_be_and_ignores_a_ribs_glue_for_a_groove():
+    job = Job(THICK, (62e3,), "L(0,2)", "F(3,2)", 0.6, 0.008, None, adhesive=espp.Layer(1e-4, espp.EPOXY))
+    theory = job.theory("groove", 62e3, 0.001)
+    assert theory.mismatch == espp.CoupledModes(THICK, 62e3, "L(0,2)", "F(3,2)", 0.001).mismatch
+    for period, z, words in ((0, 0.1, "period is 0"), (0.1, -0.1, "z is -0.1")):
+        with pytest.raises(ValueError, match=words):
+            theory.powers(period, z)

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import html
 import math
+import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._support import checks
 from .._support.checks import Array
-from .._support.files import PathLike, write_text
+from .._support.files import PathLike, reading, write_text
 from .._support.machine import one_blas_thread
-from .._support.tables import Table, fixed
+from .._support.tables import Columns, Table, Tabular, fixed
 from ..measures.pulses import Pulse, burst_frequencies
 from ..paper import cap_for
+from ..pipe import Pipe
 from ..scattering.resolution import Accuracy
 from ..scattering.result import Result, Sweep
 from ..scattering.solve import scatter, sweep
@@ -28,47 +32,142 @@ from ..specimen.sources import Band, EndPressure, Source
 from ..waves.dispersion import lowest_frequency
 from ..waves.labels import parse_label
 from . import errors
+from .actual import PowerMap, Tuning, band_above, checked_span, map_power, tune
 from .job import Job, solve_all
 from .search import Design, finer_mesh
 from .starts import spiral_start
+from .tolerance import Tolerance, check_tolerance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAPPED_WALLS = 5
 
 
-def band_above(frequencies: Array, power: Array, level: float, around: float) -> tuple[float, float]:
-    """The unbroken band round a frequency in which the power is at least `level`. An edge off the sweep is NaN."""
-    centre, edges = int(np.argmin(abs(frequencies - around))), []
-    if power[centre] < level:
-        return around, around
-    for side in (slice(centre, None, -1), slice(centre, None)):
-        f, p = frequencies[side], power[side]
-        out = int(np.argmax(p < level))
-        edges.append(float(np.interp(level, p[[out, out - 1]], f[[out, out - 1]])) if out else math.nan)
-    return edges[0], edges[1]
+def _svg(figure: PathLike) -> str:
+    """The markup of a figure that is given as SVG text, or as the name of a file that holds it."""
+    if not isinstance(figure, str | os.PathLike):
+        raise ValueError(f"figure_svg is {figure!r:.60}; give SVG text, or the name of an SVG file")
+    text = os.fspath(figure)
+    if "<svg" not in text and text.lower().endswith(".svg"):
+        with reading(figure, ValueError):
+            text = Path(figure).read_text(encoding="utf-8")
+    if "<svg" not in text:
+        raise ValueError(f"figure_svg is {figure!r:.60}, which holds no <svg>; give SVG text, or an SVG file's name")
+    return text[text.index("<svg") :]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment:
-    """All but the design's own result is computed on the mesh of its search."""
+class Assessment(Tabular):
+    """The report that `assess` makes of a design. What it adds to the design is computed on the mesh of the search.
+
+    Parameters
+    ----------
+    design : Design
+        What was assessed.
+    sweep : Sweep
+        The device on the nominal pipe, against frequency.
+    losses : dict of str to pair of float
+        For each error, the fraction of the incident power that the target loses when it is negative and when it is
+        positive, at the design's frequency or in the middle of its band.
+    eq6 : Result or None
+        The paper's notch, down to the same thinnest wall, with its height from Eq. 6.
+    notes : tuple of str
+        That height, and why any part of the report is missing.
+    pulse : Pulse, optional
+        A burst of the incident mode at the device's near face, and the target's wave at its far face.
+    benches : sequence of Response
+        The device driven by real sources.
+    bonds : dict of str to pair of float
+        For a rib on other layers of adhesive: the fraction in the target, and that absorbed.
+    limits : tuple of Error
+        For each entry of `losses`, the `quantity` and the `size` of the error that alone costs 1 % of the incident
+        power. A size is in m, or a fraction if it `is_relative`. It is at most three times the error that was tried.
+    power_map : PowerMap, optional
+        The power over wall and wave speed, if the design or the call has a tolerance.
+    tuning : Tuning, optional
+        The best frequency on the measured pipe, if one was given.
+    """
 
     design: Design
     sweep: Sweep
     losses: dict[str, tuple[float, float]]
-    """For each error, the power fraction that the target loses when it is negative and when it is positive."""
     eq6: Result | None
-    """The paper's notch, down to the same thinnest wall, with its height from Eq. 6."""
     notes: tuple[str, ...]
     pulse: Pulse | None = None
-    """A burst of the incident mode at the device's near face, and the target's wave at its far face."""
     benches: Sequence[Response] = ()
-    """The device driven by real sources."""
     bonds: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """For a rib on other layers of adhesive: the fraction in the target, and that absorbed."""
+    limits: tuple[errors.Error, ...] = ()
+    power_map: PowerMap | None = None
+    tuning: Tuning | None = None
 
     def bandwidth(self, fraction: float = 0.5) -> tuple[float, float]:
-        """Where the target keeps this fraction of its peak power, in Hz. An edge beyond the sweep is NaN."""
+        """The unbroken band round the design's frequency in which the target keeps a part of its peak power.
+
+        Parameters
+        ----------
+        fraction : float
+            That part, between 0 and 1.
+
+        Returns
+        -------
+        tuple of float
+            The two edges in Hz. One that lies beyond the sweep is NaN.
+        """
+        if checks.positive("fraction", fraction) > 1:
+            raise ValueError(f"fraction is {fraction:g}; it is a part of the peak, so 90 % is 0.9")
         power = self.sweep.transmitted[self.design.job.target]
         return band_above(self.sweep.frequencies, power, fraction * power.max(), self.design.job.frequency)
 
+    def plot(self) -> Figure:
+        """Draw the power over wall and wave speed, and under it the sweep on the measured pipe if one was given.
+
+        Without a `power_map`, this solves five sweeps to make one for 5 % of the wall and 1 % of the speed.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            One panel or two.
+        """
+        from ..plots.designs import tubes_figure
+
+        usual = Tolerance(0.05 * self.design.job.pipe.bare.thickness, 0.01)
+        return tubes_figure(self.power_map or _power_map(self.design, usual, None), self.tuning)
+
+    def table(self) -> Table:
+        """The losses from each error, and the limits that follow from them. `tables` has the whole report.
+
+        Returns
+        -------
+        Table
+            One row for each error.
+        """
+        limits = [f"±{limit.amount}" for limit in self.limits] or [""] * len(self.losses)
+        rows = [
+            (error, *(fixed(100 * loss) for loss in pair), limit)
+            for (error, pair), limit in zip(self.losses.items(), limits, strict=True)
+        ]
+        title = f"Loss in percentage points at {self.design.job.frequency / 1e3:g} kHz"
+        return Table(title, ("error in", "too small", "too large", "at most 1 point within"), rows)
+
+    def _columns(self) -> Columns:
+        too_small, too_large = zip(*self.losses.values(), strict=True)
+        return {
+            "error": list(self.losses),
+            "too_small_loss_fraction": too_small,
+            "too_large_loss_fraction": too_large,
+            "limit_m": [math.nan if limit.is_relative else limit.size for limit in self.limits] or math.nan,
+            "limit_fraction": [limit.size if limit.is_relative else math.nan for limit in self.limits] or math.nan,
+        }
+
     def tables(self) -> list[Table]:
+        """Every table of the report, in the order in which it displays them.
+
+        Returns
+        -------
+        list of Table
+            The design, its powers, the paper's notch, the bandwidth, the errors, and whatever else was computed.
+        """
         design, target = self.design, self.design.job.target
         results = {design.device.name: design.result} | ({"notch from Eq. 6": self.eq6} if self.eq6 else {})
         measures = {
@@ -84,7 +183,6 @@ class Assessment:
             )
             for fraction in (0.9, 0.5)
         ]
-        losses = [(error, *(fixed(100 * loss) for loss in pair)) for error, pair in self.losses.items()]
         return [
             design.table(),
             design.result.table(),
@@ -95,7 +193,8 @@ class Assessment:
                 self.notes,
             ),
             Table(f"Bandwidth of {target}", ("at least", "from (kHz)", "to (kHz)"), bands),
-            Table("Loss in percentage points", ("error in", "too small", "too large"), losses),
+            self.table(),
+            *(part.table() for part in (self.power_map, self.tuning) if part),
             *self._bench_tables(),
         ]
 
@@ -120,9 +219,8 @@ class Assessment:
             ]
             header = ("source", f"{job.incident} in what it launches (%)", f"{job.target} in what leaves (%)")
             notes = [f"The device converts {job.incident} alone. Whatever else a source launches dilutes the result."]
-            tables.append(
-                Table(f"On the bench at {job.frequency / 1e3:g} kHz", header, shares, notes * (min(sent) < 0.9))
-            )
+            title = f"On the bench at {job.frequency / 1e3:g} kHz"
+            tables.append(Table(title, header, shares, notes if min(sent) < 0.9 else []))
         if self.bonds:
             costs = [(name, *(fixed(100 * part) for part in pair)) for name, pair in self.bonds.items()]
             tables.append(Table("What the adhesive costs", ("layer", f"{job.target} (%)", "absorbed (%)"), costs))
@@ -134,13 +232,27 @@ class Assessment:
     def _repr_html_(self) -> str:
         return "".join(table._repr_html_() for table in self.tables())
 
-    def save(self, path: PathLike, figure_svg: str = "") -> None:
-        """Write a page of HTML that stands alone, with a figure under the tables if one is given."""
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        return {"text/plain": repr(self)}
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+    def save(self, path: PathLike, figure_svg: PathLike = "") -> None:
+        """Write the report as a page of HTML that stands alone.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        figure_svg : str or Path
+            A figure to put under the tables: SVG text, or the name of an SVG file.
+        """
         title = html.escape(f"{self.design.job.incident} to {self.design.job.target} converter")
         style = (
             "body{font-family:sans-serif;max-width:50em;margin:auto}td,th{padding:.1em 1em .1em 0}svg{max-width:100%}"
         )
-        figure = figure_svg[figure_svg.find("<svg") :]
+        figure = "" if figure_svg == "" else _svg(figure_svg)
         write_text(
             path,
             f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{style}</style>'
@@ -152,7 +264,7 @@ def _usual_sources(job: Job) -> list[Source]:
     """One that suits the incident mode; and for a longitudinal one, a disc on a cap in the paper's proportions."""
     if (family := parse_label(job.incident).family) == "L":
         return [EndPressure(), cap_for(job.pipe, overhang=0)]
-    return [Band(job.pipe.wall_thickness, "torsional")] * (family == "T")
+    return [Band(job.pipe.wall_thickness, "torsional")] if family == "T" else []
 
 
 def _sweep_frequencies(job: Job, span: float, burst: tuple[float, float]) -> Array:
@@ -182,6 +294,25 @@ def _eq6(job: Job, accuracy: str | Accuracy, notes: list[str]) -> Result:
     return result
 
 
+def _power_map(design: Design, tolerance: Tolerance, executor: Executor | None) -> PowerMap:
+    job = replace(design.job, tolerance=tolerance)
+    return map_power(job, design.device, _MAPPED_WALLS, design.search_accuracy, executor)[0]
+
+
+def _checked_burst(job: Job, burst: Sequence[float] | None) -> tuple[float, float]:
+    if burst is None:
+        return job.frequency, (job.frequencies[-1] - job.frequencies[0]) / (2 * job.frequency) or 0.05
+    if len(pair := checks.vector("burst", burst)) != 2 or pair.min() <= 0 or pair[1] >= 1:
+        raise ValueError(f"burst is {burst!r:.60}; give a frequency in Hz and a bandwidth as a fraction of it")
+    return float(pair[0]), float(pair[1])
+
+
+def _checked_fraction(name: str, error: float) -> float:
+    if (error := checks.positive(name, error)) > 0.1:
+        raise ValueError(f"{name} is {error:g}; it is a small fraction, of at most 0.1, so 1 % is 0.01")
+    return error
+
+
 @contextmanager
 def _optional(part: str, notes: list[str]) -> Iterator[None]:
     """A part that cannot be computed leaves a note, and not a report that is lost."""
@@ -205,34 +336,86 @@ def assess(
     sources: Sequence[Source] | None = None,
     before: float = 0.3,
     after: float = math.inf,
+    tolerance: Tolerance | None = None,
+    pipe: Pipe | None = None,
+    width_error: float = 0.05,
 ) -> Assessment:
-    """Sweep a design over +-`span` of its frequency, try errors of either sign, and solve the Eq. 6 design beside it.
+    """Report on a design: its bandwidth, what each error costs, and how it does with a burst and with real sources.
 
-    The errors in depth and wall are in m; those in period and wave speed are fractions. `burst` is the frequency and
-    bandwidth of `espp.burst`; by default it fills half the design's band, or 5 % without one. Each of `sources` drives
-    the device as in `Specimen(device, source, before, after)`; by default, one or two that suit the incident mode.
+    Parameters
+    ----------
+    design : Design
+        What `optimise` found.
+    span : float
+        How far the sweep reaches beyond the design's frequency or band, as a fraction.
+    depth_error, wall_error : float
+        The errors to try, with either sign, in the depth or height and in the wall's thickness, in m.
+    period_error, speed_error, width_error : float
+        Those in the period or step height, in the wave speeds and in a helix's width, as fractions.
+    executor : concurrent.futures.Executor, optional
+        Takes the solves that are independent of each other.
+    progress : bool
+        Whether to show progress bars.
+    burst : pair of float, optional
+        A burst's frequency in Hz and its bandwidth as a fraction. By default it fills half the band, or else 5 %.
+    sources : sequence of Source, optional
+        Each drives the device as in `Specimen(device, source, before, after)`. By default there are one or two that
+        suit the incident mode.
+    before, after : float
+        The lengths of pipe on the two sides of the device in those specimens, in m.
+    tolerance : Tolerance, optional
+        The range of walls and wave speeds over which to map the power. By default it is the design's own, if any.
+    pipe : Pipe, optional
+        The real pipe of a part that is already made, such as `calibrate` finds. The report then has the best frequency
+        on it, as `tune` gives it.
+
+    Returns
+    -------
+    Assessment
+        It displays as tables, and `plot` draws the power over wall and wave speed.
     """
     checks.instance("design", design, Design)
-    job, accuracy, notes = design.job, design.search_accuracy, list[str]()
-    names = ("span", "depth_error", "period_error", "wall_error", "speed_error")
-    span, *sizes = map(checks.positive, names, (span, depth_error, period_error, wall_error, speed_error))
+    job, accuracy = design.job, design.search_accuracy
+    span = checked_span(span)
+    speed = errors.Error("wave speed", _checked_fraction("speed_error", speed_error), is_relative=True)
+    misshapen = errors.of_shape(
+        design,
+        checks.positive("depth_error", depth_error, "m"),
+        _checked_fraction("period_error", period_error),
+        _checked_fraction("width_error", width_error),
+        checks.positive("wall_error", wall_error, "m"),
+    )
+    if tolerance is not None:
+        check_tolerance(tolerance, job.pipe)
     chosen = _usual_sources(job) if sources is None else [sources] if isinstance(sources, Source) else sources
     specimens = [Specimen(design.device, source, before, after) for source in chosen]
-    burst = burst or (job.frequency, (job.frequencies[-1] - job.frequencies[0]) / (2 * job.frequency) or 0.05)
+    burst = _checked_burst(job, burst)
+    tuning = None
+    if pipe is not None:
+        tuning = tune(design.device, pipe, job.frequency, job.target, job.incident, span, accuracy, progress)
+
+    # Scaling every wave speed is the same as scaling the frequency the other way, so the sweep gives that error too.
     frequencies = _sweep_frequencies(job, span, burst)
+    for_speeds = job.frequency / (1 + speed.size * np.array([-1, 0, 1]))
+    swept = sweep(design.device, np.r_[frequencies, for_speeds], job.incident, accuracy=accuracy, progress=progress)
+    slower, nominal, faster = swept.transmitted[job.target][len(frequencies) :].tolist()
+    swept = swept[: len(frequencies)]
 
-    tolerances, bonds = errors.tolerances(design, *sizes), errors.bonds(design)
-    cases = [
-        (design.recipe, (job.frequency,)),
-        *(case for pair in tolerances.values() for case in pair),
-        *bonds.values(),
-    ]
-    solved = (abs(each[0]) ** 2 for each in solve_all(job, cases, accuracy, executor))
-    nominal = next(solved)[0]
-    losses = {name: (float(nominal - next(solved)[0]), float(nominal - next(solved)[0])) for name in tolerances}
-    costs = {name: (float(powers[0]), float(powers[-1])) for name, powers in zip(bonds, solved, strict=True)}
+    bonds = errors.bonds(design)
+    cases = [*(case for pair in misshapen.values() for case in pair), *bonds.values()]
+    solved = ((abs(each[0]) ** 2).tolist() for each in solve_all(job, cases, accuracy, executor))
+    by_error = {error: (nominal - next(solved)[0], nominal - next(solved)[0]) for error in misshapen}
+    by_error[speed] = (nominal - slower, nominal - faster)
+    losses = {str(error): pair for error, pair in by_error.items()}
+    limits = tuple(error.limit(pair) for error, pair in by_error.items())
+    costs = {name: (powers[0], powers[-1]) for name, powers in zip(bonds, solved, strict=True)}
 
-    swept = sweep(design.device, frequencies, job.incident, accuracy=accuracy, progress=progress)
+    notes: list[str] = []
+    power_map = design.power_map
+    if tolerance and tolerance != job.tolerance:
+        power_map = None
+        with _optional(f"map over {tolerance}", notes):
+            power_map = _power_map(design, tolerance, executor)
     eq6, pulse, benches = None, None, []
     with _optional("notch from Eq. 6", notes):
         eq6 = _eq6(job, accuracy, notes)
@@ -241,4 +424,4 @@ def assess(
     for specimen in specimens:
         with _optional(f"bench with {specimen.source}", notes):
             benches.append(drive(specimen, job.frequency, accuracy, progress))
-    return Assessment(design, swept, losses, eq6, tuple(notes), pulse, benches, costs)
+    return Assessment(design, swept, losses, eq6, tuple(notes), pulse, benches, costs, limits, power_map, tuning)

@@ -1,40 +1,67 @@
-"""The ways in which a device that is built can differ from its design, as cases to solve."""
+"""The ways in which a device that is built can differ from its design, and how large each error may be."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..pipe import Layer
-from .job import Case, Recipe
+from .job import Case
 from .search import Design
+from .tolerance import rebored, refitted
 
 _LOSSES = ("loss_factor", "longitudinal_attenuation", "shear_attenuation")
+ALLOWED_LOSS = 0.01
+"""The fraction of the incident power that an error within its limit may cost."""
+# A limit is at most this many times the error that was solved, since the parabola is not to be trusted further.
+_REACH = 3
 
 
-def tolerances(design: Design, depth: float, period: float, wall: float, speed: float) -> dict[str, list[Case]]:
-    """For each error, the case in which it is negative and that in which it is positive."""
-    recipe, at, pipe = design.recipe, (design.job.frequency,), design.job.pipe
-    given, cases = recipe.arguments, dict[str, list[Case]]()
+@dataclass(frozen=True)
+class Error:
+    """A deviation of either sign in one `quantity`. Its `size` is a fraction if `is_relative`, and in m otherwise."""
+
+    quantity: str
+    size: float
+    is_relative: bool = False
+
+    @property
+    def amount(self) -> str:
+        return f"{100 * self.size:g} %" if self.is_relative else f"{1e3 * self.size:g} mm"
+
+    def __str__(self) -> str:
+        return f"{self.quantity}, {self.amount}"
+
+    def limit(self, losses: tuple[float, float]) -> Error:
+        """The error that costs `ALLOWED_LOSS` on its worse side, by a parabola through the losses at -size and size."""
+        slope = abs(losses[1] - losses[0]) / 2
+        # A gain on both sides would not go on.
+        bend = max((losses[0] + losses[1]) / 2, 0)
+        per_size = (slope + math.sqrt(slope**2 + 4 * bend * ALLOWED_LOSS)) / (2 * ALLOWED_LOSS)
+        size = self.size / max(per_size, 1 / _REACH)
+        second_digit = 10.0 ** (math.floor(math.log10(size)) - 1)
+        return replace(self, size=math.floor(size / second_digit + 1e-9) * second_digit)
+
+
+def of_shape(design: Design, depth: float, period: float, width: float, wall: float) -> dict[Error, list[Case]]:
+    """For each error in a dimension, the case in which it is negative and that in which it is positive."""
+    recipe, given = design.recipe, design.recipe.arguments
+    devices = {}
+
+    def scale(name: str, error: float) -> None:
+        pair = [recipe.changed(**{name: np.multiply(given[name], 1 + s * error)}) for s in (-1, 1)]
+        devices[Error(name.replace("_", " "), error, is_relative=True)] = [each.build() for each in pair]
+
     if cut := next((name for name in ("depth", "height", "thickness") if name in given), None):
         depth = min(depth, given[cut] / 2)
-        cases[f"{cut}, {1e3 * depth:g} mm"] = [(recipe.changed(**{cut: given[cut] + s * depth}), at) for s in (-1, 1)]
-    pitch = "period" if "period" in given else "step_height"
-    cases[f"{pitch.replace('_', ' ')}, {100 * period:g} %"] = [
-        (recipe.changed(**{pitch: np.multiply(given[pitch], 1 + s * period)}), at) for s in (-1, 1)
-    ]
-
-    def walled(change: float) -> Recipe:
-        """The outside and the cuts into it stay where they are; the bore takes up the error."""
-        moved = {"thickness": given["thickness"] + change} if "thickness" in given else {}
-        bored = replace(pipe, inner_radius=pipe.inner_radius - change, thickness=pipe.thickness + change)
-        return replace(recipe.changed(**moved), pipe=bored)
-
-    cases[f"wall thickness, {1e3 * wall:g} mm"] = [(walled(s * wall), at) for s in (-1, 1)]
-    # Scaling every wave speed is the same as scaling the frequency the other way.
-    cases[f"wave speed, {100 * speed:g} %"] = [(recipe, (at[0] / (1 + s * speed),)) for s in (-1, 1)]
-    return cases
+        devices[Error(cut, depth)] = [recipe.changed(**{cut: given[cut] + s * depth}).build() for s in (-1, 1)]
+    scale("period" if "period" in given else "step_height", period)
+    if "width" in given:
+        scale("width", width)
+    devices[Error("wall thickness", wall)] = [refitted(design.device, rebored(recipe.pipe, s * wall)) for s in (-1, 1)]
+    return {error: [(device, (design.job.frequency,)) for device in pair] for error, pair in devices.items()}
 
 
 def bonds(design: Design) -> dict[str, Case]:
@@ -51,4 +78,5 @@ def bonds(design: Design) -> dict[str, Case]:
         "without its losses": Layer(layer.thickness, glue.undamped),
         "with twice its losses": Layer(layer.thickness, doubled),
     }
-    return {name: (design.recipe.changed(adhesive=each), (design.job.frequency,)) for name, each in layers.items()}
+    at = (design.job.frequency,)
+    return {name: (design.recipe.changed(adhesive=each).build(), at) for name, each in layers.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -19,8 +19,10 @@ from ..pipe import Layer, Pipe
 from ..scattering.resolution import Accuracy
 from ..scattering.result import Sweep
 from ..scattering.solve import scatter, sweep
+from ..waves.dispersion import mode
 from ..waves.labels import parse_label
 from .coupling import CoupledModes
+from .tolerance import Tolerance, equivalent_frequencies, rebored, spread
 
 SHAPES: dict[str, Callable[..., Device]] = {
     "groove": devices.groove,
@@ -32,10 +34,17 @@ SHAPES: dict[str, Callable[..., Device]] = {
 HELICES = {"groove": "depth", "rib": "height"}
 """The shapes that coupled-mode theory describes, and the argument that gives their size across the wall."""
 
+# One frequency is judged at this many wave speeds.
+_SPEEDS = 25
+_MOST_WALLS = 5
+
 
 @dataclass(frozen=True)
 class Job:
-    """Send the most power from `incident` into `target`, on average over `frequencies` (Hz); limits are in m."""
+    """Send the most power from `incident` into `target`; `frequencies` are in Hz, and limits in m.
+
+    What counts is the mean over the frequencies; or with a `tolerance`, the least at any of them on any of its pipes.
+    """
 
     pipe: Pipe
     frequencies: tuple[float, ...]
@@ -47,23 +56,67 @@ class Job:
     """Of a rib, a join or a collar, if one was given."""
     max_height: float | None = None
     adhesive: Layer | None = None
+    tolerance: Tolerance = Tolerance()
 
     @property
     def frequency(self) -> float:
         return self.frequencies[len(self.frequencies) // 2]
 
     @property
+    def is_broad(self) -> bool:
+        """Whether one period cannot match the phases in every case that the job covers."""
+        return len(self.frequencies) > 1 or bool(self.tolerance)
+
+    @property
+    def judged_frequencies(self) -> tuple[float, ...]:
+        """Those at which the nominal material stands for every frequency and wave speed of the job."""
+        if not self.tolerance:
+            return self.frequencies
+        count = max(len(self.frequencies), _SPEEDS)
+        return equivalent_frequencies(self.frequencies[0], self.frequencies[-1], self.tolerance.speed, count)
+
+    @property
     def search_frequencies(self) -> tuple[float, ...]:
         """Fewer than those on which the design is judged, so that a dip between them would show."""
-        return self.frequencies[::3]
+        return self.judged_frequencies[::3]
+
+    @cached_property
+    def search_pipes(self) -> list[Pipe]:
+        """The thinnest and the thickest, and as many between them as leave no gap in the mismatches that they cover.
+
+        A change of wall acts much as one of frequency does, so a wide range of frequencies needs few walls.
+        """
+        if not (size := self.tolerance.thickness):
+            return [self.pipe]
+
+        def mismatch(change: float, frequency: float) -> float:
+            source, goal = (
+                mode(rebored(self.pipe, change), frequency, label) for label in (self.incident, self.target)
+            )
+            return source.wavenumber - goal.wavenumber
+
+        low, high = self.judged_frequencies[0], self.judged_frequencies[-1]
+        by_wall = abs(mismatch(size, self.frequency) - mismatch(-size, self.frequency))
+        # A helix cannot tell mismatches apart that differ by less than about 2 radians over its length.
+        covered = abs(mismatch(0, high) - mismatch(0, low)) + 2 / self.max_length
+        count = min(2 + int(by_wall / covered), _MOST_WALLS)
+        return [rebored(self.pipe, change) for change in spread(size, count).tolist()]
+
+    def merit(self, powers: Array) -> float:
+        """What the search makes as large as it can, from the target's powers in the cases of the job."""
+        return float(powers.min() if self.tolerance else powers.mean())
 
     @property
     def charge(self) -> int:
         return parse_label(self.target).m - parse_label(self.incident).m
 
     @property
+    def thinnest_wall(self) -> float:
+        return self.pipe.wall_thickness - self.tolerance.thickness
+
+    @property
     def max_depth(self) -> float:
-        return self.pipe.wall_thickness - self.min_thickness
+        return self.thinnest_wall - self.min_thickness
 
     def material_of(self, shape: str) -> Solid:
         return self.material or (self.pipe.bare.material if shape == "rib" else TUNGSTEN)
@@ -73,9 +126,12 @@ class Job:
         wall = self.pipe.wall_thickness
         return min(self.max_depth, 0.7 * wall) if shape == "groove" else self.max_height or 0.3 * wall
 
+    def rib_of(self, shape: str) -> tuple[Solid | None, Layer | None]:
+        """The material and the adhesive of a helix; a groove has neither."""
+        return (self.material_of(shape), self.adhesive) if shape == "rib" else (None, None)
+
     def theory(self, shape: str, frequency: float, size: float, width: float = 0.5) -> CoupledModes:
-        rib = self.material_of(shape) if shape == "rib" else None
-        return CoupledModes(self.pipe, frequency, self.incident, self.target, size, width, rib, self.adhesive)
+        return CoupledModes(self.pipe, frequency, self.incident, self.target, size, width, *self.rib_of(shape))
 
     def helix(self, shape: str, size: float, **arguments: float) -> Recipe:
         fixed = {"material": self.material_of(shape), "adhesive": self.adhesive} if shape == "rib" else {}
@@ -97,11 +153,11 @@ class Recipe:
         return replace(self, arguments={**self.arguments, **arguments})
 
 
-Case = tuple[Recipe, tuple[float, ...]]
+Case = tuple[Device, tuple[float, ...]]
 
 
 def solve(job: Job, accuracy: str | Accuracy, case: Case, progress: bool = False) -> Sweep:
-    device, frequencies = case[0].build(), case[1]
+    device, frequencies = case
     if len(frequencies) > 1:
         return sweep(device, frequencies, job.incident, accuracy=accuracy, progress=progress)
     return Sweep([scatter(device, frequencies[0], job.incident, accuracy=accuracy, progress=progress)])
@@ -125,3 +181,8 @@ def solve_all(
     The target's comes first and the incident mode's second; the root of what is absorbed comes last.
     """
     return list((executor.map if executor else share)(partial(_amplitudes, job, accuracy), cases))
+
+
+def target_powers(solved: list[Array]) -> Array:
+    """The target's power at each frequency of one case of `solve_all`."""
+    return np.array([abs(amplitudes[0]) ** 2 for amplitudes in solved])

@@ -1,4 +1,4 @@
-"""Converters for a band: coupled-mode theory for a helix whose period and width vary along it.
+"""Converters for a band or a tolerance: coupled-mode theory for a helix whose period and width vary along it.
 
 If the helix's wavenumber K slides along the pipe, each frequency meets its own match somewhere, and passes into the
 target there. The theory is cheap enough to shape K(z) and the width freely; the 3D solver then corrects the theory.
@@ -23,9 +23,6 @@ SECTIONS = 16
 _STEPS_PER_SECTION = 4
 # The theory's modes are found at these widths, and interpolated. A width past a half would only couple less.
 _WIDTHS = np.array([0.001, 0.25, 0.5])
-_NARROWEST = 0.03
-# The weight of roughness against lost power. A smooth profile forgives errors of the theory and of the workshop.
-_SMOOTHING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +107,7 @@ class Theory:
         """What leaves, (frequencies, modes)."""
         return self._march(*np.linalg.eigh(self._phases(*self._along(x))), 0)[1]
 
-    def _slopes(self, x: Array) -> Array:
+    def slopes(self, x: Array) -> Array:
         """The derivatives (frequencies, x) of the target's power.
 
         H is symmetric, so a march backwards from the target gives the effect of a change in any one step.
@@ -128,31 +125,6 @@ class Theory:
         by_step = np.einsum("sfij,asfij->fas", by_entry, changes)
         chain = np.array([self._along(x + unit) - along for unit in np.eye(len(x))])
         return np.asarray(np.einsum("fas,xas->fx", by_step, chain))
-
-    def first_guess(self) -> Array:
-        """K slides through every match, with a margin of the coupling's own strength at each end."""
-        margin = self.strength.max()
-        rates = np.linspace(self.mismatch.max() + margin, self.mismatch.min() - margin, SECTIONS)
-        widths = 0.5 * np.sin(np.linspace(0.3, math.pi - 0.3, SECTIONS + 1)) ** 0.5
-        return np.concatenate([np.maximum(rates, self.mismatch.min() / 3), widths])
-
-    def optimised(self, x: Array) -> Array:
-        """The profile with the least squares of the lost power."""
-        spread = np.ptp(self.mismatch) + 2 * math.pi / self.length
-        scale = np.r_[np.full(SECTIONS, spread), np.ones(SECTIONS + 1)]
-        bends = np.diff(np.eye(len(x)), 2, axis=0)[np.r_[: SECTIONS - 2, SECTIONS : len(x) - 2]] * _SMOOTHING / scale
-        weight = len(self.mismatch) ** -0.5
-
-        def residuals(x: Array) -> Array:
-            return np.asarray(np.r_[weight * (1 - abs(self.amplitudes(x)[:, 1]) ** 2), bends @ x])
-
-        def slopes(x: Array) -> Array:
-            return np.vstack([-weight * self._slopes(x), bends])
-
-        lowest = np.r_[np.full(SECTIONS, self.mismatch.min() / 4), np.full(SECTIONS + 1, _NARROWEST)]
-        highest = np.r_[np.full(SECTIONS, self.mismatch.max() + 3 * spread), np.full(SECTIONS + 1, 0.5)]
-        start = np.clip(x, lowest, highest)
-        return np.asarray(least_squares(residuals, start, slopes, (lowest, highest), x_scale=scale, max_nfev=40).x)
 
     def calibrated(self, trials: list[tuple[Array, Array]]) -> Self:
         """With the corrections that best explain some 3D solves.

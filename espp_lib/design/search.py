@@ -14,7 +14,7 @@ from .._support import checks
 from .._support.checks import Array
 from .._support.machine import one_blas_thread
 from .._support.progress import Advance, progress_bar
-from .._support.tables import Table, Tabular, fixed
+from .._support.tables import Columns, Table, Tabular, fixed
 from ..devices.layout import Device
 from ..materials import Solid
 from ..pipe import Layer, Pipe
@@ -24,10 +24,13 @@ from ..scattering.result import Result, Sweep
 from ..waves.dispersion import mode
 from ..waves.labels import parse_label
 from ..waves.likeness import warn_if_outside_wall
-from .band import check_band, search_band
-from .job import HELICES, SHAPES, Job, Recipe, solve, solve_all
+from .actual import PowerMap, map_power
+from .band import first_size, search_band
+from .cutoffs import check_band
+from .job import HELICES, SHAPES, Job, Recipe, solve, solve_all, target_powers
 from .space import Space, helix_space, spiral_space
 from .starts import LEAST_POWER, helix_start, spiral_start, what_would_work
+from .tolerance import Tolerance, check_tolerance, refitted
 
 # A band is judged at this many frequencies.
 _BAND_FREQUENCIES = 61
@@ -43,51 +46,101 @@ _SMALL_MODEL, _LARGE_MODEL, _EFFORT = 30_000, 350_000, 300_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Tabular):
-    """The best device found. `results` are from the finer mesh, one for each of the job's frequencies."""
+    """The best device that `optimise` found, and how well it does.
+
+    Parameters
+    ----------
+    job : Job
+        What was asked for: its `pipe`, `frequencies`, `incident` and `target` modes, limits and `tolerance`.
+    recipe : Recipe
+        The device's `shape`, and the `arguments` with which the function of that name builds it.
+    results : Sweep
+        The device on the nominal pipe and the finer mesh, at each of the job's frequencies.
+    search_accuracy : str or Accuracy
+        The mesh of the search.
+    search_power : float
+        The fraction of the power in the target on that mesh: the mean, or with a tolerance the least.
+    solves : int
+        How many cases the search solved, counting each frequency.
+    by_shape : dict of str to float
+        The `power` of the best device of each shape; or with a tolerance, its `worst`.
+    notes : tuple of str
+        Why the power is low, if it is, and why any shape was left out.
+    power_map : PowerMap, optional
+        With a tolerance: the power over its walls and wave speeds, on the mesh of the search.
+    worst_confirmed : float, optional
+        With a tolerance: the fraction in the target in that map's worst case, solved again on the finer mesh.
+    """
 
     job: Job
     recipe: Recipe
     results: Sweep
     search_accuracy: str | Accuracy
     search_power: float
-    """The power in the target on the mesh of the search."""
     solves: int
     by_shape: dict[str, float]
-    """The best power of each shape that was searched, on the finer mesh."""
     notes: tuple[str, ...]
+    power_map: PowerMap | None = None
+    worst_confirmed: float | None = None
 
     @property
     def result(self) -> Result:
-        """At the job's frequency, or in the middle of its band."""
+        """The scattering at the job's frequency, or in the middle of its band."""
         return self.results[len(self.results) // 2]
 
     @property
     def device(self) -> Device:
+        """The part itself, on the nominal pipe."""
         return self.result.device
 
     @property
     def power(self) -> float:
-        """The fraction in the target, averaged over the job's frequencies."""
+        """The fraction of the incident power in the target on the nominal pipe, averaged over the job's frequencies."""
         return float(self.results.transmitted[self.job.target].mean())
 
     @property
     def worst(self) -> float:
-        """The least fraction in the target at any of them."""
-        return float(self.results.transmitted[self.job.target].min())
+        """The least fraction in the target at any of the job's frequencies, and on any pipe of its tolerance.
+
+        With a tolerance it is the lower of what the two meshes give.
+        """
+        nominal = float(self.results.transmitted[self.job.target].min())
+        if self.power_map is None or self.worst_confirmed is None:
+            return nominal
+        return min(nominal, self.power_map.worst, self.worst_confirmed)
+
+    @property
+    def _merit(self) -> float:
+        return self.worst if self.job.tolerance else self.power
 
     def table(self) -> Table:
         table, job = self.device.table(), self.job
-        rows = [(f"power into {job.target} at {job.frequency / 1e3:g} kHz", f"{fixed(100 * self.power)} %")]
+        powers = {f"power into {job.target} at {job.frequency / 1e3:g} kHz": self.power}
         if len(job.frequencies) > 1:
             where = f"{job.frequencies[0] / 1e3:g} to {job.frequencies[-1] / 1e3:g} kHz"
-            rows = [(f"mean power into {job.target} over {where}", rows[0][1])]
-            rows.append((f"least power at those {len(job.frequencies)} frequencies", f"{fixed(100 * self.worst)} %"))
-        losses = "with its materials' losses" if self.result.solution.ends.model.is_damped else "without damping"
+            powers = {
+                f"mean power into {job.target} over {where}": self.power,
+                f"least power at those {len(job.frequencies)} frequencies": self.results.transmitted[job.target].min(),
+            }
+        if job.tolerance:
+            powers[f"least power within {job.tolerance}"] = self.worst
+        rows = [(name, f"{fixed(100 * power)} %") for name, power in powers.items()]
+        losses = "with its materials' losses" if self.result.solution.is_damped else "without damping"
         notes = [f"Simulated {losses}, and not tested on a real pipe.", *self.notes]
         return replace(table, rows=[*table.rows, *rows], notes=notes)
 
-    def __repr__(self) -> str:
-        return repr(self.table())
+    def _columns(self) -> Columns:
+        job, sizes = self.job, {**self.device.dimensions, "length": self.device.length}
+        return {
+            "shape": self.recipe.shape,
+            "incident": job.incident,
+            "target": job.target,
+            "lowest_frequency_hz": job.frequencies[0],
+            "highest_frequency_hz": job.frequencies[-1],
+            **{name if isinstance(size, int) else f"{name}_m": size for name, size in sizes.items()},
+            "power_fraction": self.power,
+            "least_power_fraction": self.worst,
+        }
 
 
 @dataclass
@@ -101,13 +154,19 @@ class _Search:
     tried: dict[str, tuple[Recipe, list[Array]]] = field(default_factory=dict)
 
     def amplitudes(self, recipes: Sequence[Recipe]) -> list[list[Array]]:
-        """As `solve_all` gives them. No recipe is solved twice."""
+        """As `solve_all` gives them, for each of the search's pipes in turn. No recipe is solved twice."""
         new = {repr(recipe): recipe for recipe in recipes if repr(recipe) not in self.tried}
-        cases = [(recipe, self.job.search_frequencies) for recipe in new.values()]
-        solved = solve_all(self.job, cases, self.accuracy, self.executor)
-        self.tried.update(zip(new, zip(new.values(), solved, strict=True), strict=True))
+        pipes, frequencies = self.job.search_pipes, self.job.search_frequencies
+        cases = [(refitted(recipe.build(), pipe), frequencies) for recipe in new.values() for pipe in pipes]
+        solved = iter(solve_all(self.job, cases, self.accuracy, self.executor))
+        for key, recipe in new.items():
+            self.tried[key] = (recipe, [amplitudes for _ in pipes for amplitudes in next(solved)])
         self.advance(len(new))
         return [self.tried[repr(recipe)][1] for recipe in recipes]
+
+    def target_and_incident(self, recipe: Recipe) -> Array:
+        """The amplitudes of those two modes, (pipes, frequencies, 2)."""
+        return np.reshape([each[:2] for each in self.amplitudes([recipe])[0]], (len(self.job.search_pipes), -1, 2))
 
     def residuals(self, recipes: Sequence[Recipe]) -> list[Array]:
         return [
@@ -135,7 +194,7 @@ class _Search:
         least_squares(losses, np.ones(len(lowest)), slopes, bounds, "dogbox", **limits)
 
     def power(self, recipe: Recipe) -> float:
-        return float(np.mean([abs(a[0]) ** 2 for a in self.amplitudes([recipe])[0]]))
+        return self.job.merit(target_powers(self.amplitudes([recipe])[0]))
 
     @property
     def best(self) -> Recipe:
@@ -153,9 +212,8 @@ def _search_mesh(job: Job, start: Recipe, executor: Executor | None) -> str | Ac
     """'coarse'; or for a large model a rough mesh, if the two agree on the first guess."""
     if _unknowns(job, start, "coarse") < _SMALL_MODEL:
         return "coarse"
-    rough, coarse = (
-        abs(solve_all(job, [(start, (job.frequency,))], a, executor)[0][0][0]) ** 2 for a in (_ROUGH, "coarse")
-    )
+    case = (start.build(), (job.frequency,))
+    rough, coarse = (target_powers(solve_all(job, [case], mesh, executor)[0])[0] for mesh in (_ROUGH, "coarse"))
     return _ROUGH if abs(rough - coarse) < 0.02 else "coarse"
 
 
@@ -189,11 +247,13 @@ def _spaces(job: Job, shape: str) -> list[Space]:
 def _searched(
     job: Job, shape: str, accuracy: str | Accuracy | None, executor: Executor | None, advance: Advance
 ) -> _Search:
+    # This comes first, since it refuses a frequency that is too near a cut-off and names a better one.
+    size = first_size(job, shape) if shape in HELICES and job.is_broad else None
     spaces = _spaces(job, shape)
     firsts = [space.at(np.zeros(len(space.ranges))) for space in spaces]
     search = _Search(job, accuracy or _search_mesh(job, firsts[0], executor), executor, advance)
-    if shape in HELICES and len(job.frequencies) > 1:
-        search_band(job, shape, lambda recipe: np.array([a[:2] for a in search.amplitudes([recipe])[0]]))
+    if size is not None:
+        search_band(job, shape, size, search.target_and_incident)
         return search
     search.amplitudes(firsts)
     cost = _unknowns(job, firsts[0], search.accuracy) * len(job.search_frequencies)
@@ -203,47 +263,90 @@ def _searched(
 
 def _confirmed(search: _Search, confirm: str | Accuracy | None, progress: bool) -> Design:
     job, best = search.job, search.best
-    results = solve(job, confirm or finer_mesh(job, best, search.accuracy), (best, job.frequencies), progress)
-    solves = len(search.tried) * len(job.search_frequencies)
-    return Design(job, best, results, search.accuracy, search.power(best), solves, {}, ())
+    device, accuracy = best.build(), confirm or finer_mesh(job, best, search.accuracy)
+    results = solve(job, accuracy, (device, job.frequencies), progress)
+    solves = sum(len(amplitudes) for _, amplitudes in search.tried.values())
+    design = Design(job, best, results, search.accuracy, search.power(best), solves, {}, ())
+    if not job.tolerance:
+        return design
+    # Walls between those that the search saw would show a dip. A sweep of each on the finer mesh would take too long.
+    power_map, worst = map_power(job, device, 2 * len(job.search_pipes) - 1, search.accuracy, search.executor)
+    confirmed = solve(job, accuracy, worst, progress)[0].transmitted[job.target]
+    return replace(design, power_map=power_map, worst_confirmed=confirmed)
+
+
+def _why_low(design: Design) -> str:
+    job, shape, result = design.job, design.recipe.shape, design.result
+    rival = max((label for label in result.transmitted if label != job.target), key=result.transmitted.__getitem__)
+    if shape not in HELICES:
+        advice = (
+            "The paper's shapes reflect at their faces and feed both handednesses; a groove usually does far better"
+        )
+    elif job.is_broad:
+        narrower = "the tolerance" if job.tolerance else "the band"
+        advice = f"Each frequency needs its own stretch; narrow {narrower}, or allow a longer or larger {shape}"
+    else:
+        advice = what_would_work(job, shape)
+    absorbed = f", {result.absorbed:.0%} is absorbed" if result.absorbed > 0.005 else ""
+    return (
+        f"Below 90 %: at {result.frequency / 1e3:g} kHz, {result.transmitted[rival]:.0%} leaves as {rival}"
+        f"{absorbed} and {sum(result.reflected.values()):.0%} is reflected, with "
+        f"{design.device.length / job.max_length:.0%} of the allowed length in use. {advice}."
+    )
+
+
+def _worst_tube(power_map: PowerMap, shape: str) -> str:
+    wall, speed = np.unravel_index(power_map.power.argmin(), power_map.power.shape)
+    return (
+        f"The worst tube gives {power_map.worst:.0%}: its wall is off by "
+        f"{1e3 * power_map.thickness_errors[wall]:+z.3g} mm and its wave speed by "
+        f"{100 * power_map.speed_errors[speed]:+z.3g} %. Allow a longer {shape}, move the frequency further above the "
+        "cut-off, or measure the tube with espp.calibrate and design for that."
+    )
 
 
 def _notes(design: Design) -> list[str]:
-    job, shape, notes = design.job, design.recipe.shape, []
-    if abs(design.power - design.search_power) > 0.02:
-        notes.append(
-            f"The search's mesh gave {design.search_power:.1%}; pass a finer accuracy= to search on a better one."
-        )
+    notes = []
+    searched, confirmed = design.search_power, design.power
+    if design.power_map and design.worst_confirmed is not None:
+        searched, confirmed = design.power_map.worst, design.worst_confirmed
+    if abs(confirmed - searched) > 0.02:
+        notes.append(f"The search's mesh gave {searched:.1%}; pass a finer accuracy= to search on a better one.")
     if design.power < 0.9:
-        result = design.result
-        rival = max((label for label in result.transmitted if label != job.target), key=result.transmitted.__getitem__)
-        if shape not in HELICES:
-            advice = "The paper's shapes reflect at their faces and feed both hands; a groove usually does far better"
-        elif len(job.frequencies) > 1:
-            advice = f"Each frequency needs its own stretch; narrow the band, or allow a longer or larger {shape}"
-        else:
-            advice = what_would_work(job, shape)
-        absorbed = f", {result.absorbed:.0%} is absorbed" * (result.absorbed > 0.005)
-        notes.append(
-            f"Below 90 %: at {result.frequency / 1e3:g} kHz, {result.transmitted[rival]:.0%} leaves as {rival}"
-            f"{absorbed} and {sum(result.reflected.values()):.0%} is reflected, with "
-            f"{design.device.length / job.max_length:.0%} of the allowed length in use. {advice}."
-        )
+        notes.append(_why_low(design))
+    if design.power_map and design.worst < 0.9:
+        notes.append(_worst_tube(design.power_map, design.recipe.shape))
     return notes
 
 
+def _unused(job: Job, shapes: list[str]) -> list[str]:
+    """Released programs may pass these with any shape, so they get a note and not a refusal."""
+    users = {"material": {"rib", "join", "collar"}, "max_height": {"rib", "collar"}}
+    return [
+        f"{name}= was not used, since it is for a {' or a '.join(sorted(its_shapes))}."
+        for name, its_shapes in users.items()
+        if getattr(job, name) is not None and its_shapes.isdisjoint(shapes)
+    ]
+
+
 def _check_job(job: Job, shapes: list[str]) -> None:
-    if len(job.frequencies) > 1:
-        check_band(job)
+    if job.tolerance and (others := [shape for shape in shapes if shape not in HELICES]):
+        raise ValueError(
+            f"tolerance= is for a groove or a rib, and shapes names {others[0]!r}; leave it out, and give "
+            "espp.assess the tolerance to see how that shape fares"
+        )
+    if not job.tolerance:
+        if len(job.frequencies) > 1:
+            check_band(job)
+        mode(job.pipe, job.frequency, job.target)
     warn_if_outside_wall(mode(job.pipe, job.frequency, job.incident))
-    mode(job.pipe, job.frequency, job.target)
     if job.charge == 0:
         raise ValueError(
             f"{job.incident} and {job.target} have the same order m, which a helix cannot couple; choose another m"
         )
     if job.max_depth < 1e-5 and {"groove", "notch"} & {*shapes}:
         raise ValueError(
-            f"min_thickness={job.min_thickness:g} leaves no room to cut into a wall of {job.pipe.wall_thickness:g} m. "
+            f"min_thickness={job.min_thickness:g} leaves no room to cut into a wall of {job.thinnest_wall:g} m. "
             f"{what_would_work(job)}; or pass shapes='rib', which cuts nothing"
         )
     if job.adhesive and "rib" not in shapes:
@@ -275,30 +378,87 @@ def optimise(
     max_height: float | None = None,
     adhesive: Layer | None = None,
     confirm: str | Accuracy | None = None,
+    tolerance: Tolerance | None = None,
 ) -> Design:
-    """Find the device, within `max_length` and leaving `min_thickness` of wall (m), that best converts to `target`.
+    """Find the device that converts the most of one mode into another, within a length and a wall that must be left.
 
-    Over a `band` (Hz) the mean counts, and a helix's period and width vary along it. `min_thickness` defaults to 0.7 of
-    the wall. `shapes` may name 'groove', 'rib', 'notch', 'join' and 'collar'. A rib is at most `max_height` high (by
-    default 0.3 of the wall), and may lie on a layer of `adhesive`. `material` defaults to the pipe's for a rib, and to
-    tungsten for a join or a collar. `accuracy` is that of the search, by default a coarse one, and `confirm` that of
-    the winner's last solve, by default a finer one. Independent solves go through `executor` if one is given.
+    Over a band the mean power counts. With a tolerance the least does, at any frequency and on any of its pipes. In
+    both cases a helix's period and width vary along it.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The nominal pipe, hollow and empty.
+    frequency : float or pair of float, optional
+        In Hz. A pair is a band.
+    target : str
+        The label of the mode that is wanted.
+    max_length : float
+        The limit on the device's length, in m.
+    min_thickness : float, optional
+        The wall that must be left, in m, even in the thinnest pipe of a tolerance. By default it is 0.7 of that pipe's.
+    incident : str
+        The label of the mode that is sent in. Its order m must differ from the target's.
+    band : pair of float, optional
+        The lowest and the highest frequency in Hz, in place of `frequency`.
+    shapes : str or sequence of str
+        Any of 'groove', 'rib', and the paper's 'notch', 'join' and 'collar'. The best of them wins.
+    material : Material or Orthotropic, optional
+        Of a rib, by default the pipe's; or of a join or a collar, by default tungsten.
+    accuracy : str or Accuracy, optional
+        The mesh of the search; by default a coarse one.
+    executor : concurrent.futures.Executor, optional
+        Takes the solves that are independent of each other.
+    progress : bool
+        Whether to show progress bars.
+    max_height : float, optional
+        The limit on a rib's or a collar's height, in m. For a rib it is by default 0.3 of the wall.
+    adhesive : Layer, optional
+        A layer under a rib.
+    confirm : str or Accuracy, optional
+        The mesh of the winner's last solve; by default a finer one than the search's.
+    tolerance : Tolerance, optional
+        How far the real tube's wall and wave speeds may be from the pipe's. It is for grooves and ribs.
+
+    Returns
+    -------
+    Design
+        The `device`, its `power` on the nominal pipe, and the `worst` over the band and the tolerance.
+
+    Raises
+    ------
+    CutOffError
+        If the frequency is too near a cut-off. The message names the lowest that works.
+
+    Examples
+    --------
+    A short groove on a rough mesh, which takes a few seconds:
+
+    >>> import espp_lib as espp
+    >>> pipe = espp.Pipe(0.020, 0.010, espp.ALUMINIUM)
+    >>> rough = espp.Accuracy(3, 1.2, ())
+    >>> best = espp.optimise(pipe, 27e3, "F(3,1)", 0.1, incident="T(0,1)", accuracy=rough, confirm=rough)
+    >>> best.device.name, best.device.symmetry, round(best.power, 1)
+    ('groove', 3, 0.1)
     """
     checks.instance("pipe", pipe, Pipe)
     check_solvable(pipe)
+    pipe.check_not_surrounded("optimise")
     for name, value, kind in (("material", material, Solid), ("adhesive", adhesive, Layer)):
         if value is not None:
             checks.instance(name, value, kind)
     shapes = [shapes] if isinstance(shapes, str) else list(dict.fromkeys(shapes))
     for shape in shapes or [""]:
         checks.one_of("each of shapes", shape, SHAPES)
-    thinnest = checks.positive(
-        "min_thickness", 0.7 * pipe.wall_thickness if min_thickness is None else min_thickness, "m"
-    )
+    tolerance = Tolerance() if tolerance is None else tolerance
+    check_tolerance(tolerance, pipe)
+    if min_thickness is None:
+        min_thickness = 0.7 * (pipe.wall_thickness - tolerance.thickness)
+    thinnest = checks.positive("min_thickness", min_thickness, "m")
     labels = str(parse_label(incident)), str(parse_label(target))
     longest = checks.positive("max_length", max_length, "m")
     highest = None if max_height is None else checks.positive("max_height", max_height, "m")
-    job = Job(pipe, _frequencies(frequency, band), *labels, longest, thinnest, material, highest, adhesive)
+    job = Job(pipe, _frequencies(frequency, band), *labels, longest, thinnest, material, highest, adhesive, tolerance)
     _check_job(job, shapes)
     designs, refusals = {}, []
     with progress_bar("optimise", None, "design", progress) as advance:
@@ -309,8 +469,11 @@ def optimise(
                 if shape == shapes[-1] and not designs:
                     raise
                 refusals.append(f"No {shape}: {error}.")
-    best = max(designs.values(), key=lambda design: design.power)
-    by_shape = {shape: design.power for shape, design in designs.items()}
+    best = max(designs.values(), key=lambda design: design._merit)
+    by_shape = {shape: design._merit for shape, design in designs.items()}
     return replace(
-        best, solves=sum(d.solves for d in designs.values()), by_shape=by_shape, notes=(*_notes(best), *refusals)
+        best,
+        solves=sum(d.solves for d in designs.values()),
+        by_shape=by_shape,
+        notes=(*_notes(best), *refusals, *_unused(job, shapes)),
     )

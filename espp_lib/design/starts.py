@@ -43,14 +43,14 @@ def helix_start(job: Job, shape: str = "groove", quick: bool = False) -> tuple[R
 def what_would_work(job: Job, shape: str = "groove") -> str:
     """The nearest limits under which the theory promises 95 %, changing one of them if that is enough."""
     wall, now = job.pipe.wall_thickness, job.largest(shape)
-    larger = [size for size in wall * np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5]) if size > now]
+    larger = [size for size in wall * np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5]) if now < size < job.thinnest_wall]
     longer = np.geomspace(job.max_length, max(400 * job.pipe.outer_radius, job.max_length), 14)[1:]
 
     def first(limits: list[tuple[float, float]]) -> list[str]:
         for length, size in limits:
-            trial = replace(job, max_length=length, min_thickness=wall - size, max_height=size)
+            trial = replace(job, max_length=length, min_thickness=job.thinnest_wall - size, max_height=size)
             if helix_start(trial, shape, quick=True)[1] > 0.95:
-                limit = f"min_thickness={wall - size:.3g}" if shape == "groove" else f"max_height={size:.3g}"
+                limit = f"min_thickness={trial.min_thickness:.3g}" if shape == "groove" else f"max_height={size:.3g}"
                 return [f"max_length={length:.3g} with {limit}"]
         return []
 

@@ -1,0 +1,119 @@
+"""How far a real tube may be from its nominal pipe, and the same part on such a tube."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._support import checks
+from .._support.checks import Array
+from ..devices.layout import Device
+from ..pipe import Pipe
+
+# A larger number is more likely to be a percentage than a fraction.
+_LARGEST_SPEED_ERROR = 0.2
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The range of tubes on which a design must work. It is false if it allows no error at all.
+
+    Parameters
+    ----------
+    thickness : float
+        The wall may be this much thicker or thinner, in m, at the same outer radius. In a wall of several layers, the
+        one that carries the load takes up the error.
+    speed : float
+        Both bulk wave speeds may be higher or lower by this fraction, together. Those of any coating or rib are taken
+        to change with them.
+
+    Examples
+    --------
+    >>> import espp_lib as espp
+    >>> print(espp.Tolerance(thickness=0.001, speed=0.02))
+    ±1 mm of wall and ±2 % of wave speed
+    """
+
+    thickness: float = 0.0
+    speed: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.store(self, checks.not_negative, thickness="m", speed="")
+        if self.speed > _LARGEST_SPEED_ERROR:
+            raise ValueError(
+                f"speed is {self.speed:g}; it is a fraction of at most {_LARGEST_SPEED_ERROR:g}, so 2 % is 0.02"
+            )
+
+    def __bool__(self) -> bool:
+        return bool(self.thickness or self.speed)
+
+    def __str__(self) -> str:
+        wall = f"±{1e3 * self.thickness:g} mm of wall"
+        speed = f"±{100 * self.speed:g} % of wave speed"
+        if bool(self.thickness) == bool(self.speed):
+            return f"{wall} and {speed}"
+        return wall if self.thickness else speed
+
+
+def check_tolerance(tolerance: Tolerance, pipe: Pipe) -> None:
+    checks.instance("tolerance", tolerance, Tolerance)
+    if tolerance.thickness >= (room := min(pipe.bare.thickness, pipe.inner_radius)):
+        raise ValueError(
+            f"the tolerance's thickness is {tolerance.thickness:g} m; it must be under {room:g} m, or the pipe would "
+            "have no wall or no bore"
+        )
+
+
+def spread(size: float, count: int) -> Array:
+    """Evenly spaced errors from -size to size; only one if the size is 0."""
+    return size * np.linspace(-1, 1, count) if size else np.zeros(1)
+
+
+def equivalent_frequencies(low: float, high: float, speed: float, count: int) -> tuple[float, ...]:
+    """The frequencies at which the nominal material does what those of the tolerance do from `low` to `high`.
+
+    Scaling every wave speed is exactly the same as scaling the frequency the other way. The periods are evenly spaced,
+    and so for one frequency are the speeds.
+    """
+    if low == high and not speed:
+        return (low,)
+    return tuple((1 / np.linspace((1 + speed) / low, (1 - speed) / high, count)).tolist())
+
+
+def rebored(pipe: Pipe, change: float) -> Pipe:
+    """The pipe with its main layer thicker by `change` (m). The outside stays where it is."""
+    if not change:
+        return pipe
+    layers = list(pipe.layers)
+    main = layers[pipe.main_layer]
+    layers[pipe.main_layer] = replace(main, thickness=main.thickness + change)
+    return replace(
+        pipe, inner_radius=pipe.inner_radius - change, thickness=layers[0].thickness, coatings=tuple(layers[1:])
+    )
+
+
+def refitted(device: Device, pipe: Pipe) -> Device:
+    """The same part on another pipe. It keeps its place from the outside, and what reached the bore still does."""
+    if pipe == device.pipe:
+        return device
+    old = device.pipe
+
+    def moved(radius: float) -> float:
+        if radius <= old.inner_radius * (1 + 1e-9):
+            return pipe.inner_radius
+        if (new := radius - old.outer_radius + pipe.outer_radius) <= pipe.inner_radius:
+            raise ValueError(
+                f"the {device.name} reaches {old.outer_radius - radius:g} m deep, through a wall of "
+                f"{pipe.wall_thickness:g} m"
+            )
+        return new
+
+    regions = [
+        replace(each, inner_radius=moved(each.inner_radius), outer_radius=moved(each.outer_radius))
+        for each in device.regions
+    ]
+    dimensions = dict(device.dimensions)
+    if "thickness" in dimensions:
+        dimensions["thickness"] += pipe.wall_thickness - old.wall_thickness
+    return replace(device, pipe=pipe, regions=tuple(regions), dimensions=dimensions)
