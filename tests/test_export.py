@@ -6,9 +6,11 @@ from xml.etree import ElementTree
 
 import matplotlib.style
 import numpy as np
+import OCP
 import pytest
 import trimesh
 from helpers import ROOT, THICK
+from matplotlib.figure import Figure
 from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepGProp import BRepGProp
 from OCP.GProp import GProp_GProps
@@ -18,6 +20,8 @@ from OCP.TopExp import TopExp_Explorer
 
 import espp_lib as espp
 from espp_lib import paper
+from espp_lib.export.template import sheets, write_template
+from espp_lib.plots import sections
 
 CLAD = espp.Pipe.layered(0.02, [(0.008, espp.ALUMINIUM), (0.002, espp.STEEL)])
 
@@ -58,6 +62,7 @@ REAL = espp.rib(
 
 
 @pytest.mark.parametrize("name", DEVICES)
+@pytest.mark.slow
 def test_export(name, tmp_path):
     device, added = DEVICES[name]
     paths = espp.export_device(device, tmp_path / "new")
@@ -83,6 +88,7 @@ def read_step(path):
 
 
 @pytest.mark.parametrize("name", DEVICES)
+@pytest.mark.slow
 def test_step_is_one_closed_solid(name, tmp_path):
     device, added = DEVICES[name]
     espp.write_step(device, path := tmp_path / "part.step")
@@ -101,7 +107,96 @@ def test_step_of_one_material_and_without_opencascade(tmp_path, monkeypatch):
         espp.write_step(paper.NOTCH, path)
 
 
+PIT = ((0, 0), (0.5, 0), (0.5, 0.02), (0, 0.02))
+
+
+@pytest.mark.parametrize(
+    ("regions", "symmetry", "solids", "void"),
+    [
+        ([espp.Region(0.025, 0.028, None, PIT)], 1, 1, ring(25, 28) * 20 * 0.5 / (2 * np.pi)),
+        ([espp.Region(0.025, 0.028, None, PIT)], 3, 1, ring(25, 28) * 20 * 1.5 / (2 * np.pi)),
+        # A loose piece in the void is a solid of its own.
+        (
+            [
+                espp.Region(0.025, 0.028, None, PIT),
+                espp.Region(0.026, 0.027, espp.STEEL, ((0.1, 0.005), (0.2, 0.005), (0.2, 0.015), (0.1, 0.015))),
+            ],
+            1,
+            2,
+            (ring(25, 28) * 20 * 0.5 - ring(26, 27) * 10 * 0.1) / (2 * np.pi),
+        ),
+    ],
+)
+def test_a_pit_under_a_coating_stays_empty(regions, symmetry, solids, void, tmp_path):
+    espp.write_step(espp.Device(CLAD, regions, symmetry, 0.02), path := tmp_path / "pit.step")
+    count, volume, valid = read_step(path)
+    assert (count, valid) == (solids, True)
+    assert ring(20, 30) * 120 - volume == pytest.approx(void, rel=1e-4)
+
+
+def test_an_old_opencascade_is_refused_before_it_is_called(tmp_path, monkeypatch):
+    monkeypatch.setattr(OCP, "__version__", "7.9.3.1")
+    with pytest.raises(ImportError, match=r"8 or later, and this one is 7\.9\.3\.1"):
+        espp.write_step(paper.NOTCH, tmp_path / "part.step")
+    assert not list(tmp_path.iterdir())
+
+
+def drawn_words(device, tmp_path):
+    espp.write_drawing(device, tmp_path / "drawing.svg")
+    return " ".join(" ".join(ElementTree.parse(tmp_path / "drawing.svg").getroot().itertext()).split())
+
+
+@pytest.mark.parametrize("name", ["groove", "tapered groove in layers", "notch", "notch without a base"])
+def test_the_stated_handedness_and_lead_are_those_of_the_edges(name, tmp_path):
+    device = DEVICES[name][0]
+    words = drawn_words(device, tmp_path)
+    sides = np.vstack([np.diff(line, axis=0) for line in device.edges(device.regions[0])])
+    sloping = sides[(abs(sides) > 1e-6).all(axis=1)]
+    turn, advance = sloping[abs(sloping[:, 1]).argmax()]
+    # An ordinary screw advances along z as it turns from x to y.
+    assert ("Right-handed" in words, "Left-handed" in words) == (advance / turn > 0, advance / turn < 0)
+    assert float(re.search(r"Lead: ([\d.]+) mm", words)[1]) == pytest.approx(
+        2e3 * np.pi * abs(advance / turn), abs=0.01
+    )
+
+
+def test_the_drawing_names_the_materials_and_explains_the_shading(tmp_path):
+    words = drawn_words(DEVICES["glued rib"][0], tmp_path)
+    assert "Material: aluminium" in words and "Shaded: 0.2 mm of epoxy" in words
+    assert "bonded on, between the diameters 60.4 and 64.4 mm" in words and "2.000 added" in words
+    words = drawn_words(DEVICES["sliding groove"][0], tmp_path)
+    assert "Shaded: cut away, 2 mm deep" in words and "8.000 left" in words
+    assert re.findall(r"lead of ([\d.]+)", words) == ["300.00", "390.00", "600.00", "900.00"]
+
+
+def test_the_section_has_the_area_of_the_wall_that_is_left():
+    axes = Figure().add_subplot()
+    sections.lengthwise(axes, DEVICES["groove"][0], top=0)
+    area = sum(np.ptp(patch.get_xy(), axis=0).prod() for patch in axes.patches)
+    assert area == pytest.approx(10 * (414 + 20) - 1.25 * 414 / 2, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_template_covers_the_device_at_full_size_on_a4(tmp_path):
+    device = espp.groove(espp.standard_pipe(4), 0.001, 0.2, 0.45, 3)
+    points = np.random.default_rng(0).random((500, 2)) * [450, np.pi * 114.3]
+    seen, pages = np.zeros(len(points), int), list(sheets(device))
+    for figure in pages:
+        axes, per_mm = figure.axes[0], figure.dpi / 25.4
+        assert sorted(25.4 * figure.get_size_inches()) == pytest.approx([210, 297])
+        on_paper = axes.transData.transform(points) / per_mm
+        assert np.diff(on_paper, axis=0) == pytest.approx(np.diff(points, axis=0) * [1, -1])
+        seen += [axes.bbox.contains(*point) for point in per_mm * on_paper]
+    assert seen.min() == 1 and seen.max() > 1
+    write_template(device, path := tmp_path / "template.pdf")
+    assert len(re.findall(rb"/Type /Page\b", path.read_bytes())) == len(pages) == 6
+    with pytest.raises(espp.TooLargeError, match="sheets"):
+        write_template(espp.groove(espp.standard_pipe(24), 0.001, 1.0, 10.0), path)
+    assert path.read_bytes().startswith(b"%PDF")
+
+
 @pytest.mark.parametrize("name", ["two\nlines\x07", "螺旋管", "W" * 70, "50 % of $x_1$"])
+@pytest.mark.slow
 def test_the_drawing_ignores_the_users_style_and_holds_any_name(name, tmp_path, recwarn):
     device = replace(paper.NOTCH, name=name)
     espp.write_drawing(device, tmp_path / "plain.svg")
@@ -158,7 +253,7 @@ def test_version_2_holds_the_new_materials(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda d: d.update(version=3), "upgrade"),
+        (lambda d: d.update(version=99), "upgrade"),
         (lambda d: d.update(version="1"), "whole number without quotes"),
         (lambda d: d.update(length=10**400), "length is 1000"),
         (lambda d: d.pop("format"), "not a device description"),

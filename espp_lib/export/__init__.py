@@ -1,29 +1,50 @@
-"""A device as files for a workshop: a solid, a drawing, its edges, and a description that loads back."""
+"""A device as files for a workshop.
+
+Each module writes one kind: `solid` an STL file and `step` a STEP file; `edges` the coordinates for a tool path;
+`drawing` a dimensioned drawing, whose words come from `captions`; `template` the pattern on sheets of A4; and
+`description` JSON that loads back. `export_device` writes the usual ones together.
+"""
 
 from __future__ import annotations
 
 from pathlib import Path
 
-from .._support import checks
 from .._support.files import PathLike
-from ..devices.layout import Device
+from .captions import Part, device_of
 from .description import write_device
 from .drawing import write_drawing
 from .edges import write_edges
 from .solid import write_stl
 
 
-def export_device(device: Device, folder: PathLike, name: str = "device") -> list[Path]:
-    """Write `name` as .json, .csv, .stl, .pdf and .svg into a folder, which is made if need be.
+def export_device(device: Part, folder: PathLike, name: str = "device") -> list[Path]:
+    """Write a device's description, edges, solid and drawing into one folder.
 
-    A STEP file needs an optional package, and so has its own call, `write_step`.
+    A STEP file needs an optional package, and has its own call, `write_step`. So does the template, `write_template`.
+
+    Parameters
+    ----------
+    device : Device, Design or Assessment
+        The part. A design adds its modes and frequency to the drawing, and an assessment adds tolerances too.
+    folder : str or Path
+        Where to write. It is made if need be.
+    name : str
+        The name of the files, without a suffix.
+
+    Returns
+    -------
+    list of Path
+        The files: .json, .csv, .stl, .pdf and .svg.
     """
-    checks.instance("device", device, Device)
-    if not name or Path(name).name != name:
+    bare = device_of(device)
+    if not isinstance(name, str) or not name or Path(name).name != name:
         raise ValueError(f"name is {name!r}; give a plain file name, without a folder")
     Path(folder).mkdir(parents=True, exist_ok=True)
-    writers = {"json": write_device, "csv": write_edges, "stl": write_stl, "pdf": write_drawing, "svg": write_drawing}
-    paths = [Path(folder, f"{name}.{suffix}") for suffix in writers]
-    for path, write in zip(paths, writers.values(), strict=True):
-        write(device, path)
+    paths = [Path(folder, f"{name}.{suffix}") for suffix in ("json", "csv", "stl", "pdf", "svg")]
+    description, edges, solid, *drawings = paths
+    write_device(bare, description)
+    write_edges(bare, edges)
+    write_stl(bare, solid)
+    for path in drawings:
+        write_drawing(device, path)
     return paths

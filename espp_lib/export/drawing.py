@@ -1,72 +1,100 @@
-"""A dimensioned drawing of the unrolled device at full size, to wrap round the pipe."""
+"""A workshop drawing: the unrolled device at full size, sections through its wall, and what it says in words."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from itertools import groupby
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._support import checks
 from .._support.files import PathLike
 from ..devices.layout import Device
+from .captions import Part, device_of, paragraphs
 
-_MM_PER_INCH = 25.4
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MM_PER_INCH = 25.4
 _TYPE_SIZE, _LINE_MM = 8.5, 5
+_LEFT, _TOP = -40.0, -62.0
 
 
-def _stations(device: Device) -> list[str]:
-    """For a helix whose period varies: where its two edges are at each corner. Between those they are straight."""
-    if "sections" not in device.dimensions or not device.regions:
-        return []
-    lines = ["The edges of one start, with the angle counted on through whole turns:"]
-    for z, corners in groupby(sorted(device.regions[0].outline, key=lambda c: c[::-1]), key=lambda c: c[1]):
-        angles = " to ".join(f"{math.degrees(theta):.2f}" for theta, _ in corners)
-        lines.append(f"at z = {1e3 * z:.2f} mm: {angles} degrees")
-    return lines
+def _title(axes: Axes, level: float, text: str) -> None:
+    axes.text(0, level, text, size=_TYPE_SIZE, weight="bold")
 
 
-def write_drawing(device: Device, path: PathLike) -> None:
-    """PDF or SVG, by the suffix. The page is as large as the device needs; print it without scaling."""
-    checks.instance("device", device, Device)
-    checks.one_of("the file's suffix", Path(path).suffix.lower(), (".pdf", ".svg"))
+def _views(axes: Axes, device: Device) -> float:
+    """Draw the unrolled surface and the sections under it. Returns the level at which they end."""
+    from ..plots import geometry, sections
+
+    diameter = 2e3 * geometry.marking_radius(device)
+    _title(axes, _TOP + 12, f"Unrolled at a diameter of {diameter:g} mm and seen from outside; 1:1, in mm")
+    axes.text(0, _TOP + 17, "The source is on the left. The top and bottom edges meet.", size=_TYPE_SIZE)
+    geometry.dimension(axes, (0, -34), (100, -34), "100: check this length on the print")
+    geometry.unrolled(axes, device, gap=8)
+    level = math.pi * diameter + 26
+    _title(axes, level, "Section along the top edge, with the outside upwards; 1:1")
+    level = sections.lengthwise(axes, device, level + 4)
+    if device.regions:
+        _title(axes, level + 12, f"The plain wall and the changed wall, in section; {sections.magnification(device)}:1")
+        level = sections.detail(axes, device, level + 17)
+    return level
+
+
+def _words(axes: Axes, part: Part, level: float, width: float, carries_letters: bool) -> float:
+    """Write the captions under this level, in lines of at most `width` mm. Returns the level at which they end."""
+    from ..plots import lettering
+
+    said = paragraphs(part)
+    fonts, missing = lettering.fonts_for(
+        "".join(lettering.printable(each.heading + "".join(each.lines)) for each in said)
+    )
+    for paragraph in said:
+        level += _LINE_MM
+        for index, line in enumerate([paragraph.heading, *paragraph.lines]):
+            line = lettering.spelt_out(lettering.printable(line), missing if carries_letters else set())
+            look = {"size": _TYPE_SIZE, "family": fonts, "weight": "normal" if index else "bold"}
+            for row in lettering.wrapped(line, width * 72 / MM_PER_INCH, _TYPE_SIZE):
+                level += _LINE_MM
+                axes.text(0, level, row, look, parse_math=False)
+    return level
+
+
+def drawing(part: Part, carries_letters: bool) -> Figure:
+    """A PDF must carry its letters, so those that no font has are spelt out. An SVG's viewer finds its own."""
     # Imported here so that the library loads without Matplotlib.
     from matplotlib.figure import Figure
 
-    from ..plots import geometry, lettering, style
+    device, figure = device_of(part), Figure()
+    axes = figure.add_axes((0, 0, 1, 1))
+    right = max(1e3 * device.length + 45, 170.0)
+    bottom = _words(axes, part, _views(axes, device) + 3, right - 10, carries_letters) + 12
+    figure.set_size_inches((right - _LEFT) / MM_PER_INCH, (bottom - _TOP) / MM_PER_INCH)
+    axes.set(xlim=(_LEFT, right), ylim=(bottom, _TOP))
+    axes.set_axis_off()
+    return figure
 
-    diameter = 2e3 * geometry.marking_radius(device)
-    length, around = 1e3 * device.length, math.pi * diameter
-    table = device.table()
-    lines = [
-        table.title,
-        f"Pipe: {', '.join(str(layer.material) for layer in device.pipe.layers)}; outer diameter "
-        f"{2e3 * device.pipe.outer_radius:g} mm",
-        *(f"{name}: {value}" for name, value in table.rows),
-        *_stations(device),
-        f"Scale 1:1, in mm. Unrolled at a diameter of {diameter:g} mm and seen from outside.",
-        "The source is on the left. The top and bottom edges meet.",
-    ]
-    lines = [lettering.printable(line) for line in lines]
-    fonts, missing = lettering.fonts_for("".join(lines))
-    if Path(path).suffix.lower() == ".pdf":
-        # A PDF must carry its letters, while an SVG's viewer finds its own.
-        lines = [lettering.spelt_out(line, missing) for line in lines]
-    left, right = -40.0, max(length + 45, 170.0)
-    room = (right - 10) * 72 / _MM_PER_INCH
+
+def write_drawing(device: Part, path: PathLike) -> None:
+    """Write a drawing for a workshop, on one page that is as large as the device needs at 1:1.
+
+    It has the unrolled surface with its dimensions, two sections, the helix's handedness and lead, what the shading
+    means, and the materials. `write_template` spreads the surface over sheets of A4 instead.
+
+    Parameters
+    ----------
+    device : Device, Design or Assessment
+        The part. A design adds its modes and frequency, and an assessment adds tolerances from its sensitivities too.
+    path : str or Path
+        The file to write, which ends in .pdf or .svg.
+    """
+    device_of(device)
+    suffix = Path(path).suffix.lower()
+    checks.one_of("the file's suffix", suffix, (".pdf", ".svg"))
+    from ..plots import style
+
     with style.context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        rows = [
-            (row, index == 0) for index, line in enumerate(lines) for row in lettering.wrapped(line, room, _TYPE_SIZE)
-        ]
-        bottom, top = -55.0 - _LINE_MM * len(rows), around + 35
-        figure = Figure(figsize=((right - left) / _MM_PER_INCH, (top - bottom) / _MM_PER_INCH))
-        axes = figure.add_axes((0, 0, 1, 1))
-        geometry.unrolled(axes, device, gap=8)
-        axes.set(xlim=(left, right), ylim=(top, bottom))
-        axes.set_axis_off()
-        geometry.dimension(axes, (0, -32), (100, -32), "100: check this length on the print")
-        for index, (row, is_title) in enumerate(rows):
-            look = {"size": _TYPE_SIZE, "family": fonts, "weight": "bold" if is_title else "normal"}
-            axes.text(0, bottom + 10 + _LINE_MM * index, row, look, parse_math=False)
-        style.write(figure, path)
+        style.write(drawing(device, carries_letters=suffix == ".pdf"), path)

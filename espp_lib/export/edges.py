@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._support import checks
 from .._support.files import PathLike, write_csv
 from ..devices.layout import Device
 
@@ -29,5 +30,16 @@ def _rows(device: Device) -> Iterator[tuple[float, ...]]:
 
 
 def write_edges(device: Device, path: PathLike) -> None:
-    """CSV in mm, with a point at least every degree. Arc, x and y are on each region's outer radius."""
+    """Write the edges of a device as CSV, in mm and degrees, with a point at least every degree.
+
+    The arc, x and y are on each region's outer radius.
+
+    Parameters
+    ----------
+    device : Device
+        The part.
+    path : str or Path
+        The file to write.
+    """
+    checks.instance("device", device, Device)
     write_csv(path, HEADER, _rows(device))

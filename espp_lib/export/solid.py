@@ -14,9 +14,23 @@ _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", 
 
 
 def write_stl(device: Device, path: PathLike, margin: float = 0.05, material: Solid | None = None) -> None:
-    """Binary STL in mm, with `margin` (m) of plain pipe at each end. With `material`, only the parts made of it."""
+    """Write a device as a closed solid in a binary STL file, in mm.
+
+    Parameters
+    ----------
+    device : Device
+        The part.
+    path : str or Path
+        The file to write.
+    margin : float
+        The plain pipe to include at each end, in m.
+    material : Material or Orthotropic, optional
+        If given, only the parts that are made of it are written, such as a join's insert or a rib.
+    """
     checks.instance("device", device, Device)
     margin = checks.not_negative("margin", margin, "m")
+    if material is not None:
+        checks.instance("material", material, Solid)
     corners = 1e3 * surface(device, (-margin, device.length + margin), material)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     records = np.zeros(len(corners), _RECORD)

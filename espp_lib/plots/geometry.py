@@ -24,6 +24,8 @@ from .on_pipe import wave_on_pipe as wave_on_pipe
 
 Point = tuple[float, float]
 _BRONZE, _GLASS = to_rgb(style.OCHRE), style.PHASE(0.58)[:3]
+SHADE = (*_BRONZE, 0.45)
+"""The colour that marks the changed wall on a drawing."""
 _DIAMETER = "\N{LATIN CAPITAL LETTER O WITH STROKE}"
 
 
@@ -65,7 +67,24 @@ def _centres(triangles: Array) -> tuple[Array, Array, Array]:
 
 
 def solid(axes: Axes, device: Device, margin: float | None = None, only_spiral: bool = False) -> Axes:
-    """The device, bronze wherever it differs from the plain pipe. `only_spiral` shows a join's insert alone."""
+    """Draw a device in perspective, in bronze wherever it differs from the plain pipe.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    device : Device
+        The part to draw.
+    margin : float, optional
+        The plain pipe to show at each end, in m; by default a quarter of the device's length.
+    only_spiral : bool
+        Whether to show a join's insert alone.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     margin = 0.25 * device.length if margin is None else margin
     material = device.regions[0].material if only_spiral else None
     triangles = surface(
@@ -77,7 +96,24 @@ def solid(axes: Axes, device: Device, margin: float | None = None, only_spiral: 
 
 
 def optical_plate(axes: Axes, rise: float, base: float, steps: int) -> Axes:
-    """A disc of unit radius, `base` thick, that climbs by `rise` in each of `steps` ramps."""
+    """Draw an optical spiral phase plate: a disc of unit radius whose top climbs in ramps.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    rise : float
+        How far each ramp climbs, in radii.
+    base : float
+        The thickness under the ramps, in radii.
+    steps : int
+        The number of ramps.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     sector, top, pipe = 2 * math.pi / steps, base + rise, Pipe(0.02, 0.98, ALUMINIUM)
     # Many thin rings keep the triangles small, which painting from the back needs.
     air = [Region(a, b, None, ((0, base), (sector, top), (0, top))) for a, b in pairwise(np.linspace(0.02, 1, 13))]
@@ -95,7 +131,22 @@ def optical_plate(axes: Axes, rise: float, base: float, steps: int) -> Axes:
 
 
 def dimension(axes: Axes, start: Point, end: Point, text: str) -> Axes:
-    """A dimension line along or across the page, with its text."""
+    """Draw a dimension line along or across the page, with its text.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    start, end : tuple of float
+        Its two ends, in the units of the axes.
+    text : str
+        What to write beside it. It is never taken for markup.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     arrow = {"arrowstyle": "<|-|>", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 6, "color": "k"}
     axes.annotate("", start, end, arrowprops=arrow, annotation_clip=False)
     middle, upright = ((start[0] + end[0]) / 2, (start[1] + end[1]) / 2), start[0] == end[0]
@@ -119,14 +170,20 @@ def _lengths(device: Device) -> list[tuple[float, float, float, str]]:
     found = [(0.0, 0.0, length, f"length {length:.2f}")]
     if "base_length" in given:
         base = given["base_length"]
-        found += [(1, 0, base, f"base {base:.2f}")] * (base > 0) + [(1, base, length, f"step {length - base:.2f}")]
+        if base > 0:
+            found.append((1, 0, base, f"base {base:.2f}"))
+        found.append((1, base, length, f"step {length - base:.2f}"))
     if "period" in given:
         period, width, taper = given["period"], given["axial_width"], given["taper"]
-        found += [(2, 0, period, f"period {period:.2f}")] * (period <= length)
-        found += [(2 + (length - taper < period <= length), length - taper, length, f"taper {taper:.2f}")] * (taper > 0)
+        if period <= length:
+            found.append((2, 0, period, f"period {period:.2f}"))
+        if taper > 0:
+            row = 3 if length - taper < period <= length else 2
+            found.append((row, length - taper, length, f"taper {taper:.2f}"))
         # At theta = 0 the grooves start at whole periods; mark the first that has its full width.
         first = period * math.ceil(taper / period)
-        found += [(1, first, first + width, f"width {width:.2f}")] * (first + width <= length - taper)
+        if first + width <= length - taper:
+            found.append((1, first, first + width, f"width {width:.2f}"))
     if "sections" in given:
         section = length / device.dimensions["sections"]
         found += [(1, 0, section, f"section {section:.2f}")]
@@ -138,30 +195,50 @@ def marking_radius(device: Device) -> float:
     return device.pipe.outer_radius if "height" in device.dimensions else float(device.radii[-1])
 
 
-def unrolled(axes: Axes, device: Device, gap: float | None = None) -> Axes:
-    """The dimensioned device as seen from outside, in mm: z to the right, the arc on its `marking_radius` downwards.
-
-    `gap` is the spacing of the dimension lines.
-    """
+def pattern(axes: Axes, device: Device) -> None:
+    """The shaded regions of `unrolled`, with their edges and the dashed border, but without dimensions."""
     scale, length = 1e3 * marking_radius(device), 1e3 * device.length
     around = 2 * math.pi * scale
-    gap = gap or max(0.075 * around, 0.032 * length)
     for region in {region.outline: region for region in device.regions}.values():
         for polygon in device.footprint(region):
-            for ring, colour in ((polygon.exterior, (*_BRONZE, 0.45)), *((hole, "w") for hole in polygon.interiors)):
+            for ring, colour in ((polygon.exterior, SHADE), *((hole, "w") for hole in polygon.interiors)):
                 theta, z = np.transpose(ring.coords)
                 axes.fill(1e3 * z, scale * theta, facecolor=colour, linewidth=0)
         for line in device.edges(region):
             axes.plot(1e3 * line[:, 1], scale * line[:, 0], color="k", linewidth=0.7)
     axes.plot([0, length, length, 0, 0], [0, 0, around, around, 0], color="k", linewidth=0.4, linestyle="--")
+
+
+def unrolled(axes: Axes, device: Device, gap: float | None = None) -> Axes:
+    """Draw the dimensioned device as seen from outside, in mm: z to the right, and the arc downwards.
+
+    The arc is on the outermost radius; for a rib, on that of the pipe on which it is laid out.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    device : Device
+        The part to draw.
+    gap : float, optional
+        The spacing of the dimension lines, in mm; by default it suits the device's size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
+    scale, length = 1e3 * marking_radius(device), 1e3 * device.length
+    around = 2 * math.pi * scale
+    gap = gap or max(0.075 * around, 0.032 * length)
+    pattern(axes, device)
     for row, start, end, text in _lengths(device):
         level = -row * gap if row else around + 1.3 * gap
         dimension(axes, (start, level), (end, level), text)
         axes.vlines([start, end], 0 if row else around, level + 0.2 * gap * np.sign(level), color="k", linewidth=0.3)
     arcs = [(-gap, 0.0, around, "circumference")]
-    arcs += [(length + 1.5 * gap, length, around / device.symmetry, "repeat")] * (
-        device.symmetry > 1 and bool(device.regions)
-    )
+    if device.symmetry > 1 and device.regions:
+        arcs.append((length + 1.5 * gap, length, around / device.symmetry, "repeat"))
     for place, edge, arc, name in arcs:
         dimension(axes, (place, 0), (place, arc), f"{name} {arc:.2f}")
         axes.hlines([0, arc], edge, place + 0.2 * gap * np.sign(place), color="k", linewidth=0.3)
@@ -186,7 +263,24 @@ def _cap(axes: Axes, cap: Cap, end: float) -> float:
 
 
 def outline(axes: Axes, device: Device, ends: Point, cap: Cap | None = None) -> Axes:
-    """A lengthwise section through theta = 0+ and 180 degrees, between two values of z, in mm; with any cap."""
+    """Draw a lengthwise section of a device through theta = 0 and 180 degrees, in mm.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    device : Device
+        The part to draw.
+    ends : tuple of float
+        The values of z between which to draw, in m.
+    cap : Cap, optional
+        A cap to draw on the first end, with its disc if it has one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The same axes.
+    """
     z = np.linspace(*ends, 1500)
     for side, theta in ((1, 1e-6), (-1, math.pi + 1e-6)):
         index, zones = device.zones(theta, z)
