@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import math
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from importlib.util import find_spec
 
 import matplotlib.pyplot as plt
@@ -16,11 +18,44 @@ from ..design.job import HELICES
 from ..design.search import Design
 from ..export import export_device
 from ..export.step import write_step
+from ..export.template import write_template
 from ..notebook import Run
-from .shared import save_powers
+from ..pipe import Pipe
+from ..plots.designs import tubes_figure
+from .shared import percent, save_powers
+
+
+def dry(run: Run, pipe: Pipe) -> Pipe:
+    """The `pipe` without any fluid or surroundings, which the 3D solver cannot model; a remark says so."""
+    if left_out := [str(medium) for medium in (pipe.fluid, pipe.surroundings) if medium]:
+        run.remark(
+            f"The 3D solver takes an empty pipe in a vacuum, so all that follows leaves out {' and '.join(left_out)}. "
+            "On the real pipe the modes will differ, and the design will do worse."
+        )
+    return replace(pipe, fluid=None, surroundings=None)
+
+
+def naming(run: Run) -> AbstractContextManager[None]:
+    """For a `with` block round the search, so that its errors name this notebook's parameters."""
+    return run.naming(
+        max_length="max_length_mm",
+        min_thickness="min_thickness_mm",
+        max_height="height_limit_mm",
+        adhesive="adhesive_mm",
+        shapes="shapes",
+        frequency="frequency_khz",
+        band="bandwidth_khz",
+        thickness="wall_tolerance_mm",
+    )
 
 
 def geometry(run: Run, design: Design) -> None:
+    """Draw the device of a `design` in perspective and unrolled, and remark on one that converts little."""
+    if design.worst < 0.5:
+        run.remark(
+            f"The target can get as little as {percent(design.worst)} of the power, so this device is hardly a "
+            "converter. The notes under the table above say what to change."
+        )
     device = design.device
     figure, (upper, lower) = plt.subplots(2, 1, figsize=(7.2, 5.4), height_ratios=[1, 2.3])
     plots.solid(upper, device, margin=0.08 * device.length).set_title("bronze marks the changed wall")
@@ -48,11 +83,13 @@ def _theory(run: Run, axes: Axes, design: Design) -> None:
 
 
 def coupling(run: Run, design: Design) -> None:
+    """Draw the simulated surface motion of a `design`; and for an even helix, the theory's powers under it."""
     device, theta = design.device, np.linspace(0, 2 * math.pi, 97)[:, None]
     z = device.length * np.linspace(-0.2, 1.25, 400)
     u = design.result.displacement(device.outer_surface(theta, z), theta, z)
     component = list(plots.COMPONENTS)[np.argmax(abs(u[:, -1]).max(axis=0))]
-    values, rows = plots.instant(u, component), 2 if "period" in device.dimensions else 1
+    values = plots.instant(u, component)
+    rows = 2 if "period" in device.dimensions else 1
     figure, panels = plt.subplots(rows, figsize=(7.2, 2.1 * rows), sharex=True, squeeze=False)
     upper = plots.surface_map(panels[0, 0], z, theta[:, 0], values / abs(values).max(), device=device)
     upper.set_title("simulated displacement on the surface, at one instant")
@@ -64,8 +101,44 @@ def coupling(run: Run, design: Design) -> None:
     run.save(figure, "design_coupling")
 
 
+def _say_bandwidth(run: Run, report: Assessment) -> None:
+    (low, high), target = report.bandwidth(), report.design.job.target
+    if low == high:
+        run.remark(f"At the chosen frequency, {target} has less than half of what it gets elsewhere in the sweep.")
+    elif math.isnan(high - low):
+        run.say(f"On at least one side, {target} keeps half of its peak power right to the end of the sweep.")
+    else:
+        run.say(f"{target} keeps half of its peak power over {(high - low) / 1e3:.1f} kHz.")
+    if report.pulse:
+        run.say(f"Of the burst's energy, {percent(report.pulse.energy, 0)} is converted.")
+
+
+def other_tubes(run: Run, report: Assessment) -> None:
+    """Draw the power that a `report` finds over wall and wave speed and on a measured pipe, and say how low it goes."""
+    found, tuning, target = report.power_map, report.tuning, report.design.job.target
+    if found is None:
+        run.say("There is no map of the power over wall and wave speed; the report's notes say why.")
+    else:
+        run.say(
+            f"Within ±{1e3 * found.thickness_errors[-1]:.3g} mm of wall and ±{100 * found.speed_errors[-1]:.3g} % of "
+            f"wave speed, {target} gets between {percent(found.worst, 0)} and {percent(found.power.max(), 0)}."
+        )
+        found.to_csv(run.folder / "design_tubes.csv")
+        run.record(least_power_on_other_tubes=found.worst)
+    if tuning:
+        run.say(
+            f"On the measured pipe, drive the part at {tuning.frequency / 1e3:.2f} kHz: {target} then gets "
+            f"{percent(tuning.power, 0)}, against {percent(tuning.untuned_power, 0)} at the designed frequency."
+        )
+        if tuning.is_at_an_end:
+            run.remark("That is the end of the sweep, so a better frequency may lie beyond it.")
+        run.record(best_frequency_on_measured_pipe_hz=tuning.frequency)
+    if found or tuning:
+        run.save(tubes_figure(found, tuning), "design_tubes")
+
+
 def sweep_and_pulse(run: Run, report: Assessment) -> None:
-    """The figure, and the report's page with the figure in it."""
+    """Draw the sweep and the burst of a `report`, say what they show, and save its page with the figure in it."""
     job, swept, pulse = report.design.job, report.sweep, report.pulse
     figure, panels = plt.subplots(2 if pulse else 1, figsize=(7.2, 5.2 if pulse else 3), squeeze=False)
     plots.power_curves(panels[0, 0], swept, job.target)
@@ -78,22 +151,33 @@ def sweep_and_pulse(run: Run, report: Assessment) -> None:
         panels[1, 0].legend(loc="upper left", bbox_to_anchor=(1, 1))
         plots.letter(panels[:, 0])
     run.save(figure, "design_sweep")
+    _say_bandwidth(run, report)
     save_powers(run, "design_sweep", swept.frequencies, transmitted=swept.transmitted, reflected=swept.reflected)
     figure.savefig(picture := io.StringIO(), format="svg", metadata={"Date": None})
     report.save(run.folder / "design_report.html", picture.getvalue())
 
 
 def workshop_files(run: Run, report: Assessment) -> None:
+    """Write the files for making the device of a `report`, record its numbers, and finish the run."""
     design, device = report.design, report.design.device
-    names = [path.name for path in export_device(device, run.folder, "design")]
+    names = [path.name for path in export_device(report, run.folder, "design")]
+    with run.optional("template on A4"):
+        write_template(device, run.folder / "design_template.pdf")
+        names.append("design_template.pdf")
     if find_spec("OCP"):
-        with run.optional("STEP file"):
-            write_step(device, run.folder / "design.step")
-    run.say(f"Written to the output folder: {', '.join(names)} and design_report.html; with OpenCascade, design.step.")
+        try:
+            with run.optional("STEP file"):
+                write_step(device, run.folder / "design.step")
+        except ImportError as reason:
+            run.say(f"There is no STEP file: {reason}")
+    run.say(
+        f"Written to the output folder: {', '.join(names)} and design_report.html; with OpenCascade 8, design.step."
+    )
     run.record(
         shape=device.name,
         dimensions_m={**device.dimensions, "length": device.length},
         power_fraction=design.power,
+        least_power_fraction=design.worst,
         power_on_search_mesh=design.search_power,
         by_shape=design.by_shape,
         transmitted=design.result.transmitted,
