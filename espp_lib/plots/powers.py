@@ -126,7 +126,7 @@ def power_curves(axes: Axes, balances: Balances[Any], target: str, least: float 
         margins = balances.transmitted_uncertainty[label] if is_fitted else None
         _curve(axes, khz, balances.transmitted[label], margins, label=label, **look)
     reflected = np.sum(list(balances.reflected.values()), axis=0)
-    margins = np.sum(list(balances.reflected_uncertainty.values()), axis=0) if is_fitted else None
+    margins = np.array([sum(each.reflected_uncertainty.values()) for each in balances]) if is_fitted else None
     _curve(axes, khz, reflected, margins, label="all reflected", color=GREY, linewidth=1, linestyle="--")
     axes.set(xlabel="frequency (kHz)", ylabel="fraction of incident power (%)", xlim=khz[[0, -1]], ylim=(0, 102))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
