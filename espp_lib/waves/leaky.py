@@ -213,12 +213,13 @@ def branches_of(equation: Equation, pipe: Pipe, roots: Roots) -> list[int]:
 def speeds(equation: Equation, roots: Roots) -> Array:
     """Group velocities in m/s. Where the curve's slope is no speed of a pulse, they are the energy's in the pipe.
 
-    That is where the wave is nearly evanescent, or where two roots nearly meet and a slope points the wrong way.
+    That is where the wave is nearly evanescent, or where two roots nearly meet and the slope swings wildly.
     """
     slope = 1 / roots.group_slowness
     of_energy = equation.family.energy_speeds(roots.omega, roots.k, equation.unknowns(roots))[0]
     wrong_way = (slope * roots.k.imag < 0) & ~is_light(roots.k, 1e-7)
-    return np.where(wrong_way | ~is_light(roots.k, 4 * LIGHTLY_LEAKY), of_energy, slope)
+    too_fast = abs(slope) > max(solid.longitudinal_speed for solid in equation.family.wall.materials if solid)
+    return np.where(wrong_way | too_fast | ~is_light(roots.k, 4 * LIGHTLY_LEAKY), of_energy, slope)
 
 
 def wavenumbers(equation: Equation, roots: Roots) -> Array:

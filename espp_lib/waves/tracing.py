@@ -102,6 +102,7 @@ class Track:
             k, between = self.k(t), self.k(middles)
             long = np.maximum(np.diff(omega) / top, abs(np.diff(k.real)) / largest_k) > 2 / points
             bent = abs(between - (k[1:] + k[:-1]) / 2) > 50 / points**2 * abs(between)
+            long |= abs(np.diff(k)) > 30 / points * (abs(between) + largest_k / 100)
             attenuation = abs(k.imag) + 1e-4 * abs(k)
             steep = abs(np.diff(np.log(attenuation))) > 60 / points
             if not (split := np.flatnonzero(long | bent | steep)).size:
