@@ -4,11 +4,15 @@ from . import paper as paper
 from . import plots as plots
 from ._support.checks import TooLargeError as TooLargeError
 from ._support.tables import Table as Table
+from .design.actual import PowerMap as PowerMap
+from .design.actual import Tuning as Tuning
+from .design.actual import tune as tune
 from .design.assessment import Assessment as Assessment
 from .design.assessment import assess as assess
 from .design.coupling import CoupledModes as CoupledModes
 from .design.search import Design as Design
 from .design.search import optimise as optimise
+from .design.tolerance import Tolerance as Tolerance
 from .devices.chains import Chain as Chain
 from .devices.chains import chain as chain
 from .devices.layout import Device as Device
@@ -30,6 +34,7 @@ from .export.drawing import write_drawing as write_drawing
 from .export.edges import write_edges as write_edges
 from .export.solid import write_stl as write_stl
 from .export.step import write_step as write_step
+from .export.template import write_template as write_template
 from .fields.calibration import Calibration as Calibration
 from .fields.calibration import CalibrationError as CalibrationError
 from .fields.calibration import calibrate as calibrate

@@ -14,6 +14,7 @@ from __future__ import annotations
 from . import style
 from .calibration import calibrated_curves
 from .curves import attenuation, group_speed, legend, phase_speed, wavenumber
+from .designs import power_map, tuning
 from .fields import (
     COMPONENTS,
     angular_profile,
@@ -41,6 +42,6 @@ __all__ = [
     "COMPONENTS", "SIDE", "angular_profile", "attenuation", "calibrated_curves", "colour_bar", "deformed_section",
     "dimension", "efficiency", "field_on_pipe", "group_speed", "instant", "legend", "letter", "line_spectrum",
     "mesh_of", "optical_plate", "outline", "phase_bar", "phase_disc", "phase_speed", "phase_winding",
-    "potential_matrix", "power_bars", "power_curves", "pulse", "scan", "section", "solid", "spectrum", "style",
-    "surface_map", "trace", "unrolled", "wave_on_pipe", "wavenumber",
+    "potential_matrix", "power_bars", "power_curves", "power_map", "pulse", "scan", "section", "solid", "spectrum",
+    "style", "surface_map", "trace", "tuning", "unrolled", "wave_on_pipe", "wavenumber",
 ]  # fmt: skip
