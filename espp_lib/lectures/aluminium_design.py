@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -20,9 +21,11 @@ from ..devices.layout import Device
 from ..notebook import Run
 from ..scattering.resolution import Accuracy, refined
 from ..scattering.solve import scatter
-from ..waves.dispersion import Curve, cutoff, dispersion, lowest_frequency, mode, wavenumber_range
+from ..waves.dispersion import Curve, CutOffError, cutoff, dispersion, lowest_frequency, mode, wavenumber_range
+from ..waves.likeness import mode_like
 from ..waves.mode import Mode
 from .shared import AROUND, is_impractical, mark_roots, percent, remark_on_height
+from .shared import free_pipe as free_pipe
 from .shared import say_agreement as say_agreement
 
 # A scan is refined until no point lies further than this, in power, from the line through its two neighbours.
@@ -43,6 +46,10 @@ def heights(run: Run, source: Mode, goal: Mode) -> None:
     if goal.m:
         run.say(f"The phase fronts of {goal.label} are {phase_plate.handedness(goal.m)}-handed.")
     remark_on_height(run, height, goal.pipe)
+    for wave in (source, goal):
+        with suppress(CutOffError):
+            if (like := mode_like(wave.pipe, wave.frequency, wave.label).label) != wave.label:
+                run.remark(f"a label is only a rank. In this pipe, the wave like a bare pipe's {wave.label} is {like}.")
 
 
 def _winding(goal: Mode) -> Array:

@@ -24,6 +24,14 @@ def percent(fraction: float, digits: int = 1) -> str:
     return f"{fixed(100 * fraction, digits)} %"
 
 
+def free_pipe(run: Run) -> Pipe:
+    """The run's pipe without any fluid or soil round it, for a notebook that needs cut-offs and real wavenumbers."""
+    given = run.pipe()
+    if given.surroundings is not None:
+        run.remark(f"this notebook leaves out what is round the pipe, {given.surroundings}. Notebook 11 takes it in.")
+    return given.surrounded(None)
+
+
 def is_impractical(height: float, pipe: Pipe) -> bool:
     """Whether a step `height` in m is too long to be of use on this `pipe`: over a metre, and over ten diameters."""
     return abs(height) > max(1.0, 20 * pipe.outer_radius)

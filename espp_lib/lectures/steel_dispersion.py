@@ -12,6 +12,7 @@ from .._support.tables import Table
 from ..notebook import Run
 from ..waves.diagram import Dispersion
 from ..waves.mode import Modes
+from .shared import free_pipe as free_pipe
 from .shared import mark_roots
 from .shared import say_agreement as say_agreement
 

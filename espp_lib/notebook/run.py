@@ -28,6 +28,7 @@ from ..fields.io import read_field, write_field
 from ..materials import Solid
 from ..pipe import Pipe
 from ..plots import style
+from ..scattering.resolution import check_solvable
 from ..waves.dispersion import Curve
 from . import claims, parameters, pipes
 
@@ -174,15 +175,24 @@ class Run:
             return self.pipe().bare.material
         return pipes.material_from(self.parameters, prefix)
 
-    def pipe(self) -> Pipe:
+    def pipe(self, for_solver: bool = False) -> Pipe:
         """The pipe that the parameters give: by numbers, by a standard size and a material's name, or from a file.
+
+        Parameters
+        ----------
+        for_solver : bool
+            Whether to refuse at once a pipe that the 3D solver cannot take: a rod, or one with a fluid or surroundings.
 
         Returns
         -------
         Pipe
             The pipe. One from a `pipe_file` keeps its coatings, its fluid and its surroundings.
         """
-        return pipes.pipe_from(self.parameters)
+        pipe = pipes.pipe_from(self.parameters)
+        if for_solver:
+            with self.naming(solver="pipe_file" if self.parameters.get("pipe_file") else "inner_diameter_mm"):
+                check_solvable(pipe)
+        return pipe
 
     def base_length(self) -> float:
         """The length of a spiral device's base: `device_length_mm`, less the rise of one step.
