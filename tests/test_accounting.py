@@ -165,6 +165,7 @@ def test_records_whose_samples_do_not_coincide(tmp_path):
     [
         ("z,v_r,Phase\n0,2,90\n", {}, "Phase looks like the other half"),
         ("z,a,aIm\n0,2,9\n", {"names": {"a": "v_r"}}, "aIm looks like the other half"),
+        ("z,v_r,v_r_angle (deg)\n0,2,90\n", {}, "v_r_angle looks like the other half"),
         ("z,v_r,v_r_phase\n0,-2,90\n", {}, "negative"),
         ("z,u_r,u_axial\n0,2,9\n", {}, "u_axial looks like another component"),
         ("z,u_r,u_y\n0,2,9\n", {}, "does not go with"),
@@ -181,6 +182,38 @@ def test_records_whose_samples_do_not_coincide(tmp_path):
 def test_doubtful_tables_are_refused(text, options, words, tmp_path):
     with pytest.raises(espp.FieldError, match=words):
         read(tmp_path, text, **R, **F, **options)
+
+
+@pytest.mark.parametrize(
+    ("head", "options", "first"),
+    [
+        ("t (us),0 mm,8 mm\nus,mm/s,mm/s", {"wide": "v_r"}, 0.5),
+        ("t (us),0 (mm/s),8 (mm/s)", {"wide": "v_r", "length_unit": "mm"}, 0.5),
+        ("t (us),0 (mm),8 (mm)", Z | {"wide": "v_r"}, 500),
+        ("t,0,8\nus,mm,mm", {"wide": "v_r (mm/s)"}, 0.5),
+        ("t (us),A (mV),B (mV)", Z | {"wide": "v_r (mm/s)"}, 0.5e-3),
+        ("t (us),A (V),B (V)", Z | {"wide": "v_r (mm/s)"}, 0.5),
+    ],
+    ids=range(6),
+)
+def test_the_units_of_a_wide_table_reach_the_right_quantity(head, options, first, tmp_path):
+    field = read(tmp_path, head + "\n0,500,1\n4,2,3\n", **R, **options)
+    assert (field.values["v_r"][0, 0], field.points[1, 2], field.times[1]) == pytest.approx((first, 0.008, 4e-6))
+
+
+def test_a_wide_table_in_decibels_is_refused(tmp_path):
+    with pytest.raises(espp.FieldError, match="decibels"):
+        read(tmp_path, "t (us),A (dB),B (dB)\n0,-3,-6\n4,-3,-6\n", **R, **Z, wide="v_r (mm/s)")
+
+
+@pytest.mark.parametrize("line", ["convention exp(+iwt)", "Time dependence: e^{j omega t}", "time_convention = +iwt"])
+def test_a_stated_convention_is_used(line, tmp_path):
+    field = read(tmp_path, f"# {line}\nz,u_r\n0,1+1j\n", **R, **F)
+    assert field.convention_known and field.values["u_r"].tolist() == [[1 - 1j]]
+
+
+def test_complex_numbers_under_the_names_of_abaqus_leave_the_convention_a_guess(tmp_path):
+    assert not read(tmp_path, "x,y,z,U1,U2,U3\n0.03,0,0,1j,2,3\n", **F).convention_known
 
 
 def test_a_unit_for_velocity_leaves_a_displacement_alone(tmp_path):
@@ -402,6 +435,7 @@ def content(field):
     return field.to_dataframe().to_csv(), field.frame, field.provenance, field.circumferential_order
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 3])
 def test_every_keyword_changes_the_field_or_is_an_error(seed, tmp_path):
     for reader in (Known.read, Known.read_arrays):

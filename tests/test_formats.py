@@ -161,6 +161,7 @@ WRITERS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::espp_lib.FieldWarning")
 @pytest.mark.parametrize("write", WRITERS)
 def test_round_trip(write, tmp_path):

@@ -32,19 +32,16 @@ def _read(path: Path, context: Context) -> Field:
     refuse_past_limit(path.stat().st_size)
     with path.open("rb") as stream:
         head = stream.read(1 << 12)
-    if kind := containers.kind_of(path, head):
-        content = containers.load(path, kind)
-        if kind == "NPZ" and native.MARKER in content:
-            field = native.from_npz(content)
-            frame = stated_frame(context) or field.frame
-            return replace(field, frame=frame, provenance=context.use("provenance") or field.provenance)
-        context.likely_convention = "exp(+iwt)" if kind.startswith("MAT") else "exp(-iwt)"
-        columns = arrays.read(content, context)
-    elif re.match(_UNIVERSAL, head.decode(encoding_of(head), "replace")):
-        columns = uff.read(path, context)
-    else:
-        columns = text.read(path, context)
-    return assemble(columns, context, path.name)
+    if not (kind := containers.kind_of(path, head)):
+        reader = uff if re.match(_UNIVERSAL, head.decode(encoding_of(head), "replace")) else text
+        return assemble(reader.read(path, context), context, path.name)
+    content = containers.load(path, kind)
+    if kind == "NPZ" and native.MARKER in content:
+        field = native.from_npz(content)
+        frame = stated_frame(context) or field.frame
+        return replace(field, frame=frame, provenance=context.use("provenance") or field.provenance)
+    context.likely_convention = "exp(+iwt)" if kind.startswith("MAT") else "exp(-iwt)"
+    return assemble(arrays.read(content, context), context, path.name)
 
 
 def _read_one(path: PathLike, context: Context) -> Field:

@@ -100,10 +100,6 @@ def _nearest(candidates: list[Column], main: Column) -> list[Column]:
     return [column for column in candidates if closeness(column) == best]
 
 
-def _fits(shape: tuple[int, ...], within: tuple[int, ...]) -> bool:
-    return any(within[start : start + len(shape)] == shape for start in range(len(within) + 1))
-
-
 def _one_of(rivals: list[Column]) -> Column:
     """A whole grid says more than its axes, and they say more than one number. Equals must agree."""
     first, *others = sorted(rivals, key=lambda column: -column.data.ndim)
@@ -115,10 +111,11 @@ def _one_of(rivals: list[Column]) -> Column:
 
 
 def _coordinates(columns: list[Column], main: Column) -> list[Column]:
+    shapes = {main.data.shape[start:end] for start in range(main.data.ndim + 1) for end in range(main.data.ndim + 1)}
     found = {}
     for key in COORDINATES:
         near = _nearest([column for column in columns if column.key == key and not column.part], main)
-        if fitting := [column for column in near if _fits(column.data.shape, main.data.shape)]:
+        if fitting := [column for column in near if column.data.shape in shapes]:
             found[key] = _one_of(fitting)
         elif any(c.meant or _scope(c) == _scope(main) and key == "z" for c in near):
             raise FieldError(f"the shape {near[0].data.shape} of {near[0].name} is not in that of {main.name}")

@@ -17,7 +17,7 @@ from .raw import Column, Context, Values
 from .scaling import in_si, with_given_units, with_stated_units
 
 _EXPONENT = r"(?i)([-−]?)\s*1?[ij][\s*·\\]*(w|ω|omega)"
-_OTHER_HALF = r"(?i:imag|phase|(?<![a-z])(im|arg|ph[is]?|pha)(?![a-z]))|[a-z](Im|Ph)(?![a-z])|[_ .][iI]$"
+_OTHER_HALF = r"(?i:imag|phase|(?<![a-z])(im|arg|ph[is]?|pha)(?![a-z]))|[a-z](Im|Ph)(?![a-z])|[_ .]([iI]|angle)$|^Q$"
 # Two names, with a bar between them, that differ only in a direction.
 _OTHER_COMPONENT = r"(?i)(.+)(theta|[xyzr\d])\|\1(\d|[acnlt]|rad|hoop|(ax|az|circ|long|norm|tan)\w*)"
 
@@ -135,7 +135,7 @@ def _without_gaps(
 def assemble(columns: list[Column], context: Context, source: str) -> Field:
     given = context.steps
     require_names(columns, context)
-    columns = columns if context.is_selected else steps.selected(columns, context.use("select") or {})
+    columns = steps.selected(columns, context.use("select") or {})
     columns, order = geometry.oriented(columns, context)
     places = geometry.coordinates(_one_for_each([c for c in columns if c.key in COORDINATES and not c.part]), context)
     require_motion(columns)
@@ -161,7 +161,7 @@ def assemble(columns: list[Column], context: Context, source: str) -> Field:
     if "espp field format" not in context.facts:  # What the library saved comes back as it was.
         steps.require_one_value(values, points, at, unused)
     if given is not None and len(given) != len(at):
-        advice = f"; pass none, or choose one step with select={{{step.name!r}: ...}}" if step.key else ""
+        advice = f"; pass none, or choose one with select={{{step.name!r}: ...}}" if step.key == "frequency" else ""
         raise FieldError(f"the number of frequencies or times passed is {len(given)}, but it has {len(at)}{advice}")
     at = at if given is None else given
 

@@ -22,9 +22,7 @@ VECTORS |= {"velocity": "v", "acceleration": "a"}
 """Names of things with three components, and what the names of those start with."""
 
 _AXES = {
-    "x": ["x"],
-    "y": ["y"],
-    "z": ["z"],
+    **{axis: [axis] for axis in CARTESIAN},
     "r": ["r", "radial"],
     "theta": ["theta", "phi", "th", "\N{GREEK SMALL LETTER THETA}", "\N{GREEK SMALL LETTER PHI}", "tangential"],
 }
@@ -112,11 +110,9 @@ def _directions(quantity: str) -> list[str]:
 def _plain_letter(match: re.Match[str], evidence: Evidence) -> list[str]:
     """u, v and w are components beside one another. Alone, u and v may as well be displacement and velocity."""
     letter, number = match[1].lower(), match[2]
-    component = [f"u_{_axis(letter)}"]
-    if letter == "w" or (letter == "v" and evidence.unit == "u"):
-        return component
-    if evidence.has(*(other + number for other in "uvw" if other != letter)):
-        return component
+    has_company = evidence.has(*(other + number for other in "uvw" if other != letter))
+    if has_company or letter == "w" or (letter == "v" and evidence.unit == "u"):
+        return [f"u_{_axis(letter)}"]
     return _directions(evidence.unit if evidence.unit in MOTIONS else letter)
 
 

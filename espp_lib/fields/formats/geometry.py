@@ -8,8 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._support import checks
-from ..._support.checks import Array
+from ..._support.checks import Array, finite_array, positive
 from ..field import CARTESIAN, CYLINDRICAL, KEYS, FieldError, keys
 from ..frame import Frame
 from .dialects import ABAQUS, standard
@@ -30,7 +29,7 @@ def given_positions(context: Context) -> list[Column]:
     """`positions` as coordinates: z along the pipe, or rows of x, y and z."""
     if "positions" not in context.given:
         return []
-    given = checks.finite_array("positions", context.use("positions"))
+    given = finite_array("positions", context.use("positions"))
     if given.shape[1:] not in ((), (3,)):
         raise FieldError(f"positions has shape {given.shape}; give one z for each, or rows of x, y and z")
     parts = zip("xyz", given.T, strict=True) if given.ndim == 2 else [("z", given)]
@@ -107,7 +106,7 @@ def points(columns: list[Column], values: Mapping[str, Array], context: Context)
         raise FieldError(f"{wrong[0].name} has {len(wrong[0].data)} entries, but there is motion at {count} points")
     at = {column.key: np.broadcast_to(in_si(column, context).real, count) for column in columns}
     frame = stated_frame(context)
-    radius = checks.positive("radius", context.use("radius"), "m") if "radius" in context.given else None
+    radius = positive("radius", context.use("radius"), "m") if "radius" in context.given else None
     if {"x", "y", "z"} <= at.keys() or ({"x", "y"} <= at.keys() and radius):
         found = np.stack([at["x"], at["y"], at.get("z", 0 * at["x"])], axis=1)
         if radius is None:

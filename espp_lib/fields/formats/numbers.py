@@ -84,10 +84,7 @@ class Notation:
 
     def score(self, line: str) -> tuple[int, int]:
         """How many cells of a line are numbers, and how many are other text."""
-        try:
-            values = [self.number(cell) for cell in self.cells(line) if cell]
-        except csv.Error:
-            return 0, 1
+        values = [self.number(cell) for cell in self.cells(line) if cell]
         return len(values) - values.count(None), values.count(None)
 
     @classmethod

@@ -45,8 +45,6 @@ class Context:
     dialect: Dialect = PLAIN
     notes: list[str] = field(default_factory=list)
     likely_convention: str = "exp(-iwt)"
-    is_selected: bool = False
-    """Whether the reader has itself applied `select`."""
     halves: dict[str, str] = field(default_factory=dict)
     """The values of which the file holds only the real or the imaginary part."""
 
@@ -86,11 +84,11 @@ class Column:
 
     @classmethod
     def headed(cls, heading: str, data: Array, unit: str = "") -> Column:
-        """Take apart `expression (unit) @ index: name=value, name=value`. `unit` serves if the heading has none."""
+        """Take apart `expression (unit) @ index: name=value, name=value`. `unit` is from a row of units."""
         spelt, _, after = normalize("NFKC", heading[:_LONGEST_HEADING]).strip().strip('"').partition("@")
         tags = {key.strip(): value.strip() for key, value in re.findall(r"([^,:;=]+)=([^,;]*)", after)}
         name, own = _name_and_unit(spelt.strip())
-        return cls(name, data, own or unit, tags, spelt.strip())
+        return cls(name, data, unit if units.lookup(unit) else own or unit, tags, spelt.strip())
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:

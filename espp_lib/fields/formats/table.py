@@ -12,7 +12,7 @@ import numpy as np
 from ..._support.checks import Array
 from ..field import FieldError
 from . import units
-from .dialects import PLAIN, STEPS, recognise
+from .dialects import ABAQUS, PLAIN, STEPS, recognise
 from .headings import splittings
 from .meaning import interpret, named
 from .numbers import Notation, is_blank, is_comment
@@ -25,7 +25,7 @@ def stated_count(facts: Mapping[str, str], key: str) -> int | None:
     return int(facts[key]) if re.fullmatch(r"[0-9]{1,18}", facts.get(key, "")) else None
 
 
-def check_last(column: Array, line: int) -> None:
+def _check_last(column: Array, line: int) -> None:
     """A file that ends without a line break may end inside a number, which then loses its exponent or a part."""
     others, last = column[:-1][np.isfinite(column[:-1])], column[-1]
     lost_exponent = abs(last) > 300 * abs(others).max(initial=0) > 0
@@ -56,9 +56,8 @@ def _is_unit_row(line: str, notation: Notation) -> bool:
 def _first_row(head: list[str], notation: Notation, context: Context) -> int:
     """The first line of numbers: one that stands under headings, or else one that is no title above other text."""
     content = [index for index, line in enumerate(head) if not is_blank(line) and not is_comment(line)]
-    if not content:
-        raise FieldError(f"no rows of numbers were found; its first {len(head)} lines hold only comments or nothing")
-    fewest = 1 if notation.score(last := head[content[-1]]) == (1, 0) else 2
+    last = head[content[-1]].strip() if content else ""
+    fewest = 1 if notation.score(last) == (1, 0) else 2
     titled, under_headings = None, False
     for index in content:
         numbers, others = notation.score(head[index])
@@ -75,7 +74,8 @@ def _first_row(head: list[str], notation: Notation, context: Context) -> int:
             if not _is_unit_row(head[index], notation):
                 under_headings = len(_known(cells, context)) > 2
     if titled is None:
-        raise FieldError(f"no rows of numbers were found up to line {content[-1] + 1}, which is {last.strip()[:60]!r}")
+        seen = f" up to line {content[-1] + 1}, which is {last[:60]!r}" if content else ", nor headings"
+        raise FieldError(f"no rows of numbers were found{seen}")
     return titled
 
 
@@ -131,24 +131,24 @@ def _widened(columns: list[Column], notation: Notation, context: Context) -> lis
         )
     traces = [column for column in columns[len(found) :] if column.meant != ""]
     found += [column for column in columns if column.meant == ""]
-    stated = {column.unit for column in traces}
     motion = Column.headed(context.use("wide"), np.array([column.data for column in traces]).T)
-    if "positions" not in context.given:
-        places = [_position(column.heading, notation) for column in traces]
-        if None in places or len({unit for _, unit in filter(None, places)}) > 1:
-            raise FieldError(f"its headings are not all positions in one unit; pass {len(places)} positions=, in m")
-        numbers, (unit, *_) = zip(*filter(None, places), strict=True)
-        # A row of lengths under the headings gives their unit, unless it can be that of the motion.
-        if not unit and units.kind(traces[0].unit) == "u" and (motion.unit or motion.name[0] != "u"):
-            unit = traces[0].unit
-        found.append(Column("z", np.array(numbers), unit, key="z"))
-        stated -= {unit}
-    if len(stated) > 1:
+    places = [place for column in traces if (place := _position(column.heading, notation))]
+    of_places = {unit for _, unit in places if units.kind(unit) not in ("v", "a", "voltage", "level")}
+    if len(stated := {column.unit for column in traces} - of_places) > 1:
         raise FieldError(f"its columns of motion have different units, {sorted(stated)}; make them the same")
-    return [*found, *interpret([replace(motion, unit=motion.unit or "".join(stated))], PLAIN, context)]
+    # A row of lengths under the headings gives their unit, unless it can be that of the motion.
+    if of_places == {""} and units.kind("".join(stated)) == "u" and (motion.unit or motion.name[0] != "u"):
+        of_places, stated = stated, set()
+    if "positions" not in context.given:
+        if len(places) < len(traces) or len(of_places) > 1:
+            raise FieldError(f"its headings are not all positions in one unit; pass {len(traces)} positions=, in m")
+        found.append(Column("z", np.array([place for place, _ in places]), "".join(of_places), key="z"))
+    if motion.unit and any(stated):
+        context.given = {"value_unit": motion.unit, **context.given}
+    return [*found, *interpret([replace(motion, unit="".join(stated) or motion.unit)], PLAIN, context)]
 
 
-def _rows(chunks: Iterator[str], line: int, notation: Notation, needed: list[bool], facts: Mapping[str, str]) -> Array:
+def read_rows(chunks: Iterator[str], line: int, notation: Notation, needed: list[bool], nodes: int | None) -> Array:
     """The numbers from this line on, transposed so that each column is one block of memory."""
     parts, ending, spare = [], "\n", {index for index, wanted in enumerate(needed) if not wanted}
     for text in chunks:
@@ -156,14 +156,14 @@ def _rows(chunks: Iterator[str], line: int, notation: Notation, needed: list[boo
         line, ending = line + text.count("\n"), text[-1]
     table = np.empty((len(needed), sum(map(len, parts))), np.result_type(*{part.dtype for part in parts}))
     np.concatenate([part.T for part in parts], axis=1, out=table)
-    nodes, count = stated_count(facts, "nodes"), table.shape[1]
+    count = table.shape[1]
     if nodes is not None and count != nodes and not np.isfinite(table[needed]).all(axis=0).sum() <= nodes <= count:
         raise FieldError(
             f"the rows end at line {line - (ending == chr(10))} after {count} points, but the header says {nodes}; it "
             f"is {'cut short' if count < nodes else 'joined to another'}. If you edited it, correct its Nodes line"
         )
     if ending != "\n" and needed[-1]:
-        check_last(table[-1], line)
+        _check_last(table[-1], line)
     return table
 
 
@@ -183,6 +183,9 @@ def read_table(head: list[str], rest: Iterator[str], notation: Notation, context
     needed = [bool(column.key or (is_wide and column.meant != "")) for column in columns]
     words = {i: list[str]() for i, wanted in enumerate(needed) if not wanted and notation.number(row[i]) is None}
     notation = replace(notation, headings={line.strip() for line in head[:start]}, words=words)
-    table = _rows(chain(["".join(head[start:])], rest), start + 1, notation, needed, context.facts)
+    chunks = chain(["".join(head[start:])], rest)
+    table = read_rows(chunks, start + 1, notation, needed, stated_count(context.facts, "nodes"))
+    if context.dialect is ABAQUS and np.iscomplexobj(table):  # Abaqus writes no complex numbers.
+        context.facts["time convention known"] = "no"
     columns = [replace(c, data=np.array(words[i]) if i in words else table[i]) for i, c in enumerate(columns)]
     return _widened(columns, notation, context) if is_wide else columns

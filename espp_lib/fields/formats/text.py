@@ -11,8 +11,7 @@ from typing import TextIO
 
 import numpy as np
 
-from ..._support import checks
-from ..._support.checks import Array
+from ..._support.checks import Array, format_version
 from ..field import FieldError
 from . import abaqus
 from .dialects import COMSOL, STEPS
@@ -20,7 +19,7 @@ from .meaning import interpret, named
 from .numbers import SEPARATORS, Notation, encoding_of, is_blank, is_comment
 from .raw import PLAIN_WAY, Column, Context
 from .steps import stacked
-from .table import check_last, read_table, stated_count
+from .table import read_rows, read_table, stated_count
 
 TEXT_VERSION = 2
 _CHUNK = 1 << 20
@@ -47,7 +46,7 @@ def _rest(stream: TextIO) -> Iterator[str]:
 
 def _facts(lines: list[str]) -> dict[str, str]:
     """'Key: value' from the header. In a comment, a separator may stand for the colon."""
-    pattern = r'[ \t"]*(?:[%#]\s*([A-Za-z][A-Za-z_ ]+?)"?\s*[:=,;\t]|([A-Za-z][A-Za-z_ ]+?)\s*[:=])(.*)'
+    pattern = r'[ \t"]*(?:[%#]\s*([A-Za-z][A-Za-z_ ]+?)"?\s*(?:[:=,;\t]|(?=exp\())|([A-Za-z][A-Za-z_ ]+?)\s*[:=])(.*)'
     matches = (re.match(pattern, line[:400]) for line in lines)
     return {(match[1] or match[2]).lower().replace("_", " "): match[3].strip(' \t,;"') for match in matches if match}
 
@@ -63,12 +62,8 @@ def _blocks(text: str) -> Iterator[tuple[str, str, int, str]]:
 
 
 def _numbers(text: str, first: int, notation: Notation, width: int) -> Array:
-    parts, position = [np.empty((0, width))], 0
-    while position < len(text):
-        end = text.find("\n", position + _CHUNK) + 1 or len(text)
-        parts.append(notation.rows(text[position:end], first, width))
-        first, position = first + text.count("\n", position, end), end
-    return np.concatenate(parts)
+    pieces = (piece[0] for piece in re.finditer(rf"(?s:.{{1,{_CHUNK}}}).*\n?", text or "\n"))
+    return read_rows(pieces, first, notation, [True] * width, None)
 
 
 def _width(line: str, notation: Notation) -> int:
@@ -87,7 +82,7 @@ def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
             coordinates = np.array([part.ravel() for part in np.meshgrid(*axes[::-1], indexing="ij")[::-1]])
         elif kind == "coordinates":
             found = _width(next(filter(str.strip, text[:10_000].split("\n")), ""), notation)
-            coordinates = _numbers(text, first, notation, min(max(found, 1), 3)).T.real
+            coordinates = _numbers(text, first, notation, min(max(found, 1), 3)).real
         elif kind == "data":
             if not title and text.strip():
                 title, _, rest = text.lstrip().partition("\n")
@@ -96,12 +91,10 @@ def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
                 else:
                     title = ""
             title = re.sub(r"^\((.*)\)$", r"\1", title.strip(' \t,;"%'))
-            data = _numbers(text, first, notation, width).ravel()
+            data = _numbers(text, first, notation, width).T.ravel()
             if len(data) != coordinates.shape[1] or not len(data):
                 count = f"{len(data)} values for {coordinates.shape[1]} points"
                 raise FieldError(f"the Data section at line {first} has {count}; the file is cut short or damaged")
-            if not text.endswith("\n"):
-                check_last(data, first + text.count("\n"))
             columns.append(Column.headed(title, data))
     if (stated := stated_count(context.facts, "expressions")) is not None and len(columns) < stated:
         raise FieldError(f"it ends after {len(columns)} Data sections, but the header says {stated}; it is cut short")
@@ -126,7 +119,7 @@ def read(path: Path, context: Context) -> list[Column]:
                 raise FieldError(f"it is {reason}. {PLAIN_WAY}")
         facts = context.facts = _facts(head)
         if "espp field format" in facts:
-            checks.format_version(stated_count(facts, "espp field format"), TEXT_VERSION)
+            format_version(stated_count(facts, "espp field format"), TEXT_VERSION)
         if abaqus.is_report(head):
             head = _head(stream := io.StringIO("".join(abaqus.as_table("".join(head) + stream.read()))))
             context.note("Abaqus states no units, and its frames are taken to be in seconds or Hz.")

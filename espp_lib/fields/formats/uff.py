@@ -203,5 +203,5 @@ def read(path: Path, context: Context) -> list[Column]:
     columns += [Column(key, data, UNITS[key[0]] if is_scaled else "") for key, data in values.items()]
     scanned = any("poly" in str(each.get("program", "")).lower() for each in sets)
     context.facts = {"time convention": "exp(+iwt)", "provenance": "measured" if scanned else "unknown"}
-    context.is_selected = True
+    context.given = {**context.given, "select": {}}  # It has been applied to the signals.
     return [*interpret(named(columns, context), PLAIN, context), steps]

@@ -35,11 +35,7 @@ _SPELLINGS = {
     r"\s+per\s+": "/",
     r"microns?": "um",
     "\N{GREEK SMALL LETTER MU}|micro": "u",
-    "milli": "m",
-    "centi": "c",
-    "nano": "n",
-    "pico": "p",
-    "kilo": "k",
+    **{prefix: prefix[0] for prefix in ("milli", "centi", "nano", "pico", "kilo")},
     "met(er|re)s?": "m",
     "sec(ond)?s?": "s",
     "inch(es)?": "in",
@@ -49,8 +45,8 @@ _SPELLINGS = {
     r"[\s.*·]s-1": "/s",
     r"[\s.*·]s-2|/s/s": "/s2",
     "volts?": "v",
+    r"^[^(\[]*\b(db|decibel).*": "db",
     r"\s": "",
-    r".*(db|decibel).*": "db",
     # A response function is divided by a force or a voltage, which scales the whole field alike.
     r"^\(?(.+?)\)?/(k?n|v|lbf?)$": r"\1",
 }
