@@ -250,6 +250,8 @@ class Conversions(Balances[Conversion]):
     ----------
     warnings : tuple of str
         What the data cannot answer, at any of the frequencies.
+    title : str
+        What the table calls its numbers.
     """
 
     warnings: tuple[str, ...] = ()
@@ -284,6 +286,6 @@ class Conversions(Balances[Conversion]):
             for each in self
         ]
         source = self[0].field.title if self else "No"
-        title = f"{source} field: power (% of the incident mode's) in the main transmitted modes"
+        title = f"{source} field: {self.title.lower()} (% of the incident mode's) in the main transmitted modes"
         notes = [*_calibration_notes(self.calibration), *self.warnings]
         return Table(title, ("kHz", *labels, "all reflected"), rows, notes)
