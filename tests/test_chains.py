@@ -9,7 +9,7 @@ import pytest
 from helpers import THICK, gap, powers
 
 import espp_lib as espp
-from espp_lib.devices.chains import Chain, chain
+from espp_lib import Chain, chain
 from espp_lib.scattering.factorised import Factorised
 
 FREQUENCY = 34e3
@@ -159,3 +159,13 @@ def test_surroundings_are_refused():
     ):
         with pytest.raises(ValueError, match="surround"):
             call()
+
+
+def test_opposite_orders_share_their_solves(factorisations):
+    part = replace(pits(3), name="unsolved")
+    left = espp.scatter(chain(part), FREQUENCY, "F(1,1)", accuracy=ROUGH)
+    right = espp.scatter(chain(part), FREQUENCY, "F(-1,1)", accuracy=ROUGH)
+    assert len(factorisations) == 1 and left.distance(right) > 0.01
+    direct = espp.scatter(part, FREQUENCY, "F(-1,1)", accuracy=ROUGH)
+    assert right.reflected_amplitudes == pytest.approx(direct.reflected_amplitudes, abs=1e-4)
+    assert right.displacement(0.022, 0.5, 0.01) == pytest.approx(direct.displacement(0.022, 0.5, 0.01), rel=1e-3)

@@ -116,9 +116,13 @@ class Networks:
         plain = {f: plain_pipe(ends.pipe, ends.wall, f) for f in (*weights, *self.frequencies.values)}
         radiations = share(lambda f: plain[f].radiation(ends.orders.tolist()), weights)
         problems = [Problem(each, slow_waves(each, 0), weights[each.frequency.real]) for each in radiations]
-        reduced = Reduced(ends, self.decay)
-        with progress_bar(self.device.name, len(problems), "frequency", progress) as advance:
-            reduced.train(problems, advance)
+        opposite = self._solved.get(-m % self.device.symmetry)
+        if opposite and not ends.model.is_damped:
+            reduced = opposite[0].reduced.reversed_in_time(ends)
+        else:
+            reduced = Reduced(ends, self.decay)
+            with progress_bar(self.device.name, len(problems), "frequency", progress) as advance:
+                reduced.train(problems, advance)
         kept = _KEPT * self.decay
         if not self.frequencies.values[0].imag:
             return share(lambda each: Network.steady(reduced, plain[each.frequency], each, kept), radiations)

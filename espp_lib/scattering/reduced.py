@@ -72,6 +72,19 @@ class Reduced:
         self._trusted = np.zeros(0, bool)
         """All vectors but the highest derivatives. What those add to a solution estimates its error."""
 
+    def reversed_in_time(self, ends: Ends) -> Reduced:
+        """The model for the opposite orders, on these `ends` of the same mesh. It holds only without losses.
+
+        Running a solution backwards conjugates it, and gives a sum of solutions for the opposite orders.
+        """
+        other = Reduced(ends, self._decay)
+        other._store = other.basis = self.basis.conj()
+        other.stiffness = self.stiffness.conj()
+        other.mass = self.mass.conj()
+        other._trusted = self._trusted
+        other.on_ends = ends.coefficients(other.basis)
+        return other
+
     def _new_directions(self, snapshots: Array) -> Array:
         """Orthonormal columns for what the snapshots have that the basis lacks."""
         block = snapshots / np.linalg.norm(snapshots, axis=0)
