@@ -201,6 +201,22 @@ def test_the_units_of_a_wide_table_reach_the_right_quantity(head, options, first
     assert (field.values["v_r"][0, 0], field.points[1, 2], field.times[1]) == pytest.approx((first, 0.008, 4e-6))
 
 
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("r,z,U1,U2\n0.03,0,1,2\n", {}),
+        ("x,y,u,w\n0.03,0,1,2\n", {"x": "r", "y": "z"}),
+        ("x,y,z,u,v\n0.03,0,0,1,2\n", {}),
+        ("X,Y,Z,COORD-COOR1,COORD-COOR2,U-U1,U-U2\n0.03,0,0,0.03,0,1,2\n", {"COORD.COOR1": "r", "COORD.COOR2": "z"}),
+        ("u:0,u:1,u:2,Points:0,Points:1,Points:2\n1,2,0,0.03,0,0\n", {"Points:0": "r", "Points:1": "z"}),
+    ],
+    ids=range(5),
+)
+def test_the_second_direction_of_an_axisymmetric_plane_is_axial(text, names, tmp_path):
+    field = read(tmp_path, text, **F, circumferential_order=0, names=names)
+    assert field.cylindrical("u")[0, 0, [0, 2]].tolist() == [1, 2]
+
+
 def test_a_wide_table_in_decibels_is_refused(tmp_path):
     with pytest.raises(espp.FieldError, match="decibels"):
         read(tmp_path, "t (us),A (dB),B (dB)\n0,-3,-6\n4,-3,-6\n", **R, **Z, wide="v_r (mm/s)")

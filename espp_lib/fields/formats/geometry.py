@@ -11,7 +11,7 @@ import numpy as np
 from ..._support.checks import Array, finite_array, positive
 from ..field import CARTESIAN, CYLINDRICAL, KEYS, FieldError, keys
 from ..frame import Frame
-from .dialects import ABAQUS, standard
+from .dialects import standard
 from .meaning import is_motion, listed, stem
 from .raw import Column, Context
 from .scaling import POSITIONS, in_si
@@ -46,7 +46,7 @@ def _turned(column: Column, axes: tuple[str, ...]) -> Column:
 def oriented(columns: list[Column], context: Context) -> tuple[list[Column], int | None]:
     """The columns with their true directions, and the one order m of an axisymmetric model."""
     order = context.use("circumferential_order")
-    present = {column.key for column in columns}
+    present = {column.key: column.name for column in sorted(columns, key=lambda column: bool(column.meant))}
     if order is None and "circumferential order" in context.facts:
         order = int(context.facts["circumferential order"])
     elif order is None and context.facts.get("dimension") == "2" and "r" in present:
@@ -56,11 +56,14 @@ def oriented(columns: list[Column], context: Context) -> tuple[list[Column], int
     stated = context.use("components") if cartesian else None
     # Abaqus and ParaView lay an axisymmetric model in the plane of x and y. COMSOL has r, theta and z.
     is_flat = "y" in present and not any(c.key == "z" and c.data.any() for c in columns) and "axis" not in context.given
-    is_renamed = any(c.key == "z" and ("y", "") in ABAQUS.readings(c.name, "", ()) for c in columns)
-    is_plane = (is_renamed and "r" in present) or (is_flat and order is not None)
+    axes = {c.key[2:]: stem(c) for c in cartesian if is_motion(c.key)}
+    is_renamed = ("y", "") in context.dialect.readings(present.get("z", ""), "", [c.name for c in columns])
+    is_numbered = axes.get("y", "").endswith("2") and "z" not in axes and "theta" not in present
+    is_plane = "y" in axes and ((is_renamed or is_numbered) if "r" in present else is_flat and order is not None)
     if is_plane and not stated and "dimension" not in context.facts:
         context.note("Took it as an axisymmetric plane: its first axis is radial, and its second along the pipe.")
-        columns = [c if c.meant else replace(c, key={"x": "r", "y": "z", "z": ""}.get(c.key, c.key)) for c in columns]
+        moved = {"x": "r", "y": "z", "z": ""} if "y" in present else {}
+        columns = [c if c.meant else replace(c, key=moved.get(c.key, c.key)) for c in columns]
         return [c if c.meant and "z" in c.key else _turned(c, ("r", "z", "theta")) for c in columns], order
     if stated == "cylindrical" or (stated is None and order is not None and "y" not in present):
         return [_turned(column, CYLINDRICAL) for column in columns], order

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -96,7 +95,7 @@ def in_si(column: Column, context: Context) -> Array:
     if units.kind(unit) == "level":
         raise FieldError(f"{column.name} is in {unit}, and decibels are not read; export linear values")
     if not unit:
-        is_degrees = _kind(column) == "theta" and np.nanmax(abs(column.data), initial=0) > 4 * math.pi
+        is_degrees = _kind(column) == "theta" and np.nanmax(abs(column.data), initial=0) > 4 * np.pi
         unit = "deg" if is_degrees else units.SI[_kind(column)]
         advice = f" ({keyword}= overrides)" if keyword else ""
         context.note(f"Assumed that {column.name} is in {unit}, as it gives no unit{advice}.")
