@@ -6,14 +6,13 @@ import pytest
 from helpers import THICK
 
 import espp_lib as espp
-from espp_lib.waves.reach import Reach, reach
 
 COATED = espp.standard_pipe(3).coated(0.003, espp.BITUMEN)
 
 
 @pytest.fixture(scope="module")
 def found():
-    return reach(COATED, [100e3, 30e3, 62e3], budget_db=30, orders=0)
+    return espp.reach(COATED, [100e3, 30e3, 62e3], budget_db=30, orders=0)
 
 
 def test_an_echo_from_the_range_has_used_up_the_budget(found):
@@ -29,7 +28,7 @@ def test_waves_have_the_bare_pipes_names(found):
     assert found.best("t(0,1)") is torsion[0] and found.best().range == max(each.range for each in found if each.like)
     assert [row[0] for row in found.table().rows] == [*found.waves, "other"]
     assert found.to_dataframe()["range_m"].tolist() == [each.range for each in found]
-    assert type(found[:2]) is Reach and found[:2].budget_db == 30
+    assert type(found[:2]) is espp.Reach and found[:2].budget_db == 30
     figure = found.plot()
     assert {text.get_text() for text in figure.legends[0].texts} == {*found.waves, "other modes"}
     plt.close(figure)
@@ -38,7 +37,7 @@ def test_waves_have_the_bare_pipes_names(found):
 @pytest.mark.parametrize("label", ["L(0,2)", "F(1,1)"])
 def test_a_burst_is_twice_as_long_after_its_echo_from_the_range(label):
     frequency, cycles, m = 100e3, 20, espp.parse_label(label).m
-    distance = reach(THICK, frequency, cycles=cycles, orders=m).best(label).dispersion_range
+    distance = espp.reach(THICK, frequency, cycles=cycles, orders=m).best(label).dispersion_range
     curve = next(c for c in espp.dispersion(THICK, m, np.linspace(60, 450, 150), 200e3) if c.label == label)
     times = np.linspace(-10, 10, 4096, endpoint=False) * cycles / frequency
     envelope = np.where(abs(times) < cycles / frequency / 2, np.cos(np.pi * times * frequency / cycles) ** 2, 0)
@@ -53,11 +52,11 @@ def test_a_burst_is_twice_as_long_after_its_echo_from_the_range(label):
 
 
 def test_torsion_in_water_has_no_limit_and_in_soil_has_one():
-    best = reach(THICK.surrounded(espp.WATER), 62e3, orders=0).best()
+    best = espp.reach(THICK.surrounded(espp.WATER), 62e3, orders=0).best()
     assert (best.like, best.range, best.limit) == ("T(0,1)", np.inf, "nothing")
     buried = espp.Pipe(0.10137, 0.00818, espp.Material.from_speeds(5960, 3260, 7932))
     buried = buried.surrounded(espp.Material.from_speeds(400, 150, 1800))
-    assert reach(buried, 35e3, families="T").best().range == pytest.approx(20 / (8.685890 * 0.713584578))
+    assert espp.reach(buried, 35e3, families="T").best().range == pytest.approx(20 / (8.685890 * 0.713584578))
 
 
 @pytest.mark.parametrize(
@@ -71,4 +70,4 @@ def test_torsion_in_water_has_no_limit_and_in_soil_has_one():
 )
 def test_errors_name_the_cause(arguments, words):
     with pytest.raises(ValueError, match=words):
-        reach(THICK, **{"frequencies": 3e4} | arguments)
+        espp.reach(THICK, **{"frequencies": 3e4} | arguments)

@@ -9,11 +9,10 @@ from helpers import THICK, reference
 from scipy.special import hankel2, jv
 
 import espp_lib as espp
-from espp_lib.materials import MaterialWarning
 
 STEEL = espp.Material.from_speeds(5960, 3260, 7932)
 SOIL = espp.Material.from_speeds(400, 150, 1800)
-with warnings.catch_warnings(action="ignore", category=MaterialWarning):
+with warnings.catch_warnings(action="ignore", category=espp.MaterialWarning):
     GROUT = espp.Material.from_speeds(2810, 1700, 1600, longitudinal_attenuation=0.043, shear_attenuation=0.1)
 IMMERSED = THICK.surrounded(espp.WATER)
 PIPES = {

@@ -12,12 +12,13 @@ CASES = {
     "coated": (COATED, 100e3, [0, 1]),
     "backward wave": (THICK.damped(0.01), 320e3, [0]),
     "lossy fluid": (THICK.filled(espp.Fluid(1450, 950, attenuation=0.02)), 70e3, [0]),
+    "coated and filled": (THICK.coated(0.0015, espp.BITUMEN).filled(espp.WATER), 100e3, [0]),
     "immersed": (THICK.surrounded(espp.WATER), 70e3, [3]),
     "buried": (espp.standard_pipe(8).surrounded(espp.Material.from_speeds(400, 150, 1800)), 35e3, [0]),
 }
 
 
-@pytest.fixture(scope="module", params=CASES)
+@pytest.fixture(scope="module", params=[pytest.param(name, marks=pytest.mark.slow) for name in CASES])
 def found(request):
     return espp.curves(*CASES[request.param], points=150)
 
@@ -45,6 +46,20 @@ def test_every_mode_lies_on_one_curve(found):
                 assert np.count_nonzero(abs(np.array(there) - k) < 3e-3 * abs(k)) == 1, (frequency, wave.name)
 
 
+def test_no_two_curves_end_on_one_root(found):
+    ends = np.array([complex_wavenumbers(c)[-1] for c in found if c.frequency[-1] > 0.999 * found.max_frequency])
+    assert np.count_nonzero(abs(ends[:, None] / ends - 1) < 1e-6) == len(ends)
+
+
+@pytest.mark.slow
+def test_a_fluids_modes_do_not_step_over_the_walls():
+    pipe = espp.Pipe(0.0899, 0.0068, espp.STEEL).filled(espp.WATER).damped(1e-3)
+    found, undamped = (espp.curves(each, 60e3, 2, points=40) for each in (pipe, pipe.undamped))
+    assert [curve.label for curve in found] == [curve.label for curve in undamped]
+    ends = {wave.label: wave.wavenumber for wave in espp.modes(pipe.undamped, 60e3, 2)}
+    assert {curve.label: curve.wavenumber[-1] for curve in found} == pytest.approx(ends, rel=1e-3)
+
+
 def test_the_inspectors_wave_is_one_curve_through_the_coatings_resonance():
     found = espp.curves(COATED, 100e3, 0, "T")
     for frequency in found[0].frequency[(found[0].frequency > 50e3)][::12]:
@@ -53,6 +68,7 @@ def test_the_inspectors_wave_is_one_curve_through_the_coatings_resonance():
     assert [(row[0], row[-1]) for row in found.table().rows] == [("T(0,1)", "T(0,2)"), ("T(0,2)", "T(0,1)")]
 
 
+@pytest.mark.slow
 def test_curves_at_given_wavenumbers_follow_the_same_roots():
     k = np.linspace(-40, 400, 45)
     damped, undamped = (espp.dispersion(pipe, 0, k, 100e3) for pipe in (COATED, COATED.undamped))
@@ -64,6 +80,7 @@ def test_curves_at_given_wavenumbers_follow_the_same_roots():
     assert curve.attenuation[0] == pytest.approx(curve.attenuation[8])
 
 
+@pytest.mark.slow
 def test_the_diagram_labels_the_main_curves_and_fades_the_coatings_own():
     found = espp.curves(COATED, 100e3, 0, points=40)
     figure = found.plot()

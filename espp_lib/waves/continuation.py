@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -25,7 +25,23 @@ Along = Literal["frequency", "losses", "surroundings"]
 # A step is halved until its two shapes are this alike, and its two slopes explain all but this part of its change.
 _LIKENESS, _UNEXPLAINED = 0.9, 0.03
 _SHORTEST_STEP = 1e-6
-_MOST_ITERATIONS = 7
+# A step in log(omega) that is shorter than this may pass another root.
+_CLOSEST_PASS = 1e-4
+
+
+class Precision(NamedTuple):
+    """When Newton's method stops: at this relative error of a root and this turn of its vector, or in failure."""
+
+    error: float
+    turn: float
+    iterations: int
+
+
+ROUGH = Precision(1e-8, 0.1, 4)
+"""For a step on the way to somewhere else."""
+FINE = Precision(1e-10, 0.1, 7)
+SHARP = Precision(1e-10, 1e-5, 7)
+"""The slope is exact too."""
 
 
 @dataclass
@@ -107,18 +123,21 @@ class Equation:
         scale = abs(slowness2) + self._floor / omega**2
         return np.asarray(np.minimum(scale, self.outside.distance(slowness2)) if self.outside else scale)
 
-    def _weights(self, omega: Array, slowness2: Array) -> Array:
+    def weights(self, omega: Array, slowness2: Array) -> Array:
         """Weights for |v|^2 that put u_z / k on the scale of the other displacements."""
         return np.where(self._axial, (omega**2 * abs(slowness2) + self._floor)[:, None], 1)
 
     def likeness(self, old: Roots, new: Roots) -> Array:
         """The cosine between the vectors of two sets of roots, row by row."""
-        weights = self._weights(old.omega, old.slowness2)
+        weights = self.weights(old.omega, old.slowness2)
         sizes = (weights * abs(old.vectors) ** 2).sum(axis=1) * (weights * abs(new.vectors) ** 2).sum(axis=1)
         return np.asarray(abs((weights * old.vectors.conj() * new.vectors).sum(axis=1)) / np.sqrt(sizes))
 
-    def _responses(self, along: Along, t: Array, omega: Array, slowness2: Array, v: Array) -> Array:
-        """The solutions of M y = (dM / d slowness2) v and of M z = (dM / dt) v, as (rows, size, 2)."""
+    def _system(self, along: Along, t: Array, omega: Array, slowness2: Array, v: Array) -> tuple[Array, ...]:
+        """M, and the two loads (dM / d slowness2) v and (dM / dt) v, with the fluid's unknowns eliminated.
+
+        Also returns the fluid's own diagonal block of M, and its two loads.
+        """
         family, count = self.family, self.solid.stop
         omega2 = omega**2
         square = slowness2 * omega2
@@ -134,6 +153,7 @@ class Equation:
         matrix = (factors @ self._terms.reshape(5, -1)).reshape(-1, count, count)
         products = (v[:, self.solid] @ self._terms.reshape(-1, count).T).reshape(-1, 5, count)
         loads = (changes.transpose(2, 0, 1) @ products).swapaxes(1, 2)
+        diagonal, in_fluid = np.zeros((len(t), 0)), np.zeros((len(t), 0, 2))
         if len(family.duct):
             # The fluid's block is diagonal and touches the wall at one point, so it is eliminated by hand.
             y, sound2 = v[:, family.fluid], family.sound**2
@@ -153,11 +173,35 @@ class Equation:
             loads -= family.bore_motion[:, None] * (ratio[:, None] @ in_fluid)
         if self.outside:
             matrix, loads = self._bordered(self.outside, along, t, omega, slowness2, v[:, self.waves], matrix, loads)
-        solved = _solve(matrix, loads)
-        if not len(family.duct):
-            return np.asarray(solved)
-        pushed = coupling[..., None] * (family.bore_motion @ solved[:, :count])[:, None]
-        return np.concatenate([solved[:, :count], (in_fluid - pushed) / diagonal[..., None], solved[:, count:]], axis=1)
+        return matrix, loads, diagonal, in_fluid
+
+    def _responses(self, along: Along, t: Array, omega: Array, slowness2: Array, v: Array) -> Array:
+        """The solutions of M y = (dM / d slowness2) v and of M z = (dM / dt) v, as (rows, size, 2)."""
+        matrix, loads, diagonal, in_fluid = self._system(along, t, omega, slowness2, v)
+        solid, waves = np.split(_solve(matrix, loads), [self.solid.stop], axis=1)
+        pushed = np.outer(omega, self.family.duct_on_wall)[..., None] * (self.family.bore_motion @ solid)[:, None]
+        return np.concatenate([solid, (in_fluid - pushed) / diagonal[..., None], waves], axis=1)
+
+    def _bearings(self, roots: Roots) -> Array:
+        """Where each root lies among the others, as three columns.
+
+        The first is the phase of det M just beside it. That is the product of the distances to all other roots, so it
+        turns over on passing one. Passing two would not show, and a filled pipe has many, so the other columns count
+        the branches below it of the fluid alone and of the wall alone.
+        """
+        offset = 1e-6 * self.scale(roots.omega, roots.slowness2)
+        matrix, _, diagonal, _ = self._system(
+            "frequency", roots.t, roots.omega, roots.slowness2 + offset, roots.vectors
+        )
+        phase = np.angle(np.linalg.slogdet(matrix)[0]) + np.angle(diagonal).sum(axis=1)
+        is_resolved = offset > 1e-12 * abs(roots.slowness2)
+        dry = np.zeros(len(roots))
+        if len(self.family.duct):
+            wall = np.tensordot(
+                np.vander(roots.k.real, 3, increasing=True), self.family.a[:, self.solid, self.solid], 1
+            )
+            dry = np.count_nonzero(np.linalg.eigvalsh(wall) < roots.omega[:, None] ** 2, axis=1)
+        return np.asarray(np.c_[np.where(is_resolved, phase, np.nan), np.count_nonzero(diagonal.real < 0, axis=1), dry])
 
     def _bordered(
         self, outside: Outside, along: Along, t: Array, omega: Array, slowness2: Array, amplitudes: Array,
@@ -177,9 +221,15 @@ class Equation:
         return matrix, more
 
     def polish(
-        self, along: Along, t: Array, omega: Array, slowness2: Array, vectors: Array | None = None, sharp: bool = False
+        self,
+        along: Along,
+        t: Array,
+        omega: Array,
+        slowness2: Array,
+        vectors: Array | None = None,
+        precision: Precision = FINE,
     ) -> Roots:
-        """Newton's method on each guess and its vector together. `sharp` goes on until the slopes are exact too.
+        """Newton's method on each guess and its vector together.
 
         Without vectors, the guesses must be very close.
         """
@@ -192,20 +242,20 @@ class Equation:
         at_once = max(1, 300_000 // self.solid.stop**2)
         for start in range(0, len(t), at_once):
             rows = np.arange(start, min(start + at_once, len(t)))
-            for _ in range(_MOST_ITERATIONS):
-                rows = rows[self._improve(along, roots, rows, sharp)]
+            for _ in range(precision.iterations):
+                rows = rows[self._improve(along, roots, rows, precision)]
                 if not len(rows):
                     break
         return roots
 
-    def _improve(self, along: Along, roots: Roots, rows: Array, sharp: bool) -> Array:
+    def _improve(self, along: Along, roots: Roots, rows: Array, precision: Precision) -> Array:
         """One step of Newton's method on these rows, in place. Returns which of them need another."""
         omega, v = roots.omega[rows], roots.vectors[rows]
         scale = self.scale(omega, roots.slowness2[rows])
         # The tiny offset keeps an exact root from making the matrix singular.
         guess = roots.slowness2[rows] + 1e-13 * scale
         responses = self._responses(along, roots.t[rows], omega, guess, v)
-        weights = self._weights(omega, guess)
+        weights = self.weights(omega, guess)
         probe = weights * v.conj()
         size = (probe * v).sum(axis=1).real
         by_slowness, by_t = (probe[:, None] @ responses)[:, 0].T
@@ -214,7 +264,7 @@ class Equation:
         turn = np.sqrt((weights * abs(better - v) ** 2).sum(axis=1) / size)
         moved = abs(step) / scale
         # The error that a step leaves is of second order.
-        settled = (moved * (moved + turn) < 1e-10) & (turn < (1e-5 if sharp else 0.1))
+        settled = (moved * (moved + turn) < precision.error) & (turn < precision.turn)
         usable = np.isfinite(turn) & (moved < 1e3)
         rows = rows[usable]
         roots.slowness2[rows] = (self.outside.moved(guess, step) if self.outside else guess + step)[usable]
@@ -223,11 +273,11 @@ class Equation:
         roots.settled[rows] = settled[usable]
         return np.asarray(usable & ~settled)
 
-    def step(self, along: Along, start: Roots, t: Array, sharp: bool = False) -> tuple[Roots, Array]:
+    def step(self, along: Along, start: Roots, t: Array, precision: Precision) -> tuple[Roots, Array]:
         """The roots at new values of t, and the doubt that each is still the same root: under 1 it surely is."""
         length = t - start.t
         omega = np.exp(t) if along == "frequency" else start.omega
-        end = self.polish(along, t, omega, start.slowness2 + length * start.slope, start.vectors, sharp)
+        end = self.polish(along, t, omega, start.slowness2 + length * start.slope, start.vectors, precision)
         unexplained = abs(end.slowness2 - start.slowness2 - length * (start.slope + end.slope) / 2)
         allowed = _UNEXPLAINED * abs(length) * np.maximum(abs(start.slope), abs(end.slope))
         allowed += 1e-5 * self.scale(omega, start.slowness2)
@@ -244,17 +294,24 @@ class Equation:
         """
         now = start[np.arange(len(start))]
         length = np.full(len(now), longest)
+        bearings = self._bearings(now) if along == "frequency" else None
         while True:
             rows = np.flatnonzero((now.t != goal) & (length >= shortest))
             if goes_on:
                 rows = rows[goes_on(rows, now[rows])]
             if not len(rows):
                 return
-            left = goal[rows] - now.t[rows]
-            t = np.where(abs(left) <= 1.2 * length[rows], goal[rows], now.t[rows] + np.sign(left) * length[rows])
-            end, doubt = self.step(along, now[rows], t)
-            growth = np.clip(0.7 / np.sqrt(doubt + 1e-9), 0.25, 2.5)
-            length[rows] = np.minimum(longest, growth * abs(t - now.t[rows]))
+            here, left = now.t[rows], (goal - now.t)[rows]
+            t = np.where(abs(left) <= 1.2 * length[rows], goal[rows], here + np.sign(left) * length[rows])
+            end, doubt = self.step(along, now[rows], t, FINE if along == "losses" else ROUGH)
+            if bearings is not None:
+                # Two roots that come close may repel and swap their shapes. A long step would take that for a crossing.
+                new = self._bearings(end)
+                turn, ducts, dry = (new - bearings[rows]).T
+                passes = ((np.cos(turn) < 0) | (abs(ducts) > 1) | (abs(dry) > 1)) & (abs(t - here) > _CLOSEST_PASS)
+                doubt = np.maximum(doubt, np.where(passes, 3, 0))
+                bearings[rows[doubt < 1]] = new[doubt < 1]
+            length[rows] = np.minimum(longest, np.clip(0.7 / np.sqrt(doubt + 1e-9), 0.25, 2.5) * abs(t - here))
             rows, end = rows[doubt < 1], end[doubt < 1]
             now[rows] = end
             yield rows, end

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._support.checks import Array
 from ..pipe import Pipe
-from .continuation import Equation, Roots, is_light
+from .continuation import SHARP, Equation, Roots, is_light
 from .damping import labelled_roots, nearest_free_branch, propagating
 from .displacement import Family, family_on
 from .mode import Mode
@@ -174,7 +174,7 @@ def find_roots(equation: Equation, pipe: Pipe, omega: float, limit: float = LIGH
     zeros = search.zeros[is_light(np.sqrt(search.zeros), limit) & (abs(search.zeros) < largest)]
     zeros = zeros[np.argsort(-np.sqrt(zeros).real)]
     omegas = np.full(len(zeros), omega)
-    return equation.polish("frequency", np.log(omegas), omegas, zeros, sharp=True)
+    return equation.polish("frequency", np.log(omegas), omegas, zeros, precision=SHARP)
 
 
 def branches_of(equation: Equation, pipe: Pipe, roots: Roots) -> list[int]:

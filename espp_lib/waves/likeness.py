@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._support import checks
+from .._support.checks import Array
 from ..pipe import Pipe
 from .dispersion import CutOffError, family_modes, mode
 from .labels import parse_label
@@ -22,24 +23,28 @@ class ModeWarning(UserWarning):
     """A mode is probably not the one that was meant."""
 
 
-def most_like(bare: Mode, waves: Sequence[Mode]) -> tuple[Mode | None, float]:
-    """Which of a pipe's modes is most like a mode of its bare wall, and how like, from 0 to about 1.
+def most_like(bares: Sequence[Mode], waves: Sequence[Mode]) -> list[tuple[Mode | None, float]]:
+    """For each of one family's modes of the bare wall, which of a pipe's modes is most like it, and how like.
 
-    Likeness is the part of a mode's energy that lies in the bare mode's motion of that wall. A surrounded pipe lists
-    only its lightly leaky modes, so there the true counterpart may be missing, and then there is none.
+    Likeness is the part of a mode's energy that lies in the bare mode's motion of that wall, from 0 to about 1. A
+    surrounded pipe lists only its lightly leaky modes, so there the true counterpart may be missing.
     """
-    r, weight = bare.wall.quadrature
-    pattern = (weight * bare.wall.density(r))[:, None] * bare.displacement(r)
-    own = abs(np.vdot(pattern, bare.displacement(r))) ** 2 / bare.energies.sum()
-    best, highest = None, 0.0
-    for wave in waves:
-        # Such a wave lies mostly outside the pipe, where a leaky wave's energy is not counted.
-        if wave.is_leaky and parse_label(wave.label).n > first_without_parent(wave.pipe, wave.frequency):
-            continue
-        likeness = float(abs(np.vdot(pattern, wave.displacement(r))) ** 2 / wave.energies.sum() / own)
-        if likeness > max(highest, _LEAST_LIKENESS if wave.pipe.surroundings else 0):
-            best, highest = wave, likeness
-    return best, highest
+    # A leaky wave that the free pipe lacks lies mostly outside it, where its energy is not counted.
+    waves = [w for w in waves if not w.is_leaky or parse_label(w.label).n <= first_without_parent(w.pipe, w.frequency)]
+    if not (bares and waves):
+        return [(None, 0.0)] * len(bares)
+    r, weight = bares[0].wall.quadrature
+    root_mass = np.sqrt(weight * bares[0].wall.density(r))[:, None]
+
+    def motions(modes: Sequence[Mode]) -> Array:
+        """In rows, for one joule per metre. A mode's watt is its energy times the velocity of that energy."""
+        values = modes[0].wall.basis(r)[0]
+        return np.array([(root_mass * (values @ w.shape)).ravel() * abs(w.energy_velocity) ** 0.5 for w in modes])
+
+    patterns = motions(bares)
+    likeness = abs(patterns.conj() @ motions(waves).T / (abs(patterns) ** 2).sum(axis=1, keepdims=True)) ** 2
+    least = _LEAST_LIKENESS if waves[0].pipe.surroundings else 0
+    return [(waves[row.argmax()], row.max()) if row.max() >= least else (None, 0.0) for row in likeness]
 
 
 def mode_like(pipe: Pipe, frequency: float, label: str) -> Mode:
@@ -75,7 +80,7 @@ def mode_like(pipe: Pipe, frequency: float, label: str) -> Mode:
     """
     checks.instance("pipe", pipe, Pipe)
     bare = mode(pipe.bare, frequency, label)
-    found = most_like(bare, family_modes(pipe, bare.frequency, bare.label[0], bare.m))[0]
+    found = most_like([bare], family_modes(pipe, bare.frequency, bare.label[0], bare.m))[0][0]
     if found is None:
         raise CutOffError.of(pipe, frequency, label)
     return found

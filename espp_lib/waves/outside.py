@@ -118,13 +118,21 @@ class Outside:
         return u, strain(r, u, du_dr, 1j * m * u, 1j * k * u), np.asarray(divisor)
 
     def _on_surface(self, omega: Array, slowness2: Array, gaps: Array) -> tuple[Array, Array, Array]:
-        k = omega * np.sqrt(slowness2)
-        u, strains, divisor = self._waves(k, self._radial_wavenumbers(omega, gaps))
-        traction = self.radius * np.tensordot(self.stiffness[_TRACTIONS], strains, 1)
-        # In `Family.pencil` the axial rows are divided by k. The unit makes an amplitude comparable with the wall's.
-        rows = QUADRATURE[:, None, None] * np.array([np.ones_like(k), np.ones_like(k), k])[:, None]
+        q = self._radial_wavenumbers(omega, gaps)
         size = omega * math.sqrt(abs(self.branch_points[-1])) + (self.m + 1) / self.radius
+        # This unit makes an amplitude comparable with the wall's unknowns.
         unit = 1 / np.sqrt(self.medium.density * self.radius * size)
+        if isinstance(self.medium, Fluid):
+            # The pressure of a unit potential is rho omega^2, and knowing that saves half of a search's time.
+            log, ratio = _hankel(self.m, q[0] * self.radius)
+            slope = unit * (q[0] * ratio - self.m / self.radius)
+            load = -unit * self.radius * self.medium.density * omega**2 + 0j
+            return slope[:, None, None], load[:, None, None], log + self.m * np.log(q[0])
+        k = omega * np.sqrt(slowness2)
+        u, strains, divisor = self._waves(k, q)
+        traction = self.radius * np.tensordot(self.stiffness[_TRACTIONS], strains, 1)
+        # As in `Family.pencil`, the axial rows are divided by k. With the last wave times k, all is even in k.
+        rows = QUADRATURE[:, None, None] * np.array([np.ones_like(k), np.ones_like(k), k])[:, None]
         scaled = unit / rows * np.where(np.equal(self.components, 2)[:, None], k, 1)
         motion, traction = ((part * scaled)[self.components].transpose(2, 0, 1) for part in (u, traction))
         return motion, traction, divisor

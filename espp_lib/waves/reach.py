@@ -15,6 +15,7 @@ from .._support.checks import Array
 from .._support.machine import one_blas_thread, share
 from .._support.tables import Columns, Listing, Table, Tabular, fixed
 from ..pipe import Pipe
+from .continuation import SHARP
 from .diagram import checked_families, checked_orders
 from .dispersion import family_modes
 from .displacement import family_on
@@ -203,8 +204,8 @@ def _doubling_paths(waves: list[Mode], cycles: float) -> Array:
     equation = equation_of(first.pipe, family_on(first.wall, first.label[0], abs(first.m)))
     omega = np.full(len(waves), 2 * math.pi * first.frequency)
     slowness2 = (np.array([wave.complex_wavenumber for wave in waves]) / omega) ** 2
-    centre = equation.polish("frequency", np.log(omega), omega, slowness2, sharp=True)
-    below, above = (equation.step("frequency", centre, centre.t + math.log1p(h), sharp=True)[0] for h in (-step, step))
+    centre = equation.polish("frequency", np.log(omega), omega, slowness2, precision=SHARP)
+    below, above = (equation.step("frequency", centre, centre.t + math.log1p(h), SHARP)[0] for h in (-step, step))
     bandwidth = _HANN_BANDWIDTH / (2 * math.pi * cycles)
     slope = (above.group_slowness - below.group_slowness) / (2 * step)
     curvature = (above.group_slowness + below.group_slowness - 2 * centre.group_slowness) / step**2
@@ -220,8 +221,9 @@ def _ranges(pipe: Pipe, frequency: float, kind: str, m: int, budget_db: float, c
     if not waves:
         return []
     # Where two of the bare pipe's waves are most like one mode, it takes the name of the likelier.
-    pairs = [(*most_like(bare, waves), bare) for bare in family_modes(pipe.bare.undamped, frequency, kind, abs(m))]
-    like = {wave: bare for wave, _, bare in sorted(pairs, key=lambda pair: pair[1]) if not bare.is_backward}
+    bares = [bare for bare in family_modes(pipe.bare.undamped, frequency, kind, abs(m)) if not bare.is_backward]
+    matches = sorted(zip(most_like(bares, waves), bares, strict=True), key=lambda match: match[0][1])
+    like = {wave: bare for (wave, _), bare in matches}
     found = []
     for wave, path in zip(waves, _doubling_paths(waves, cycles), strict=True):
         fades = wave.attenuation > 1e-12 * wave.wavenumber

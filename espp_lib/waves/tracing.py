@@ -7,7 +7,7 @@ frequency, with steps as long as its root allows. The track is then filled in wi
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from .._support.checks import Array
 from ..pipe import Pipe
 from . import leaky
-from .continuation import Equation, Roots, is_light
+from .continuation import FINE, SHARP, Equation, Roots, is_light
 from .damping import LIGHTLY_DAMPED, follow, labelled_roots
 from .dispersion import Curve
 from .displacement import Family
@@ -25,7 +25,7 @@ from .resolution import first_without_parent
 # Tracks go down to this part of the highest frequency, by steps in log(omega) no longer than the second number.
 _LOWEST, _LONGEST_STEP = 1e-3, 0.4
 # Where the roots of a surrounded pipe are searched for, as parts of the highest frequency.
-_SEARCHES = (1, 0.87, 0.74, 0.61, 0.48, 0.36, 0.25, 0.15, 0.07, 0.02)
+_SEARCHES = (1, 0.85, 0.7, 0.55, 0.4, 0.27, 0.16, 0.07, 0.02)
 
 
 @dataclass
@@ -33,8 +33,8 @@ class Track:
     """One root at rising frequencies. It is wanted from `low` to `high` in log(omega)."""
 
     nodes: Roots
-    low: float
-    high: float
+    low: float = -math.inf
+    high: float = math.inf
     branch: int = 0
     backward: bool = False
 
@@ -65,11 +65,12 @@ class Track:
         after = np.linspace(t[light[-1]], t[min(light[-1] + 1, len(t) - 1)], 200)
         return [before[is_light(self.k(before), 1.01 * limit)][0], after[is_light(self.k(after), 1.01 * limit)][-1]]
 
-    def guesses(self, t: Array) -> tuple[Roots, Array]:
+    def guesses(self, equation: Equation, t: Array) -> tuple[Roots, Array]:
         """Interpolated roots, and how far from each its true root may be."""
         i, length, x = self._place(t)
         first, second = self.nodes.vectors[i], self.nodes.vectors[i + 1]
-        phase = np.exp(1j * np.angle((second.conj() * first).sum(axis=1)))
+        weights = equation.weights(self.nodes.omega[i], self.nodes.slowness2[i])
+        phase = np.exp(1j * np.angle((weights * second.conj() * first).sum(axis=1)))
         vectors = (1 - x)[:, None] * first + (x * phase)[:, None] * second
         slowness2, slope = self.slowness2(t), np.maximum(abs(self.nodes.slope[i]), abs(self.nodes.slope[i + 1]))
         roots = Roots(t, np.exp(t), slowness2, self.nodes.slope[i], vectors, np.ones(len(t), bool))
@@ -79,16 +80,16 @@ class Track:
         """Whether each root lies on the wanted part of this track."""
         found = np.zeros(len(roots), bool)
         rows = np.flatnonzero((self.low - 1e-9 <= roots.t) & (roots.t <= self.high + 1e-9))
-        guesses, reach = self.guesses(roots.t[rows])
+        guesses, reach = self.guesses(equation, roots.t[rows])
         near = abs(guesses.slowness2 - roots.slowness2[rows]) < reach
         found[rows] = near & (equation.likeness(guesses, roots[rows]) > 0.9)
         return found
 
     def at(self, equation: Equation, t: Array) -> Roots:
         """The true roots at these log(omega). One that strays from the track is marked as not settled."""
-        guesses, reach = self.guesses(t)
-        sharp = equation.outside is not None
-        roots = equation.polish("frequency", t, guesses.omega, guesses.slowness2, guesses.vectors, sharp)
+        guesses, reach = self.guesses(equation, t)
+        precision = SHARP if equation.outside else FINE
+        roots = equation.polish("frequency", t, guesses.omega, guesses.slowness2, guesses.vectors, precision)
         roots.settled &= abs(roots.slowness2 - guesses.slowness2) < 2 * reach
         return roots
 
@@ -96,7 +97,7 @@ class Track:
         """Values of log(omega) between which straight lines draw the track well. `top` is the highest omega."""
         inner = self.nodes.t[(self.low + 1e-9 < self.nodes.t) & (self.nodes.t < self.high - 1e-9)]
         t: Array = np.r_[self.low, inner, self.high]
-        for _ in range(10):
+        for _ in range(16):
             omega = np.exp(t)
             middles = np.log((omega[1:] + omega[:-1]) / 2)
             k, between = self.k(t), self.k(middles)
@@ -112,9 +113,9 @@ class Track:
 
 
 def _walk(
-    equation: Equation, seeds: Roots, low: Array, high: Array, top: float, light: float, listed: float
+    equation: Equation, seeds: Roots, needed: Array, top: float, light: float, listed: float
 ) -> list[Track | None]:
-    """Walk each seed from `low` to `high`, and on while its attenuation is under the part `light` of its wavenumber.
+    """Walk each seed over its row (low, high) of `needed`, and on while its attenuation is under the part `light` of k.
 
     Outside that stretch a track is wanted as far as its attenuation is anywhere under the part `listed`.
     """
@@ -122,24 +123,22 @@ def _walk(
     goal = np.repeat([math.log(_LOWEST * top), math.log(top)], len(seeds))
 
     def goes_on(rows: Array, roots: Roots) -> Array:
-        needed = np.where(rows < len(seeds), roots.t > low[twice[rows]], roots.t < high[twice[rows]])
+        low, high = needed[twice[rows]].T
+        short = np.where(rows < len(seeds), roots.t > low, roots.t < high)
         resolved = equation.outside.resolves(roots.slowness2) if equation.outside else True
-        return np.asarray((needed | is_light(roots.k, light)) & resolved)
+        return np.asarray((short | is_light(roots.k, light)) & resolved)
 
     steps = [(twice[: len(seeds)], seeds)]
-    steps += equation.walk("frequency", seeds[twice], goal, _LONGEST_STEP, 1e-5, goes_on)
-    visited, owners = Roots.joined([roots for _, roots in steps]), twice[np.concatenate([rows for rows, _ in steps])]
+    steps += equation.walk("frequency", seeds[twice], goal, _LONGEST_STEP, 3e-5, goes_on)
+    visited = Roots.joined([roots for _, roots in steps])
+    owners = twice[np.concatenate([rows for rows, _ in steps])]
     tracks: list[Track | None] = []
-    for seed in range(len(seeds)):
+    for seed, (low, high) in enumerate(needed):
         rows = np.flatnonzero(owners == seed)
-        rows = rows[np.unique(visited.t[rows], return_index=True)[1]]
-        if len(rows) < 2:
-            tracks.append(None)
-            continue
-        track = Track(visited[rows], 0, 0)
-        needed = [low[seed], high[seed]] if low[seed] < high[seed] else []
-        ends = np.clip([*track.light_span(listed), *needed], track.nodes.t[0], track.nodes.t[-1])
-        tracks.append(replace(track, low=ends.min(), high=ends.max()) if len(set(ends)) > 1 else None)
+        path = visited[rows[np.unique(visited.t[rows], return_index=True)[1]]]
+        ends = Track(path).light_span(listed) if len(path) > 1 else []
+        ends = np.clip(ends + ([low, high] if low < high else []), path.t[0], path.t[-1]).tolist()
+        tracks.append(Track(path, min(ends), max(ends)) if len(set(ends)) > 1 else None)
     return tracks
 
 
@@ -148,7 +147,7 @@ def _add(equation: Equation, tracks: list[Track], new: Track, seed: Roots) -> bo
     if any(track.holds(equation, seed)[0] for track in tracks):
         return False
     within = [track for track in tracks if new.low <= track.low and track.high <= new.high]
-    parts = [t for t in within if new.holds(equation, t.guesses(np.linspace(t.low, t.high, 3))[0]).all()]
+    parts = [t for t in within if new.holds(equation, t.guesses(equation, np.linspace(t.low, t.high, 3))[0]).all()]
     tracks[:] = [track for track in tracks if not any(track is part for part in parts)]
     tracks.append(new)
     return True
@@ -188,7 +187,7 @@ def _damped_tracks(equation: Equation, k: Array, top: float) -> list[Track]:
         rows, left = left[first], np.delete(left, first)
         start = seeds[rows]
         start = equation.polish("frequency", start.t, start.omega, start.slowness2, start.vectors)
-        walked = _walk(equation, start, low[rows], high[rows], top, LIGHTLY_DAMPED, LIGHTLY_DAMPED)
+        walked = _walk(equation, start, np.c_[low, high][rows], top, LIGHTLY_DAMPED, LIGHTLY_DAMPED)
         for index, (row, track) in enumerate(zip(rows.tolist(), walked, strict=True)):
             if track and _add(equation, tracks, track, start[index : index + 1]):
                 track.branch, track.backward = int(branch[row]), bool(backward[row])
@@ -205,7 +204,7 @@ def _smaller(family: Family, k: Array, top: float) -> Family:
         inverse = np.linalg.inv(damped)
         once = inverse @ vectors[:, : max(1, np.count_nonzero(each < (1.3 * top) ** 2))]
         samples += [once, inverse @ once]
-    return family.within(np.hstack(samples), 3e-6)
+    return family.within(np.hstack(samples), 1e-6)
 
 
 def _agrees(equation: Equation, tracks: list[Track]) -> bool:
@@ -217,7 +216,7 @@ def _agrees(equation: Equation, tracks: list[Track]) -> bool:
 
 def damped_tracks(family: Family, largest_k: float, top: float) -> tuple[Equation, list[Track]]:
     """Every root that `modes` lists up to the angular frequency `top`, for a damped pipe with a free surface."""
-    k = np.maximum(largest_k * np.linspace(0, 1, 13) ** 1.5, 1e-3 / family.wall.edges[-1])
+    k = np.maximum(largest_k * np.linspace(0, 1, 9) ** 1.5, 1e-3 / family.wall.edges[-1])
     whole = Equation(family)
     if not len(family.duct):
         equation = Equation(_smaller(family, largest_k * np.array([0.02, 0.15, 0.45, 0.9]), top))
@@ -235,10 +234,10 @@ def _leaky_tracks(equation: Equation, pipe: Pipe, top: float) -> list[Track]:
         seeds = leaky.find_roots(equation, pipe, part * top, 2.5 * limit)
         seeds = seeds[seeds.settled]
         for track in tracks:
-            seeds = seeds[~replace(track, low=track.nodes.t[0], high=track.nodes.t[-1]).holds(equation, seeds)]
+            seeds = seeds[~Track(track.nodes, track.nodes.t[0], track.nodes.t[-1]).holds(equation, seeds)]
         if not len(seeds):
             continue
-        walked = _walk(equation, seeds, seeds.t, seeds.t, top, 3 * limit, limit)
+        walked = _walk(equation, seeds, np.c_[seeds.t, seeds.t], top, 3 * limit, limit)
         tracks += filter(None, walked)
     # Each is named as `modes` names it at the highest frequency, or else in its middle.
     reaching = [track for track in tracks if track.high == math.log(top)]
