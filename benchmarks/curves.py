@@ -1,5 +1,7 @@
-"""The curves of real pipes, against elastic ones and against the first release."""
+"""The curves of real pipes, against elastic ones and against earlier releases."""
 
+import time
+import warnings
 from itertools import count
 
 from timing import RELEASE, apart, checkout, seconds
@@ -33,7 +35,42 @@ def in_one_call():
     return seconds(lambda: espp.curves(EIGHT_INCH, 100e3), 3)
 
 
+def processor_seconds(work, repeats):
+    """The least processor time of several runs, which a busy machine changes less than it does the clock's."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def all_curves(coating):
+    """Under a thickness of the bitumen of version 0.2, which is not passive."""
+    with warnings.catch_warnings(action="ignore"):
+        bitumen = espp.Material.from_speeds(1860, 750, 1500, longitudinal_attenuation=0.023, shear_attenuation=0.24)
+    pipe = EIGHT_INCH.coated(coating, bitumen) if coating else EIGHT_INCH
+    return processor_seconds(lambda: espp.curves(pipe, 100e3), 1 if coating else 3)
+
+
+def figure_5_in(medium):
+    pipe = STEEL_PIPE.surrounded(espp.WATER) if medium == "water" else STEEL_PIPE
+    return processor_seconds(lambda: espp.curves(pipe, 100e3, range(4)), 3)
+
+
+def against_version_2():
+    old = checkout("f3e1ec7")
+    for name, coating, target in (("bare", 0, 1.5), ("coated", 0.003, 5)):
+        before, now = apart(all_curves, coating, library=old), apart(all_curves, coating)
+        print(f"8-inch pipe, {name}: {before:.2f} s to {now:.2f} s, {before / now:.1f} times faster (target {target})")
+    water, free = apart(figure_5_in, "water"), apart(figure_5_in, "vacuum")
+    before = apart(figure_5_in, "vacuum", library=old)
+    print(f"Fig. 5 in water: {water:.2f} s, {water / free:.0f} times the free pipe's {free:.3f} s (target 30)")
+    print(f"  and {water / before:.0f} times the free pipe's {before:.3f} s in version 0.2")
+
+
 if __name__ == "__main__":
+    against_version_2()
     elastic = apart(figure_5, "elastic")
     for kind in ("damped", "water-filled"):
         print(f"Fig. 5, {kind}: {apart(figure_5, kind) / elastic:.1f} times the elastic {elastic:.3f} s (target 10)")
