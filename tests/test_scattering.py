@@ -16,6 +16,7 @@ REFERENCE = {
     "groove": (espp.groove(THICK, 0.00125, 0.138, 0.414, 3), 62e3),
 }
 SMALL = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
+ROUGH = espp.Accuracy(3, 1.2, ())
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +24,7 @@ def small():
     return espp.scatter(SMALL, 62e3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("accuracy", "tolerance"), [("default", 0.01), ("fine", 0.005)])
 @pytest.mark.parametrize("name", REFERENCE)
 def test_reference_powers(name, accuracy, tolerance):
@@ -30,6 +32,7 @@ def test_reference_powers(name, accuracy, tolerance):
     assert gap(found, reference_powers(name)) < tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("device", "frequency", "incident"),
     [
@@ -42,6 +45,7 @@ def test_default_accuracy_on_other_devices(device, frequency, incident):
     assert 0 < espp.scatter(device, frequency, incident, estimate_error=True).error < 0.007
 
 
+@pytest.mark.slow
 def test_refinement_converges():
     step = espp.step(THICK, 0.004, 0.08)
     *ladder, best = (espp.scatter(step, 62e3, accuracy=name) for name in ("coarse", "default", "fine", "finest"))
@@ -104,11 +108,13 @@ def test_the_mirror_image_swaps_the_hands(small):
     assert gap({(side, str(espp.parse_label(k).mirrored)): p for (side, k), p in mirror.items()}, powers(small)) < 5e-4
 
 
+@pytest.mark.slow
 def test_a_turned_device_is_the_device_met_from_behind():
     turned, behind = espp.scatter(SMALL.turned(), 62e3), powers(espp.scatter(SMALL, 62e3, side="downstream"))
     assert gap({(side, str(espp.parse_label(k).mirrored)): p for (side, k), p in behind.items()}, powers(turned)) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_damped_pipe_attenuates_as_its_mode_does_and_a_device_absorbs_the_rest():
     pipe = THICK.coated(0.001, espp.BITUMEN)
     plain = espp.scatter(espp.plain(pipe, 0.1), 62e3)
@@ -124,6 +130,7 @@ def test_a_damped_pipe_attenuates_as_its_mode_does_and_a_device_absorbs_the_rest
     assert sum(powers(collar).values()) + collar.absorbed == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "device",
     [
@@ -137,6 +144,7 @@ def test_a_thin_soft_layer_needs_no_finer_mesh(device):
     assert result.unknowns < 30_000 and result.error < 0.005
 
 
+@pytest.mark.slow
 def test_orthotropic_walls():
     disguised = espp.Pipe(0.02, 0.01, espp.Orthotropic(espp.ALUMINIUM.stiffness, 2710))
     same = (espp.scatter(espp.step(pipe, 0.006, 0.03), 62e3) for pipe in (THICK, disguised))
@@ -156,6 +164,7 @@ def test_the_flux_ratio_of_a_sector_is_that_of_a_plain_sum(small):
     assert small.flux_ratio((-0.15, -0.05), (0.1, 0.2)) == pytest.approx(means[1] / means[0], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_one_sector_equals_the_whole_pipe():
     whole = espp.Device(
         THICK,
@@ -169,10 +178,11 @@ def test_one_sector_equals_the_whole_pipe():
     assert results[0].distance(results[1]) < 3e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [0, 1])
 @pytest.mark.parametrize("loss_factor", [0, 0.02])
 def test_the_condensation_equals_a_sparse_solve(order, loss_factor):
-    model = Model(SMALL.damped(loss_factor), 62e3, espp.Accuracy(3, 1.2, ()), order)
+    model = Model(SMALL.damped(loss_factor), 62e3, ROUGH, order)
     omega, rng = 2 * np.pi * 62e3, np.random.default_rng(0)
     loads, condensed = rng.normal(size=(model.unknowns, 1)), model.condense(omega)
     reduced = condensed.reduce(loads)
@@ -180,19 +190,21 @@ def test_the_condensation_equals_a_sparse_solve(order, loss_factor):
     assert np.linalg.norm(found - spsolve(model.matrix(omega), loads)) < 1e-8 * np.linalg.norm(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("incident", ["L(0,2)", "F(1,2)"])
 def test_sweep_equals_single_solves_across_a_cutoff(incident):
     edge = espp.cutoff(THICK, "F(3,2)")
     frequencies = np.r_[np.linspace(72e3, 55e3, 30), edge, edge + 1, edge - 1, 55e3]
-    swept = espp.sweep(SMALL, frequencies, incident, accuracy="coarse", progress=False)
+    swept = espp.sweep(SMALL, frequencies, incident, accuracy=ROUGH, progress=False)
     assert list(swept.frequencies) == list(frequencies)
     for index in (0, 7, 13, 22, 30, 31, 32):
-        single = espp.scatter(SMALL, frequencies[index], incident, accuracy="coarse")
+        single = espp.scatter(SMALL, frequencies[index], incident, accuracy=ROUGH)
         assert swept[index].transmitted_amplitudes == pytest.approx(single.transmitted_amplitudes, abs=1e-3)
         assert swept[index].distance(single) < 1e-3
     assert not swept.transmitted["F(3,2)"][frequencies < edge - 10].any()
 
 
+@pytest.mark.slow
 def test_a_reduced_basis_takes_in_no_round_off(small):
     reduced = espp.sweep(SMALL, [small.frequency])[0]
     assert reduced.solution.basis.shape[1] == len(small.transmitted) + len(small.reflected)

@@ -21,9 +21,11 @@ SOURCES = {
     "piezo_small_cap": espp.Cap(radius=0.030, thickness=0.010, piezo=DISC),
 }
 SMALL = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
+ROUGH = espp.Accuracy(3, 1.2, ())
 BAR_SPEED = (70e9 / 2710) ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SOURCES)
 def test_reference_sources(name):
     rows = [row for row in reference("sources.csv") if row["source"] == name]
@@ -34,6 +36,7 @@ def test_reference_sources(name):
         assert found.admittance.real / 2 == pytest.approx(sum(found.values()), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "bench", "frequency", "tolerance"),
     [
@@ -51,6 +54,7 @@ def test_reference_specimens(name, bench, frequency, tolerance):
     assert gap(espp.drive(espp.Specimen(*bench), frequency).outgoing, expected) < tolerance * sum(expected.values())
 
 
+@pytest.mark.slow
 def test_reference_field():
     response = espp.drive(espp.Specimen(paper.NOTCH.damped(0.01), espp.EndPressure(), 0.3, 0.442), 62e3)
     rows = reference("specimen_field.csv")
@@ -59,6 +63,7 @@ def test_reference_field():
     assert np.linalg.norm(response.displacement(0.03, theta, z).ravel() - expected) < 0.05 * np.linalg.norm(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after", [0.0, 0.15, math.inf])
 @pytest.mark.parametrize(
     "source",
@@ -74,11 +79,12 @@ def test_reference_field():
     ids=str,
 )
 def test_the_power_put_in_leaves_or_is_absorbed(source, after):
-    response = espp.drive(espp.Specimen(SMALL.damped(0.01), source, 0.1, after), 62e3, "coarse")
+    response = espp.drive(espp.Specimen(SMALL.damped(0.01), source, 0.1, after), 62e3, ROUGH)
     assert response.absorbed > 0.05 * response.input_power > 0
     assert response.escaped + response.absorbed == pytest.approx(response.input_power, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_the_absorbed_power_is_the_integral_of_the_fields():
     """Over a capped plain pipe, by quadrature of the stress, in the cap, the mesh and the two lengths."""
     pipe, (x, w) = THICK.damped(0.02), np.polynomial.legendre.leggauss(40)
@@ -112,6 +118,7 @@ def test_a_torsional_ring_launches_what_a_shaft_would():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::espp_lib.ResonanceWarning")
 @pytest.mark.parametrize(("before", "after"), [(1.0, 1.95), (0.0, 2.95)])
 def test_a_free_pipe_rings_at_the_bars_frequency(before, after):
@@ -132,6 +139,7 @@ def test_a_resonance_without_losses_is_named():
     assert "does no work" in repr(response)
 
 
+@pytest.mark.slow
 def test_reciprocity_between_two_points():
     """Two small patches, one on each side of a device that is its own mirror image in z but not in theta."""
     slot = espp.Region(0.026, 0.03, None, ((0, 0), (0.9, 0.015), (0, 0.03)))
@@ -148,6 +156,7 @@ def test_reciprocity_between_two_points():
     assert seen(one, 0.1, other, 0.13, 1) == pytest.approx(seen(other, 0.13, one, 0.1, 0), rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [espp.EndPressure(), SOURCES["piezo_small_cap"]], ids=str)
 @pytest.mark.parametrize("before", [0.004, 0.03])
 def test_a_short_length_equals_a_longer_mesh(source, before):
@@ -160,19 +169,20 @@ def test_a_short_length_equals_a_longer_mesh(source, before):
     assert gap(near, whole) < 5e-3 * sum(whole.values())
 
 
+@pytest.mark.slow
 def test_a_sweep_equals_single_frequencies():
     bench, frequencies = espp.Specimen(SMALL.damped(0.005), SOURCES["piezo"], 0.2, 0.3), np.linspace(58e3, 64e3, 13)
-    swept = espp.drive(bench, frequencies, "coarse")
+    swept = espp.drive(bench, frequencies, ROUGH)
     for index in (1, 4, 10):
-        single = espp.drive(bench, frequencies[index], "coarse")
+        single = espp.drive(bench, frequencies[index], ROUGH)
         assert gap(swept[index].outgoing, single.outgoing) < 2e-3 * sum(single.outgoing.values())
         assert swept.admittance[index] == pytest.approx(single.admittance, rel=1e-3)
 
 
 def test_moving_the_device_or_changing_the_source_solves_nothing(monkeypatch):
-    first = espp.drive(espp.Specimen(SMALL, espp.EndPressure(), 0.3), 61e3, "coarse")
+    first = espp.drive(espp.Specimen(SMALL, espp.EndPressure(), 0.3), 61e3, ROUGH)
     monkeypatch.setattr(Factorised, "__init__", None)
-    second = espp.drive(espp.Specimen(SMALL, SOURCES["piezo"], 7.0), 61e3, "coarse")
+    second = espp.drive(espp.Specimen(SMALL, SOURCES["piezo"], 7.0), 61e3, ROUGH)
     assert first.purity("F(3,2)") != pytest.approx(second.purity("F(3,2)"), rel=0.01)
 
 
@@ -180,15 +190,17 @@ def test_moving_the_device_or_changing_the_source_solves_nothing(monkeypatch):
 def pulse():
     times = np.arange(0, 0.7e-3, 2e-6)
     bench = espp.Specimen(SMALL, SOURCES["piezo_small_cap"], 0.6, 0.4)
-    return espp.drive_pulse(bench, times, espp.burst(times, 60e3, 0.2), "coarse"), times
+    return espp.drive_pulse(bench, times, espp.burst(times, 60e3, 0.2), ROUGH), times
 
 
+@pytest.mark.slow
 def test_nothing_arrives_before_the_fastest_wave(pulse):
     motion, times = pulse
     speed = abs(motion.velocity(0.03, [0.0, 0.7], 0.45, times)).max(axis=(1, 2))
     assert speed[times < 1.05 / espp.ALUMINIUM.longitudinal_speed].max() < 1e-3 * speed.max()
 
 
+@pytest.mark.slow
 def test_a_torsional_pulse_echoes_from_both_free_ends():
     times, speed = np.arange(0, 1e-3, 2e-6), espp.ALUMINIUM.shear_speed
     bench = espp.Specimen(espp.plain(THICK), espp.Band(1e-4, "torsional", behind=0), 0.3, 0.25)
@@ -199,6 +211,7 @@ def test_a_torsional_pulse_echoes_from_both_free_ends():
     assert found / found.max() == pytest.approx(expected / expected.max(), abs=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".npz", ".csv"])
 def test_a_scan_is_seeded_and_stays_simulated(pulse, suffix, tmp_path):
     motion, times = pulse

@@ -5,16 +5,17 @@ from helpers import THICK
 import espp_lib as espp
 
 DEVICE = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
+ROUGH = espp.Accuracy(3, 1.2, ())
 
 
-def pulse(duration, device=DEVICE, **options):
+def pulse(duration, device=DEVICE, accuracy="coarse", **options):
     times = np.arange(0, duration, 2e-6)
-    return espp.transient(device, times, espp.burst(times, 60e3, 0.14), accuracy="coarse", progress=False, **options)
+    return espp.transient(device, times, espp.burst(times, 60e3, 0.14), accuracy=accuracy, progress=False, **options)
 
 
 @pytest.fixture(scope="module")
 def short():
-    return pulse(0.6e-3, source_z=-0.5)
+    return pulse(0.6e-3, accuracy=ROUGH, source_z=-0.5)
 
 
 def test_burst_has_its_bandwidth():
@@ -31,6 +32,7 @@ def test_chirp_fills_its_band():
     assert np.fft.rfftfreq(len(times), 2e-6)[level > level.max() / 2][[0, -1]] == pytest.approx([50e3, 70e3], abs=700)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source_z", [-0.1, 0.2])
 def test_a_torsional_pulse_arrives_unchanged(source_z):
     times, z = np.arange(0, 0.69e-3, 2e-6), source_z - 0.5 * np.sign(source_z)
@@ -41,6 +43,7 @@ def test_a_torsional_pulse_arrives_unchanged(source_z):
     assert moving.velocity(0.03, 1.0, z, times) == pytest.approx(slope, abs=1e-3 * abs(slope).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source_z", [-0.1, 0.2])
 def test_the_signal_is_the_motion_at_the_source(source_z):
     times = np.arange(0, 0.49e-3, 2e-6)
@@ -57,9 +60,12 @@ def test_nothing_wraps_round_to_before_the_pulse(short):
     assert early < 3e-4
 
 
+@pytest.mark.slow
 def test_a_longer_record_starts_the_same(short):
     at = (0.03, 0.4, [-0.2, 0.1, 0.3], np.linspace(0, 0.59e-3, 200))
-    assert pulse(1.3e-3, source_z=-0.5).displacement(*at) == pytest.approx(short.displacement(*at), abs=2e-3)
+    assert pulse(1.3e-3, accuracy=ROUGH, source_z=-0.5).displacement(*at) == pytest.approx(
+        short.displacement(*at), abs=2e-3
+    )
 
 
 def test_errors_name_the_cause(short):
