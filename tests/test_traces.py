@@ -1,4 +1,4 @@
-"""Phased rings, and the traces that they receive, against Fourier sums, group velocities, reciprocity and full solves."""
+"""Phased rings and their traces, against Fourier sums, group velocities, reciprocity and full solves."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from helpers import THICK, gap
 from test_chains import FREQUENCY, ROUGH, WELD, pits
 
 import espp_lib as espp
-from espp_lib.devices.chains import chain
+from espp_lib import chain
 from espp_lib.scattering.factorised import Factorised
 
 RING = espp.Band(0.004, "torsional")
@@ -170,3 +170,8 @@ def test_a_trace_is_a_table_and_a_plot(motion):
 def test_errors_name_the_cause(motion, call, words):
     with pytest.raises(ValueError, match=words):
         call(motion)
+
+
+def test_a_ring_that_launches_nothing_says_so():
+    response = espp.drive(espp.Specimen(WELD, espp.Band(0.01, order=60), 0.5), FREQUENCY, ROUGH)
+    assert "drives no mode" in repr(response) and np.isnan(response.power_fraction("L(0,1)"))

@@ -23,7 +23,7 @@ def new_axes() -> Axes:
 
 def _in_envelope(axes: Axes, x: Array, signal: Array, line: dict[str, Any]) -> None:
     (envelope,) = axes.plot(x, abs(signal), **line)
-    axes.plot(x, signal.real, color=envelope.get_color(), linewidth=0.3, alpha=0.6)
+    axes.plot(x, signal.real, color=envelope.get_color(), linewidth=0.4, alpha=0.7)
 
 
 def pulse(axes: Axes, times: Array, signal: Array, **line: Any) -> Axes:

@@ -121,7 +121,7 @@ class Response(Tabular, Everywhere):
         float
             The ratio. Echoes from a free far end can take it past 1.
         """
-        return self.outgoing[target] / sum(self.incoming.values())
+        return self.outgoing[target] / (sum(self.incoming.values()) or math.nan)
 
     @property
     def admittance(self) -> complex:
@@ -173,7 +173,10 @@ class Response(Tabular, Everywhere):
 
     def table(self) -> Table:
         sides = (self.incoming, self.reflected, self.outgoing, self.returning)
-        unit = sum(self.incoming.values()) or math.nan
+        title = f"Simulated {self.device.name} at {self.frequency / 1e3:g} kHz, driven by {self.specimen.source}"
+        header = ("mode", "incoming", "reflected", "outgoing", "returning")
+        if not (unit := sum(self.incoming.values())):
+            return Table(title, header, [], ["The source drives no mode that propagates at this frequency."])
         labels = in_order(label for side in sides for label, power in side.items() if power > 5e-4 * unit)
         rows = [[label, *(fixed(100 * side[label] / unit) for side in sides)] for label in labels]
         notes = [f"In % of the {unit:.3g} W that go towards the device."]
@@ -182,8 +185,7 @@ class Response(Tabular, Everywhere):
         else:
             absorbed = fixed(100 * self.absorbed / self.input_power)
             notes.append(f"The drive puts in {self.input_power:.3g} W, of which the materials absorb {absorbed} %.")
-        title = f"Simulated {self.device.name} at {self.frequency / 1e3:g} kHz, driven by {self.specimen.source}"
-        return Table(title, ("mode", "incoming", "reflected", "outgoing", "returning"), rows, notes)
+        return Table(title, header, rows, notes)
 
     def _columns(self) -> Columns:
         sides = {name: getattr(self, name) for name in ("incoming", "reflected", "outgoing", "returning")}
