@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,14 +16,34 @@ from .._support.tables import Table, fixed
 from ..design.search import Design
 from ..devices.layout import Device
 from ..measures.pulses import Pulse
+from ..measures.traces import Trace
 from ..notebook import Run
+from ..specimen.bench import Specimen
 from ..specimen.echoes import Echo
+from ..specimen.launch import launched
+from ..specimen.sources import Band
+from ..waves.mode import Mode
 from .shared import percent
 
 Probe = Callable[[Device], Mapping[str, Echo]]
 """From a crack to its echo, at one frequency, for each way of inspecting it."""
 Scans = dict[str, dict[str, Array]]
 """For each series of cracks and each way: rows of the size in m, the power reflected, and the power that returns."""
+PLAIN = "plain ring"
+CONVERTED = "plain ring and converter"
+
+# A converter that passes less than this somewhere in its band brings a caution.
+_USABLE = 0.7
+_CONVERGED_DB = 0.5
+_USUAL_CYCLES = 5
+_FLOOR_DB = -60
+# Pairs of these curves often coincide, so each must show through its partner.
+_LOOKS: list[dict[str, Any]] = [
+    {"marker": "s", "markersize": 5.5, "markerfacecolor": "none", "linewidth": 1.6},
+    {"marker": ".", "markersize": 4, "linewidth": 0.9, "linestyle": (0, (3, 3))},
+    {"marker": "^", "markersize": 3.5, "linewidth": 1},
+    {"marker": "o", "markersize": 8, "markerfacecolor": "none", "linestyle": "none"},
+]
 
 
 def _decibels(power: float) -> str:
@@ -30,6 +52,7 @@ def _decibels(power: float) -> str:
 
 
 def converter(run: Run, design: Design) -> None:
+    """Draw the groove of the `design`, and the power that it converts over its band."""
     figure, (upper, lower) = plt.subplots(2, figsize=(7.2, 3.9), height_ratios=[1, 2.6])
     plots.solid(upper, design.device, margin=0.03 * design.device.length).set_title("bronze marks the groove")
     plots.power_curves(lower, design.results, design.job.target, least=0.02).set_title("simulated power, by mode")
@@ -38,7 +61,159 @@ def converter(run: Run, design: Design) -> None:
     run.record(mean_power=design.power, least_power=design.worst)
 
 
+def converter_quality(run: Run, mean: float, least: float) -> None:
+    """Say what the `mean` and the `least` converted fractions over the band cost an echo, which passes twice."""
+    run.say(
+        f"Over the band the converter turns {percent(mean, 0)} of L(0,2) into {run.parameters['target']} on average, "
+        f"and {percent(least, 0)} at worst. There and back, that costs an echo about {-20 * math.log10(mean):.1f} dB."
+    )
+    if least < _USABLE:
+        run.remark(
+            f"Somewhere in the band the converter passes under {percent(_USABLE, 0)}, so what follows shows a poor "
+            "converter and not the helical wave at its best. Raise max_length_mm, or lower min_thickness_mm or "
+            "bandwidth_khz."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """One way to find the crack, by a `ring` that sends and receives. `purity` is the target's share of what is sent.
+
+    `whole` is its trace, and `clean` its trace without the crack. `mirror` is the peak, in m/s, that it would receive
+    if all that it sends towards the crack came straight back.
+    """
+
+    ring: Band
+    purity: float
+    whole: Trace
+    clean: Trace
+    mirror: float
+
+    @property
+    def echo(self) -> Array:
+        """The envelope of what the crack adds to the trace, over `mirror`."""
+        return np.asarray(abs(self.whole.analytic - self.clean.analytic) / self.mirror)
+
+    @property
+    def duration(self) -> float:
+        """How long the crack's highest echo lasts at half its height, in s."""
+        peak = int(np.argmax(self.echo))
+        low = np.r_[0, np.flatnonzero(self.echo < self.echo[peak] / 2), len(self.echo) - 1]
+        return float(self.whole.times[low[low >= peak].min()] - self.whole.times[low[low <= peak].max()])
+
+    @property
+    def contrast(self) -> float:
+        """The peak of the crack's echo, over what the ring receives at that moment without a crack."""
+        peak = np.argmax(self.echo)
+        return float(self.echo[peak] * self.mirror / self.clean.envelope[peak])
+
+
+def inspections(
+    run: Run, benches: Mapping[str, Specimen], whole: Mapping[str, Trace], clean: Mapping[str, Trace], purity: float
+) -> dict[str, Inspection]:
+    """Gather each of the `benches` with its traces, `whole` and `clean`. `purity` is that behind the converter."""
+    ways = {}
+    for name, bench in benches.items():
+        ring, pipe = bench.source, bench.device.pipe
+        assert isinstance(ring, Band)
+        launch = launched(pipe, ring, 1e3 * run.parameters["frequency_khz"])
+        # A ring's force times the velocity of its own wave, halved, is the power that it sends both ways.
+        mirror = 4 * sum(launch.values()) / (ring.angle * pipe.outer_radius * ring.width)
+        share = purity if name == CONVERTED else launch.share(run.parameters["target"])
+        ways[name] = Inspection(ring, share, whole[name], clean[name], mirror)
+    return ways
+
+
+def _own_reflection(ways: Mapping[str, Inspection]) -> Array:
+    """The envelope of what the converter alone adds to the plain ring's trace."""
+    return np.asarray(abs(ways[CONVERTED].clean.analytic - ways[PLAIN].clean.analytic) / ways[CONVERTED].mirror)
+
+
+def traces(run: Run, ways: Mapping[str, Inspection]) -> None:
+    """Draw the whole trace of each of the `ways`, with the crack's part in it and the converter's."""
+    figure, panels = plt.subplots(len(ways), figsize=(7.2, 6.2), sharex=True, sharey=True)
+    ms = 1e3 * ways[PLAIN].whole.times
+    columns = {"time_s": ways[PLAIN].whole.times, "converter's own reflection": _own_reflection(ways)}
+
+    def level(envelope: Array) -> Array:
+        return np.asarray(20 * np.log10(np.maximum(envelope, 1e-9)))
+
+    for axes, (name, way) in zip(panels, ways.items(), strict=True):
+        whole = way.whole.envelope / way.mirror
+        axes.fill_between(ms, _FLOOR_DB, level(whole), color="0.82", linewidth=0, label="the whole trace")
+        axes.plot(ms, level(way.echo), color=plots.style.BLUE, label="the crack's part")
+        if name == CONVERTED:
+            own = level(_own_reflection(ways))
+            axes.plot(ms, own, color=plots.style.RED, linestyle="--", label="the converter's own reflection")
+            plots.legend(figure, axes)
+        axes.set_title(name)
+        columns |= {f"{name}: whole": whole, f"{name}: crack": way.echo}
+    top = max(level(way.whole.envelope / way.mirror).max() for way in ways.values())
+    panels[-1].set(xlabel="time (ms)", xlim=ms[[0, -1]], ylim=(_FLOOR_DB, top + 4))
+    panels[len(panels) // 2].set_ylabel("simulated envelope, over the echo of a perfect mirror (dB)", y=1.1)
+    plots.letter(panels)
+    run.save(figure, "cracks_echo")
+    run.save_columns("cracks_echo", **{name: column[::8] for name, column in columns.items()})
+    # The direct pulse has the shape of the burst, and a mirror's echo would too.
+    burst = np.sum((ways[PLAIN].clean.envelope / ways[PLAIN].clean.envelope.max()) ** 2)
+    energies = {name: np.sum(way.echo**2) / burst for name, way in ways.items()}
+    run.record(echo_energy={"L(0,2) alone": energies[PLAIN], "through the converter": energies[CONVERTED]})
+
+
+def against_phased_rings(run: Run, ways: Mapping[str, Inspection]) -> Table:
+    """The channels, the purity and the crack's echo of each of the `ways`."""
+    run.record(
+        purity={name: way.purity for name, way in ways.items()},
+        echo_peak={name: way.echo.max() for name, way in ways.items()},
+    )
+    rows = [
+        (name, way.ring.elements or 1, fixed(100 * way.purity, 0), fixed(20 * math.log10(way.echo.max()), 0))
+        for name, way in ways.items()
+    ]
+    header = ("set-up", "channels", f"{run.parameters['target']} in what is sent (%)", "the crack's echo (dB)")
+    return Table("Simulated ways to find the axial crack", header, rows)
+
+
+def _against(amplitude: float, other: float) -> str:
+    """As 'N dB above', to go before the name of the other."""
+    change = round(20 * math.log10(amplitude / other))
+    return f"{abs(change)} dB {'above' if change > 0 else 'below'}" if change else "level with"
+
+
+def what_the_traces_show(run: Run, ways: Mapping[str, Inspection]) -> None:
+    """Set the echo through the converter against that of the other `ways`, and against its own reflection."""
+    converted = ways[CONVERTED]
+    peak = converted.echo.max()
+    others = [
+        f"{_against(peak, way.echo.max())} that of the {name}" for name, way in ways.items() if way is not converted
+    ]
+    run.say(
+        f"Through the converter, the crack's echo is {', '.join(others[:-1])}, and {others[-1]}. It is "
+        f"{_against(peak, _own_reflection(ways).max())} the peak of the converter's own reflection."
+    )
+    if converted.contrast < 2:
+        run.remark(
+            "When the crack's echo comes back through the converter, it does not stand clear of what the ring receives "
+            "without a crack, so a real instrument would miss it. A larger distance_mm lets the rest die away first."
+        )
+
+
+def range_resolution(run: Run, way: Inspection, helical: Mode, straight: Mode) -> None:
+    """Say how near two cracks can be for the `helical` wave of this `way`, and for a short `straight` burst."""
+    resolution = way.duration * helical.group_velocity / 2
+    # A Hann window is over half its height for half its length.
+    usual = _USUAL_CYCLES / (2 * straight.frequency) * straight.group_velocity / 2
+    run.record(range_resolution_m=resolution)
+    run.say(
+        f"Through the converter, the echo lasts {1e3 * way.duration:.1f} ms at half its height. At the "
+        f"{helical.group_velocity:.0f} m/s of {helical.label}, it cannot part two cracks that are less than "
+        f"{resolution:.2f} m apart. {straight.label} needs no converter, and with the usual burst of {_USUAL_CYCLES} "
+        f"cycles it parts two that are {usual:.2f} m apart."
+    )
+
+
 def echoes(run: Run, pulses: Mapping[str, Pulse]) -> None:
+    """Draw a burst, and the first echo of each of the `pulses`. Copies of the notebook from version 0.2 call this."""
     figure, panels = plt.subplots(len(pulses) + 1, figsize=(7.2, 4.8), sharex=True)
     first = next(iter(pulses.values()))
     plots.pulse(panels[0], first.times, first.before, color="k").set_title("the burst that is sent")
@@ -55,29 +230,42 @@ def echoes(run: Run, pulses: Mapping[str, Pulse]) -> None:
     run.record(echo_energy={name: pulse.energy for name, pulse in pulses.items()})
 
 
-def comparison(kind: str, found: Mapping[str, Echo], finer: Mapping[str, Echo]) -> Table:
-    """For the modes that are sent pure."""
+def comparison(kind: str, found: Mapping[str, Echo], finer: Mapping[str, Echo] | None = None) -> Table:
+    """The echoes of one `kind` of crack for the modes that are sent pure, as `found` and on any `finer` mesh."""
+    header = ["sent", "all reflected (%)", "echo amplitude", "echo (dB)"]
     rows = [
         [name, fixed(100 * e.reflected[0], 2), fixed(abs(e.amplitude[0]), 3), _decibels(e.returned[0])]
-        + [fixed(100 * finer[name].reflected[0], 2), _decibels(finer[name].returned[0])]
         for name, e in found.items()
         if name != "converter"
     ]
-    header = ("sent", "all reflected (%)", "echo amplitude", "echo (dB)", "finer: reflected (%)", "finer: echo (dB)")
+    if finer:
+        header += ["finer: reflected (%)", "finer: echo (dB)"]
+        for row in rows:
+            row += [fixed(100 * finer[row[0]].reflected[0], 2), _decibels(finer[row[0]].returned[0])]
     return Table(f"Simulated echoes of the {kind} crack", header, rows)
 
 
+def refinement(run: Run, found: Mapping[str, Echo], finer: Mapping[str, Echo]) -> None:
+    """Say how far the `finer` mesh moves the power that was `found` to be reflected."""
+    change = max(abs(10 * math.log10(finer[name].reflected[0] / found[name].reflected[0])) for name in found)
+    if change < _CONVERGED_DB:
+        run.say(f"The finer mesh moves each reflected power by less than {_CONVERGED_DB:g} dB.")
+    else:
+        run.remark(f'The finer mesh moves a reflected power by {change:.1f} dB. Set accuracy to "default" or "fine".')
+
+
 def through_the_converter(run: Run, found: Mapping[str, Echo]) -> None:
+    """Say what the converter costs, from the echoes that were `found` with it and with an ideal transducer."""
     real, ideal = found["converter"], found[run.parameters["target"]]
     run.say(
         f"Through the converter, the crack reflects {percent(real.reflected[0])} of what the transducer sends. The "
-        f"transducer hears {_decibels(real.returned[0])} dB, where an ideal one would hear "
-        f"{_decibels(ideal.returned[0])} dB."
+        f"transducer receives {_decibels(real.returned[0])} dB, where an ideal one for "
+        f"{run.parameters['target']} alone would receive {_decibels(ideal.returned[0])} dB."
     )
 
 
 def scanned(probe: Probe, series: Mapping[str, Mapping[float, Device]]) -> Scans:
-    """Probe each crack of each series, which lists them by size. One that is in two series is solved once."""
+    """Call `probe` on each crack of each of the `series`, which lists them by size. No crack is solved twice."""
     found = {crack: probe(crack) for crack in dict.fromkeys(c for cracks in series.values() for c in cracks.values())}
     return {
         title: {
@@ -89,18 +277,19 @@ def scanned(probe: Probe, series: Mapping[str, Mapping[float, Device]]) -> Scans
 
 
 def against_size(run: Run, scans: Scans) -> None:
+    """Draw the `scans`: all that each crack reflects, and what is received of it."""
     figure, panels = plt.subplots(2, len(scans), figsize=(7.2, 5.0), sharex="col", sharey=True)
     rows = []
     for (upper, lower), (title, ways) in zip(panels.T, scans.items(), strict=True):
         kind, size = title.split(", ")
-        for (way, values), marker in zip(ways.items(), "os^v", strict=False):
+        for (way, values), look in zip(ways.items(), _LOOKS, strict=False):
             for axes, power in ((upper, values[:, 1]), (lower, values[:, 2])):
-                axes.plot(1e3 * values[:, 0], 10 * np.log10(power), marker=marker, ms=3.5, linewidth=1, label=way)
+                axes.plot(1e3 * values[:, 0], 10 * np.log10(power), label=way, **look)
             rows += [(title, way, *row) for row in values.tolist()]
         upper.set_title(kind)
-        lower.set(xlabel=f"{size} (mm)", xlim=(0, None))
+        lower.set(xlabel=f"{size} (mm)", xlim=(0, 1.1e3 * values[:, 0].max()))
     panels[0, 0].set_ylabel("all that is reflected (dB)")
-    panels[1, 0].set_ylabel("what the transducer hears (dB)")
+    panels[1, 0].set_ylabel("what the transducer receives (dB)")
     figure.suptitle(f"Simulated cracks at {run.parameters['frequency_khz']:g} kHz")
     plots.legend(figure, panels[0, 0])
     run.save(figure, "cracks_against_size")
@@ -108,18 +297,34 @@ def against_size(run: Run, scans: Scans) -> None:
     run.save_columns("cracks_against_size", **dict(zip(header, zip(*rows, strict=True), strict=True)))
 
 
+def helical_lead(run: Run, scans: Scans) -> None:
+    """Say for each kind of crack in the `scans` how the target's echo compares with the better axisymmetric one."""
+    target = run.parameters["target"]
+    leads: dict[str, list[float]] = {}
+    for title, ways in scans.items():
+        better = np.maximum(ways["L(0,2)"][:, 2], ways["T(0,1)"][:, 2])
+        leads.setdefault(title.split(", ")[0], []).extend(ways[target][:, 2] / better)
+    for kind, ratios in leads.items():
+        run.say(
+            f"For {sum(ratio > 1 for ratio in ratios)} of the {len(ratios)} {kind} cracks drawn, more is received with "
+            f"{target} than with the better of L(0,2) and T(0,1)."
+        )
+
+
 def conclusions(run: Run, found: Mapping[str, Echo]) -> None:
+    """Record the echoes that were `found` for the axial crack, and judge the paper's claim by them."""
     reflected, returned = ({way: getattr(e, name)[0] for way, e in found.items()} for name in ("reflected", "returned"))
     run.record(reflected=reflected, returned=returned)
     if run.is_paper:
         shares = ", ".join(f"{percent(reflected[way])} of {way}" for way in ("F(3,2)", "L(0,2)", "T(0,1)"))
         # The search's last digits depend on the processor, so the gain is rounded down to five decibels.
         gain = 5 * math.floor(2 * math.log10(returned["converter"] / returned["L(0,2)"]))
+        received = f"over {gain} dB more" if gain > 0 else "less than 5 dB more" if gain == 0 else "less"
         run.claim(
             "Introduction",
             "L(0,2) is insensitive to axial cracks and T(0,1) needs deep ones, hence flexural modes",
-            f"a half-depth axial slot 30 mm long reflects {shares}. Through our converter the transducer hears over "
-            f"{gain} dB more than with L(0,2) alone",
+            f"a half-depth axial slot 30 mm long reflects {shares}. Through our converter the transducer receives "
+            f"{received} than with L(0,2) alone",
             reflected["F(3,2)"] > 2 * max(reflected["L(0,2)"], reflected["T(0,1)"]),
             yes="agrees, for this crack",
         )
