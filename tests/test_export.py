@@ -1,6 +1,7 @@
 import json
 import re
 import sys
+import warnings
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -52,8 +53,13 @@ DEVICES = {
     "axial slot": (espp.slot(THICK, 0.03, 0.001, 0.005), -ring(25, 30) * 30 / (60 * np.pi)),
     "slot through the wall": (espp.slot(THICK, 0.0032, 0.03 * np.pi, 0.01), -ring(20, 30) * 3.2 / 2),
 }
+# The stored file has the constants that `espp.BITUMEN` had when it was written.
+with warnings.catch_warnings(action="ignore", category=espp.MaterialWarning):
+    BITUMEN = espp.Material.from_speeds(
+        1860, 750, 1500, "bitumen", longitudinal_attenuation=0.023, shear_attenuation=0.24
+    )
 REAL = espp.rib(
-    THICK.damped(0.004).coated(0.002, espp.BITUMEN).filled(espp.WATER),
+    THICK.damped(0.004).coated(0.002, BITUMEN).filled(espp.WATER),
     0.002,
     [0.1, 0.2],
     0.2,

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import THICK
+from helpers import THICK, run_here
 
 import espp_lib as espp
 from espp_lib.design.actual import tune
@@ -201,3 +201,22 @@ def test_a_limit_is_where_the_parabola_loses_one_point(losses, limit):
 def test_a_bad_tolerance_is_refused(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+@pytest.mark.slow
+def test_the_notebook_designs_for_a_saved_pipe_and_tunes_the_part_on_another(tmp_path):
+    espp.write_pipe(espp.Pipe(0.0201, 0.0099, espp.ALUMINIUM), tmp_path / "saved.json")
+    espp.write_pipe(espp.Pipe(0.0197, 0.0103, espp.ALUMINIUM), tmp_path / "measured.json")
+    job = {"frequency_khz": 27, "incident": "T(0,1)", "target": "F(3,1)", "max_length_mm": 100, "min_thickness_mm": 7}
+    files = {"pipe_file": "saved.json", "measured_pipe_file": "measured.json"}
+    found, text = run_here("09_design_your_own", tmp_path, **job, **files)
+    assert espp.read_pipe(tmp_path / "output" / "design.json") == espp.read_pipe(tmp_path / "saved.json")
+    assert f"drive the part at {found['results']['best_frequency_on_measured_pipe_hz'] / 1e3:.2f} kHz" in text
+    assert found["results"]["power_fraction"] < 0.5 and "hardly a converter" in text
+    assert (tmp_path / "output" / "design_template.pdf").exists()
+
+
+@pytest.mark.slow
+def test_the_notebook_passes_its_tolerance_on_and_names_its_own_parameter(tmp_path):
+    with pytest.raises(espp.CutOffError, match=r"^frequency_khz is 62: .*±1 mm of wall and ±2 % of wave speed"):
+        run_here("09_design_your_own", tmp_path, wall_tolerance_mm=1, speed_tolerance_percent=2, min_thickness_mm=7)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from importlib.util import find_spec
 
 import matplotlib.pyplot as plt
@@ -20,19 +19,8 @@ from ..export import export_device
 from ..export.step import write_step
 from ..export.template import write_template
 from ..notebook import Run
-from ..pipe import Pipe
 from ..plots.designs import tubes_figure
 from .shared import percent, save_powers
-
-
-def dry(run: Run, pipe: Pipe) -> Pipe:
-    """The `pipe` without any fluid or surroundings, which the 3D solver cannot model; a remark says so."""
-    if left_out := [str(medium) for medium in (pipe.fluid, pipe.surroundings) if medium]:
-        run.remark(
-            f"The 3D solver takes an empty pipe in a vacuum, so all that follows leaves out {' and '.join(left_out)}. "
-            "On the real pipe the modes will differ, and the design will do worse."
-        )
-    return replace(pipe, fluid=None, surroundings=None)
 
 
 def naming(run: Run) -> AbstractContextManager[None]:
