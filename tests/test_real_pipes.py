@@ -270,6 +270,19 @@ def test_lists_of_modes_and_curves_slice_and_give_their_numbers():
     assert found[:0].to_dataframe().empty
 
 
+@pytest.mark.parametrize("pipe", [espp.standard_pipe(8), THICK, espp.Pipe(0.1, 0.001, espp.STEEL)])
+def test_curves_from_fewer_unknowns_are_those_from_all(pipe):
+    k = espp.wavenumber_range(pipe, 150e3, 120)
+    whole = {curve.label: curve for m in (2, 7) for curve in espp.dispersion(pipe, m, k, 150e3)}
+    found = espp.curves(pipe, 150e3, [2, 7], points=120)
+    assert [curve.label for curve in found] == list(whole)
+    for curve in found:
+        rows = np.isin(k, curve.wavenumber)
+        assert rows[whole[curve.label].frequency <= 150e3].all()
+        assert curve.frequency == pytest.approx(whole[curve.label].frequency[rows], rel=1e-8)
+        assert curve.group_velocity == pytest.approx(whole[curve.label].group_velocity[rows], abs=1e-3)
+
+
 def test_standard_pipes():
     pipe = espp.standard_pipe(3, 40)
     assert (2 * pipe.outer_radius, pipe.thickness) == pytest.approx((3.5 * 0.0254, 0.216 * 0.0254), abs=5e-6)

@@ -164,9 +164,11 @@ def _narrowed(family: Family, k: Array, top: float) -> tuple[Family, Array]:
     near = squares < (1.1 * top) ** 2
     # A branch dips below its cut-off by only a few per cent, so with none near, there is none.
     last = min(np.flatnonzero(near[:, 0]).max(initial=-1) + 1, _SAMPLES - 1)
-    samples = np.hstack(list(x[:, :, : max(1, near.sum(axis=1).max())]))
+    # Each branch is sampled a little way past the top, and at enough wavenumbers to give its shape between them.
+    counts = np.maximum(near.sum(axis=0) + 2, _SAMPLES // 2)[: max(1, near.sum(axis=1).max())]
+    samples = np.hstack([x[:needed, :, branch].T for branch, needed in enumerate(counts)])
     # An error e in a shape makes one of e^2 times the highest omega^2.
-    tolerance = 1e-5 * math.sqrt(abs(squares[0, 0]) / squares.max())
+    tolerance = 2e-4 * math.sqrt(abs(squares[0, 0]) / squares.max())
     return family.within(samples, tolerance), k[: rows[last] + 1]
 
 

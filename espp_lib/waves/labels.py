@@ -47,7 +47,18 @@ def families(m: int) -> str:
 
 
 def in_order(labels: Iterable[str]) -> list[str]:
-    """Distinct labels sorted by the size of m, then family and n, with the two signs of m side by side."""
+    """Sort mode labels by the size of m, then by family and rank, with the two signs of m side by side.
+
+    Parameters
+    ----------
+    labels : iterable of str
+        Such as "F(3,2)". One that is repeated counts once.
+
+    Returns
+    -------
+    list of str
+        The sorted labels, in their usual spelling.
+    """
     parsed = sorted({parse_label(label) for label in labels}, key=lambda p: (abs(p.m), p.family, p.n, -p.m))
     return [str(label) for label in parsed]
 
