@@ -3,107 +3,299 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
 from IPython.display import display
+from matplotlib.axes import Axes
 
 from .. import plots
 from .._support.checks import Array
 from .._support.tables import Table, fixed
-from ..materials import Fluid, Material, Orthotropic, Solid
+from ..materials import WATER, Fluid, Material, Medium, Orthotropic
 from ..notebook import Run
-from ..phase_plate import matched_height, step_height
-from ..pipe import Pipe
-from ..waves.catalogue import standard_pipe
+from ..notebook.pipes import material_from
+from ..phase_plate import matched_height, step_height, topological_charge
+from ..pipe import Layer, Pipe
 from ..waves.diagram import Dispersion
-from ..waves.mode import Mode
+from ..waves.likeness import mode_like
+from ..waves.mode import Mode, Modes
+from ..waves.reach import Range, Reach, metres
 
 Pair = tuple[Mode, Mode]
 
+_CONSTANTS = ("longitudinal_speed", "shear_speed", "density", "longitudinal_attenuation", "shear_attenuation")
+_COATING = ("longitudinal_m_s", "shear_m_s", "density_kg_m3", "longitudinal_loss", "shear_loss")
+_COATING_CONSTANTS = tuple(f"coating_{name}" for name in _COATING)
+_SURROUNDINGS = ("surroundings_density_kg_m3", "surroundings_longitudinal_m_s", "surroundings_shear_m_s")
+_FLUID = ("fluid_speed_m_s", "fluid_density_kg_m3")
+# Each parameter, and those whose place it takes, besides the ones that every notebook has.
+_REPLACES = {
+    "pipe_file": ("stiffness_matrix", "loss_factor", "coating_mm", *_FLUID, *_SURROUNDINGS),
+    "stiffness_matrix": ("material", "youngs_modulus_gpa", "poisson_ratio"),
+    "coating_material": _COATING_CONSTANTS,
+}
+_PRESSURE = {"cmap": plots.style.SIGNED, "vmin": -1, "vmax": 1, "rasterized": True, "shading": "gouraud"}
+_LONGEST_STEP = 1.0
 
-def _wall(run: Run) -> Solid:
-    if not (matrix := run.parameters["stiffness_matrix"]):
-        return run.material()
-    try:
-        return Orthotropic(1e9 * np.array(json.loads(matrix), float), run.parameters["density_kg_m3"])
-    except (json.JSONDecodeError, TypeError) as error:
-        raise ValueError(f"stiffness_matrix must be JSON, six rows of six numbers in GPa: {error}") from None
+
+def _refuse_conflicts(run: Run) -> None:
+    for way, replaced in _REPLACES.items():
+        if run.is_changed(way) and run.parameters[way] and (both := list(filter(run.is_changed, replaced))):
+            raise ValueError(f"{way} takes the place of {' and '.join(both)}; give each thing in one way only")
 
 
 def bare_pipe(run: Run) -> Pipe:
-    """From the parameters: a standard size if one is named, and otherwise the bore and the wall."""
-    given, wall = run.parameters, replace(_wall(run), loss_factor=run.parameters["loss_factor"])
-    if given["nominal_size"] is not None:
-        return standard_pipe(given["nominal_size"], given["schedule"] or 40, wall)
-    return Pipe(given["inner_diameter_mm"] / 2e3, given["thickness_mm"] / 1e3, wall)
+    """The main wall of the pipe that the parameters give, with any stiffness matrix and loss factor."""
+    _refuse_conflicts(run)
+    given, pipe = run.parameters, run.pipe().bare
+    if matrix := given["stiffness_matrix"]:
+        try:
+            pipe = replace(
+                pipe, material=Orthotropic(1e9 * np.array(json.loads(matrix), float), given["density_kg_m3"])
+            )
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"stiffness_matrix must be JSON, six rows of six numbers in GPa: {error}") from None
+    return pipe.damped(given["loss_factor"]) if given["loss_factor"] else pipe
+
+
+def coating(run: Run) -> Material:
+    """The material of the coating.
+
+    The named one gives the speeds and the density unless any of those is changed, and likewise the two attenuations.
+    """
+    given = run.parameters
+    parameters = dict(zip(_CONSTANTS, _COATING_CONSTANTS, strict=True))
+    constants = {argument: given[name] for argument, name in parameters.items()}
+    if given["coating_material"]:
+        named = material_from(given, "coating_")
+        if not isinstance(named, Material):
+            raise ValueError(f"coating_material is {given['coating_material']!r}; name an isotropic one")
+        if not any(map(run.is_changed, _COATING_CONSTANTS)):
+            return named
+        for group in (_CONSTANTS[:3], _CONSTANTS[3:]):
+            if not any(run.is_changed(parameters[argument]) for argument in group):
+                constants |= {argument: getattr(named, argument) for argument in group}
+    with run.naming(**parameters):
+        return Material.from_speeds(**constants)
+
+
+def _surroundings(run: Run) -> Medium | None:
+    density, longitudinal, shear = (run.parameters[name] for name in _SURROUNDINGS)
+    if not density:
+        if changed := list(filter(run.is_changed, _SURROUNDINGS)):
+            raise ValueError(f"{changed[0]} has no effect while surroundings_density_kg_m3 is 0; give that too")
+        return None
+    names = dict(zip(("density", "longitudinal_speed", "shear_speed"), _SURROUNDINGS, strict=True))
+    with run.naming(**names, speed="surroundings_longitudinal_m_s"):
+        return Material.from_speeds(longitudinal, shear, density) if shear else Fluid(longitudinal, density)
 
 
 def variants(run: Run, bare: Pipe, coating: Material) -> dict[str, Pipe]:
-    """The pipe with and without what the parameters put on it and in it. The last has everything."""
+    """The `bare` pipe with and without the `coating`, and what else the parameters add. The last has everything."""
     given, pipes = run.parameters, {"bare": bare}
+    if given["pipe_file"]:
+        saved = run.pipe()
+        layers = list(saved.layers)
+        layers[saved.main_layer] = Layer(bare.thickness, bare.material)
+        whole = Pipe.layered(saved.inner_radius, layers, saved.fluid, saved.surroundings)
+        return pipes | ({"as saved": whole} if whole != bare else {})
     if given["coating_mm"]:
-        pipes["coated"] = bare.coated(given["coating_mm"] / 1e3, coating)
+        with run.naming(thickness="coating_mm"):
+            pipes["coated"] = bare.coated(given["coating_mm"] / 1e3, coating)
     if given["fluid_density_kg_m3"] and bare.inner_radius:
-        fluid = Fluid(given["fluid_speed_m_s"], given["fluid_density_kg_m3"])
+        with run.naming(speed="fluid_speed_m_s", density="fluid_density_kg_m3"):
+            fluid = Fluid(given["fluid_speed_m_s"], given["fluid_density_kg_m3"])
+        fluid = WATER if fluid == WATER else fluid
         pipes |= {"filled" if name == "bare" else "both": pipe.filled(fluid) for name, pipe in pipes.items()}
+    if medium := _surroundings(run):
+        pipes["also surrounded"] = list(pipes.values())[-1].surrounded(medium)
     return pipes
 
 
+def describe(run: Run, pipe: Pipe) -> None:
+    """Show the `pipe`, and say plainly which of its coating and fluid come only from this notebook's defaults."""
+    display(pipe.table())
+    if run.parameters["pipe_file"]:
+        run.say("The pipe is as its file has it. This notebook's default coating and fluid are not added.")
+        return
+    defaults = []
+    if pipe.coatings and not run.is_changed("coating_mm"):
+        defaults.append(f"COATED with {run.parameters['coating_mm']:g} mm (coating_mm=0 strips it)")
+    if pipe.fluid and not any(map(run.is_changed, _FLUID)):
+        defaults.append("FILLED with water (fluid_density_kg_m3=0 empties it)")
+    if defaults:
+        run.say(f"By this notebook's defaults, the pipe is {' and '.join(defaults)}.")
+
+
+def scan(run: Run) -> Array:
+    """The frequencies in Hz at which to find the ranges: up to the highest of the curves, and the design's own."""
+    spread = np.linspace(0.1, 1, 19) * run.parameters["max_frequency_khz"]
+    return np.asarray(1e3 * np.unique(np.r_[spread, run.parameters["frequency_khz"]].round(9)))
+
+
+def _in_words(found: Range) -> str:
+    name = found.like or found.mode.name
+    if found.like and found.like != found.mode.name:
+        name += f", which this pipe labels {found.mode.name},"
+    if found.limit == "nothing":
+        return f"{name} neither fades nor spreads"
+    return f"{name} reaches {metres(found.range)} m, and {found.limit} sets that limit"
+
+
+def answer(run: Run, found: Reach) -> None:
+    """Say which of the modes `found` reaches furthest, at which frequency and how far, and show the rest."""
+    if not found:
+        run.remark("No mode is found at these frequencies: every wave leaks too much. Try higher ones.")
+        return
+    best, design = found.best(), 1e3 * run.parameters["frequency_khz"]
+    text = f"Of the frequencies tried, {best.mode.frequency / 1e3:.4g} kHz is the best: {_in_words(best)}."
+    there = [each for each in found if math.isclose(each.mode.frequency, design) and each.like]
+    if there:
+        furthest = max(there, key=lambda each: each.range)
+        text += f" At {design / 1e3:g} kHz, {_in_words(furthest)}; no other wave of the wall does better."
+    run.say(text)
+    if best.limit != "nothing" and best.mode.frequency == found.frequencies[0]:
+        run.remark(
+            "That best frequency is the lowest that was tried. A lower one may reach further still, but a long wave "
+            "passes a small defect by, so take the highest frequency that reaches far enough."
+        )
+    elif best.limit != "nothing" and best.mode.frequency == found.frequencies[-1]:
+        run.remark("That best frequency is the highest that was tried; raise max_frequency_khz to look further.")
+    display(found)
+    run.save(found.plot(), "real_reach")
+    found.to_csv(run.folder / "real_reach.csv")
+    run.record(best_wave=best.like or best.mode.name, best_frequency_hz=best.mode.frequency, best_range_m=best.range)
+
+
 def diagram(run: Run, curves: Dispersion, name: str) -> None:
+    """Draw the `curves`, and save them under this `name` as a figure and as a CSV file."""
     run.save(curves.plot(), f"real_{name}")
     curves.to_csv(run.folder / f"real_{name}.csv")
 
 
+def counterparts(run: Run, pipe: Pipe) -> Modes:
+    """The modes of `pipe` that are most like the incident and the target mode, where it has them."""
+    found = Modes()
+    for name in (run.parameters["incident"], run.parameters["target"]):
+        with run.optional(f"mode like {name}"):
+            found.append(mode_like(pipe, 1e3 * run.parameters["frequency_khz"], name))
+    return found
+
+
+def _cross_section(axes: Axes, wave: Mode, inner: float, outer: float) -> None:
+    """The pressure between two radii, as a part of its largest."""
+    r, theta = np.meshgrid(np.linspace(inner, outer, 61), np.linspace(0, 2 * np.pi, 121))
+    p = wave.pressure(r, theta)
+    peak = p.flat[abs(p).argmax()]
+    axes.pcolormesh(1e3 * r * np.cos(theta), 1e3 * r * np.sin(theta), (p / (peak or 1)).real, **_PRESSURE)
+    axes.set(aspect="equal", xlabel="$x$ (mm)", title=f"{wave.label}: {abs(peak) / 1e3:.2f} kPa")
+
+
 def pressure(run: Run, waves: Sequence[Mode]) -> None:
+    """Draw the pressure that each of the `waves` makes in the bore when it carries 1 W."""
     if not waves or not waves[0].pipe.fluid:
         run.say("There is no pressure to draw.")
         return
-    r, theta = np.meshgrid(np.linspace(0, waves[0].pipe.inner_radius, 31), np.linspace(0, 2 * np.pi, 121))
     figure, panels = plt.subplots(1, len(waves), figsize=(5.6, 2.6), sharey=True, squeeze=False)
-    panels = panels[0]
-    for axes, wave in zip(panels, waves, strict=True):
-        p = wave.pressure(r, theta)
-        peak, look = p.flat[abs(p).argmax()], {"cmap": plots.style.SIGNED, "vmin": -1, "vmax": 1, "rasterized": True}
-        axes.pcolormesh(
-            1e3 * r * np.cos(theta), 1e3 * r * np.sin(theta), (p / (peak or 1)).real, shading="gouraud", **look
-        )
-        axes.set(aspect="equal", xlabel="$x$ (mm)", title=f"{wave.label}: {abs(peak) / 1e3:.0f} kPa at 1 W")
-    panels[0].set_ylabel("$y$ (mm)")
-    plots.colour_bar(figure, panels, "pressure / largest", aspect=18)
-    plots.letter(panels)
+    for axes, wave in zip(panels[0], waves, strict=True):
+        _cross_section(axes, wave, 0, wave.pipe.inner_radius)
+    panels[0, 0].set_ylabel("$y$ (mm)")
+    plots.colour_bar(figure, panels[0], "pressure / largest", aspect=18)
+    plots.letter(panels[0])
     run.save(figure, "real_pressure")
 
 
+def mode_pair(run: Run, spiral: Pipe, pipe: Pipe) -> Pair:
+    """The mode like the incident one in the thinned `spiral`, and the mode like the target in the full `pipe`."""
+    given, frequency = run.parameters, 1e3 * run.parameters["frequency_khz"]
+    return mode_like(spiral, frequency, given["incident"]), mode_like(pipe, frequency, given["target"])
+
+
 def designs(run: Run, pairs: Mapping[str, Pair]) -> None:
+    """Tabulate the step heights of these `pairs` of modes, and say how far each is from the bare pipe's."""
     rows = [
         [name, *(f"{w.label}, {w.phase_velocity:.0f} m/s, {fixed(w.attenuation_db)} dB/m" for w in pair)]
         + [fixed(1e3 * formula(*pair)) for formula in (step_height, matched_height)]
         for name, pair in pairs.items()
     ]
+    heights = {name: step_height(*pair) for name, pair in pairs.items()}
     run.record(
-        step_height_mm={name: 1e3 * step_height(*pair) for name, pair in pairs.items()},
+        step_height_mm={name: 1e3 * height for name, height in heights.items()},
         labels={name: [wave.label for wave in pair] for name, pair in pairs.items()},
         loss_db_m={name: [wave.attenuation_db for wave in pair] for name, pair in pairs.items()},
     )
     header = ("pipe", "incident, in the spiral", "target, in the pipe", "Eq. 6 (mm)", "matched (mm)")
     display(Table(f"The two modes and the step height at {run.parameters['frequency_khz']:g} kHz", header, rows))
+    if "bare" in heights and len(heights) > 1:
+        last = list(heights.values())[-1]
+        run.say(f"With everything on it, the pipe needs {last / heights['bare']:.2f} times the bare pipe's height.")
+    if max(map(abs, heights.values())) > _LONGEST_STEP:
+        run.remark("A step of over a metre is of no practical use: the two modes' phase velocities are too close.")
 
 
 def against_coating(run: Run, thicknesses: Array, pairs: Sequence[Pair]) -> None:
+    """Draw the step height and the attenuations of the `pairs` of modes, against the coating's `thicknesses`."""
     heights = np.array([step_height(*pair) for pair in pairs])
     losses = np.array([[wave.attenuation_db for wave in pair] for pair in pairs])
     names = [f"like {run.parameters['incident']}, in the spiral", f"like {run.parameters['target']}, in the pipe"]
     figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 2.8), sharex=True)
     left.plot(1e3 * thicknesses, 1e3 * heights, "k.-", label="Eq. 6")
     left.set(xlabel="coating (mm)", ylabel="step height (mm)", xlim=(0, None))
-    right.semilogy(1e3 * thicknesses, losses, ".-", label=names)
-    right.set(xlabel="coating (mm)", ylabel="loss (dB/m)")
+    right.plot(1e3 * thicknesses, losses, ".-", label=names)
+    right.set(xlabel="coating (mm)", ylabel="attenuation (dB/m)", yscale="log" if (losses > 0).all() else "linear")
     left.legend()
     right.legend()
     plots.letter([left, right])
     run.save(figure, "real_coating")
     columns = {"step_height_m": heights, "incident_loss_db_m": losses[:, 0], "target_loss_db_m": losses[:, 1]}
     run.save_columns("real_coating", coating_m=thicknesses, **columns)
+    if len(set(np.sign(heights))) > 1:
+        run.remark("The height changes sign: at some thickness the two phase velocities are equal, and it is infinite.")
+
+
+def _side_view(axes: Axes, wave: Mode, outer: float) -> None:
+    """The pressure in a plane through the axis, with the direction that Snell's law gives."""
+    inner = wave.pipe.outer_radius
+    z, r = np.meshgrid(np.linspace(0, 2 * outer, 81), np.linspace(inner, outer, 61))
+    p = wave.pressure(r, np.pi / 2, z)
+    for sign in (1, -1):
+        axes.pcolormesh(1e3 * z, sign * 1e3 * r, (sign ** abs(wave.m) * p).real / abs(p).max(), **_PRESSURE)
+    axes.axhspan(-1e3 * inner, 1e3 * inner, color=plots.style.METAL)
+    axes.text(1e3 * outer, 0, "travel \N{RIGHTWARDS ARROW}", ha="center", va="center", fontsize=7)
+    start = 1e3 * np.array([0.3 * outer, inner])
+    ray = 0.9e3 * (outer - inner) * np.array([math.sin(wave.radiation_angle), math.cos(wave.radiation_angle)])
+    axes.annotate("", tuple(start + ray), tuple(start), arrowprops={"arrowstyle": "->", "linewidth": 1.2})
+    axes.set(aspect="equal", xlabel="$z$ (mm)", title=f"{wave.label}, at $x = 0$")
+
+
+def vortex(run: Run, waves: Sequence[Mode]) -> None:
+    """Draw the sound that those of the `waves` that leak send into the water, and say what winds round the pipe."""
+    leaky = [wave for wave in waves if wave.is_leaky]
+    if not leaky:
+        run.say("Neither mode radiates, so there is no sound to draw.")
+        return
+    last = leaky[-1]
+    inner = last.pipe.outer_radius
+    outer = inner + min(3 * WATER.speed / last.frequency, 10 * inner)
+    figure, panels = plt.subplots(1, len(leaky) + 1, figsize=(7.2, 2.4), sharey=True)
+    for axes, wave in zip(panels, leaky, strict=False):
+        _cross_section(axes, wave, inner, outer)
+        axes.add_patch(plt.Circle((0, 0), 1e3 * inner, color=plots.style.METAL))
+    panels[0].set_ylabel("$y$ (mm)")
+    _side_view(panels[-1], last, outer)
+    plots.colour_bar(figure, panels, "pressure / largest", aspect=18)
+    plots.letter(panels)
+    run.save(figure, "real_vortex")
+    loop = np.linspace(0, 2 * np.pi, 4 * abs(last.m) + 8, endpoint=False)
+    charge = topological_charge(last.pressure(outer, loop))
+    angle = math.degrees(last.radiation_angle)
+    run.say(
+        f"{last.label} radiates at {angle:.1f} degrees from the normal, and gives half of its power to the water in "
+        f"{metres(math.log(2) / (2 * last.attenuation))} m. The sound's phase makes {abs(charge)} turns round the pipe."
+    )
+    run.record(in_water_db_m={wave.label: wave.attenuation_db for wave in waves}, vortex_charge=charge)
+    run.record(radiation_angle_deg=angle)
