@@ -63,6 +63,12 @@ def test_the_worst_tube_does_far_better_than_with_a_groove_for_the_nominal_one(t
 
 
 @pytest.mark.slow
+def test_a_narrow_tolerance_does_no_worse_than_the_design_for_the_nominal_pipe(even):
+    design = espp.optimise(THICK, 27e3, "F(3,1)", 0.1, 0.007, "T(0,1)", **MESHES, tolerance=Tolerance(speed=0.002))
+    assert design.worst > min(on_tube(even, 0, speed, 27e3) for speed in (-0.002, 0.002)) - 1e-3
+
+
+@pytest.mark.slow
 def test_a_map_holds_what_other_tubes_give(tolerant, even, report):
     for design, found in ((tolerant, tolerant.power_map), (even, report.power_map)):
         rows = found.to_dataframe().to_numpy()[[0, 24, -1]]

@@ -19,6 +19,7 @@ from .cutoffs import size_for_tolerance
 from .job import Job, Recipe
 from .profile import SECTIONS, Theory
 from .shaping import first_guess, for_worst_case, mismatches, optimised, target_amplitudes
+from .starts import helix_start
 
 _ROUNDS = 3
 # The search stops early once no frequency has less than this in the target.
@@ -28,7 +29,30 @@ _GOOD_ENOUGH = 0.96
 def first_size(job: Job, shape: str) -> float:
     """The largest depth or height that the limits allow, that the theory holds for, and that suits the tolerance."""
     size = min(job.largest(shape), 0.25 * job.pipe.wall_thickness if shape == "groove" else math.inf)
-    return size_for_tolerance(job, shape, size) if job.tolerance else size
+    if not job.tolerance:
+        return size
+    size = size_for_tolerance(job, shape, size)
+    # Past the coupling that converts with room to spare, evenly or by sliding, a larger helix only reflects more.
+    strengths, width = job.at_corners(shape, size)
+    ample = max(0.85 * math.pi / job.max_length, math.sqrt(4 * width / (math.pi * job.max_length)))
+    return size * min(ample / float(strengths.min()), 1)
+
+
+def most_from_even_helix(job: Job, shape: str, size: float) -> float:
+    """The theory's bound on the worst power of a helix with one period. It is scaled up from one of this size."""
+    strengths, width = job.at_corners(shape, size)
+    kappa = float(strengths.max()) * job.largest(shape) / size
+    # At best, such a helix is off by half the range of mismatches at both of its ends.
+    return kappa**2 / (kappa**2 + (width / 4) ** 2)
+
+
+def even_job(job: Job, shape: str, size: float) -> Job:
+    """The job for the nominal pipe alone, in no more length than suits the tolerance: a shorter helix forgives more."""
+    _, width = job.at_corners(shape, size)
+    start, _ = helix_start(job.nominal, shape, detuning=width / 2)
+    # The theory leaves out what abrupt ends reflect. Tapers cure that, and need this much more length.
+    length = min(job.max_length, 1.6 * start.arguments["length"]) if start else job.max_length
+    return replace(job.nominal, max_length=length)
 
 
 def _theories(job: Job, shape: str, size: float) -> tuple[list[Theory], float]:

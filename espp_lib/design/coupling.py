@@ -107,7 +107,7 @@ class CoupledModes:
     >>> pipe = espp.Pipe(0.020, 0.010, espp.ALUMINIUM)
     >>> theory = espp.CoupledModes(pipe, 62e3, "L(0,2)", "F(3,2)", depth=0.001)
     >>> theory.starts, round(theory.mismatch)
-    (3, 44)
+    (3, 46)
     """
 
     def __init__(

@@ -15,7 +15,6 @@ from ..pipe import Pipe
 from ..waves.dispersion import CutOffError, lowest_frequency
 from .coupling import mean_wall
 from .job import Job
-from .tolerance import rebored, spread
 
 # The modes must propagate this far above their cut-offs in the plain pipe, and in a wall that has this part of the
 # groove's depth taken off all round. Nearer than that, the 3D solver finds a tenth of the power or more reflected.
@@ -42,12 +41,10 @@ def check_band(job: Job) -> None:
         )
 
 
-def _is_strong_enough(job: Job, shape: str, size: float, pipes: list[Pipe]) -> bool:
+def _is_strong_enough(job: Job, shape: str, size: float) -> bool:
     """Whether a helix of this size has the length to convert in every case of the job."""
-    ends = {job.judged_frequencies[0], job.judged_frequencies[-1]}
-    theories = [replace(job, pipe=pipe).theory(shape, frequency, size) for pipe in pipes for frequency in ends]
-    weakest = min(theory.strength for theory in theories)
-    mismatches = np.ptp([theory.mismatch for theory in theories])
+    strengths, mismatches = job.at_corners(shape, size)
+    weakest = strengths.min()
     # An even helix needs kappa L = pi / 2. One that slides over a range of K leaves exp(-2 pi kappa^2 L / range).
     return bool(weakest * job.max_length > math.pi / 2 and 2 * math.pi * weakest**2 * job.max_length > 4 * mismatches)
 
@@ -57,7 +54,7 @@ def size_for_tolerance(job: Job, shape: str, full: float) -> float:
 
     If that leaves too weak a helix, the error names the lowest frequency at which it does not.
     """
-    pipes = [rebored(job.pipe, change) for change in spread(job.tolerance.thickness, 2).tolist()]
+    pipes = job.extreme_pipes
     plain, label = _edge(job, pipes)
     under_helix, _ = _edge(job, [mean_wall(pipe, full, _PART_OF_SIZE, *job.rib_of(shape)) for pipe in pipes])
     low, faster = job.frequencies[0], 1 + job.tolerance.speed
@@ -70,7 +67,7 @@ def size_for_tolerance(job: Job, shape: str, full: float) -> float:
             return 0.0
         size = full * (start / faster - plain) / (under_helix - plain)
         moved = replace(job, frequencies=tuple(frequency - low + start for frequency in job.frequencies))
-        return size if size > _NEARLY_FULL * full or _is_strong_enough(moved, shape, size, pipes) else 0.0
+        return size if size > _NEARLY_FULL * full or _is_strong_enough(moved, shape, size) else 0.0
 
     if size := size_from(low):
         return size

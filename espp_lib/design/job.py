@@ -102,6 +102,16 @@ class Job:
         count = min(2 + int(by_wall / covered), _MOST_WALLS)
         return [rebored(self.pipe, change) for change in spread(size, count).tolist()]
 
+    @property
+    def extreme_pipes(self) -> list[Pipe]:
+        return [rebored(self.pipe, change) for change in spread(self.tolerance.thickness, 2).tolist()]
+
+    @property
+    def nominal(self) -> Self:
+        """The job for the middle frequency on the nominal pipe, with limits that still suit the thinnest pipe."""
+        thinnest = self.min_thickness + self.tolerance.thickness
+        return replace(self, frequencies=(self.frequency,), min_thickness=thinnest, tolerance=Tolerance())
+
     def merit(self, powers: Array) -> float:
         """What the search makes as large as it can, from the target's powers in the cases of the job."""
         return float(powers.min() if self.tolerance else powers.mean())
@@ -132,6 +142,12 @@ class Job:
 
     def theory(self, shape: str, frequency: float, size: float, width: float = 0.5) -> CoupledModes:
         return CoupledModes(self.pipe, frequency, self.incident, self.target, size, width, *self.rib_of(shape))
+
+    def at_corners(self, shape: str, size: float) -> tuple[Array, float]:
+        """A helix's kappa (1/m) at each corner of the job's range, and the range of K (rad/m) that matches them."""
+        ends = {self.judged_frequencies[0], self.judged_frequencies[-1]}
+        theories = [replace(self, pipe=pipe).theory(shape, f, size) for pipe in self.extreme_pipes for f in ends]
+        return np.array([each.strength for each in theories]), float(np.ptp([each.mismatch for each in theories]))
 
     def helix(self, shape: str, size: float, **arguments: float) -> Recipe:
         fixed = {"material": self.material_of(shape), "adhesive": self.adhesive} if shape == "rib" else {}

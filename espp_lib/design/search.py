@@ -25,7 +25,7 @@ from ..waves.dispersion import mode
 from ..waves.labels import parse_label
 from ..waves.likeness import warn_if_outside_wall
 from .actual import PowerMap, map_power
-from .band import first_size, search_band
+from .band import even_job, first_size, most_from_even_helix, search_band
 from .cutoffs import check_band
 from .job import HELICES, SHAPES, Job, Recipe, solve, solve_all, target_powers
 from .space import Space, helix_space, spiral_space
@@ -254,6 +254,9 @@ def _searched(
     search = _Search(job, accuracy or _search_mesh(job, firsts[0], executor), executor, advance)
     if size is not None:
         search_band(job, shape, size, search.target_and_incident)
+        # Over a narrow tolerance the design for the nominal pipe can win, since the 3D solver has refined it.
+        if job.tolerance and most_from_even_helix(job, shape, size) > search.power(search.best):
+            search.amplitudes([_searched(even_job(job, shape, size), shape, accuracy, executor, advance).best])
         return search
     search.amplitudes(firsts)
     cost = _unknowns(job, firsts[0], search.accuracy) * len(job.search_frequencies)

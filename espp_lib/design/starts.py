@@ -17,8 +17,13 @@ from .job import Job, Recipe
 LEAST_POWER = 0.05
 
 
-def helix_start(job: Job, shape: str = "groove", quick: bool = False) -> tuple[Recipe | None, float]:
-    """The even groove or rib that coupled-mode theory likes best at the job's frequency, and the power it predicts."""
+def helix_start(
+    job: Job, shape: str = "groove", quick: bool = False, detuning: float = 0.0
+) -> tuple[Recipe | None, float]:
+    """The even groove or rib that coupled-mode theory likes best at the job's frequency, and the power it predicts.
+
+    With a `detuning` (rad/m), that is the lesser power when the phases are so far off their match on either side.
+    """
     lengths, wall = np.linspace(0.1, 1, 46) * job.max_length, job.pipe.wall_thickness
     best: tuple[float, Recipe | None, float] = (-math.inf, None, 0.0)
     for size in (job.largest(shape) * 0.87 ** np.arange(0, 24, 1 + 3 * quick)).tolist():
@@ -26,9 +31,10 @@ def helix_start(job: Job, shape: str = "groove", quick: bool = False) -> tuple[R
         with suppress(CutOffError):
             theory = job.theory(shape, job.frequency, size)
             for rate in (theory.mismatch + np.linspace(-3, 3, 25) / job.max_length).tolist():
-                if not 0.2 < rate * job.max_length < 1000:
+                if not 0.2 < (rate - detuning) * job.max_length < 1000:
                     continue
-                powers = theory.target_power(2 * math.pi / rate, lengths)
+                rates = {rate - detuning, rate + detuning}
+                powers = np.min([theory.target_power(2 * math.pi / each, lengths) for each in rates], axis=0)
                 # The theory leaves out reflections, which grow as the square of the size.
                 if (merit := powers.max() * (1 - min(size / wall, 0.7) ** 2)) > best[0]:
                     sizes = {"period": 2 * math.pi / rate, "length": float(lengths[powers.argmax()])}
