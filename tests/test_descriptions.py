@@ -58,3 +58,10 @@ def test_every_change_to_a_pipe_keeps_its_surroundings_but_bare():
         pipe.check_not_surrounded("the 3D solver")
     with pytest.raises(ValueError, match="surroundings is .* must be an espp.Fluid or espp.Material"):
         THICK.surrounded(espp.CARBON_EPOXY)
+
+
+def test_a_chain_is_saved_as_one_device(tmp_path):
+    part = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
+    line = espp.chain(part, 0.5, part)
+    espp.write_device(line, tmp_path / "line.json")
+    assert espp.read_device(tmp_path / "line.json") == line.merged()

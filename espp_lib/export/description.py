@@ -11,6 +11,7 @@ from typing import Any
 
 from .._support import checks
 from .._support.files import PathLike, reading, write_json
+from ..devices.chains import Chain
 from ..devices.layout import Device, Region
 from ..materials import Fluid, Material, Orthotropic
 from ..pipe import Layer, Pipe
@@ -28,11 +29,13 @@ def write_device(device: Device, path: PathLike) -> None:
     Parameters
     ----------
     device : Device
-        The device to save.
+        The device to save. A chain is saved as the one device that its parts make together.
     path : str or Path
         The file to write.
     """
     checks.instance("device", device, Device)
+    if isinstance(device, Chain):
+        device = device.merged()
     content = {"format": FORMAT, "version": VERSION, **asdict(device)}
     fluid = device.pipe.fluid
     if device.pipe.surroundings is None and not (fluid and fluid.is_damped):

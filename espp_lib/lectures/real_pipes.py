@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from IPython.display import display
 from matplotlib.axes import Axes
+from matplotlib.patches import Circle
 
 from .. import plots
 from .._support.checks import Array
@@ -284,7 +285,7 @@ def vortex(run: Run, waves: Sequence[Mode]) -> None:
     figure, panels = plt.subplots(1, len(leaky) + 1, figsize=(7.2, 2.4), sharey=True)
     for axes, wave in zip(panels, leaky, strict=False):
         _cross_section(axes, wave, inner, outer)
-        axes.add_patch(plt.Circle((0, 0), 1e3 * inner, color=plots.style.METAL))
+        axes.add_patch(Circle((0, 0), 1e3 * inner, color=plots.style.METAL))
     panels[0].set_ylabel("$y$ (mm)")
     _side_view(panels[-1], last, outer)
     plots.colour_bar(figure, panels, "pressure / largest", aspect=18)
