@@ -21,6 +21,7 @@ from ..notebook import Run
 from ..notebook.pipes import material_from
 from ..phase_plate import matched_height, step_height, topological_charge
 from ..pipe import Layer, Pipe
+from ..waves.catalogue import BITUMEN
 from ..waves.diagram import Dispersion
 from ..waves.likeness import mode_like
 from ..waves.mode import Mode, Modes
@@ -45,7 +46,7 @@ _LONGEST_STEP = 1.0
 
 def _refuse_conflicts(run: Run) -> None:
     for way, replaced in _REPLACES.items():
-        if run.is_changed(way) and run.parameters[way] and (both := list(filter(run.is_changed, replaced))):
+        if run.parameters[way] and (both := list(filter(run.is_changed, replaced))):
             raise ValueError(f"{way} takes the place of {' and '.join(both)}; give each thing in one way only")
 
 
@@ -64,24 +65,17 @@ def bare_pipe(run: Run) -> Pipe:
 
 
 def coating(run: Run) -> Material:
-    """The material of the coating.
-
-    The named one gives the speeds and the density unless any of those is changed, and likewise the two attenuations.
-    """
+    """The material of the coating: the one that is named, or else the one that has its five constants."""
     given = run.parameters
-    parameters = dict(zip(_CONSTANTS, _COATING_CONSTANTS, strict=True))
-    constants = {argument: given[name] for argument, name in parameters.items()}
     if given["coating_material"]:
         named = material_from(given, "coating_")
         if not isinstance(named, Material):
             raise ValueError(f"coating_material is {given['coating_material']!r}; name an isotropic one")
-        if not any(map(run.is_changed, _COATING_CONSTANTS)):
-            return named
-        for group in (_CONSTANTS[:3], _CONSTANTS[3:]):
-            if not any(run.is_changed(parameters[argument]) for argument in group):
-                constants |= {argument: getattr(named, argument) for argument in group}
+        return named
+    parameters = dict(zip(_CONSTANTS, _COATING_CONSTANTS, strict=True))
     with run.naming(**parameters):
-        return Material.from_speeds(**constants)
+        solid = Material.from_speeds(**{argument: given[name] for argument, name in parameters.items()})
+    return BITUMEN if solid == BITUMEN else solid
 
 
 def _surroundings(run: Run) -> Medium | None:
