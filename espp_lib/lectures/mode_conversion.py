@@ -165,7 +165,7 @@ def flux_ratios(run: Run, results: Mapping[str, Result]) -> None:
         axes.set(xlabel="distance of both volumes from the device (mm)", ylabel="efficiency (1)")
         axes.set(xlim=1e3 * _GAPS[[0, -1]], ylim=(0, None), title=f"simulated {name}")
     plots.letter(panels)
-    plots.legend(figure, panels[0])
+    plots.legend(figure, panels[0], columns=2)
     run.save(figure, "fig01_flux_ratio")
     run.save_columns("fig01_flux_ratio", volume_length_m=np.array(_LENGTHS)[:, None], distance_m=_GAPS, **ratios)
     run.record(flux_ratio_range={name: [values.min(), values.max()] for name, values in ratios.items()})

@@ -129,7 +129,10 @@ class Readings(Tabular):
 
     def draw(self, run: Run) -> None:
         """Draw both efficiencies for each choice, sum them up in words, and write every entry to a CSV file."""
-        groups, jitter = self.groups(), np.random.default_rng(0).uniform(-0.3, 0.3, len(self.power))
+        groups = self.groups()
+        # All the entries of one set-up get one height in their row, so that its power fraction is one dot.
+        set_ups, definitions = self._by_set_up(self.power).shape
+        jitter = np.repeat(np.random.default_rng(0).uniform(-0.3, 0.3, set_ups), definitions)
         figure, panels = plt.subplots(1, 2, figsize=(7.2, 0.9 + 0.2 * len(groups)), sharex=True, sharey=True)
         measures = {"power fraction": self.power, r"the paper's efficiency $\eta$": self.flux_ratio}
         for axes, (name, values), colour in zip(panels, measures.items(), plots.style.COLOURS, strict=False):
