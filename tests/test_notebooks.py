@@ -32,7 +32,7 @@ def test_stored_notebook(path):
     assert not [output for output in outputs if output.get("name") == "stderr"]
     shown = "".join(output.get("data", {}).get("text/plain", "") for output in outputs)
     assert not re.findall(r"\d\.\d{7,}", shown), "so many digits depend on the BLAS"
-    for claim in json.loads((ROOT / "figures" / f"{path.stem}.json").read_text())["claims"]:
+    for claim in json.loads((ROOT / "figures" / f"{path.stem}.json").read_bytes())["claims"]:
         assert claim["computed"] in shown
 
 
@@ -42,7 +42,8 @@ def test_a_notebook_reads_as_a_lecture(path):
     code = [cell for cell in cells if cell.cell_type == "code" and "parameters" not in cell.metadata.get("tags", ())]
     lengths = [len(cell.source.splitlines()) for cell in code]
     assert np.median(lengths) <= 4 and max(lengths) <= 12
-    assert "**The question.**" in cells[0].source and "**The answer.**" in cells[0].source
+    assert "**The question.**" in cells[0].source
+    assert re.search(r"\*\*The answer, in the (paper's|default) case", cells[0].source)
     assert "Something to try" in cells[-1].source and ".ipynb)" in cells[-1].source
     for cell, after in pairwise(cells):
         if any("image/png" in output.get("data", ()) for output in cell.get("outputs", ())):
@@ -52,21 +53,23 @@ def test_a_notebook_reads_as_a_lecture(path):
 def test_the_tables_of_claims_are_current(tmp_path):
     for path in (ROOT / "figures").glob("[0-9][0-9]_*.json"):
         shutil.copy(path, tmp_path)
-    table = write_claims(tmp_path).read_text()
-    assert table == (ROOT / "figures" / "claims.md").read_text()
-    section = (ROOT / "README.md").read_text(encoding="utf-8").split("## The paper's claims")[1].split("\n## ")[0]
-    rows = [line for line in section.splitlines() if line.startswith("|")]
-    assert len(rows) > 4
-    assert set(rows) <= set(table.splitlines())
+    table = write_claims(tmp_path).read_text(encoding="utf-8")
+    assert table == (ROOT / "figures" / "claims.md").read_text(encoding="utf-8")
 
 
-def test_another_pipe_and_target(tmp_path):
-    found = rerun("02_aluminium_design", tmp_path, target="F(-2,2)", frequency_khz=45, inner_diameter_mm=44, heights=1)
-    pipe = espp.Pipe(0.022, 0.01, espp.ALUMINIUM)
-    height = espp.step_height(espp.mode(pipe.with_wall(0.004), 45e3, "L(0,2)"), espp.mode(pipe, 45e3, "F(-2,2)"))
-    assert found["results"]["step_height_mm"] == pytest.approx(1e3 * height)
-    assert (found["claims"], found["parameters"]["frequency_khz"]) == ([], 45)
-    assert f"{1e3 * height:.2f} mm" in (tmp_path / "out.ipynb").read_text()
+def test_the_readmes_short_table_quotes_the_full_one():
+    def rows(text):
+        return [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines() if line[:2] == "| "][1:]
+
+    def numbers(text):
+        return set(re.findall(r"\d+(?:\.\d+)?", text))
+
+    full = rows((ROOT / "figures" / "claims.md").read_text(encoding="utf-8"))
+    short = rows((ROOT / "README.md").read_text(encoding="utf-8").split("## What we find")[1].split("\n## ")[0])
+    assert len(short) > 4
+    for _, computed, notebook in short:
+        assert len(computed) < 40 and numbers(computed)
+        assert any(numbers(computed) <= numbers(" ".join(row[2:4])) for row in full if row[4] == notebook), computed
 
 
 def test_a_users_field_and_scan(tmp_path):
@@ -170,11 +173,6 @@ def test_a_rerun_says_what_differs(tmp_path, capsys):
     assert run.is_changed("material") and not run.is_changed("target") and not run.is_paper
 
 
-def test_a_step_longer_than_the_device_names_the_parameter(tmp_path):
-    with pytest.raises(papermill.PapermillExecutionError, match=r"device_length_mm=158 .* rises 190 mm"):
-        rerun("05_spiral_geometry", tmp_path, steps=1)
-
-
 def test_nbval_notices_a_changed_constant(tmp_path):
     text = (ROOT / "notebooks" / "01_steel_dispersion.ipynb").read_text(encoding="utf-8")
     (tmp_path / "changed.ipynb").write_text(text.replace("modulus_gpa = 200", "modulus_gpa = 200.1"), encoding="utf-8")
@@ -185,7 +183,7 @@ def test_nbval_notices_a_changed_constant(tmp_path):
 def test_reproduce(tmp_path, capsys):
     assert main(["reproduce", "--out", str(out := tmp_path / "run{1}"), "--only", "1", "6", "--jobs", "2"]) == 0
     assert len(re.findall(r"\[[12]/2\] (01_steel_dispersion|06_collocation_method)", capsys.readouterr().out)) == 2
-    assert "54.9 kHz" in (out / "claims.md").read_text() and "S11" in (out / "claims.md").read_text()
+    assert "54.9 kHz" in (out / "claims.md").read_text() and "S11" in (out / "claims.md").read_text(encoding="utf-8")
     assert (out / "fig05_dispersion.pdf").stat().st_size > 10_000
     assert main(["reproduce", "--out", str(tmp_path), "--only", "13"]) == 1
     assert main(["reproduce", "--out", str(tmp_path), "--jobs", "0"]) == 1

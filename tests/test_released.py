@@ -30,7 +30,19 @@ QUICKER = {
         "min_thickness_mm": 7,
     },
     "10_the_specimen": {"accuracy": "coarse"},
+    "12_finding_cracks": {
+        "frequency_khz": 46,
+        "target": "F(3,1)",
+        "max_length_mm": 120,
+        "min_thickness_mm": 6,
+        "crack_length_mm": 10,
+        "crack_width_mm": 4,
+        "distance_mm": 150,
+        "accuracy": "coarse",
+    },
 }
+# Defaults that were wrong: bitumen's attenuations in s/km, taken for Np per wavelength.
+CORRECTED = {"coating_longitudinal_loss", "coating_shear_loss"}
 
 
 def still_takes(old, new):
@@ -82,7 +94,8 @@ def test_a_renamed_argument_or_a_lost_name_is_noticed(monkeypatch):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_users_copy_of_a_notebook_runs(path, tmp_path, fewer_set_ups):
     changed = QUICKER.get(path.stem, {})
-    assert Declaration.read(path).defaults.items() <= DEFAULTS[path.stem].items()
+    old, now = Declaration.read(path).defaults, DEFAULTS[path.stem]
+    assert old.keys() <= now.keys() and {name for name in old if old[name] != now[name]} <= CORRECTED
     found, _ = run_here(path, tmp_path, **changed)
     today = json.loads((ROOT / "figures" / f"{path.stem}.json").read_text())
     assert found["parameters"].items() >= changed.items()
