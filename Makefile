@@ -37,7 +37,7 @@ notebooks: $(READY)
 		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False
 
 benchmarks: $(READY)
-	for name in modes curves solver specimen reader design; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in modes curves solver specimen chain reader calibration design; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 # Pin the newest versions that pyproject.toml allows. This needs uv.
 lock:
