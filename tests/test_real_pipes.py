@@ -312,3 +312,9 @@ def test_standard_pipes():
 def test_errors_name_the_cause(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_highlight_that_is_on_no_curve_is_a_warning_and_no_error():
+    torsional = espp.curves(espp.standard_pipe(2), 20e3, [0], "T", points=10)
+    with pytest.warns(espp.ModeWarning, match=r"F\(3,2\), which is none of these curves"):
+        assert torsional.plot(highlight=["F(3,2)"]).axes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from matplotlib.ticker import MaxNLocator
 from .._support.checks import Array
 from ..waves.dispersion import Curve
 from ..waves.labels import parse_label
+from ..waves.likeness import ModeWarning
 from . import curves as draw
 from . import style
 from .labelling import Stretch, label_curves
@@ -79,7 +81,7 @@ def dispersion_figure(curves: Sequence[Curve], max_frequency: float, highlight: 
     draw.require(curves)
     marked = {str(parse_label(label)) for label in ([highlight] if isinstance(highlight, str) else highlight)}
     if unknown := marked - {curve.label for curve in curves}:
-        raise ValueError(f"highlight names {min(unknown)}, which is none of these curves")
+        warnings.warn(f"highlight names {min(unknown)}, which is none of these curves", ModeWarning, stacklevel=3)
     orders = sorted({abs(parse_label(curve.label).m) for curve in curves} - {0})
     crowded = len(orders) > 5
     by_order = ScalarMappable(BoundaryNorm(np.arange(0.5, max(orders, default=1) + 1), 256), style.ORDERS)
