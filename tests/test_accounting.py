@@ -246,7 +246,7 @@ def test_points_with_one_time_each_are_no_record(tmp_path):
 
 # The properties. A table is a dict of columns, with a row for each of 2 angles, 4 positions and 3 frequencies.
 
-SEEDS = range(4)  # One for each layout of text. Raise it for a longer search.
+SEEDS = range(8)
 SPELLINGS = {
     "whole": ["{}"],
     "real": ["real({})", "{}_re", "Re {}"],
@@ -360,7 +360,7 @@ def test_every_layout_gives_the_field_and_lists_the_rest(seed, tmp_path):
         assert all(name in repr(field) for name in others)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[:4])
 def test_without_any_one_column_nothing_is_misread(seed, tmp_path):
     for name in Known(seed).table:
         known = Known(seed)
@@ -403,7 +403,7 @@ def test_one_frequency_of_several_is_selected_and_never_stacked(seed, tmp_path):
         known.assert_part_of_it(field)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[4:])
 def test_a_renamed_column_is_missed_aloud_until_it_is_mapped(seed, tmp_path):
     for name in list(Known(seed).table)[1:]:
         known = Known(seed)
@@ -452,8 +452,8 @@ def content(field):
 
 
 @pytest.mark.slow
-def test_every_keyword_changes_the_field_or_is_an_error(tmp_path):
-    seed = 1
+@pytest.mark.parametrize("seed", [0, 3])
+def test_every_keyword_changes_the_field_or_is_an_error(seed, tmp_path):
     for reader in (Known.read, Known.read_arrays):
         plain = content(reader(Known(seed), tmp_path))
         for keyword, value in KEYWORDS.items():

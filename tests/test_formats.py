@@ -163,9 +163,10 @@ WRITERS = [
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::espp_lib.FieldWarning")
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("write", WRITERS)
-def test_round_trip(write, tmp_path):
-    mixture = Mixture.random(10 * WRITERS.index(write))
+def test_round_trip(write, seed, tmp_path):
+    mixture = Mixture.random(seed + 10 * WRITERS.index(write))
     write(tmp_path / "field", mixture)
     report = convert(espp.read_field(tmp_path / "field"), frequency=62e3)
     assert gap(powers(report), mixture.powers) < 1e-5

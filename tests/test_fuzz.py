@@ -10,7 +10,7 @@ from helpers import ROOT
 
 import espp_lib as espp
 
-TRIES = int(os.environ.get("ESPP_FUZZ", "6"))
+TRIES = int(os.environ.get("ESPP_FUZZ", "25"))
 # MAT and HDF5 are parsed by other people's compiled code, which is not ours to fuzz.
 FILES = [path for folder in ("cases", "stored") for path in sorted((ROOT / "tests" / folder).iterdir())]
 FILES = [path for path in FILES if path.suffix not in (".md", ".mat", ".h5") and "results" not in path.name]

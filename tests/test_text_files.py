@@ -88,8 +88,8 @@ def test_refusal_names_the_cause(name, tmp_path):
 
 
 def test_the_line_number_holds_deep_in_a_large_file(tmp_path):
-    with pytest.raises(espp.FieldError, match="line 12006 has 2 values"):
-        read(tmp_path, body(lambda rows: [*rows * 1000, "1,2", *rows]))
+    with pytest.raises(espp.FieldError, match="line 24006 has 2 values"):
+        read(tmp_path, body(lambda rows: [*rows * 2000, "1,2", *rows]))
 
 
 def test_overrides(tmp_path):
