@@ -244,6 +244,139 @@ def test_points_with_one_time_each_are_no_record(tmp_path):
     assert_values(read(tmp_path, text, **R, **F), {"v_r": [[1, 2]]})
 
 
+RIGOL = "X,CH1,Start,Increment,\nSequence,{},{},{}\n0,{},\n1,{},\n2,{},\n"
+VOLTS = R | Z | {"value_unit": "m/s"}
+CH1 = {"names": {"CH1": "v_r"}}
+NUMBERED = T | {"columns": ["n", "v_r"]}
+
+
+def read_each(tmp_path, texts, **options):
+    paths = [tmp_path / f"{number}.csv" for number in range(len(texts))]
+    for path, text in zip(paths, texts, strict=True):
+        path.write_text(text)
+    return espp.read_field(paths, **options)
+
+
+@pytest.mark.parametrize(
+    ("texts", "options"),
+    [
+        ([RIGOL.format("Volt", -4e-6, 4e-6, 9, 1, 2), RIGOL.format("mV", 0, 4e-6, 1000, 2000, 7)], CH1),
+        ([RIGOL.format("Volt", 0, 4e-6, 1, 2, 3), RIGOL.format("mV", 0, 4e-6, 1000, 2000, 3000)], NUMBERED),
+        (["CH1 (mV)\n1000\n2000\n", "CH1 (V)\n1\n2\n"], {"columns": ["v_r"], "times": [0, 4e-6]}),
+        (["time_us,CH1_mV\n0,1000\n4,2000\n", "time_us,CH1_V\n0,1\n4,2\n"], CH1),
+        (["Horizontal Units,us\nVertical Units,mV\nTIME,CH1\n0,1000\n4,2000\n", "t,CH1 (V)\n0,1\n4e-6,2\n"], CH1),
+        (["Time (us),CH1 (mV),CH2 (V)\n0,1000,1\n4,2000,2\n"], {"wide": "v_r"}),
+    ],
+    ids=range(6),
+)
+def test_a_record_keeps_its_own_clock_and_range(texts, options, tmp_path):
+    field = read_each(tmp_path, texts, **VOLTS, **options)
+    assert field.times[:2] == pytest.approx([0, 4e-6])
+    assert field.values["v_r"][:2] == pytest.approx(np.array([[1, 1], [2, 2]]))
+
+
+@pytest.mark.parametrize(
+    ("texts", "options", "words"),
+    [
+        ([RIGOL.format("V", start, 4e-6, 1, 2, 3) for start in (0, 4e-6)], VOLTS | NUMBERED, "different ones equal"),
+        ([RIGOL.format("V", 0, step, 1, 2, 3) for step in (4e-6, 2e-6)], VOLTS | NUMBERED, "different ones equal"),
+        (["z,f,u_r\n0,60000,1\n", "# Frequency: 62 kHz\nz,u_r\n1,2\n"], R | F, "60000.*62000"),
+        (["# Frequency: 60 kHz\nz,u_r\n0,1\n# Frequency: 62 kHz\n1,3\n"], R, "line 4 .*62 kHz.* several steps"),
+        (["z,v_r,phi (deg)\n0,2,90\n8,2,180\n"], R | F, "phi could be .* phase"),
+        (["z,Amplitude,Angle\n0,2,90\n8,2,180\n"], R | F | {"names": {"Amplitude": "v_r"}}, "Angle could be"),
+        (["z,v_r,Quadrature\n0,2,9\n"], R | F, "Quadrature looks like the other half"),
+        (["z,v_r,Lag (deg)\n0,2,9\n"], R | F, "Lag looks like the other half"),
+        (["z,U:0,U:1,U:2,UI:0,UI:1,UI:2\n0,1,2,3,4,5,6\n"], R | F, "UI:0 looks like the other half"),
+        (["z,sol:0,sol:1\n0,1,2\n"], R | F | {"names": {"sol:0": "u_x"}}, "sol:1 looks like another component"),
+        (["time,1,2\n0,1,2\n1,3,4\n"], R | {"wide": "v_r"}, "pass 2 positions="),
+        (["CH1 (dB)\n1\n2\n3\n"] * 2, R | Z | T | {"columns": ["v_r (m/s)"]}, "decibels"),
+        (["3\n1\n2\n3\n"] * 2, R | Z | T | {"columns": ["v_r"]}, "passed is 3, but it has 4"),
+        (["z,A,B\n0,1,2\n"], R | F | {"names": {"A": "u_x", "B": "u_x"}}, r"names=\{'B': ''\}"),
+        (["z;v_r\n1.000;1,5\n8.000;2,5\n"], R | F, "thousands marks"),
+        (["id z u_r\n mm nm\n1 0 1\n"], R | F, "a unit for each column"),
+        (["z,f,real(u_r)\n0,62000,1\n", "z,f,imag(u_r)\n0,63000,1\n"], R, "62000.0, 63000.0. Hz .* only the real"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_would_be_lost_is_named(texts, options, words, tmp_path):
+    with pytest.raises(espp.FieldError, match=words):
+        read_each(tmp_path, texts, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "value"),
+    [
+        ("z (mm),v_r (mm/s)\n8,2\n", {"columns": ["z", "v_r"]}, 2e-3),
+        ("z (mm),v_r (mm/s)\n8,2\n", {"columns": ["z", "v_r (um/s)"]}, 2e-6),
+        ("z (mm),rx_8_mm\n8,2\n", {"columns": ["z", "v_r"]}, 2),
+        ("z (mm),real(v_r) (mm/s),imag(v_r)\n8,1,2\n", {}, 1e-3 + 2e-3j),
+        ("Position in mm,Velocity in mm/s\n8,2\n", {"names": {"Position in mm": "z", "Velocity": "v_r"}}, 2e-3),
+        ("z (mm),v_r,vtkValidPointMask\n0,0,0\n8,2,1\n", {}, 2),
+    ],
+    ids=range(6),
+)
+def test_what_a_file_says_of_a_column_is_used(text, options, value, tmp_path):
+    field = read(tmp_path, text, **R, **F, **options)
+    assert_values(field, {"v_r": [[value]]})
+    assert field.points[0, 2] == pytest.approx(0.008)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("z,f (kHz),u_r\n0,60,1j\n", "though its f is 60 kHz"),
+        ("z,u_r\n0,1\n", "all real"),
+        ("z,Angle (deg),u_r\n0,0,1\n0,30,2\n", "Took Angle as the place round the pipe"),
+    ],
+    ids=range(3),
+)
+def test_a_doubt_is_noted(text, words, tmp_path):
+    assert any(words in note for note in read(tmp_path, text, **R, **F).assumptions)
+
+
+def test_comments_between_blocks_do_no_harm_beside_a_column_of_steps(tmp_path):
+    field = read(tmp_path, "z,f,u_r\n0,60,1\n# f = 62\n0,62,2\n", **R)
+    assert_values(field, {"u_r": [[1], [2]]})
+
+
+def test_abaqus_has_one_unit_of_length_and_a_clock_for_each_step(tmp_path):
+    assert case("abaqus.rpt", length_unit="mm").values["u_z"][0, 0] == pytest.approx(3e-12, abs=0)
+    report = (CASES / "abaqus.rpt").read_text().replace("Frequency", "Step Time")
+    with pytest.raises(espp.FieldError, match="Step-1 and Step-2"):
+        read(tmp_path, report + report.replace("Step-1", "Step-2").replace("6.2000", "5.0000"))
+
+
+def test_the_error_of_resampling_is_stated(tmp_path):
+    records = [start + 4e-6 * np.arange(40) for start in (0, 2e-6)]
+    texts = ["t,v_r\n" + "".join(f"{t},{np.sin(2 * np.pi * 62e3 * t)}\n" for t in times) for times in records]
+    field = read_each(tmp_path, texts, **R, **Z)
+    first, moved = field.values["v_r"].T
+    (stated,) = re.findall(r"about ([\d.]+)% rms", " ".join(field.assumptions))
+    assert 0.5 < float(stated) / (100 * np.std(moved - first) / np.std(first)) < 2
+
+
+def test_packing_is_not_listed_as_left_out(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update({"z": [0, 0.008], "v_r": [1, 2]})
+        file["v_r"].attrs["scale_factor"] = 0.5
+    field = espp.read_field(tmp_path / "a.h5", **R, **F)
+    assert field.values["v_r"].tolist() == [[0.5, 1]] and "Left out" not in repr(field)
+
+
+def test_a_field_reads_its_own_csv(tmp_path):
+    values = {"u_r": [[1 + 2j]], "v_theta": [[3j]], "a_z": [[4 - 1j]], "s_rz": [[5j]], "i_z": [[6.0]]}
+    espp.Field([[0.03, 0, 0]], values, [62e3]).to_csv(tmp_path / "a.csv")
+    assert_values(espp.read_field(tmp_path / "a.csv"), values)
+
+
+def test_a_grid_keeps_its_mask_and_refuses_degrees():
+    grid = {"radius": 0.03, "z": [0, 0.008], "times": [0, 4e-6], "order": ("z", "step")}
+    field = espp.Field.from_grid({"v_r": np.ma.masked_equal([[1, 2], [3, 4]], 3)}, theta=0, **grid)
+    assert_values(field, {"v_r": [[1, np.nan], [2, 4]]})
+    with pytest.raises(espp.FieldError, match="radians"):
+        espp.Field.from_grid({"v_r": np.zeros((2, 2, 3))}, theta=[0, 30, 60], **grid)
+
+
 # The properties. A table is a dict of columns, with a row for each of 2 angles, 4 positions and 3 frequencies.
 
 SEEDS = range(8)

@@ -56,6 +56,12 @@ def _in_our_convention(values: dict[str, Array], is_spectrum: bool, time_convent
     return {key: value.conj() if time_convention == "exp(+iwt)" else value for key, value in values.items()}
 
 
+def _filled(value: ArrayLike) -> Array:
+    """A copy, with NaN where a masked array has no value."""
+    data = np.ma.array(value, ndmin=2)
+    return np.where(data.mask, np.nan, data.data) if np.ma.is_masked(data) else np.array(data.data)
+
+
 def _named_columns(table: DataFrame) -> dict[str, Array]:
     """A DataFrame's columns by the library's names, with real and imaginary parts put together."""
     left = {str(heading): np.asarray(column) for heading, column in table.items()}
@@ -130,7 +136,7 @@ class Field(Tabular):
         name = "frequencies" if self.times is None else "times"
         object.__setattr__(self, name, checks.read_only(checks.vector(name, getattr(self, name))))
         object.__setattr__(self, "points", checks.read_only(checks.finite_array("points", self.points).copy()))
-        object.__setattr__(self, "values", {key: np.array(value, ndmin=2) for key, value in self.values.items()})
+        object.__setattr__(self, "values", {key: _filled(value) for key, value in self.values.items()})
         if self.circumferential_order is not None:
             order = checks.integer("circumferential_order", self.circumferential_order)
             object.__setattr__(self, "circumferential_order", order)
@@ -207,6 +213,8 @@ class Field(Tabular):
         axes = {name: checks.vector(name, numbers) for name, numbers in given.items()}
         if repeated := [name for name, numbers in axes.items() if len(np.unique(numbers)) < len(numbers)]:
             raise FieldError(f"the grid has the same {repeated[0]} twice; keep one, or take their mean")
+        if np.ptp(axes["theta"]) > 2.001 * math.pi:
+            raise FieldError(f"theta spans {np.ptp(axes['theta']):g}, which is more than a turn; give it in radians")
         present = [name for name in given if np.ndim(given[name])]  # type: ignore[arg-type]
         stored = [name for name in order if name in present]
         if sorted(stored) != sorted(present) or not set(order) <= given.keys():
@@ -215,7 +223,8 @@ class Field(Tabular):
         for key, value in values.items():
             if np.shape(value) != (shape := tuple(len(axes[name]) for name in stored)):
                 raise FieldError(f"{key} has shape {np.shape(value)}, but the axes {stored} have {shape}; check order=")
-            arranged[key] = np.transpose(value, [stored.index(name) for name in present]).reshape(len(axes["step"]), -1)
+            ordered = np.ma.array(value).transpose([stored.index(name) for name in present])
+            arranged[key] = ordered.reshape(len(axes["step"]), -1)
         arranged = _in_our_convention(arranged, times is None, time_convention)
         angles, positions = np.meshgrid(axes["theta"], axes["z"], indexing="ij")
         points = Frame().cartesian(checks.positive("radius", radius, "m"), angles.ravel(), positions.ravel())

@@ -188,7 +188,7 @@ def read_field(
     contexts = _for_each(context, len(paths))
     fields = list(map(_read_one, paths, contexts))
     _require_effect(context)
-    return merged(fields, [each.halves for each in contexts])
+    return merged(fields, contexts)
 
 
 def write_field(field: Field, path: PathLike) -> None:

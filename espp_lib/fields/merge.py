@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import make_interp_spline
 
 from .._support.checks import Array
 from .field import Field, FieldError
-from .formats.raw import refuse_past_limit
+from .formats.raw import Context, refuse_past_limit
+from .formats.steps import differ
 
 
 def _joined(arrays: Sequence[np.ndarray], digits: int) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -35,18 +36,27 @@ def _on_common_times(fields: Sequence[Field]) -> Sequence[Field]:
 
 
 def _resampled(field: Field, times: Array, slack: float) -> Field:
-    note = f"Kept the {len(times)} times that all the records cover."
+    notes = [f"Kept the {len(times)} times that all the records cover."]
     nearest = np.searchsorted(field.steps, times - slack)
-    if (abs(field.steps[nearest] - times) <= slack).all():
-        values = {key: value[nearest] for key, value in field.values.items()}
-    else:
-        note += " Their samples do not coincide, so cubic splines put them on those of the first."
-        values = {key: CubicSpline(field.steps, value)(times) for key, value in field.values.items()}
-    return replace(field, values=values, times=times, assumptions=(*field.assumptions, note))
+    values = {key: value[nearest] for key, value in field.values.items()}
+    if (abs(field.steps[nearest] - times) > slack).any():
+        for key, value in field.values.items():
+            # A spline of higher degree shows the error of the cubic one.
+            values[key], finer = (make_interp_spline(field.steps, value, min(k, len(value) - 1))(times) for k in (3, 5))
+            error = f"about {np.std(values[key] - finer) / (np.std(value) or 1):.1%} rms, and more at the ends"
+            notes.append(f"Cubic splines put {key} of {field.source} on the first file's times, to {error}.")
+    return replace(field, values=values, times=times, assumptions=(*field.assumptions, *notes))
 
 
-def merged(fields: Sequence[Field], halves: Sequence[Mapping[str, str]]) -> Field:
-    """`halves` says for each file which values it gives only the 'real' or the 'imag' part of."""
+def merged(fields: Sequence[Field], contexts: Sequence[Context]) -> Field:
+    """The fields of several files as one. Each comes with what was found in reading it."""
+    own = [(f.source, c.overridden) for f, c in zip(fields, contexts, strict=True) if c.overridden is not None]
+    for source, ends in own:
+        if differ(own[0][1], ends, len(fields[0].steps)):
+            raise FieldError(
+                f"the steps of {own[0][0]} span {own[0][1].tolist()} and those of {source} {ends.tolist()}, so "
+                "frequency= or times= would make different ones equal; leave it out"
+            )
     fields = _on_common_times(fields)
     first = fields[0]
     for other in fields:
@@ -55,23 +65,23 @@ def merged(fields: Sequence[Field], halves: Sequence[Mapping[str, str]]) -> Fiel
     points, places = _joined([field.points for field in fields], 9)
     steps, rows = _joined([field.steps for field in fields], 3 if first.times is None else 12)
     if len(steps) > len(first.steps) and len(points) > len(first.points):
-        other = next(field for field, own in zip(fields, rows, strict=True) if not np.array_equal(own, rows[0]))
+        other = next(field for field, row in zip(fields, rows, strict=True) if not np.array_equal(row, rows[0]))
         raise FieldError(f"{first.source} and {other.source} have different frequencies or times")
     values: dict[str, Array] = {}
     for key in dict.fromkeys(key for field in fields for key in field.values):
         refuse_past_limit(16 * (len(values) + 1) * len(steps) * len(points))
         total = np.zeros((len(steps), len(points)), complex if first.times is None else float)
         given = {"real": np.zeros(total.shape, int), "imag": np.zeros(total.shape, int)}
-        for field, half, row, place in zip(fields, halves, rows, places, strict=True):
+        for field, context, row, place in zip(fields, contexts, rows, places, strict=True):
             if key in field.values:
                 total[np.ix_(row, place)] += field.values[key]
-                for part in [half[key]] if key in half else given:
+                for part in [context.halves[key]] if key in context.halves else given:
                     given[part][np.ix_(row, place)] += 1
                 if max(count.max() for count in given.values()) > 1:
                     advice = "pass positions= or names= as a list, with an entry for each file"
                     raise FieldError(f"{field.source} gives {key} where an earlier file did; {advice}")
-        if (given["real"] != given["imag"]).any():
-            raise FieldError(f"the files give only one of the real and imaginary parts of {key}")
+        if len(lone := steps[(given["real"] != given["imag"]).any(axis=1)]):
+            raise FieldError(f"at {lone[:4].tolist()} Hz the files give only the real or the imaginary part of {key}")
         values[key] = np.where(given["real"] > 0, total, np.nan)[np.argsort(steps)]
     return replace(
         first,

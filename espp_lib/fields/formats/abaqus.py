@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from ..field import FieldError
 
 _FRAMES = {"frequency (Hz)": r"(?i)\bFreq(?:uency)? *= *([-+.\dE]+)", "time (s)": r"(?i)\bStep Time *= *([-+.\dE]+)"}
+# The name of a step stands in the line or the cell before the description of its frame.
+_STEP_NAME = r"[:,;\t] *([^:,;\t\n]+)[,;\t\n][^,;\t\n]*Step Time"
 
 
 def is_report(head: list[str]) -> bool:
@@ -20,6 +22,8 @@ def as_table(text: str) -> Iterator[str]:
 
     Every line stays in its place, so that errors name the right one. All but the rows and the headings go blank.
     """
+    if len(names := sorted(set(re.findall(_STEP_NAME, text)))) > 1:
+        raise FieldError(f"it has frames of {' and '.join(names)}, whose times each start at 0; report one step only")
     frames = {heading: pattern for heading, pattern in _FRAMES.items() if re.search(pattern, text)}
     lines = text.split("\n")
     is_csv = "Field Output Report" not in "".join(lines[:10])

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._support.checks import Array
 from ..field import CARTESIAN, CONVENTIONS, CYLINDRICAL, KEYS, MOTIONS, UNITS, Field, FieldError, keys
+from ..frame import Frame
 from . import geometry, steps
 from .dialects import COORDINATES
 from .meaning import is_motion, listed, require_motion, require_names, stem
@@ -17,7 +18,8 @@ from .raw import Column, Context, Values
 from .scaling import in_si, with_given_units, with_stated_units
 
 _EXPONENT = r"(?i)([-−]?)\s*1?[ij][\s*·\\]*(w|ω|omega)"
-_OTHER_HALF = r"(?i:imag|phase|(?<![a-z])(im|arg|ph[is]?|pha)(?![a-z]))|[a-z](Im|Ph)(?![a-z])|[_ .]([iI]|angle)$|^Q$"
+_OTHER_HALF = r"(?i:imag|phase|quadrature|(?<![a-z])(im|arg|ph[is]?|pha|lag)(?![a-z])|^[uva]_?i[_:]?[\dxyz]$)"
+_OTHER_HALF += r"|[a-z](Im|Ph)(?![a-z])|[_ .]([iI]|angle)$|^Q$"
 # Two names, with a bar between them, that differ only in a direction.
 _OTHER_COMPONENT = r"(?i)(.+)(theta|[xyzr\d])\|\1(\d|[acnlt]|rad|hoop|(ax|az|circ|long|norm|tan)\w*)"
 
@@ -32,7 +34,8 @@ def _one_for_each(columns: list[Column]) -> list[Column]:
         if is_tie and is_twin and not np.array_equal(first.data, column.data):
             raise FieldError(f"two columns are called {column.name}; give each its own name, as with columns=")
         if is_tie and not is_twin and is_motion(column.key):
-            choice = {stem(column): column.key} if stem(column) != stem(first) else {column.heading: ""}
+            can_win = stem(column) != stem(first) and not column.meant
+            choice = {stem(column): column.key} if can_win else {column.heading: ""}
             raise FieldError(f"{first.name} and {column.name} both give {column.key}; choose, as with names={choice}")
     return [column for column in columns if column in chosen.values()]
 
@@ -89,9 +92,21 @@ def _require_nothing_lost(motions: list[Column], unused: list[Column], is_spectr
         if is_spectrum and not motion.part and re.search(_OTHER_HALF, other.name) and not motion.data.imag.any():
             parts = f"real({motion.key}) and imag({motion.key}), or to abs() and phase()"
             raise FieldError(f"{other.name} looks like the other half of {motion.name}; map them to {parts}; {advice}")
-        is_partial = not motion.meant and len({c.key for c in motions if c.key[0] == motion.key[0]}) < 3
-        if is_partial and re.fullmatch(_OTHER_COMPONENT, f"{stem(motion)}|{stem(other)}"):
+        is_partial = len({c.key for c in motions if c.key[0] == motion.key[0]}) < 3
+        # The user's choice of CH1 settles CH2, but sol:0 and sol:1 are of one vector.
+        is_open = not motion.meant or ":" in motion.name
+        if is_partial and is_open and re.fullmatch(_OTHER_COMPONENT, f"{stem(motion)}|{stem(other)}"):
             raise FieldError(f"{other.name} looks like another component beside {motion.name}; name it, {advice}")
+
+
+def _note_no_phase(places: list[Column], points: Array, frame: Frame, context: Context) -> None:
+    """For a spectrum of real numbers. An angle that may be its phase is refused, unless some z has several angles."""
+    context.note("Its values are all real; if their imaginary parts are in another file, read both as a list.")
+    for angle in (c for c in places if c.key == "theta" and not c.meant and re.search("(?i)ph|φ|angle", c.name)):
+        advice = f"pass names={{{angle.name!r}: 'theta'}}, or map it to the phase, as 'phase(v_r)'"
+        if np.ptp(angle.data) and len(np.unique(frame.cylindrical(points)[2].round(9))) == len(points):
+            raise FieldError(f"{angle.name} could be the place round the pipe or the motion's phase; {advice}")
+        context.note(f"Took {angle.name} as the place round the pipe, and not as a phase.")
 
 
 def _convention(values: Values, frequencies: Array, context: Context) -> tuple[str, bool]:
@@ -152,6 +167,10 @@ def assemble(columns: list[Column], context: Context, source: str) -> Field:
     if unused := [c for c in columns if (c.name, c.key) not in used]:
         context.note(f"Left out: {listed(unused)}.")
     _require_nothing_lost([c for c in sources if is_motion(c.key)], unused, is_spectrum)
+    if is_spectrum and not context.halves and not any(c.part or c.data.imag.any() for c in sources):
+        _note_no_phase(places, points, frame or Frame(), context)
+    if given is not None:
+        steps.note_override(columns, given, context)
 
     if given is None and step:
         step = replace(chosen[-1], data=in_si(chosen[-1], context))

@@ -23,6 +23,7 @@ from .numbers import encoding_of
 from .raw import PLAIN_WAY, refuse_past_limit
 
 _MARKS = {(b"PK\3\4", b"PK\5\6"): "NPZ", (b"CDF\1", b"CDF\2"): "netCDF", (b"MATLAB 5", b"MATLAB 7.3"): "MAT"}
+_PACKING = ("scale_factor", "add_offset", "missing_value")
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
 
@@ -128,7 +129,9 @@ def _hdf5(path: Path, is_matlab: bool) -> dict[str, Array]:
         elif isinstance(item, h5py.Dataset) and item.shape is not None and not (item.external or item.is_virtual):
             datasets[name] = item
             numbers = _scalars(name[: name.rfind(".") + 1], item.attrs)
-            found.update({key: value for key, value in numbers.items() if value.dtype.kind != "U"})
+            found.update(
+                {key: value for key, value in numbers.items() if value.dtype.kind != "U" and not key.endswith(_PACKING)}
+            )
 
     with h5py.File(path, "r") as file:
         found |= _scalars("", file.attrs)

@@ -12,6 +12,9 @@ from . import units
 from .dialects import COORDINATES, PLAIN, STEPS, VECTORS, Dialect, split_part
 from .raw import PLAIN_WAY, Column, Context
 
+# In rx_8_mm or scan_62_kHz, what looks like a unit may be part of the name.
+_NUMBER_AND_UNIT = r"\d[_ ][^\W_]+$"
+
 
 def is_motion(key: str) -> bool:
     return key in KEYS and key[0] in MOTIONS
@@ -45,6 +48,20 @@ def named(columns: list[Column], context: Context) -> list[Column]:
             part = split_part(column.name)[1] if _dotted(split_part(column.name)[0]).endswith(_dotted(name)) else ""
             meant[column] = f"{part}({meaning})" if part and meaning else meaning
     return [replace(column, meant=meant[column]) if column in meant else column for column in columns]
+
+
+def renamed(columns: list[Column], context: Context) -> list[Column]:
+    """The columns under the headings of `columns=`. One that gives no unit keeps the file's, unless that is volts."""
+    found = []
+    for heading, own in zip(context.use("columns"), columns, strict=True):
+        column, measures = Column.headed(heading, own.data), units.kind(own.unit)
+        is_stated = units.lookup(own.unit) and not re.search(_NUMBER_AND_UNIT, own.heading)
+        if measures == "voltage":
+            context.note(f"Its {column.name} is a signal in {own.unit}; took one volt as one unit of the motion.")
+        elif measures == "level" or (is_stated and not column.unit):
+            column = replace(column, unit=own.unit)
+        found.append(column)
+    return found
 
 
 def _readings(column: Column, dialect: Dialect, beside: set[str]) -> list[tuple[str, str]]:
@@ -92,8 +109,7 @@ def interpret(columns: list[Column], dialect: Dialect, context: Context) -> list
         given = None
     found = []
     for column, readings in zip(columns, every, strict=True):
-        # In rx_8_mm or scan_62_kHz, which the user calls a velocity, what looks like a unit is part of the name.
-        is_suffix = column.meant and readings and re.search(r"\d[_ ][^\W_]+$", column.heading)
+        is_suffix = column.meant and readings and re.search(_NUMBER_AND_UNIT, column.heading)
         if is_suffix and is_motion(readings[0][0]) and units.kind(column.unit) not in (readings[0][0][0], "voltage"):
             column = replace(column, name=column.heading, unit="")
         if quantity := next((kind for kind in (units.kind(column.unit), given) if kind in MOTIONS), None):

@@ -22,6 +22,7 @@ _CELL_ERROR = re.compile(r'"?#(N/A|[A-Z/0]+[!?])')
 # Python puts a complex number in brackets. Round a real one they may mean a minus sign, as in accounts.
 _BRACKETED_REAL = re.compile(r"\([^ij()]*\)")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([,.'\s]\d{3})+([.,]\d*)?")
+_STEP_COMMENT = re.compile(r"\s*[%#]\s*(f|freq|frequency|t|time)\s*[:=]\s*[-+.,\de]+ ?\w*\s*", re.IGNORECASE)
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "blanks"}
 
@@ -59,6 +60,8 @@ class Notation:
     """Lines that may come again among the rows, where one export was appended to another."""
     words: dict[int, list[str]] = field(default_factory=dict)
     """The cells of the columns that hold text, which `rows` adds to."""
+    blocks: list[str] = field(default_factory=list)
+    """The comments among the rows that state another frequency or time, which `rows` adds to."""
 
     def cells(self, line: str) -> list[str]:
         if self.separator == " ":
@@ -139,6 +142,8 @@ class Notation:
             return table
         rows = []
         for number, line in enumerate(text.split("\n"), first_line):
+            if rows and _STEP_COMMENT.fullmatch(line) and line.strip() not in self.headings:
+                self.blocks.append(f"line {number} is {line.strip()!r}")
             if is_blank(line) or is_comment(line) or line.strip() in self.headings:
                 continue
             cells = self.cells(line)

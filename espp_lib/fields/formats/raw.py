@@ -19,6 +19,9 @@ Values = dict[str, Array]
 MAX_BYTES = 4e9
 PLAIN_WAY = "Or load it yourself, and use Field.from_grid or Field.from_dataframe"
 _LONGEST_HEADING = 400
+# A name, and what may be its unit.
+_WITH_UNIT = (r"(.+?)\((.+)\)", r"(.+) in (.+)", r"(.+?)\s*/\s*(.+)", r"(.+\d)[_ ](V)")
+_WITH_UNIT += (r"(.+)[_ ]((?!per_)\w+(?:_per_|_)(?:s2?|m2))", r"(.+)[_ ](\w\w+|[^vV])")
 
 
 def refuse_past_limit(size: float) -> None:
@@ -47,6 +50,8 @@ class Context:
     likely_convention: str = "exp(-iwt)"
     halves: dict[str, str] = field(default_factory=dict)
     """The values of which the file holds only the real or the imaginary part."""
+    overridden: Array | None = None
+    """The first and the last of the file's own steps, if others were passed."""
 
     def use(self, keyword: str, *reached: str) -> Any:
         """A keyword's value, or None, for code that will act on it. `reached` is what it acts on, where that counts."""
@@ -92,10 +97,13 @@ class Column:
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
-    """From x (mm), x [mm], x(mm), x/mm or x_mm."""
+    """From x (mm), x [mm], x(mm), x in mm, x/mm, x_mm or v_m_per_s_real."""
+    if part := re.fullmatch("(.+)(_real|_imag)", heading):
+        name, unit = _name_and_unit(part[1])
+        return name + part[2], unit
     if bracketed := re.fullmatch(r"(.*?\S)(?:\s+\((.*)\)|\s*\[(\D.*|1/s|)\])", heading):
         return bracketed[1], bracketed[2] or bracketed[3] or ""
-    for pattern in (r"(.+?)\((.+)\)", r"(.+?)\s*/\s*(.+)", r"(.+)[_ ](\w+(?:_per_|_)s2?)", r"(.+)[_ ](\w\w+|[^vV])"):
+    for pattern in _WITH_UNIT:
         if (match := re.fullmatch(pattern, heading)) and units.lookup(unit := re.sub("_(per_)?", "/", match[2])):
             return match[1], unit
     # A bracket after a name that says what it is can only hold its unit, understood or not.

@@ -11,6 +11,7 @@ import numpy as np
 from ..._support.checks import Array
 from ..field import KEYS, MOTIONS, FieldError
 from . import units
+from .dialects import STEPS
 from .meaning import stem
 from .raw import Column, Context
 
@@ -18,12 +19,8 @@ POSITIONS = "positions="
 """The name of the coordinates that the user passes, which are in m."""
 _KEYWORDS = {"length": "length_unit", "theta": "angle_unit", "phase": "angle_unit", "frequency": "frequency_unit"}
 _KEYWORDS |= {"time": "time_unit", **dict.fromkeys(MOTIONS, "value_unit")}
-_WORDS = {"displacement": "u", "velocity": "v", "acceleration": "a", "angle": "theta", "position": "length"}
-_WORDS |= {
-    "coordinate": "length",
-    "distance": "length",
-    **{word: word for word in ("length", "phase", "frequency", "time")},
-}
+_WORDS = {"displacement": "u", "velocity": "v", "acceleration": "a", "angle": "theta", "phase": "phase"}
+_WORDS |= dict.fromkeys(("length", "position", "coordinate", "distance"), "length") | {step: step for step in STEPS}
 _ANY_SUBJECT = ("", "amplitude", "angle", "data", "horizontal", "signal", "value", "vertical")
 
 
@@ -48,7 +45,7 @@ def _statements(facts: Mapping[str, str]) -> Iterator[tuple[str, str]]:
 
 
 def with_stated_units(columns: list[Column], context: Context) -> list[Column]:
-    """A column without a unit takes the one stated for its name, or else for its quantity, or else for no subject."""
+    """A column without a unit takes the one stated for its name, its other part, its quantity, or no subject."""
     stated = list(_statements(context.facts))
     for unit in (unit for _, unit in stated if not units.kind(unit)):
         context.note(f"Did not understand {unit[:40]!r} among the units that it states.")
@@ -59,10 +56,13 @@ def with_stated_units(columns: list[Column], context: Context) -> list[Column]:
     def unit_for(column: Column) -> str:
         by_name = [unit for subject, unit in stated if subject == column.name.lower().replace("_", " ")]
         by_stem = [unit for subject, unit in stated if subject in subjects[column] and column.part != "phase"]
+        other_part = [c.unit for c in columns if c.key == column.key and {c.part, column.part} == {"real", "imag"}]
         alike = [unit for subject, unit in stated if quantities.get(subject.removesuffix("s")) == _quantity(column)]
         by_kind = [unit for unit in general if units.kind(unit) == _kind(column)]
         uncalibrated = [u for u in general if _quantity(column) in MOTIONS and units.kind(u) in ("voltage", "level")]
-        return " or ".join(dict.fromkeys(by_name or by_stem or alike or by_kind or uncalibrated))
+        return " or ".join(
+            dict.fromkeys(by_name or by_stem or [*filter(None, other_part)] or alike or by_kind or uncalibrated)
+        )
 
     return [column if column.unit else replace(column, unit=unit_for(column)) for column in columns]
 
@@ -79,8 +79,7 @@ def with_given_units(columns: list[Column], context: Context) -> list[Column]:
                 context.note(f"Took positions= in m: {keyword}={context.use(keyword)!r} is for a file's lengths.")
             elif units.kind(column.unit) == "voltage":
                 context.note(f"Took one volt of {column.name} as one {context.use(keyword)}.")
-                volts = column.data * units.scale(column.unit, "voltage", column.name)
-                changed[column] = replace(column, data=volts, unit=unit)
+                changed[column] = replace(column, data=column.data * units.volts(column.unit), unit=unit)
             elif units.kind(column.unit) != "level":
                 context.use(keyword, units.symbol(column.unit or unit))
                 if column.unit and units.symbol(column.unit) != units.symbol(unit):

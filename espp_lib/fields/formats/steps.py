@@ -15,6 +15,7 @@ from . import units
 from .dialects import STEPS, standard
 from .meaning import called, is_motion, named
 from .raw import Column, Context, Values, refuse_past_limit
+from .scaling import with_stated_units
 
 # Two values agree if they differ by less than this fraction of the largest, as a mesh's shared nodes do.
 _ROUND_OFF = 1e-5
@@ -97,6 +98,14 @@ def selected(columns: list[Column], select: Mapping[str, float | str]) -> list[C
     return columns
 
 
+def _in_header(context: Context) -> Column | None:
+    for kind in STEPS:
+        number, unit = tag_value(context.facts.get(kind, ""))
+        if np.isfinite(number) and (not unit or units.kind(unit) == kind):
+            return Column(kind, np.array([[number]]), unit, key=kind)
+    return None
+
+
 def step_column(columns: list[Column], context: Context) -> Column | None:
     """What tells the steps apart: the headings, or else a column, or else a line of the header."""
     found = [c for c in columns if c.key in STEPS and not c.part and np.isfinite(c.data).any()]
@@ -112,19 +121,34 @@ def step_column(columns: list[Column], context: Context) -> Column | None:
     if len({c.key for c in found}) > 1:
         name = next(c.name for c in found if c.key == "time")
         raise FieldError(f"it has both a frequency and a time column; choose one, as with names={{{name!r}: 'time'}}")
-    for kind in STEPS if not found and context.steps is None else ():
-        number, unit = tag_value(context.facts.get(kind, ""))
-        if np.isfinite(number) and (not unit or units.kind(unit) == kind):
-            context.note(f"Took the {kind} from its header.")
-            return Column(kind, np.array([[number]]), unit, key=kind)
+    if not found and context.steps is None and (stated := _in_header(context)):
+        context.note(f"Took the {stated.key} from its header.")
+        return stated
     return next(iter(found), None)
+
+
+def note_override(columns: list[Column], passed: Array, context: Context) -> None:
+    """Say what the file's own frequencies or times are, if those that were passed contradict them."""
+    kind = "time" if "times" in context.given else "frequency"
+    own = [c for c in (*columns, _in_header(context)) if c and c.key == kind and np.isfinite(c.data).any()]
+    for column in with_stated_units(own[:1], context):
+        _, scale = units.lookup(column.unit) or (kind, 1.0)
+        context.overridden = scale * np.nanpercentile(column.data.real, [0, 100])
+        if differ(context.overridden, np.percentile(passed, [0, 100]), len(passed)):
+            span = " to ".join(dict.fromkeys(f"{step / scale:g} {column.unit}".strip() for step in context.overridden))
+            context.note(f"Took the steps that were passed, though its {column.name} is {span}.")
+
+
+def differ(ends: Array, others: Array, count: int) -> bool:
+    """Whether two sets of `count` steps start or end further apart than a heading's rounding explains."""
+    return bool(abs(ends - others).max() > 1e-4 * abs(ends).max() / count)
 
 
 def numbered(count: int, points: Array, passed: Array | None) -> Column:
     """For a file that tells no steps. If all its rows are at one point, they are the steps that were passed."""
     if passed is None:
         raise FieldError("it states no frequency or time; pass frequency= (Hz) or times= (s), or name them with names=")
-    is_record = count == 1 and len(passed) == len(points) and (points == points[0]).all()
+    is_record = count == 1 and len(passed) > 1 and (points == points[0]).all()
     return Column("step", np.arange(len(points)) if is_record else np.arange(count)[:, None])
 
 

@@ -14,7 +14,7 @@ from ..field import FieldError
 from . import units
 from .dialects import ABAQUS, PLAIN, STEPS, recognise
 from .headings import splittings
-from .meaning import interpret, named
+from .meaning import interpret, named, renamed
 from .numbers import Notation, is_blank, is_comment
 from .raw import PLAIN_WAY, Column, Context
 
@@ -74,17 +74,18 @@ def _first_row(head: list[str], notation: Notation, context: Context) -> int:
             if not _is_unit_row(head[index], notation):
                 under_headings = len(_known(cells, context)) > 2
     if titled is None:
-        seen = f" up to line {content[-1] + 1}, which is {last[:60]!r}" if content else ", nor headings"
-        raise FieldError(f"no rows of numbers were found{seen}")
+        seen = f"up to line {content[-1] + 1}, which is {last[:60]!r}; remove any thousands marks" if content else ""
+        raise FieldError(f"no rows of numbers were found {seen or 'and no headings'}")
     return titled
 
 
 def _headings(above: list[str], row: list[str], notation: Notation, context: Context) -> tuple[list[str], list[str]]:
-    """The column names, from the lines above the first row, and their units if those have a line of their own."""
+    """The file's headings, from the lines above the first row, and their units if those have a line of their own."""
     filled = max(i for i, cell in enumerate(row, 1) if cell)
-    given, is_wide = context.use("columns"), "wide" in context.given
+    given = context.given.get("columns")
     if given is not None and not filled <= len(given) <= len(row):
         raise FieldError(f"columns has {len(given)} names, but the rows have {filled} values; check it, or separator=")
+    needs_names = given is None and "wide" not in context.given
     unit_row: list[str] = []
     for number, line in reversed(list(enumerate(above, 1))):
         if is_blank(line):
@@ -92,24 +93,21 @@ def _headings(above: list[str], row: list[str], notation: Notation, context: Con
         if _is_unit_row(line, notation) and len(cells := notation.cells(line.lstrip("%# "))) >= filled:
             unit_row = [cell.strip("()[]-") for cell in cells]
             continue
-        if given is not None:
-            break
-        ways = [way for way in splittings(line, notation.separator) if is_wide or _known(way, context)]
+        ways = [way for way in splittings(line, notation.separator) if not needs_names or _known(way, context)]
         for headings in ways:
             if filled <= len(headings) <= len(row):
-                return headings, unit_row[: len(headings)]
-        if not is_wide and (most := max(map(len, ways), default=0)) > 2:
+                return headings, unit_row
+        if needs_names and (most := max(map(len, ways), default=0)) > 2:
             advice = "pass separator=, decimal= or columns="
             raise FieldError(f"line {number} names {most} columns, but the first row has {filled} values; {advice}")
         if not is_comment(line):
             break
-    if given is not None or is_wide:
-        headings = list(given or (f"column {number + 1}" for number in range(filled)))
-        return headings, unit_row[: len(headings)]
-    raise FieldError(
-        f"no line above line {len(above) + 1} names a coordinate, a step or a motion; pass columns=['z (mm)', 'v_r'] "
-        f"or the like, map its names with names=, or for a matrix pass wide=. {PLAIN_WAY}"
-    )
+    if needs_names:
+        raise FieldError(
+            f"what stands just above line {len(above) + 1} neither names a coordinate, a step or a motion, nor gives a "
+            f"unit for each column; pass columns=['z (mm)', 'v_r'] or names=, or for a matrix pass wide=. {PLAIN_WAY}"
+        )
+    return [f"column {number + 1}" for number in range(filled)], unit_row
 
 
 def _position(heading: str, notation: Notation) -> tuple[float, str] | None:
@@ -134,13 +132,15 @@ def _widened(columns: list[Column], notation: Notation, context: Context) -> lis
     motion = Column.headed(context.use("wide"), np.array([column.data for column in traces]).T)
     places = [place for column in traces if (place := _position(column.heading, notation))]
     of_places = {unit for _, unit in places if units.kind(unit) not in ("v", "a", "voltage", "level")}
-    if len(stated := {column.unit for column in traces} - of_places) > 1:
+    if len(stated := {"V" if units.kind(c.unit) == "voltage" else c.unit for c in traces} - of_places) > 1:
         raise FieldError(f"its columns of motion have different units, {sorted(stated)}; make them the same")
     # A row of lengths under the headings gives their unit, unless it can be that of the motion.
     if of_places == {""} and units.kind("".join(stated)) == "u" and (motion.unit or motion.name[0] != "u"):
         of_places, stated = stated, set()
     if "positions" not in context.given:
-        if len(places) < len(traces) or len(of_places) > 1:
+        has_unit = of_places != {""} or "length_unit" in context.given or any("unit" in f for f in context.facts)
+        are_channels = not has_unit and {*np.diff([place for place, _ in places])} == {1}
+        if len(places) < len(traces) or len(of_places) > 1 or are_channels:
             raise FieldError(f"its headings are not all positions in one unit; pass {len(traces)} positions=, in m")
         found.append(Column("z", np.array([place for place, _ in places]), "".join(of_places), key="z"))
     if motion.unit and any(stated):
@@ -174,8 +174,9 @@ def read_table(head: list[str], rest: Iterator[str], notation: Notation, context
         raise FieldError("it is a COMSOL table of derived values, not a field; export with Results > Export > Data")
     row = notation.cells(head[start])
     headings, unit_row = _headings(head[:start], row, notation, context)
-    columns = [Column.headed(h, _NOTHING, unit) for h, unit in zip_longest(headings, unit_row, fillvalue="")]
-    columns = _understood(columns, context)
+    labels = zip_longest(headings, unit_row, row, fillvalue="")
+    own = [Column.headed(h, _NOTHING, unit) for h, unit, _ in labels][: len(context.given.get("columns", headings))]
+    columns = _understood(renamed(own, context) if "columns" in context.given else own, context)
     is_wide = "wide" in context.given
     by_position = len(columns) > 2 and all(_position(c.heading, notation) and not c.meant for c in columns[1:])
     if by_position and columns[0].key in STEPS and not is_wide:
@@ -185,6 +186,10 @@ def read_table(head: list[str], rest: Iterator[str], notation: Notation, context
     notation = replace(notation, headings={line.strip() for line in head[:start]}, words=words)
     chunks = chain(["".join(head[start:])], rest)
     table = read_rows(chunks, start + 1, notation, needed, stated_count(context.facts, "nodes"))
+    if notation.blocks and not any(column.key in STEPS or column.tags for column in columns):
+        raise FieldError(f"{notation.blocks[0]}, so its rows are of several steps; give those a column, or a file each")
+    if is_wide or "columns" in context.given:
+        table *= [[units.volts(column.unit)] for column in own]
     if context.dialect is ABAQUS and np.iscomplexobj(table):  # Abaqus writes no complex numbers.
         context.facts["time convention known"] = "no"
     columns = [replace(c, data=np.array(words[i]) if i in words else table[i]) for i, c in enumerate(columns)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import TextIO
@@ -13,18 +14,21 @@ import numpy as np
 
 from ..._support.checks import Array, format_version
 from ..field import FieldError
-from . import abaqus
+from . import abaqus, units
 from .dialects import COMSOL, STEPS
-from .meaning import interpret, named
+from .meaning import interpret, named, renamed
 from .numbers import SEPARATORS, Notation, encoding_of, is_blank, is_comment
 from .raw import PLAIN_WAY, Column, Context
-from .steps import stacked
+from .steps import selected, stacked
 from .table import read_rows, read_table, stated_count
 
 TEXT_VERSION = 2
 _CHUNK = 1 << 20
 _HEAD_LINES = 300
 _SECTION = re.compile(r'^[ \t"]*%[ \t]*(grid|coordinates|elements(?= *\()|data)\b(.*)\n?', re.IGNORECASE | re.MULTILINE)
+# Rigol's oscilloscopes number the samples, and put the first time and the interval after the units.
+_SEQUENCE = r"(X,.*),Start,Increment,?\nSequence,(.*),([-+.\deE]+),([-+.\deE]+),?\n"
+_VALID = "vtkValidPointMask"
 _NOT_READ = {
     r"<VTKFile|^# vtk DataFile|<Xdmf": "VTK or XDMF, which are not read; in ParaView, use File > Save Data for CSV",
     r"^\s*<[?!a-z]": "XML or HTML, which is not read; export a table as CSV",
@@ -45,8 +49,9 @@ def _rest(stream: TextIO) -> Iterator[str]:
 
 
 def _facts(lines: list[str]) -> dict[str, str]:
-    """'Key: value' from the header. In a comment, a separator may stand for the colon."""
-    pattern = r'[ \t"]*(?:[%#]\s*([A-Za-z][A-Za-z_ ]+?)"?\s*(?:[:=,;\t]|(?=exp\())|([A-Za-z][A-Za-z_ ]+?)\s*[:=])(.*)'
+    """'Key: value' from the header. In a comment, or after a key such as 'Vertical Units', a separator will do."""
+    in_comment = r'[%#]\s*([A-Za-z][A-Za-z_ ]+?)"?\s*(?:[:=,;\t]|(?=exp\())'
+    pattern = rf'[ \t"]*(?:{in_comment}|([A-Za-z][A-Za-z_ ]+?)"?\s*(?:[:=]|(?<=al Units)[,;\t]))(.*)'
     matches = (re.match(pattern, line[:400]) for line in lines)
     return {(match[1] or match[2]).lower().replace("_", " "): match[3].strip(' \t,;"') for match in matches if match}
 
@@ -103,7 +108,7 @@ def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
     if (given := context.use("columns")) is not None:
         if len(given) != len(columns):
             raise FieldError(f"columns has {len(given)} names for {len(columns)} coordinates and Data sections")
-        columns = [Column.headed(name, column.data) for name, column in zip(given, columns, strict=True)]
+        columns = renamed(columns, context)
     context.dialect = COMSOL
     return interpret(named(columns, context), COMSOL, context)
 
@@ -123,12 +128,23 @@ def read(path: Path, context: Context) -> list[Column]:
         if abaqus.is_report(head):
             head = _head(stream := io.StringIO("".join(abaqus.as_table("".join(head) + stream.read()))))
             context.note("Abaqus states no units, and its frames are taken to be in seconds or Hz.")
+            if "length_unit" in context.given and "value_unit" not in context.given:
+                facts["units"] = "{0}, {0}/s, {0}/s2".format(units.symbol(context.given["length_unit"]))
+                context.note("A model has one unit of length, so took length_unit= for its motion too.")
+        if clock := re.fullmatch(_SEQUENCE, "".join(head[:2])):
+            head[:2] = f"{clock[1]}\n", f"s,{clock[2]}\n"
         content = [line[:600] for line in head if not is_comment(line) and not is_blank(line)]
         notation = Notation.of(content[:20] + content[20::10], context.use("separator"), context.use("decimal"))
         if any(re.match(r"\W*%\s*(grid|coordinates)\W*$", line[:200], re.IGNORECASE) for line in head):
             columns = _sections("".join(head) + stream.read(), notation, context)
         else:
             columns = read_table(head, _rest(stream), notation, context)
+    if clock:
+        columns[0] = replace(columns[0], data=float(clock[3]) + float(clock[4]) * columns[0].data, key="time")
+        context.note("Took the times from its Start and Increment.")
+    if any(column.name == _VALID and not column.data.all() for column in columns):
+        columns = selected(columns, {_VALID: 1})
+        context.note(f"Left out the rows whose {_VALID} is 0, which lie outside the solid.")
     facts |= {kind: facts[kind].replace(notation.decimal, ".") for kind in STEPS if kind in facts}
     marks = f"{SEPARATORS[notation.separator]} between values and {notation.decimal!r} for decimals"
     context.notes.insert(0, f"Read as {encoding} text, with {marks}, in {context.dialect.name} names.")

@@ -123,9 +123,8 @@ def _quantity(signal: Dataset, per_metre: float | None, context: Context) -> tup
     measures = units.kind(label)
     if measures == "level":
         raise FieldError(f"its signals are in {label}, and decibels are not read; export linear values")
-    volts = units.scale(label, "voltage", "its ordinate") if measures == "voltage" else 1.0
     if "value_unit" in context.given:
-        return coded or str(measures), volts
+        return coded or str(measures), units.volts(label)
     if measures in MOTIONS and coded not in (None, measures):
         raise FieldError(
             f"its ordinate code says {UNITS[coded]} or the like, but its label says {label}; pass value_unit={label!r} "
@@ -137,7 +136,7 @@ def _quantity(signal: Dataset, per_metre: float | None, context: Context) -> tup
         source = "the units of dataset 164" if per_metre else UNITS[str(coded)]
         seen = f"Did not understand the unit {label!r}" if label else "Its signals have no unit"
         context.note(f"{seen}, so took {source} (value_unit= overrides).")
-    return str(coded), volts / (per_metre or 1)
+    return str(coded), units.volts(label) / (per_metre or 1)
 
 
 def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Values:

@@ -71,9 +71,14 @@ def kind(unit: str) -> str | None:
     return found[0] if found else "foreign" if symbol(unit) in _FOREIGN else None
 
 
+def volts(unit: str) -> float:
+    """The factor that brings a signal to volts, which is 1 for what is no voltage."""
+    return _BY_KIND["voltage"].get(symbol(unit), 1.0)
+
+
 def scale(unit: str, wanted: str, what: str, keyword: str = "") -> float:
     """`keyword` is the argument of `read_field` that overrides this unit."""
-    found = lookup(unit) if isinstance(unit, str) else None
+    found = lookup(unit)
     if found is None or found[0] != wanted:
         advice = f". Say what it stands for with {keyword}=" if keyword else ""
         raise ValueError(f"the unit of {what} is {unit!r:.40}; it must be one of {', '.join(_BY_KIND[wanted])}{advice}")
