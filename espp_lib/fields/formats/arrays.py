@@ -64,12 +64,12 @@ def _components(column: Column, names: set[str]) -> list[Column]:
 
 def _interpreted(columns: list[Column], context: Context) -> list[Column]:
     """A name's neighbours count as evidence only if they have its shape and its scope."""
-    dialect = recognise([column.name for column in columns], {})
+    context.dialect = recognise([column.name for column in columns], {})
     families: dict[object, list[Column]] = {}
     for column in named(columns, context):
         names = {c.name.lower() for c in columns if c.data.shape == column.data.shape}
         families.setdefault((_scope(column), column.data.shape), []).extend(_components(column, names))
-    return [column for family in families.values() for column in interpret(family, dialect, context)]
+    return [column for family in families.values() for column in interpret(family, context)]
 
 
 def _the_record(columns: list[Column]) -> tuple[Column, list[Column]]:
@@ -77,17 +77,15 @@ def _the_record(columns: list[Column]) -> tuple[Column, list[Column]]:
     require_motion([column for column in columns if column.data.ndim] or columns)
     motions = [column for column in columns if is_motion(column.key)]
     main = max(motions, key=lambda column: (bool(column.meant), column.data.size))
-    rivals = set()
-    for other in (c for c in motions if c.data.ndim and _scope(c) != _scope(main)):
-        if other.key == main.key or any(c.key in COORDINATES and _scope(c) == _scope(other) for c in columns):
-            rivals.add(_scope(other))
-            if not main.meant or (other.meant and other.key == main.key):
-                meant = _own_name(other) if sum(c.name == other.name for c in motions) > 1 else other.key
-                raise FieldError(
-                    f"{main.name} and {other.name} belong to two different records; choose one, as with "
-                    f"names={{{stem(other)!r}: {meant!r}}}"
-                )
-    return main, [c for c in columns if c.meant or _scope(c) not in rivals or _scope(main).startswith(_scope(c))]
+    placed = {_scope(column) for column in columns if column.key in COORDINATES}
+    rivals = [c for c in motions if c.data.ndim and _scope(c) != _scope(main)]
+    rivals = [c for c in rivals if c.key == main.key or _scope(c) in placed]
+    if other := next((c for c in rivals if not main.meant or (c.meant and c.key == main.key)), None):
+        meant = _own_name(other) if sum(c.name == other.name for c in motions) > 1 else other.key
+        advice = f"choose one, as with names={{{stem(other)!r}: {meant!r}}}"
+        raise FieldError(f"{main.name} and {other.name} belong to two different records; {advice}")
+    apart = {scope for scope in map(_scope, rivals) if not _scope(main).startswith(scope)}
+    return main, [c for c in columns if c.meant or _scope(c) not in apart]
 
 
 def _nearest(candidates: list[Column], main: Column) -> list[Column]:
@@ -130,7 +128,7 @@ def _layouts(coordinates: list[Column]) -> list[dict[str, tuple[int, ...]]]:
     shapes = {column.key: column.data.shape for column in coordinates if column.data.ndim}
     if len(set(shapes.values())) > 1:
         return [shapes]
-    return [{"point": next(iter(shapes.values()), ())}] + [shapes] * (len(shapes) > 1)
+    return [{"point": next(iter(shapes.values()), ())}, shapes]
 
 
 def _steps(columns: list[Column], main: Column, count: int, context: Context) -> Column | None:

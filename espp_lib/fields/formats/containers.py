@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 import warnings
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -28,12 +27,11 @@ _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
 
 def _npz(path: Path) -> dict[str, Array]:
-    with zipfile.ZipFile(path) as archive:
-        refuse_past_limit(sum(member.file_size for member in archive.infolist()))
-        if not all(name.endswith(".npy") for name in archive.namelist()):
-            raise FieldError(f"it is a zip archive, such as a workbook, but no NPZ; export CSV. {PLAIN_WAY}")
     arrays = {}
-    with np.load(path, allow_pickle=False) as stored:
+    with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+        refuse_past_limit(sum(member.file_size for member in stored.zip.infolist()))
+        if not all(name.endswith(".npy") for name in stored.zip.namelist()):
+            raise FieldError(f"it is a zip archive, such as a workbook, but no NPZ; export CSV. {PLAIN_WAY}")
         for name in stored:
             try:
                 arrays[name] = stored[name]
@@ -128,10 +126,8 @@ def _hdf5(path: Path, is_matlab: bool) -> dict[str, Array]:
             found.update(_scalars(f"{name}.", item.attrs))
         elif isinstance(item, h5py.Dataset) and item.shape is not None and not (item.external or item.is_virtual):
             datasets[name] = item
-            numbers = _scalars(name[: name.rfind(".") + 1], item.attrs)
-            found.update(
-                {key: value for key, value in numbers.items() if value.dtype.kind != "U" and not key.endswith(_PACKING)}
-            )
+            beside = _scalars(name[: name.rfind(".") + 1], item.attrs).items()
+            found.update({key: data for key, data in beside if data.dtype.kind != "U" and not key.endswith(_PACKING)})
 
     with h5py.File(path, "r") as file:
         found |= _scalars("", file.attrs)

@@ -21,11 +21,8 @@ VECTORS = {"points": "", "xyz": "", "coordinates": "", "coords": "", "u": "u", "
 VECTORS |= {"velocity": "v", "acceleration": "a"}
 """Names of things with three components, and what the names of those start with."""
 
-_AXES = {
-    **{axis: [axis] for axis in CARTESIAN},
-    "r": ["r", "radial"],
-    "theta": ["theta", "phi", "th", "\N{GREEK SMALL LETTER THETA}", "\N{GREEK SMALL LETTER PHI}", "tangential"],
-}
+_AXES = {axis: [axis] for axis in CARTESIAN}
+_AXES |= {"r": ["r", "radial"], "theta": ["theta", "phi", "th", "θ", "φ", "tangential"]}
 _PREFIXES = {
     "u": ["u", "disp", "displacement"],
     "v": ["v", "ut", "vel", "velocity"],
@@ -205,12 +202,11 @@ ABAQUS = Dialect(
     },
     _SIMULATED,
 )
-_ANSYS_MOTIONS = {"deformation": "u", "velocity": "v", "acceleration": "a"}
 ANSYS = Dialect(
     "Ansys",
     {
         r"([XYZ]) Location": lambda m, _: [m[1]],
-        f"Directional ({'|'.join(_ANSYS_MOTIONS)})": lambda m, _: _directions(_ANSYS_MOTIONS[m[1].lower()]),
+        "Directional (deformation|velocity|acceleration)": lambda m, _: _directions(VECTORS.get(m[1].lower(), "u")),
     },
     _SIMULATED,
 )

@@ -21,29 +21,20 @@ def _pieces(line: str, separators: str) -> list[str]:
     return [piece.strip().strip('"').strip() for piece in (*pieces, line[start:])]
 
 
-def _delimited(line: str, separator: str) -> list[str]:
+def _headings(line: str, separator: str) -> list[str]:
+    """A tag after an @ belongs to the heading before it. Between blanks, so does a unit."""
     headings: list[str] = []
-    for piece in _pieces(line, separator):
-        if headings and "@" in headings[-1] and "=" in piece and "@" not in piece:
-            headings[-1] += ", " + piece
-        else:
-            headings.append(piece)
-    while headings and not headings[-1]:
-        headings.pop()
-    return headings
-
-
-def _spaced(line: str) -> list[str]:
-    headings: list[str] = []
-    words = [word for word in _pieces(line, " \t") if word]
+    words = [word for word in _pieces(line, " \t") if word] if separator == " " else _pieces(line, separator)
     for word, before, after in zip(words, ["", *words], [*words[1:], ""], strict=False):
-        bracketed = re.fullmatch(r"\([^()]*(\([^()]*\)[^()]*)*\)|\[.*\]", word)
-        tag = headings and "@" in headings[-1] and ("=" in word or word.endswith(":"))
-        tag_unit = "=" in before and units.lookup(word.rstrip(",")) and after[:1] not in ("(", "@")
-        if headings and (bracketed or word.startswith("@") or tag or tag_unit):
-            headings[-1] += " " + word
+        is_tag = headings and "@" in headings[-1] and "@" not in word and ("=" in word or word.endswith(":"))
+        is_unit = re.fullmatch(r"\([^()]*(\([^()]*\)[^()]*)*\)|\[.*\]", word)
+        is_tag_unit = "=" in before and units.lookup(word.rstrip(",")) and after[:1] not in ("(", "@")
+        if is_tag or (headings and separator == " " and (is_unit or is_tag_unit or word.startswith("@"))):
+            headings[-1] += " " + word if separator == " " else ", " + word
         else:
             headings.append(word)
+    while headings and not headings[-1]:
+        headings.pop()
     return headings
 
 
@@ -53,6 +44,5 @@ def splittings(line: str, separator: str) -> Iterator[list[str]]:
     for mark in dict.fromkeys(separator + ";\t, "):
         if mark == " ":
             line = line.strip('"')
-            yield from (re.split(r"\s{2,}|\t", line.strip()), _spaced(line))
-        else:
-            yield _delimited(line, mark)
+            yield re.split(r"\s{2,}|\t", line.strip())
+        yield _headings(line, mark)

@@ -99,10 +99,10 @@ def _paired(columns: list[Column]) -> list[Column]:
     return columns
 
 
-def interpret(columns: list[Column], dialect: Dialect, context: Context) -> list[Column]:
+def interpret(columns: list[Column], context: Context) -> list[Column]:
     """The columns with their `key` and `part`, or with the `readings` between which the file does not decide."""
     beside = {stem(column) for column in columns}
-    every = [[] if column.key else _readings(column, dialect, beside) for column in columns]
+    every = [[] if column.key else _readings(column, context.dialect, beside) for column in columns]
     # A column u in m/s is a velocity. So it is by value_unit=, unless that fits another column as it stands.
     given = units.kind(context.given.get("value_unit", ""))
     if any(len(readings) == 1 and readings[0][0].startswith(f"{given}_") for readings in every):

@@ -112,10 +112,9 @@ class Notation:
     def _fast(self, text: str) -> Array | None:
         if "(" in text and _BRACKETED_REAL.search(text):
             return None
-        if self.decimal == ",":
-            if "." in text or self.separator == ",":
-                return None
-            text = text.replace(",", ".")
+        if self.decimal == "," and ("." in text or self.separator == ","):
+            return None
+        text = text.replace(self.decimal, ".")
         kind = complex if "i" in text or "j" in text else float
         delimiter = None if self.separator == " " else self.separator
         try:

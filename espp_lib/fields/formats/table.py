@@ -37,7 +37,7 @@ def _check_last(column: Array, line: int) -> None:
 def _understood(columns: list[Column], context: Context) -> list[Column]:
     """The columns with their meanings, in the dialect that their names and the file's header show."""
     context.dialect = recognise([column.name for column in columns], context.facts, any(c.tags for c in columns))
-    return interpret(named(columns, context), context.dialect, context)
+    return interpret(named(columns, context), context)
 
 
 def _known(headings: list[str], context: Context) -> list[Column]:
@@ -124,9 +124,7 @@ def _widened(columns: list[Column], notation: Notation, context: Context) -> lis
     if (kind := first.key or units.kind(first.unit)) in STEPS:
         found = [replace(first, data=first.data.real[:, None], key=str(kind))]
     elif context.steps is None:
-        raise FieldError(
-            f"with wide=, pass times=, or if its first column holds them, names={{{first.name!r}: 'time'}}"
-        )
+        raise FieldError(f"wide= needs times=, or if its first column holds them, names={{{first.name!r}: 'time'}}")
     traces = [column for column in columns[len(found) :] if column.meant != ""]
     found += [column for column in columns if column.meant == ""]
     motion = Column.headed(context.use("wide"), np.array([column.data for column in traces]).T)
@@ -145,7 +143,7 @@ def _widened(columns: list[Column], notation: Notation, context: Context) -> lis
         found.append(Column("z", np.array([place for place, _ in places]), "".join(of_places), key="z"))
     if motion.unit and any(stated):
         context.given = {"value_unit": motion.unit, **context.given}
-    return [*found, *interpret([replace(motion, unit="".join(stated) or motion.unit)], PLAIN, context)]
+    return [*found, *interpret([replace(motion, unit="".join(stated) or motion.unit)], replace(context, dialect=PLAIN))]
 
 
 def read_rows(chunks: Iterator[str], line: int, notation: Notation, needed: list[bool], nodes: int | None) -> Array:

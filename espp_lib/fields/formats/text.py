@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, zip_longest
+from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
@@ -56,16 +56,6 @@ def _facts(lines: list[str]) -> dict[str, str]:
     return {(match[1] or match[2]).lower().replace("_", " "): match[3].strip(' \t,;"') for match in matches if match}
 
 
-def _blocks(text: str) -> Iterator[tuple[str, str, int, str]]:
-    """Each section of a Grid or Sectionwise file: its kind, the rest of its title, its first line, and its text."""
-    titles = list(_SECTION.finditer(text))
-    line, position = 1, 0
-    for title, following in zip_longest(titles, titles[1:]):
-        line += text.count("\n", position, title.end())
-        position = title.end()
-        yield title[1].lower(), title[2].strip(' \t,;"'), line, text[position : following and following.start()]
-
-
 def _numbers(text: str, first: int, notation: Notation, width: int) -> Array:
     pieces = (piece[0] for piece in re.finditer(rf"(?s:.{{1,{_CHUNK}}}).*\n?", text or "\n"))
     return read_rows(pieces, first, notation, [True] * width, None)
@@ -76,8 +66,11 @@ def _width(line: str, notation: Notation) -> int:
 
 
 def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
+    """The columns of a Grid or Sectionwise file."""
     coordinates, width, columns = np.empty((0, 0)), 1, list[Column]()
-    for kind, title, first, text in _blocks(whole):
+    header, *parts = _SECTION.split(whole)
+    firsts = 2 + np.cumsum([header.count("\n"), *(text.count("\n") + 1 for text in parts[2::3])])
+    for kind, title, text, first in zip(map(str.lower, parts[::3]), parts[1::3], parts[2::3], firsts, strict=False):
         if kind == "grid":
             lines = [(n, line) for n, line in enumerate(text.split("\n"), first) if _width(line, notation)]
             axes = [notation.rows(line, n, _width(line, notation))[0].real for n, line in lines if not is_comment(line)]
@@ -89,7 +82,7 @@ def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
             found = _width(next(filter(str.strip, text[:10_000].split("\n")), ""), notation)
             coordinates = _numbers(text, first, notation, min(max(found, 1), 3)).real
         elif kind == "data":
-            if not title and text.strip():
+            if not title.strip(' \t,;"') and text.strip():
                 title, _, rest = text.lstrip().partition("\n")
                 if is_comment(title) or notation.score(title)[1]:
                     text, first = rest, first + text.count("\n", 0, len(text) - len(rest))
@@ -110,7 +103,7 @@ def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
             raise FieldError(f"columns has {len(given)} names for {len(columns)} coordinates and Data sections")
         columns = renamed(columns, context)
     context.dialect = COMSOL
-    return interpret(named(columns, context), COMSOL, context)
+    return interpret(named(columns, context), context)
 
 
 def read(path: Path, context: Context) -> list[Column]:

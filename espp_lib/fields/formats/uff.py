@@ -11,7 +11,6 @@ from ..._support.checks import Array
 from ..field import CARTESIAN, CYLINDRICAL, MOTIONS, UNITS, FieldError
 from ..frame import Frame
 from . import units
-from .dialects import PLAIN
 from .meaning import interpret, named
 from .raw import Column, Context, Values
 from .uff_sets import Dataset, datasets
@@ -56,9 +55,9 @@ def _geometry(sets: list[Dataset]) -> dict[int, tuple[Array, Array]]:
     return nodes
 
 
-def _label(signal: Dataset) -> str:
-    """The ordinate's unit, without that of the force or the voltage which a response function divides by."""
-    label = re.sub(r"\s*/\s*(k?N|m?V|lbf?)$", "", signal.get("ordinate_axis_units_lab", "").strip()).strip("()[] ")
+def _label(signal: Dataset, axis: str = "ordinate") -> str:
+    """An axis's unit, without that of the force or the voltage which a response function divides by."""
+    label = re.sub(r"\s*/\s*(k?N|m?V|lbf?)$", "", signal.get(f"{axis}_axis_units_lab", "").strip()).strip("()[] ")
     return "" if label.upper() == "NONE" else label
 
 
@@ -107,12 +106,12 @@ def _steps(signals: list[Dataset], context: Context) -> Column:
     for other in signals:
         if len(other["x"]) != len(first["x"]) or not np.allclose(other["x"], first["x"], rtol=1e-9, atol=0):
             raise FieldError(f"nodes {first['rsp_node']} and {other['rsp_node']} have different frequencies or times")
-    unit = first.get("abscissa_axis_units_lab", "").strip("()[] ")
+    unit = _label(first, "abscissa")
     code = first["abscissa_spec_data_type"] or {0: 0, 1: 17}.get(first["func_type"], 18)
     name = {17: "time", 18: "frequency"}.get(code) or units.kind(unit)
     if name not in ("time", "frequency"):
         raise FieldError(f"the abscissa code of its functions is {code}; it must be 17 (time) or 18 (frequency)")
-    if not units.lookup(unit) and unit.upper() not in ("", "NONE"):
+    if unit and not units.lookup(unit):
         context.note(f"Did not understand the unit {unit!r} of its {name}.")
     return Column(name, first["x"][:, None], unit if units.lookup(unit) else units.SI[name], heading=name, key=name)
 
@@ -120,8 +119,7 @@ def _steps(signals: list[Dataset], context: Context) -> Column:
 def _quantity(signal: Dataset, per_metre: float | None, context: Context) -> tuple[str, float]:
     """Which motion a signal is, and the factor to SI."""
     label, coded = _label(signal), _ORDINATES.get(signal["ordinate_spec_data_type"])
-    measures = units.kind(label)
-    if measures == "level":
+    if (measures := units.kind(label)) == "level":
         raise FieldError(f"its signals are in {label}, and decibels are not read; export linear values")
     if "value_unit" in context.given:
         return coded or str(measures), units.volts(label)
@@ -190,10 +188,8 @@ def read(path: Path, context: Context) -> list[Column]:
     per_metre = None if "length_unit" in context.given else per_metre
     points = points / (per_metre or 1)
     mapped = context.given.get("names", {}).keys()
-    if scalar := next((key for key in values if key.endswith("scalar") and key not in mapped), None):
-        raise FieldError(
-            f"its signals have direction 0; if they are radial, pass names={{{scalar!r}: '{scalar[0]}_r'}}"
-        )
+    if name := next((key for key in values if key.endswith("scalar") and key not in mapped), None):
+        raise FieldError(f"its signals have direction 0; if they are radial, pass names={{{name!r}: '{name[0]}_r'}}")
     # The user's word on the directions is taken as it is.
     if context.given.get("components") != "cylindrical" and not values.keys() <= mapped:
         values = _turned(values, points, axes, Frame.of(context.use("axis"), context.use("origin")))
@@ -203,4 +199,4 @@ def read(path: Path, context: Context) -> list[Column]:
     scanned = any("poly" in str(each.get("program", "")).lower() for each in sets)
     context.facts = {"time convention": "exp(+iwt)", "provenance": "measured" if scanned else "unknown"}
     context.given = {**context.given, "select": {}}  # It has been applied to the signals.
-    return [*interpret(named(columns, context), PLAIN, context), steps]
+    return [*interpret(named(columns, context), context), steps]

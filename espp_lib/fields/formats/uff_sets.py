@@ -33,15 +33,14 @@ def _binary(header: list[str], content: bytes, start: int) -> tuple[Array | None
     if number_format != 2 or kind not in (2, 4, 5, 6) or count < 0:
         raise ValueError("not IEEE numbers")
     prefix = "<" if order == 1 else ">"
-    value = (prefix + {2: "f4", 4: "f8", 5: "c8", 6: "c16"}[kind],)
+    value = ("value", prefix + {2: "f4", 4: "f8", 5: "c8", 6: "c16"}[kind])
     # The standard keeps abscissae in single precision, and some programs in double.
-    for abscissa in ((),) if even else ((prefix + "f4",), (prefix + "f8",)):
-        record = np.dtype([(f"f{i}", part) for i, part in enumerate(abscissa + value)])
+    for record in map(np.dtype, [[value]] if even else [[("x", prefix + size), value] for size in ("f4", "f8")]):
         end = start + count * record.itemsize
         if re.compile(rb"[\0\r\n]*    -1").match(content, end):
             records = np.frombuffer(content, record, count, start)
-            data = records[f"f{len(abscissa)}"].astype(float if kind < 5 else complex)
-            return records["f0"].astype(float) if abscissa else None, data, end
+            data = records["value"].astype(float if kind < 5 else complex)
+            return None if even else records["x"].astype(float), data, end
     raise ValueError("wrong length")
 
 
@@ -66,14 +65,6 @@ def _blocks(content: bytes, encoding: str | None) -> Iterator[tuple[int, list[st
         raise FieldError(f"what follows line {line} has no closing -1; the file is cut short")
 
 
-def _checked(signal: Dataset, line: int) -> Dataset:
-    """Some programs pad the last line of values with zeros."""
-    count = signal["num_pts"]
-    if len(signal["data"]) < count or signal["data"][count:].any():
-        raise FieldError(f"dataset 58 at line {line} does not have its {count} values; it is cut short or damaged")
-    return signal | {"x": signal["x"][:count], "data": signal["data"][:count]}
-
-
 def datasets(path: Path, encoding: str | None) -> list[Dataset]:
     import pyuff
 
@@ -96,5 +87,9 @@ def datasets(path: Path, encoding: str | None) -> list[Dataset]:
             if numbers is not None:
                 even = dataset["abscissa_min"] + dataset["abscissa_inc"] * np.arange(len(numbers[1]))
                 dataset |= {"x": even if numbers[0] is None else numbers[0], "data": numbers[1]}
-            found.append(_checked(dataset, line) if dataset["type"] == 58 else dataset)
+            elif dataset["type"] == 58:  # Some programs pad the last line of values with zeros.
+                if len(dataset["data"]) < (count := dataset["num_pts"]) or dataset["data"][count:].any():
+                    raise FieldError(f"dataset 58 at line {line} lacks its {count} values; it is cut short or damaged")
+                dataset |= {"x": dataset["x"][:count], "data": dataset["data"][:count]}
+            found.append(dataset)
     return found
