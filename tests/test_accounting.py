@@ -174,7 +174,7 @@ def test_records_whose_samples_do_not_coincide(tmp_path):
         ("z,u_r (nm),u_z (um)\n0,1,2\n", {"value_unit": "m"}, "make nm and um equal"),
         ("# Units: mm, nm\nz,u_r\n0,1\n", {}, "'mm or nm'"),
         ("# Units: mm, dB\nz,v_r\n0,1\n", {}, "decibels"),
-        ("r,z,v_r\n0.02,0,1\n0.03,0,2\n", {}, "differ in r"),
+        ("r,z,v_r\n0.02,0,1\n0.03,0,2\n", {}, "differ in r, which radius= replaced"),
         ("z,v_r\nnone,none\n", {}, "line 2, which is 'none,none'"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
@@ -308,12 +308,13 @@ def test_what_would_be_lost_is_named(texts, options, words, tmp_path):
     [
         ("z (mm),v_r (mm/s)\n8,2\n", {"columns": ["z", "v_r"]}, 2e-3),
         ("z (mm),v_r (mm/s)\n8,2\n", {"columns": ["z", "v_r (um/s)"]}, 2e-6),
+        ("# range 500 mV, gain 20 dB\n0.008,2\n", {"columns": ["z", "v_r"]}, 2),
         ("z (mm),rx_8_mm\n8,2\n", {"columns": ["z", "v_r"]}, 2),
         ("z (mm),real(v_r) (mm/s),imag(v_r)\n8,1,2\n", {}, 1e-3 + 2e-3j),
         ("Position in mm,Velocity in mm/s\n8,2\n", {"names": {"Position in mm": "z", "Velocity": "v_r"}}, 2e-3),
         ("z (mm),v_r,vtkValidPointMask\n0,0,0\n8,2,1\n", {}, 2),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_a_file_says_of_a_column_is_used(text, options, value, tmp_path):
     field = read(tmp_path, text, **R, **F, **options)

@@ -160,7 +160,8 @@ def _refuse_repeats(what: str, repeats: Array, unused: list[Column], shape: tupl
     elif by.key in STEPS:
         advice = f"they differ in {by.name}, so leave out frequency= and times= to read all of its steps"
     else:
-        advice = f"they differ in {by.name}, so choose one, as with select={{{by.name!r}: {_offered(by)[0]!r}}}"
+        cause = ", which radius= replaced" if by.key == "r" else ""
+        advice = f"they differ in {by.name}{cause}, so choose one, as with select={{{by.name!r}: {_offered(by)[0]!r}}}"
     raise FieldError(f"it gives {what}; {advice}")
 
 

@@ -93,7 +93,8 @@ def _headings(above: list[str], row: list[str], notation: Notation, context: Con
         if _is_unit_row(line, notation) and len(cells := notation.cells(line.lstrip("%# "))) >= filled:
             unit_row = [cell.strip("()[]-") for cell in cells]
             continue
-        ways = [way for way in splittings(line, notation.separator) if not needs_names or _known(way, context)]
+        takes_any = "wide" in context.given or (given is not None and not is_comment(line))
+        ways = [way for way in splittings(line, notation.separator) if takes_any or _known(way, context)]
         for headings in ways:
             if filled <= len(headings) <= len(row):
                 return headings, unit_row
