@@ -175,3 +175,17 @@ def test_errors_name_the_cause(motion, call, words):
 def test_a_ring_that_launches_nothing_says_so():
     response = espp.drive(espp.Specimen(WELD, espp.Band(0.01, order=60), 0.5), FREQUENCY, ROUGH)
     assert "drives no mode" in repr(response) and np.isnan(response.power_fraction("L(0,1)"))
+
+
+def test_round_off_is_not_listed_as_echoes():
+    """Axisymmetric parts return the order that was sent, to which the ring's own phases make it blind."""
+    ring = espp.Band(0.004, "torsional", order=1)
+    pulse = espp.drive_pulse(espp.Specimen(chain(WELD), ring, 0.3), TIMES[:200], BURST[:200], ROUGH)
+    assert not pulse.trace().envelope.any() and "receives nothing" in repr(pulse.trace())
+    assert len(pulse.trace(replace(ring, order=-1)).peaks())
+
+
+def test_launches_slice_by_frequency():
+    launches = espp.launched(THICK, RING, [20e3, 25e3, 30e3])
+    assert launches[1:].frequencies.tolist() == [25e3, 30e3]
+    assert launches[1:]["T(0,1)"].tolist() == launches["T(0,1)"][1:].tolist()

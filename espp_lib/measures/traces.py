@@ -119,6 +119,8 @@ class Trace(Tabular):
             for index in self.peaks()
         ]
         notes = [f"A distance is half the way that {self.mode} goes by that time, at {self.group_velocity:.0f} m/s."]
+        if not envelope.any():
+            notes = ["The ring receives nothing. One that sends order m receives -m; give it order=-m to receive m."]
         header = ("time (ms)", "distance (m)", "envelope (m/s)", "level (dB)")
         return Table("Peaks of a simulated trace, down to 40 dB below the highest", header, rows, notes)
 

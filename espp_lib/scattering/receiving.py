@@ -23,6 +23,7 @@ from .sampling import Patch, Stretch, sample
 DIRECTIONS = ("radial", "torsional", "axial")
 """The names of the components along r, theta and z."""
 _FREQUENCIES_AT_ONCE = 50
+_ROUND_OFF = 1e-11
 
 
 @runtime_checkable
@@ -116,10 +117,12 @@ class Reception:
         theta, around = self.receiver.quadrature(max(abs(piece.m) for each in stretches for piece in each.pieces))
         component = DIRECTIONS.index(self.receiver.direction)
         means = []
+        largest = 0.0
         for first in range(0, len(fields), _FREQUENCIES_AT_ONCE):
             some = fields[first : first + _FREQUENCIES_AT_ONCE]
             u = sample(some, self.device.pipe.outer_radius, theta[:, None], self.z)
             means.append(u[..., component] @ self.weights @ around)
+            largest = max(largest, abs(u).max())
         amplitudes = np.concatenate(means)
         is_buried = (
             self.device.outer_surface(theta[:, None], self.z) > self.device.pipe.outer_radius * (1 + 1e-9)
@@ -131,7 +134,8 @@ class Reception:
                 f"{middle + self.receiver.width / 2:.4g} m, where the pipe has ended or a part has changed its outer "
                 "surface; move it by its z"
             )
-        return amplitudes
+        # Where the motion cancels round the ring, what is left is round-off, and must not pass for an echo.
+        return amplitudes if abs(amplitudes).max() > _ROUND_OFF * largest else np.zeros_like(amplitudes)
 
     def trace(self, rates: Array, fields: Sequence[Sequence[Patch]]) -> Trace:
         """From the field at each rate -i omega."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import overload
+from typing import Any, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,6 +55,8 @@ class Launch(Tabular, Powers):
 class Launches(Tabular, Curves):
     """The power in W that a source sends into each mode, as a dict by label of arrays over the frequencies.
 
+    A slice, such as `launches[1:]`, picks some of the frequencies.
+
     Parameters
     ----------
     launches : sequence of Launch
@@ -72,6 +74,12 @@ class Launches(Tabular, Curves):
         super().__init__(launches)
         self.frequencies = np.array([each.frequency for each in launches])
         self.admittance = np.array([each.admittance for each in launches])
+
+    def __getitem__(self, key: str | slice) -> Any:
+        """A label gives that mode's powers, and a slice gives the launches at some of the frequencies."""
+        if isinstance(key, slice):
+            return Launches(cast(Sequence[Launch], self._powers)[key])
+        return super().__getitem__(key)
 
     def table(self) -> Table:
         labels = [label for label in self if (self.share(label) > 0.05).any()]
