@@ -39,13 +39,13 @@ from .fields.calibration import Calibration as Calibration
 from .fields.calibration import CalibrationError as CalibrationError
 from .fields.calibration import calibrate as calibrate
 from .fields.conversion import conversion as conversion
-from .fields.conversion import placed as placed
 from .fields.field import Field as Field
 from .fields.field import FieldError as FieldError
 from .fields.field import FieldWarning as FieldWarning
 from .fields.frame import Frame as Frame
 from .fields.io import read_field as read_field
 from .fields.io import write_field as write_field
+from .fields.preparation import placed as placed
 from .fields.report import Conversion as Conversion
 from .fields.report import Conversions as Conversions
 from .fields.spectra import Spectrum as Spectrum

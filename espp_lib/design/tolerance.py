@@ -116,4 +116,4 @@ def refitted(device: Device, pipe: Pipe) -> Device:
     dimensions = dict(device.dimensions)
     if "thickness" in dimensions:
         dimensions["thickness"] += pipe.wall_thickness - old.wall_thickness
-    return replace(device, pipe=pipe, regions=tuple(regions), dimensions=dimensions)
+    return Device(pipe, tuple(regions), device.symmetry, device.length, device.name, dimensions)

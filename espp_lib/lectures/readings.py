@@ -100,7 +100,7 @@ class Readings(Tabular):
         """In how many set-ups, of all or of those `among` a choice, the `values` pass 0.9 under any definition."""
         chosen = np.ones(len(values), bool) if among is None else among
         best = self._by_set_up(np.where(chosen, values, -np.inf)).max(axis=1)
-        return self.count(best, self._by_set_up(chosen).any(axis=1))
+        return self.count(best, np.asarray(self._by_set_up(chosen).any(axis=1)))
 
     def summary(self) -> str:
         """Sentences that say what was tried, and how often each efficiency passes 0.9."""
