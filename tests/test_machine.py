@@ -61,6 +61,7 @@ def test_what_is_worked_out_after_a_solve_has_one_thread_too(owner, step, ask, m
     assert during == {1}
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_workers(monkeypatch):
     found = []
     for workers in ("1", "3"):

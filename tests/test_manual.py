@@ -16,6 +16,7 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda page: page.stem)
+@pytest.mark.slow
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """Each page is one program. A comment that starts with a number states the value on its line."""
     shutil.copytree(ROOT / "data", tmp_path / "data")
@@ -30,6 +31,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         assert eval(expression, names) == pytest.approx(float(value), abs=10.0 ** -len(decimals)), expression
 
 
+@pytest.mark.slow
 def test_the_site_builds_without_a_warning(tmp_path):
     """Sphinx warns of every link to a page or a heading that is not there."""
     options = ["--quiet", "--fail-on-warning", "--conf-dir", "docs", "--doctree-dir", tmp_path / "cache"]

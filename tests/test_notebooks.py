@@ -72,6 +72,7 @@ def test_the_readmes_short_table_quotes_the_full_one():
         assert any(numbers(computed) <= numbers(" ".join(row[2:4])) for row in full if row[4] == notebook), computed
 
 
+@pytest.mark.slow
 def test_a_users_field_and_scan(tmp_path):
     points, frequencies = grid(rings=(20, 28)), [61e3, 62e3, 63e3]
     u = np.array([Mixture({("transmitted", "F(3,2)"): f / 1e5}, f).at(*points) * f for f in frequencies])
@@ -84,6 +85,7 @@ def test_a_users_field_and_scan(tmp_path):
     assert {"fig10_spectrum.png", "fig10b_scan_spectrum.pdf"} <= {path.name for path in (tmp_path / "output").iterdir()}
 
 
+@pytest.mark.slow
 def test_papermill_cannot_turn_a_folder_into_a_number(tmp_path):
     with own_kernel() as kernel:
         notebook = ROOT / "notebooks" / "01_steel_dispersion.ipynb"
@@ -105,6 +107,7 @@ def test_editing_a_notebook_in_place_does_not_make_its_values_the_papers(tmp_pat
         assert run.is_paper == is_paper
 
 
+@pytest.mark.slow
 def test_a_misspelt_parameter_stops_the_notebook(tmp_path):
     with pytest.raises(papermill.PapermillExecutionError, match="did you mean frequency_khz"):
         rerun("01_steel_dispersion", tmp_path, frequency_kHz=62)
@@ -173,6 +176,7 @@ def test_a_rerun_says_what_differs(tmp_path, capsys):
     assert run.is_changed("material") and not run.is_changed("target") and not run.is_paper
 
 
+@pytest.mark.slow
 def test_nbval_notices_a_changed_constant(tmp_path):
     text = (ROOT / "notebooks" / "01_steel_dispersion.ipynb").read_text(encoding="utf-8")
     (tmp_path / "changed.ipynb").write_text(text.replace("modulus_gpa = 200", "modulus_gpa = 200.1"), encoding="utf-8")
@@ -180,6 +184,7 @@ def test_nbval_notices_a_changed_constant(tmp_path):
     assert "mismatch 'text/" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
 
 
+@pytest.mark.slow
 def test_reproduce(tmp_path, capsys):
     assert main(["reproduce", "--out", str(out := tmp_path / "run{1}"), "--only", "1", "6", "--jobs", "2"]) == 0
     assert len(re.findall(r"\[[12]/2\] (01_steel_dispersion|06_collocation_method)", capsys.readouterr().out)) == 2
