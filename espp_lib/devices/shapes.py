@@ -191,7 +191,7 @@ class Helix:
         checks.positive("period", periods.min(), "m")
         length, starts = checks.positive("length", length, "m"), checks.integer("starts", starts)
         if starts == 0:
-            raise ValueError("starts is 0; give 1 or more, or a negative number for the other hand")
+            raise ValueError("starts is 0; give 1 or more, or a negative number for the mirror image")
         for value in (widths.min(), widths.max()):
             if not 0 < value < 1:
                 raise ValueError(f"width is {value:g}; it is a fraction of a period, between 0 and 1")

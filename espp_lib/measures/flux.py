@@ -1,6 +1,6 @@
-"""The paper's measure of efficiency: a ratio of two components of F = sigma . conj(u), averaged over two volumes.
+"""The paper's efficiency eta: a ratio of two components of F = sigma . conj(u), averaged over two volumes.
 
-    flux ratio = <|F_theta|^2> after the device / <|F_z|^2> before it,    with dV = r dr dtheta dz
+    eta = <|F_theta|^2> after the device / <|F_z|^2> before it,    with dV = r dr dtheta dz
 
 It is not a fraction of power. The paper integrates over volumes that it does not give; means are the same thing for
 equal volumes, and do not depend on the lengths of unequal ones.
