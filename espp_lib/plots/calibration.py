@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import cycle
-
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +10,10 @@ from .._support.checks import Array
 from ..fields.calibration import Calibration
 from ..fields.spectra import components
 from ..waves.dispersion import dispersion, modes
-from .style import BLUE, COLOURS, GREY, OCHRE, RED, TEAL, WIDTH
+from .style import BLUE, GREY, OCHRE, RED, TEAL, WIDTH
+
+# One for each order that is drawn. More spectra than these, with all their curves, hide each other.
+_FILLS = (GREY, OCHRE, TEAL)
 
 
 def _spectra(found: Calibration, k: Array, size: int) -> Array:
@@ -35,11 +36,11 @@ def _spectra(found: Calibration, k: Array, size: int) -> Array:
     return largest
 
 
-def _ridges(axes: Axes, found: Calibration, k: Array, orders: list[int], height: float) -> None:
+def _ridges(axes: Axes, found: Calibration, k: Array, by_order: dict[int, Array], height: float) -> None:
     """Stand each order's spectrum on a line at its frequency, with a stem under its highest peak."""
-    spectra = np.array([_spectra(found, k, size) for size in orders])
+    spectra = np.array(list(by_order.values()))
     spectra *= 0.9 * height / spectra.max(axis=(0, 2), keepdims=True)
-    for size, rises, colour in zip(orders, spectra, cycle((GREY, OCHRE, TEAL, *COLOURS[4:]))):
+    for size, rises, colour in zip(by_order, spectra, _FILLS, strict=False):
         label = f"{found.field.title.lower()} spectrum, $|m|$ = {size}"
         for base, rise in zip(found.field.steps / 1e3, rises / 1e3, strict=True):
             axes.fill_between(k, base, base + rise, color=colour, alpha=0.3, linewidth=0, label=label)
@@ -51,7 +52,8 @@ def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
     """Draw the data's wavenumber spectrum, with the dispersion curves before and after a calibration.
 
     Each spectrum stands on a line at its frequency, scaled to the highest peak there, and a dotted stem marks each
-    order's own peak. A curve that fits the data crosses the line under a peak. Only the field's orders m are drawn.
+    order's own peak. A curve that fits the data crosses the line under a peak. Only the field's orders m are drawn,
+    and of many only the three strongest.
 
     Parameters
     ----------
@@ -68,14 +70,16 @@ def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
     if axes is None:
         axes = plt.subplots(figsize=(WIDTH, 3.8), layout="constrained")[1]
     frequencies = found.field.steps
-    orders = sorted({abs(m) for m in found.orders} or {0})
     # The room for each spectrum, in Hz: the mean step between the frequencies.
     height = np.ptp(frequencies) / max(len(frequencies) - 1, 1) or 0.06 * frequencies[0]
     bottom = max(frequencies.min() - 0.6 * height, 0)
     top = frequencies.max() + 1.1 * height
     k = np.linspace(0, 1.2 * modes(found.best_fit.undamped, top, 0)[0].wavenumber, 600)
 
-    _ridges(axes, found, k, orders, height)
+    spectra = {size: _spectra(found, k, size) for size in {abs(m) for m in found.orders} or {0}}
+    strongest = sorted(spectra, key=lambda size: -spectra[size].max())
+    orders = sorted(strongest[: len(_FILLS)])
+    _ridges(axes, found, k, {size: spectra[size] for size in orders}, height)
 
     after = "calibrated" if found.pipe == found.best_fit else "one of many pipes that fit"
     names = {}
@@ -86,24 +90,39 @@ def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
             if label == after and below + 1 < len(curve.frequency):
                 ends = slice(below, below + 2)
                 names[curve.label] = float(np.interp(top, curve.frequency[ends], curve.wavenumber[ends]))
-    axes.secondary_xaxis("top").set_xticks(*_apart(names, k[-1] / 50), rotation=90, fontsize=7)
+    above = axes.secondary_xaxis("top")
+    above.set_xticks(*_apart(names, k[-1] / 45), rotation=90, fontsize=7)
+    above.tick_params(length=0)
 
     axes.set(xlabel="wavenumber $|k|$ (rad/m)", ylabel="frequency (kHz)", xlim=k[[0, -1]])
     axes.set_ylim(bottom / 1e3, top / 1e3)
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
-    axes.legend(once.values(), list(once), loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)
+    axes.legend(
+        once.values(),
+        list(once),
+        title=f"the {len(orders)} strongest of {len(spectra)} orders" if len(orders) < len(spectra) else None,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.5,  # In type sizes, so it clears the axis's label however high the axes are.
+        ncols=3,
+        fontsize=7.5,
+        title_fontsize=7.5,
+        frameon=False,
+    )
     return axes
 
 
 def _apart(places: dict[str, float], gap: float) -> tuple[list[float], list[str]]:
-    """Ticks and their labels, with those that lie within `gap` of each other as one."""
-    ticks: list[float] = []
-    labels: list[str] = []
-    for label, place in sorted(places.items(), key=lambda item: item[1]):
-        if ticks and place - ticks[-1] < gap:
-            labels[-1] += f", {label}"
-        else:
-            ticks.append(place)
-            labels.append(label)
-    return ticks, labels
+    """Ticks and their labels. Names that would overprint, each being `gap` wide, stand side by side at one tick."""
+    groups: list[list[str]] = []
+
+    def middle(group: list[str]) -> float:
+        return (places[group[0]] + places[group[-1]]) / 2
+
+    for name in sorted(places, key=lambda name: places[name]):
+        group = [name]
+        while groups and middle(group) - middle(groups[-1]) < gap * (len(group) + len(groups[-1])) / 2:
+            group = groups.pop() + group
+        groups.append(group)
+    return [middle(group) for group in groups], ["\n".join(group) for group in groups]
