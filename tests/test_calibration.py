@@ -2,9 +2,12 @@
 
 import math
 import pickle
+import re
 import warnings
 from dataclasses import replace
+from itertools import combinations
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import DOWNSTREAM, ROOT, THICK, UPSTREAM, Mixture, convert, gap, grid, powers, reference_powers
@@ -152,6 +155,7 @@ def test_torsion_gives_only_the_shear_speed(noise):
     assert found.pipe.thickness == first.thickness and repr(found).count("not determined") == 2
 
 
+@pytest.mark.slow
 def test_unknowns_that_one_wavenumber_cannot_tell_apart_are_not_picked():
     mixture = Mixture({("transmitted", "L(0,2)"): 0.8, ("reflected", "L(0,2)"): 0.6})
     field, first = only(mixture.field(*grid(1)), "u_z"), guess(THICK)
@@ -164,6 +168,48 @@ def test_unknowns_that_one_wavenumber_cannot_tell_apart_are_not_picked():
     assert report.reflected_uncertainty["L(0,2)"] < 0.02
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Other modes arrive")
+def test_the_uncertainties_cover_a_valley_that_bends():
+    """Two wavenumbers leave a curve of pipes. This search ends where the wall is thickest, and so hardly varies."""
+    pipe = espp.Pipe(0.03896, 0.00549, espp.Material(210e9, 0.29, 7850))
+    sides = [scan(pipe, {("F(1,1)", 1): 1, ("F(3,1)", 1): size}, [20e3], length=0.3, rings=16) for size in (0.5, 0.8)]
+    field = replace(
+        sides[0],
+        points=np.vstack([sides[0].points, sides[1].points + [0, 0, 0.5]]),
+        values={"u_r": np.hstack([side.values["u_r"] for side in sides])},
+    )
+    first = guess(replace(pipe, material=espp.Material(200e9, 0.22, 7850)), 1.19, 0.96)
+    with pytest.warns(espp.FieldWarning, match="cannot tell the shear speed and Poisson's ratio apart"):
+        report = espp.conversion(field, first, (-0.01, 0.31), (0.49, 0.81), "F(1,1)", orders=[3], calibrate=True)
+    found = report.calibration
+    assert 2e-4 < found.values["thickness"] - pipe.thickness < found.uncertainty["thickness"] < 1e-3
+    ratios = [each.material.poisson_ratio for each in found.alternatives]
+    assert min(ratios) < 0.05 and max(ratios) > 0.4
+    assert abs(report.transmitted["F(3,1)"] - 0.64) < report.transmitted_uncertainty["F(3,1)"]
+    for other in found.alternatives:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", espp.FieldWarning)
+            theirs = espp.conversion(field, other, *report.stretches, "F(1,1)", orders=[3])
+        assert (
+            abs(theirs.transmitted["F(3,1)"] - report.transmitted["F(3,1)"]) < report.transmitted_uncertainty["F(3,1)"]
+        )
+
+
+def test_a_held_value_is_listed_with_what_an_error_in_it_does():
+    field = only(scan(THICK, {("L(0,1)", 1): 1, ("L(0,2)", 1): 1}), "u_z")
+    first = replace(THICK, material=replace(THICK.material, poisson_ratio=0.34))
+    found = calibrate(field, first, fixed="poisson_ratio", orders=[0])
+    slopes = found.sensitivity["poisson_ratio"]
+    # The held ratio is 0.01 too high.
+    assert found.values["thickness"] - THICK.thickness == pytest.approx(0.01 * slopes["thickness"], rel=0.1)
+    error = found.values["shear_speed"] - THICK.material.shear_speed
+    assert error == pytest.approx(0.01 * slopes["shear_speed"], rel=0.1)
+    assert found.table().rows[-1] == ("Poisson's ratio", "0.34", "held") and "count as exact" in repr(found)
+    stated = re.search(r"Raising Poisson's ratio by 0.01 moves the shear speed by (\S+) m/s", repr(found))
+    assert float(stated[1]) == pytest.approx(error, rel=0.1)
+
+
 def test_one_line_needs_its_orders_named():
     field = scan(THICK, {("L(0,2)", 1): 1, ("L(0,1)", 1): 0.5, ("T(0,1)", 1): 0.5}, rings=40)
     line = field.take(field.coordinates()[1] == 0)
@@ -172,6 +218,7 @@ def test_one_line_needs_its_orders_named():
     assert_finds(calibrate(line, guess(THICK), orders=[0]), THICK)
 
 
+@pytest.mark.slow
 def test_the_powers_carry_the_uncertainty_of_the_calibration():
     """Two wavenumbers leave a line of pipes that fit perfectly, and each gives the two modes other powers."""
     field = only(Mixture({("transmitted", "L(0,1)"): 0.7}).field(*grid(1)), "u_z")
@@ -191,14 +238,19 @@ def test_the_powers_carry_the_uncertainty_of_the_calibration():
     [
         (lambda field: field, guess(THICK, 1.4, 1)),
         (lambda field: field, guess(THICK, 1, 0.5)),
-        (lambda field: spoilt(field, dropouts=1, wildness=1)[0], THICK),
         (lambda field: replace(field, values={"u_x": np.exp(170j * field.points[:, 2])}), THICK),
     ],
-    ids=["far too fast", "far too thin", "noise", "a plane wave"],
+    ids=["far too fast", "far too thin", "a plane wave"],
 )
 def test_what_does_not_fit_is_refused(make, first):
     with pytest.raises(CalibrationError, match="no pipe near the first guess"):
         calibrate(make(scan(THICK)), first, orders=ORDERS)
+
+
+@pytest.mark.parametrize("spoiling", [{"noise": 0.38}, {"dropouts": 1, "wildness": 1}], ids=["much", "nothing else"])
+def test_a_refusal_for_noise_says_so(spoiling):
+    with pytest.raises(CalibrationError, match="too noisy.*looks like noise"):
+        calibrate(spoilt(scan(THICK), **spoiling)[0], THICK, orders=ORDERS)
 
 
 def test_a_false_minimum_is_refused_though_its_few_points_hide_the_correlation():
@@ -258,6 +310,31 @@ def test_a_calibration_draws_its_curves_through_the_peaks_and_gives_its_numbers(
         found.pipe.thickness,
         found.uncertainty["thickness"],
     ]
+
+
+@pytest.mark.slow
+def test_a_plot_of_many_orders_stays_readable():
+    waves = {(label, 1): 1 for label in ("L(0,2)", "F(1,2)", "F(2,1)")} | {("F(3,1)", 1): 0.1}
+    axes = calibrate(scan(THICK, waves), THICK, orders=range(4)).plot()
+    axes.figure.draw_without_rendering()
+    plt.close(axes.figure)
+    legend = axes.get_legend()
+    assert legend.get_title().get_text() == "the 3 strongest of 4 orders"
+    assert [text.get_text()[-1] for text in legend.get_texts()[:3]] == ["0", "1", "2"]
+    boxes = [each.get_window_extent() for each in (legend, axes.xaxis.label, *axes.child_axes[0].get_xticklabels())]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert all(axes.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert axes.get_position().width > 0.8
+
+
+def test_radial_motion_alone_gives_no_shares_of_the_whole():
+    field = only(Mixture({("transmitted", "L(0,1)"): 0.7}).field(*grid()), "u_r")
+    with pytest.warns(espp.FieldWarning) as caught:
+        report = convert(field, orders=[-1, 0, 1])
+    assert any("T(0,1) cannot be determined" in str(each.message) for each in caught)
+    assert report.transmitted["L(0,1)"] == pytest.approx(0.49)
+    assert np.isnan([report.purity("L(0,1)"), *report.hands.values()]).all()
+    assert report.table().rows[-1] == ["all", "not determined", "not determined"]
 
 
 @pytest.mark.parametrize("wildness", [0, 1, 1e4])

@@ -7,7 +7,7 @@ Nothing here knows of the solver. Data go through the package in this order:
    points of each plain stretch.
 3. `fit` finds the amplitude of every propagating mode on one stretch by least squares, without its `dropouts`.
 4. `calibration` varies the pipe's constants (`unknowns`) until that fit is at its best (`projection`), and refuses
-   a pipe that leaves much besides noise (`misfit`).
+   a pipe that leaves much besides noise (`misfit`). If many pipes fit, the uncertainties cover them all (`valley`).
 5. `conversion` turns the amplitudes on both sides of a device into fractions of power. It returns a `report`, which
    states each with its uncertainty (`wording`), and warns of what the layout of the points hides (`sampling`).
 

@@ -22,6 +22,7 @@ from .fit import COVERAGE, Samples
 from .preparation import Stretch, at_frequencies, chosen_orders, placed, samples_on
 from .projection import Estimate, Search
 from .unknowns import KINDS, Unknowns, constants, with_constants
+from .valley import Valley
 from .wording import NOT_DETERMINED, dropout_notes, with_margin
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ _MOST_MISFIT = 0.15
 _NOTABLE_MISFIT = 0.05
 # Further starts, in spans. Slow comes first, since a pipe that is too fast lacks modes that the data may have.
 _RESTARTS = ({"shear_speed": -1.0}, {"shear_speed": 1.0})
+# The error in a held value whose effect the table states, in spans.
+_SMALL_ERROR = 0.1
 
 
 class CalibrationError(FieldError):
@@ -54,7 +57,8 @@ class Calibration(Tabular):
         'loss_factor' and 'coating_thickness' (m). One that the data do not determine is NaN.
     uncertainty : dict of str to float
         Three standard deviations of each value, widened for any misfit that is not noise. It is infinite for an
-        unknown that is not determined. It takes the outer radius, the frequency and the points' places as exact.
+        unknown that is not determined, and that of the others then covers all the pipes that fit as well. It takes
+        the held values, the outer radius, the frequency and the points' places as exact.
     guess : Pipe
         The first guess.
     best_fit : Pipe
@@ -74,6 +78,11 @@ class Calibration(Tabular):
         The field as it was fitted: at the frequencies that were used, with the pipe's axis, and NaN at the dropouts.
     stretches : sequence of (float, float)
         The ranges of z that were fitted, in m.
+    sensitivity : dict of str to dict of str to float
+        For each constant that was held at the first guess, how far each of the `values` moves per unit of it, in SI.
+        It holds for small errors, and is NaN for an unknown that is not determined.
+    alternatives : tuple of Pipe
+        If some unknown is not determined, the pipes farthest from `best_fit` that fit as well. Otherwise empty.
     """
 
     pipe: Pipe
@@ -88,6 +97,8 @@ class Calibration(Tabular):
     warnings: tuple[str, ...]
     field: Field
     stretches: Sequence[Stretch]
+    sensitivity: dict[str, dict[str, float]]
+    alternatives: tuple[Pipe, ...]
 
     def _neighbours(self) -> list[tuple[Pipe, float]]:
         """A pipe a little way from `best_fit` along each axis of the uncertainty, and how many times as far that goes.
@@ -127,20 +138,31 @@ class Calibration(Tabular):
         digits = max(0, math.ceil(math.log10(2 / margin)))
         return f"{with_margin(kind.to_unit * self.values[name], margin, digits)} {kind.unit}".strip()
 
+    def _held_notes(self) -> list[str]:
+        """That the held values count as exact, and what a small error in each would do."""
+        notes = (
+            ["Held values count as exact: the uncertainties leave out any error in them."] if self.sensitivity else []
+        )
+        errors = _SMALL_ERROR * Unknowns(self.guess, tuple(self.sensitivity)).spans
+        for (held, slopes), error in zip(self.sensitivity.items(), errors, strict=True):
+            moves = [
+                f"{_listed([name])} by {_in_unit(name, slope * error, 2, sign=True)}"
+                for name, slope in slopes.items()
+                if not math.isnan(slope)
+            ]
+            if moves:
+                notes.append(f"Raising {_listed([held])} by {_in_unit(held, error, 2)} moves {', and '.join(moves)}.")
+        return notes
+
     def table(self) -> Table:
         first = constants(self.guess)
-        rows = [
-            (
-                KINDS[name].words,
-                f"{KINDS[name].to_unit * first[name]:.4g} {KINDS[name].unit}".strip(),
-                self.stated(name),
-            )
-            for name in self.values
-        ]
+        found = {name: self.stated(name) for name in self.values} | dict.fromkeys(self.sensitivity, "held")
+        rows = [(KINDS[name].words, _in_unit(name, first[name], 4), text) for name, text in found.items()]
         khz = ", ".join(f"{frequency / 1e3:.4g}" for frequency in self.field.steps)
         notes = [
             f"Residual: {fixed(100 * self.residual)} % of the data. Uncertainties are three standard deviations.",
             f"The outer diameter, {2e3 * self.pipe.outer_radius:g} mm, and the density are those of the first guess.",
+            *self._held_notes(),
         ]
         title = f"{self.field.title} field: the pipe as calibrated at {khz} kHz"
         return Table(title, ("unknown", "first guess", "found"), rows, [*notes, *self.warnings])
@@ -170,6 +192,13 @@ class Calibration(Tabular):
         from ..plots.calibration import calibrated_curves
 
         return calibrated_curves(axes, self)
+
+
+def _in_unit(name: str, value: float, digits: int, sign: bool = False) -> str:
+    """A value of one unknown, given in SI, to so many significant digits and with the table's unit."""
+    kind = KINDS[name]
+    number = np.format_float_positional(kind.to_unit * value, digits, fractional=False, trim="-", sign=sign)
+    return f"{number} {kind.unit}".strip()
 
 
 def _named(stretches: Sequence[Sequence[float]] | None) -> dict[str, Stretch]:
@@ -233,10 +262,14 @@ def _refuse_if_wrong(estimate: Estimate, unknowns: Unknowns) -> None:
         "the frequency, keep the stretches clear of any device, source and end, and for a damped pipe pass "
         "free=['loss_factor']"
     )
-    if estimate.residual > _MOST_RESIDUAL or estimate.misfit > _MOST_MISFIT:
+    left = f"leaves {min(estimate.residual, 1):.0%} of the data unexplained"
+    if estimate.misfit > _MOST_MISFIT:
+        raise CalibrationError(f"no pipe near the first guess fits the field: the best {left}. {advice}")
+    if estimate.residual > _MOST_RESIDUAL:
         raise CalibrationError(
-            f"no pipe near the first guess fits the field: the best leaves {min(estimate.residual, 1):.0%} of the data "
-            f"unexplained. {advice}"
+            f"the field is too noisy to calibrate: the best pipe {left}, which looks like noise, and the limit is "
+            f"{_MOST_RESIDUAL:.0%}. Average more shots, drive the pipe harder, or choose a stronger frequency=. If the "
+            "scan is not that noisy, its points may be too few to show a misfit: check the first guess and the units"
         )
     for name, x, low, high in zip(unknowns.names, estimate.x, *unknowns.limits, strict=True):
         if x >= high or (x <= low and name != "loss_factor"):
@@ -278,9 +311,9 @@ def _why_lost(estimate: Estimate, names: Sequence[str], lost: Array) -> list[str
     return found
 
 
-def _doubts(estimate: Estimate, search: Search) -> tuple[Array, list[str]]:
+def _doubts(estimate: Estimate, search: Search, margins: Array) -> tuple[Array, list[str]]:
     """Whether each unknown is left undetermined, and sentences on that and on any misfit."""
-    lost = COVERAGE * np.sqrt(estimate.covariance.diagonal()) > 1
+    lost = margins > 1
     found = _why_lost(estimate, search.unknowns.names, lost)
     if _cannot_name_its_modes(search):
         lost[:] = True
@@ -318,18 +351,19 @@ def calibrated(
     if not field.convention_known and (unknowns.guess.is_damped or "loss_factor" in unknowns.names):
         fields.append(replace(fields[0], values={key: value.conj() for key, value in fields[0].values.items()}))
     searches = [Search(unknowns, _samples(each, unknowns, stretches, notes), orders) for each in fields]
-    estimate = min(map(_best, searches), key=lambda each: each.residual)
+    search, estimate = min(((each, _best(each)) for each in searches), key=lambda pair: pair[1].residual)
     _refuse_if_wrong(estimate, unknowns)
 
-    margins = COVERAGE * np.sqrt(estimate.covariance.diagonal())
-    lost, doubts = _doubts(estimate, searches[0])
+    valley = Valley.through(estimate, search)
+    lost, doubts = _doubts(estimate, search, valley.margins)
+    slopes = {name: np.where(lost, np.nan, search.slopes(estimate, name)) for name in unknowns.held}
     values = unknowns.values(np.where(lost, np.nan, estimate.x))
     fitted, dropouts = _without_dropouts(estimate)
     z = fitted.coordinates()[2]
     return Calibration(
         pipe=with_constants(unknowns.guess, {name: value for name, value in values.items() if not math.isnan(value)}),
         values=values,
-        uncertainty=dict(zip(values, np.where(lost, np.inf, margins * unknowns.spans).tolist(), strict=True)),
+        uncertainty=dict(zip(values, np.where(lost, np.inf, valley.margins * unknowns.spans).tolist(), strict=True)),
         guess=unknowns.guess,
         best_fit=unknowns.pipe(estimate.x),
         covariance=estimate.covariance * np.outer(unknowns.spans, unknowns.spans),
@@ -339,6 +373,8 @@ def calibrated(
         warnings=(*dict.fromkeys(notes), *dropout_notes(dropouts), *doubts),
         field=fitted,
         stretches=[(max(start, float(z.min())), min(end, float(z.max()))) for start, end in stretches.values()],
+        sensitivity={name: dict(zip(values, each.tolist(), strict=True)) for name, each in slopes.items()},
+        alternatives=tuple(map(unknowns.pipe, valley.ends)),
     )
 
 
@@ -357,7 +393,8 @@ def calibrate(
 
     The constants are those whose modes fit the field best. The outer radius and the density stay as given: a caliper
     gives the one, and motion cannot give the other. Dropouts are found, left out and counted. What the data cannot
-    tell apart is reported as not determined, with a `FieldWarning`.
+    tell apart is reported as not determined, with a `FieldWarning`. The uncertainties of the other unknowns then
+    cover all the pipes that fit as well, as far as the search reaches.
 
     Parameters
     ----------
@@ -371,7 +408,8 @@ def calibrate(
         The ranges of z, in m, on which the pipe is plain, such as one on each side of a device. Each has its own
         waves. By default all points form one stretch.
     fixed : collection of str
-        Which of 'shear_speed', 'poisson_ratio' and 'thickness' to hold at the first guess.
+        Which of 'shear_speed', 'poisson_ratio' and 'thickness' to hold at the first guess. A held value counts as
+        exact, so an error in it can move the others by many times their uncertainty. The table says how far.
     free : collection of str
         Which of 'loss_factor' and 'coating_thickness' (of the outermost layer) to find as well.
     frequency : float, optional
@@ -390,7 +428,8 @@ def calibrate(
     Raises
     ------
     CalibrationError
-        If no pipe near the first guess fits: the guess is far off, or the data are not of a plain pipe.
+        If no pipe near the first guess fits: the guess is far off, or the data are not of a plain pipe. Also if noise
+        is more than 30 % of the data.
 
     Examples
     --------

@@ -77,16 +77,21 @@ class _Analysis:
         incident = sides[0].get((self.incident, self.direction > 0, 0)) or math.nan
         return [{key: size / incident for key, size in side.items()} for side in sides]
 
-    def doubts(self, fits: Sequence[Fit], step: int, frequency: float) -> list[Array]:
+    def doubts(self, calibration: Calibration, fits: Sequence[Fit], step: int, frequency: float) -> list[Array]:
         """On each side, how much those ratios of amplitudes change within the calibration's uncertainty."""
         here = self.sizes(fits)
-        squares = [np.zeros(len(side)) for side in here]
-        for pipe, factor in self.calibration._neighbours() if self.calibration else ():
+
+        def changes(pipe: Pipe) -> Array:
+            """Of both sides, in one row."""
             waves = replace(self, pipe=pipe).modes(frequency) or self.modes(frequency)
             there = self.sizes([fit(part, waves, step) for part in self.samples])
-            for total, ours, theirs in zip(squares, here, there, strict=True):
-                total += [(factor * (theirs.get(key, 0.0) - size)) ** 2 for key, size in ours.items()]
-        return [np.sqrt(total) for total in squares]
+            sides = zip(here, there, strict=True)
+            return np.abs([theirs.get(key, 0.0) - size for ours, theirs in sides for key, size in ours.items()])
+
+        shares = [factor * changes(pipe) for pipe, factor in calibration._neighbours()]
+        if calibration.alternatives:
+            shares.append(np.max([changes(pipe) for pipe in calibration.alternatives], axis=0))
+        return np.split(np.linalg.norm(shares, axis=0), [len(here[0])])
 
     def at(self, step: int, frequency: float) -> Conversion:
         waves = self.modes(frequency)
@@ -99,7 +104,7 @@ class _Analysis:
             raise FieldError(f"the upstream motion at {frequency:g} Hz is zero or missing everywhere")
         incident = abs(up.waves[main].amplitude)
         if self.calibration:
-            doubts = self.doubts(fits, step, frequency)
+            doubts = self.doubts(self.calibration, fits, step, frequency)
             up, down = (side.widened(incident * doubt) for side, doubt in zip((up, down), doubts, strict=True))
             fits = [side.at(-face) for side, face in zip((up, down), self.faces, strict=True)]
         source = up.waves[main]

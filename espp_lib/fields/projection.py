@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,8 @@ from .unknowns import Unknowns
 
 _DIFFERENCE = 1e-4
 _MAX_STEPS = 25
+# An unknown is held by taking it to be known to this many spans.
+_HELD_WITHIN = 1e-7
 # No field is taken to follow the modes more closely than this, however small its residual.
 _MODEL_ERROR = 5e-4
 # A wave is there if it explains this many times the variance of the noise, which noise does once in a million times.
@@ -133,11 +135,20 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Where a search ended: the unknowns `x` and their `covariance`, in spans, and the fits that go with them."""
+    """Where a search ended: the unknowns `x` and their `covariance`, in spans, and the fits that go with them.
+
+    `deviations` has the standard deviation, in m, by which each of those `parts` was weighted.
+    """
 
     x: Array
     covariance: Array
     parts: list[Part]
+    deviations: Array
+
+    @property
+    def margins(self) -> Array:
+        """The uncertainty of each unknown, in spans, as it looks from here."""
+        return np.asarray(COVERAGE * np.sqrt(self.covariance.diagonal()))
 
     def _share(self, sizes: Sequence[float]) -> float:
         return math.hypot(*sizes) / math.hypot(*(part.fit.equations.norm for part in self.parts))
@@ -155,11 +166,15 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """The `unknowns` to find from the `samples` of some stretches, at all frequencies of their field."""
+    """The `unknowns` to find from the `samples` of some stretches, at all frequencies of their field.
+
+    The unknown with the index `held`, if there is one, stays where it starts.
+    """
 
     unknowns: Unknowns
     samples: Sequence[Samples]
     orders: Collection[int] | None
+    held: int | None = None
 
     @property
     def frequencies(self) -> list[float]:
@@ -189,6 +204,8 @@ class Search:
             pipes = x + _DIFFERENCE * np.eye(len(x))
             nudged[step] = [self._modes(each, step, orders) for each in pipes]
         information = np.eye(len(x))
+        if self.held is not None:
+            information[self.held, self.held] = _HELD_WITHIN**-2
         pull = -x
         deviations = []
         for part in parts:
@@ -229,7 +246,19 @@ class Search:
             for part in parts:
                 part.fit.find_dropouts()
         # A step that could not be taken is a further doubt.
-        return Estimate(x, covariance + np.outer(move, move), parts)
+        return Estimate(x, covariance + np.outer(move, move), parts, deviations)
+
+    def near(self, known: Estimate, x: Array) -> Estimate | None:
+        """Search from x on the points of a `known` fit. None if they are too few for the modes there."""
+        parts = self._refitted(x, known.parts)
+        return self._descend(x, parts) if all(part.spare > 0 for part in parts) else None
+
+    def slopes(self, best: Estimate, kept: str) -> Array:
+        """How far each unknown of the `best` fit moves per unit of a constant that was `kept` at its guess, in SI."""
+        wider = replace(self.unknowns, names=(*self.unknowns.names, kept))
+        covariance = replace(self, unknowns=wider)._linearised(np.append(best.x, 0), best.parts)[0]
+        together = covariance[-1] * wider.spans
+        return np.asarray(together[:-1] / together[-1])
 
     def _shortened(self, length: float) -> list[Samples]:
         """The middle of each stretch, if it has points enough."""

@@ -44,14 +44,18 @@ def _calibration_notes(calibration: Calibration | None) -> list[str]:
     if calibration is None:
         return []
     found = ", ".join(f"{KINDS[name].words} {calibration.stated(name)}" for name in calibration.values)
-    return [f"Calibrated: {found}. The uncertainties of the powers include these."]
+    notes = [f"Calibrated: {found}. The uncertainties of the powers include these."]
+    if held := [KINDS[name].words for name in calibration.sensitivity]:
+        notes.append(f"Held at the first guess, and counted as exact: {', '.join(held)}.")
+    return notes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Conversion(Balance):
     """Fractions of the incident mode's power, fitted to a field. `conversion` makes one.
 
-    A power that the points cannot see at all is NaN. Tables and plots give each with its uncertainty, and read "not
+    A power that the points cannot see at all is NaN, as is that of T(0,1) in a scan of the radial motion alone. Then
+    `purity`, `hands` and the totals are NaN too. Tables and plots give each power with its uncertainty, and read "not
     determined" if that passes 30 % of the incident power, or both 10 % and the power itself.
 
     Attributes

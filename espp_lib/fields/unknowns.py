@@ -115,6 +115,12 @@ class Unknowns:
         return cls(guess, names)
 
     @property
+    def held(self) -> list[str]:
+        """The pipe's other constants, which stay at the first guess. A pipe without losses has no loss factor here."""
+        others = {name: value for name, value in constants(self.guess).items() if name not in self.names}
+        return [name for name, value in others.items() if value or name in USUAL]
+
+    @property
     def start(self) -> Array:
         """The first guess of each unknown, in SI."""
         values = constants(self.guess)
