@@ -74,14 +74,16 @@ def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
     height = np.ptp(frequencies) / max(len(frequencies) - 1, 1) or 0.06 * frequencies[0]
     bottom = max(frequencies.min() - 0.6 * height, 0)
     top = frequencies.max() + 1.1 * height
-    k = np.linspace(0, 1.2 * modes(found.best_fit.undamped, top, 0)[0].wavenumber, 600)
+    sizes = {abs(m) for m in found.orders} or {0}
+    largest = max(wave.wavenumber for m in {0, *sizes} for wave in modes(found.best_fit.undamped, top, m))
+    k = np.linspace(0, 1.2 * largest, 600)
 
-    spectra = {size: _spectra(found, k, size) for size in {abs(m) for m in found.orders} or {0}}
+    spectra = {size: _spectra(found, k, size) for size in sizes}
     strongest = sorted(spectra, key=lambda size: -spectra[size].max())
     orders = sorted(strongest[: len(_FILLS)])
     _ridges(axes, found, k, {size: spectra[size] for size in orders}, height)
 
-    after = "calibrated" if found.pipe == found.best_fit else "one of many pipes that fit"
+    after = "calibrated" if found.pipe == found.best_fit else "one of many fits"
     names = {}
     for pipe, label, colour, dashes in ((found.guess, "first guess", RED, "--"), (found.best_fit, after, BLUE, "-")):
         for curve in (curve for m in orders for curve in dispersion(pipe.undamped, m, k[::6], top)):
@@ -105,7 +107,7 @@ def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         borderaxespad=4.5,  # In type sizes, so it clears the axis's label however high the axes are.
-        ncols=3,
+        ncols=4 if len(once) <= 4 else 3,
         fontsize=7.5,
         title_fontsize=7.5,
         frameon=False,
