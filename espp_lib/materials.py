@@ -402,6 +402,18 @@ class Fluid:
 Medium = Fluid | Material
 """What can surround a pipe."""
 
+
+def in_words(medium: Medium) -> str:
+    """A fluid or a solid as a sentence names it. One without a name is told by its kind and its wave speeds."""
+    if medium.name:
+        return str(medium)
+    if isinstance(medium, Fluid):
+        return f"a fluid ({medium})"
+    kind = "a lossy solid" if medium.is_damped else "a solid"
+    speeds = f"longitudinal {medium.longitudinal_speed:.0f} m/s, shear {medium.shear_speed:.0f} m/s"
+    return f"{kind} ({speeds}, {medium.density:g} kg/m3)"
+
+
 ALUMINIUM = Material(70e9, 0.33, 2710, "aluminium")
 # The paper gives no constants for these two: they are handbook values.
 STEEL = Material(200e9, 0.30, 7850, "steel")

@@ -9,7 +9,7 @@ from typing import Self
 
 from ._support.checks import instance, not_negative, positive, store
 from ._support.tables import Columns, Table, Tabular
-from .materials import Fluid, Medium, Solid
+from .materials import Fluid, Medium, Solid, in_words
 
 
 @dataclass(frozen=True)
@@ -246,7 +246,7 @@ class Pipe(Tabular):
         """
         if self.surroundings is not None:
             raise ValueError(
-                f"{user} cannot take a surrounded pipe, and this one's surroundings are {self.surroundings}; "
+                f"{user} cannot take a surrounded pipe, and this one's surroundings are {in_words(self.surroundings)}; "
                 "pipe.surrounded(None) is the same pipe with a free outer surface"
             )
 
@@ -287,9 +287,9 @@ class Pipe(Tabular):
             for radius, layer in zip(self.radii, self.layers, strict=False)
         ]
         title = f"{'Pipe' if self.inner_radius else 'Rod'} of outer diameter {2e3 * self.outer_radius:g} mm"
-        notes = [f"Filled with {self.fluid}."] if self.fluid else []
+        notes = [f"Filled with {in_words(self.fluid)}."] if self.fluid else []
         if self.surroundings:
-            notes.append(f"Surrounded by {self.surroundings}.")
+            notes.append(f"Surrounded by {in_words(self.surroundings)}.")
         return Table(title, ("inner diameter (mm)", "thickness (mm)", "material"), rows, notes)
 
     def _columns(self) -> Columns:

@@ -172,3 +172,15 @@ def test_the_design_formulas_take_a_pipe_in_water():
 def test_errors_name_the_cause(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_no_modes_are_explained_and_an_unnamed_medium_is_told_by_its_speeds():
+    rod = espp.Pipe(0, 0.01, espp.STEEL).surrounded(espp.Material.from_speeds(2810, 1700, 1600))
+    assert "over 0.05 of its wavenumber" in repr(espp.modes(rod, 5e3, 0).table())
+    assert "0.05" not in repr(espp.modes(THICK, 1e3, 5).table())
+    words = "a solid (longitudinal 2810 m/s, shear 1700 m/s, 1600 kg/m3)"
+    with pytest.raises(espp.CutOffError) as error:
+        espp.mode(rod, 5e3, "L(0,1)")
+    assert f"this pipe in {words}:" in str(error.value)
+    assert f"Surrounded by {words}." in rod.table().notes
+    assert "Filled with a fluid (343 m/s, 1.2 kg/m3)." in THICK.filled(espp.Fluid(343, 1.2)).table().notes

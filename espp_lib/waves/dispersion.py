@@ -15,6 +15,7 @@ from .._support import checks
 from .._support.checks import Array, TooLargeError
 from .._support.machine import one_blas_thread
 from .._support.tables import Columns, Table, Tabular, fixed
+from ..materials import in_words
 from ..pipe import Pipe
 from .collocation import Collocation, branch_curves, points_for
 from .displacement import Family, family_on
@@ -140,7 +141,9 @@ def modes(pipe: Pipe, frequency: float, m: int | None = None, method: str = "dis
         found = Collocation(pipe, m, points_for(pipe, m, 1.2 * shear_wavenumber(pipe, frequency))).modes(frequency)
     else:
         found = [wave for kind in families(m) for wave in family_modes(pipe, frequency, kind, m)]
-    return Modes(sorted(found, key=lambda wave: -wave.wavenumber))
+    listed = Modes(sorted(found, key=lambda wave: -wave.wavenumber))
+    listed._is_surrounded = pipe.surroundings is not None
+    return listed
 
 
 @one_blas_thread()
@@ -279,8 +282,8 @@ class CutOffError(ValueError):
         if pipe.surroundings:
             listed = [wave.name for wave in modes(pipe, frequency, parsed.m)]
             return cls(
-                f"{parsed} is no mode at {frequency / 1e3:g} kHz of this pipe in {pipe.surroundings}: it is cut off, "
-                f"or its attenuation is over 0.05 of its wavenumber. The modes of its order are: "
+                f"{parsed} is no mode at {frequency / 1e3:g} kHz of this pipe in {in_words(pipe.surroundings)}: "
+                f"it is cut off, or its attenuation is over 0.05 of its wavenumber. The modes of its order are: "
                 f"{', '.join(listed) or 'none'}"
             )
         edge, lowest = cutoff(pipe, label), lowest_frequency(pipe, label)

@@ -430,6 +430,9 @@ class Mode(Tabular):
         return Modes([self])._columns()
 
 
+LEAKY_LIMIT_NOTE = "In a surrounded pipe, a wave is left out if its attenuation is over 0.05 of its wavenumber."
+
+
 class Modes(Listing[Mode]):
     """A list of modes that displays as a table.
 
@@ -438,6 +441,9 @@ class Modes(Listing[Mode]):
     modes : iterable of Mode
         The modes to list.
     """
+
+    # An empty list has no mode to ask about its pipe.
+    _is_surrounded = False
 
     def __init__(self, modes: Iterable[Mode] = ()) -> None:
         super().__init__(modes)
@@ -459,6 +465,8 @@ class Modes(Listing[Mode]):
             "group velocity (m/s)": [fixed(w.group_velocity) for w in self],
         }
         notes = [] if self else ["No mode of this selection propagates."]
+        if not self and self._is_surrounded:
+            notes = ["No mode of this selection was found.", LEAKY_LIMIT_NOTE]
         if any(w.pipe.attenuates for w in self):
             columns["attenuation (Np/m)"] = [fixed(w.attenuation, 4) for w in self]
             columns["attenuation (dB/m)"] = [fixed(w.attenuation_db, 3) for w in self]
