@@ -90,5 +90,26 @@ def test_the_diagram_labels_the_main_curves_and_fades_the_coatings_own():
     assert figure.axes[2].get_ylim()[0] < least
     assert found.select(families="T")[1].wall_share[-1] < 0.05 < 0.5 < found.select(families="T")[0].wall_share[-1]
     plt.close(figure)
-    with pytest.raises(ValueError, match=r"highlight names F\(3,2\)"):
-        found.plot(["F(3,2)"])
+    with pytest.warns(espp.ModeWarning, match=r"highlight names F\(3,2\)"):
+        plt.close(found.plot(["F(3,2)"]))
+
+
+@pytest.mark.slow
+def test_a_short_piece_far_below_the_highest_frequency_is_found():
+    rod = espp.Pipe(0, 0.01, espp.STEEL).surrounded(espp.Material.from_speeds(2810, 1700, 1600))
+    found = espp.curves(rod, 100e3, orders=1)
+    for frequency in (8e3, 10e3, 13e3):
+        (wave,) = espp.modes(rod, frequency, 1)
+        there = [np.interp(frequency, curve.frequency, curve.wavenumber, 0, 0) for curve in found]
+        assert sum(there) == pytest.approx(wave.wavenumber, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_table_and_the_plot_tell_which_curves_in_water_lose_nothing():
+    pipe = espp.standard_pipe(3).surrounded(espp.WATER)
+    found = espp.curves(pipe, 100e3, orders=[0, 1], families="TF", points=60)
+    speed = f"{espp.STEEL.shear_speed:.1f}"
+    assert list(found.table().rows[0]) == ["T(0,1)", "0.00", speed, speed, "0.000"]
+    figure = found.plot()
+    assert figure.axes[2].get_title("right") == "no attenuation: T(0,1)"
+    plt.close(figure)

@@ -186,7 +186,9 @@ def attenuation(axes: Axes, curves: Sequence[Curve], max_frequency: float, **sty
         )
         axes.set_yscale("log", nonpositive="mask")
         axes.set_ylim(max(low, min(high / 1e7, typical / 10)), high)
-        if lossless := [curve.label for curve, each in zip(curves, fading, strict=True) if not each.any()]:
+        # One label can have several pieces, of which only some are trapped.
+        lossy = {curve.label for curve, each in zip(curves, fading, strict=True) if each.any()}
+        if lossless := list(dict.fromkeys(curve.label for curve in curves if curve.label not in lossy)):
             names = ", ".join(lossless) if len(lossless) <= 6 else f"{len(lossless)} curves"
             axes.set_title(f"no attenuation: {names}", loc="right", fontsize="small")
     else:

@@ -128,6 +128,8 @@ class Dispersion(Listing[Curve]):
             shown = list(map(fixed, values, (1, 1, 3))) or ["-"] * 3
             rows.append([curve.label, fixed(curve.frequency.min() / 1e3, 2), *shown])
         notes = [] if self else ["No curve of this selection lies below that frequency."]
+        if not all(waves):
+            notes.append("A dash marks a curve that is no mode at that frequency.")
         if any(wave and wave.label != curve.label for curve, wave in zip(self, waves, strict=True)):
             header.append("label there")
             rows = [[*row, wave.label if wave else "-"] for row, wave in zip(rows, waves, strict=True)]
@@ -136,7 +138,8 @@ class Dispersion(Listing[Curve]):
 
     def _end_of(self, curve: Curve, waves: Sequence[Mode]) -> Mode | None:
         """Which of the modes at the highest frequency lies on a curve."""
-        if not self.pipe.attenuates:
+        # A family that loses nothing, such as torsion in a fluid, keeps its labels and runs past that frequency.
+        if not self.pipe.attenuates or curve.frequency.max() > self.max_frequency:
             return next((wave for wave in waves if wave.name == curve.label), None)
         end = complex(curve.wavenumber[-1], curve.attenuation[-1])
         on_it = (wave for wave in waves if abs(complex(wave.wavenumber, wave.attenuation) - end) < 1e-4 * abs(end))

@@ -24,8 +24,9 @@ from .resolution import first_without_parent
 
 # Tracks go down to this part of the highest frequency, by steps in log(omega) no longer than the second number.
 _LOWEST, _LONGEST_STEP = 1e-3, 0.4
-# Where the roots of a surrounded pipe are searched for, as parts of the highest frequency.
-_SEARCHES = (1, 0.85, 0.7, 0.55, 0.4, 0.27, 0.16, 0.07, 0.02)
+# Where the roots of a surrounded pipe are searched for, as parts of the highest frequency. A piece of a curve spans
+# some ratio of frequencies wherever it lies, so the searches go down by ratios too, as far as the tracks do.
+_SEARCHES = (1, 0.85, 0.7, *np.geomspace(0.55, 0.02, 14)[:-1], *np.geomspace(0.02, 1.3 * _LOWEST, 8))
 
 
 @dataclass
