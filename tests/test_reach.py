@@ -71,3 +71,57 @@ def test_torsion_in_water_has_no_limit_and_in_soil_has_one():
 def test_errors_name_the_cause(arguments, words):
     with pytest.raises(ValueError, match=words):
         espp.reach(THICK, **{"frequencies": 3e4} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("gas", "error"), [(espp.Fluid(343, 1e-3), 1e-4), (espp.Fluid(343, 1.2), 0.01), (espp.Fluid(400, 50), 0.03)]
+)
+def test_a_burst_passes_through_narrow_crossings_with_a_gas(gas, error):
+    empty = espp.standard_pipe(24, 40)
+    filled, expected = (espp.reach(pipe, 30e3, orders=0, families="L") for pipe in (empty.filled(gas), empty))
+    assert filled.best("L(0,2)").range == pytest.approx(expected.best("L(0,2)").range, rel=error)
+
+
+def test_a_gas_mode_spreads_as_in_a_rigid_duct():
+    frequency, cycles, speed = 30e3, 20, 343
+    found = espp.reach(THICK.filled(espp.Fluid(speed, 1e-3)), frequency, cycles=cycles, orders=0, families="L")
+    omega, across = 2 * np.pi * frequency, 3.831706 / THICK.inner_radius
+    curvature = (across / speed) ** 2 / ((omega / speed) ** 2 - across**2) ** 1.5
+    duration, bandwidth = 0.14142 * cycles / frequency, omega / np.sqrt(3) / cycles
+    assert found[1].dispersion_range == pytest.approx(np.sqrt(3) * duration / (curvature * bandwidth) / 2, rel=0.02)
+
+
+def test_a_coated_pipes_slight_dispersion_is_the_curvature_of_its_wavenumber():
+    frequency, cycles = 10e3, 5
+    pipe = THICK.coated(0.0015, espp.BITUMEN)
+    k = [espp.mode(pipe, frequency * part, "T(0,1)").wavenumber for part in (0.98, 1, 1.02)]
+    omega = 2 * np.pi * frequency
+    curvature = np.diff(k, 2)[0] / (0.02 * omega) ** 2
+    duration, bandwidth = 0.14142 * cycles / frequency, omega / np.sqrt(3) / cycles
+    found = espp.reach(pipe, frequency, cycles=cycles, families="T").best()
+    assert found.dispersion_range == pytest.approx(np.sqrt(3) * duration / (curvature * bandwidth) / 2, rel=0.02)
+
+
+def test_a_burst_of_one_cycle_and_a_backward_wave_have_ranges():
+    assert 0 < espp.reach(THICK, 62e3, cycles=1, orders=0).best("L(0,2)").range < np.inf
+    frequency = (espp.lowest_frequency(THICK, "L(0,4)") + espp.cutoff(THICK, "L(0,4)")) / 2
+    (backward,) = [each for each in espp.reach(THICK, frequency, orders=0, families="L") if each.mode.is_backward]
+    assert 0 < backward.range < 0.01
+
+
+def test_the_titles_clear_the_panels_letters(found):
+    figure = found.plot()
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        assert not axes.title.get_window_extent().overlaps(axes._left_title.get_window_extent())
+    plt.close(figure)
+
+
+def test_finding_nothing_says_why(found):
+    rod = espp.Pipe(0, 0.01, espp.STEEL).surrounded(espp.Material.from_speeds(2810, 1700, 1600))
+    nothing = espp.reach(rod, [5e3, 30e3], orders=0)
+    with pytest.raises(ValueError, match="no mode was found at these frequencies.*over 0.05 of its wavenumber"):
+        nothing.best()
+    assert "over 0.05" in repr(nothing.table())
+    with pytest.raises(ValueError, match=r"F\(1,1\) is not found.*there are: .*T\(0,1\)"):
+        found.best("F(1,1)")

@@ -26,7 +26,8 @@ def reach_figure(found: Reach) -> Figure:
     ranges = np.minimum([[each.attenuation_range, each.dispersion_range] for each in named], _LONGEST)
     limits = (max(ranges.min() / 1.5, min(0.1, ranges.max() / 100)), 2 * ranges.max())
     kilohertz = found.frequencies / 1e3
-    titles = (f"attenuation takes {found.budget_db:g} dB", f"dispersion doubles a burst of {found.cycles:g} cycles")
+    # Two short lines clear the panel's letter at any usual size of type.
+    titles = (f"attenuation takes\n{found.budget_db:g} dB", f"dispersion doubles\na burst of {found.cycles:g} cycles")
     for axes, name, title in zip(panels, ("attenuation_range", "dispersion_range"), titles, strict=True):
         far = np.minimum([getattr(each, name) for each in others], _LONGEST)
         axes.plot([each.mode.frequency / 1e3 for each in others], far, ".", color=style.GREY, markersize=2.5, alpha=0.6)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermeder, hermefit
 from numpy.typing import ArrayLike
 
 from .._support import checks
@@ -15,15 +17,13 @@ from .._support.checks import Array
 from .._support.machine import one_blas_thread, share
 from .._support.tables import Columns, Listing, Table, Tabular, fixed
 from ..pipe import Pipe
-from .continuation import SHARP
 from .diagram import checked_families, checked_orders
 from .dispersion import family_modes
-from .displacement import family_on
 from .labels import families as families_of
 from .labels import parse_label
-from .leaky import equation_of
 from .likeness import most_like
-from .mode import Mode
+from .mode import LEAKY_LIMIT_NOTE, Mode
+from .resolution import first_without_parent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 # The root mean square of a Hann window's duration, as a part of its length, and of its angular bandwidth times it.
 _HANN_DURATION = math.sqrt(1 / 12 - 5 / (8 * math.pi**2))
 _HANN_BANDWIDTH = 2 * math.pi / math.sqrt(3)
+# A band is sampled by two steps to each side. For the shortest bursts, a step is this part of the centre frequency.
+_WIDEST_STEP = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,12 +154,15 @@ class Reach(Listing[Range]):
         Range
             The one whose shorter range is the longest.
         """
+        if not self:
+            raise ValueError(f"no mode was found at these frequencies; try others. {LEAKY_LIMIT_NOTE}")
         if wave is None:
             chosen = [each for each in self if each.like] or list(self)
         else:
             chosen = [each for each in self if each.like == str(parse_label(wave))]
         if not chosen:
-            raise ValueError(f"{wave or 'any mode'} is not found at these frequencies; the waves are {self.waves}")
+            waves = ", ".join(self.waves) or "none"
+            raise ValueError(f"{wave} is not found at these frequencies; of the bare pipe's waves there are: {waves}")
         return max(chosen, key=lambda each: each.range)
 
     def table(self) -> Table:
@@ -175,7 +180,9 @@ class Reach(Listing[Range]):
             f"A range is the distance to a reflector. There and back, attenuation takes {self.budget_db:g} dB, or "
             f"dispersion doubles the length of a burst of {self.cycles:g} cycles. A wave has the bare pipe's label."
         ]
-        return _table("Each wave at its best frequency", rows, notes if rows else ["No mode was found."])
+        return _table(
+            "Each wave at its best frequency", rows, notes if rows else ["No mode was found.", LEAKY_LIMIT_NOTE]
+        )
 
     def _columns(self) -> Columns:
         return _columns(self)
@@ -194,43 +201,87 @@ class Reach(Listing[Range]):
         return reach_figure(self)
 
 
-def _doubling_paths(waves: list[Mode], cycles: float) -> Array:
-    """The path in m that doubles the root mean square duration of a burst of each of one family's modes.
+class _Wave(NamedTuple):
+    """What a mode is known by from one frequency to the next, whatever crossings change its label on the way."""
 
-    After a path L, the variance of the arrival time has grown by L^2 times that of the group slowness over the
-    burst's spectrum. The slowness is taken as a parabola, so that its turning points have a finite range too.
+    like: str
+    """The bare pipe's label. A mode that has none is known by its rank among such others of its own sort."""
+    is_backward: bool = False
+    is_outside: bool = False
+    rank: int = 0
+
+
+def _waves(pipe: Pipe, frequency: float, kind: str, m: int) -> dict[_Wave, Mode]:
+    """One family's modes, each under the wave that it is."""
+    listed = family_modes(pipe, frequency, kind, m)
+    bares = [bare for bare in family_modes(pipe.bare.undamped, frequency, kind, m) if not bare.is_backward]
+    # Where two of the bare pipe's waves are most like one mode, it takes the name of the likelier.
+    matches = sorted(zip(most_like(bares, listed), bares, strict=True), key=lambda match: match[0][1])
+    like = {mode: bare.label for (mode, _), bare in matches}
+    found: dict[_Wave, Mode] = {}
+    ranks: Counter[tuple[bool, bool]] = Counter()
+    for mode in sorted(listed, key=lambda mode: parse_label(mode.label).n):
+        if mode in like:
+            found[_Wave(like[mode])] = mode
+        else:
+            sort = (mode.is_backward, parse_label(mode.label).n > first_without_parent(pipe, frequency))
+            ranks[sort] += 1
+            found[_Wave("", *sort, ranks[sort])] = mode
+    return found
+
+
+def _doubling_path(frequencies: Array, wavenumbers: Array, centre: float, cycles: float) -> float:
+    """The path in m that doubles the root mean square duration of a burst, from its wavenumbers across its band.
+
+    After a path L, the variance of the arrival time has grown by L^2 times that of dk / d omega over the burst's
+    spectrum. A Hann window's power spectrum has a Gaussian's kurtosis, so Hermite's polynomials split that variance.
     """
-    first, step = waves[0], 1e-3
-    equation = equation_of(first.pipe, family_on(first.wall, first.label[0], abs(first.m)))
-    omega = np.full(len(waves), 2 * math.pi * first.frequency)
-    slowness2 = (np.array([wave.complex_wavenumber for wave in waves]) / omega) ** 2
-    centre = equation.polish("frequency", np.log(omega), omega, slowness2, precision=SHARP)
-    below, above = (equation.step("frequency", centre, centre.t + math.log1p(h), SHARP)[0] for h in (-step, step))
-    bandwidth = _HANN_BANDWIDTH / (2 * math.pi * cycles)
-    slope = (above.group_slowness - below.group_slowness) / (2 * step)
-    curvature = (above.group_slowness + below.group_slowness - 2 * centre.group_slowness) / step**2
-    # A Hann window's power spectrum has a kurtosis of 3, as a Gaussian does.
-    spread = np.hypot(slope * bandwidth, curvature * bandwidth**2 / math.sqrt(2))
-    is_resolved = spread > 1e-6 * abs(centre.group_slowness)
-    paths = math.sqrt(3) * _HANN_DURATION * cycles / first.frequency / np.where(is_resolved, spread, 1)
-    return np.where(is_resolved, paths, np.inf)
+    bandwidth = _HANN_BANDWIDTH * centre / cycles
+    offsets = 2 * math.pi * (frequencies - centre) / bandwidth
+    terms = hermefit(offsets, wavenumbers, min(3, len(offsets) - 1))
+    slowness, *changes = hermeder(terms) / bandwidth
+    spread = math.sqrt(sum(math.factorial(n) * change**2 for n, change in enumerate(changes, 1)))
+    if spread <= 1e-6 * abs(slowness):
+        return math.inf
+    return math.sqrt(3) * _HANN_DURATION * cycles / centre / spread
+
+
+def _doubling_paths(waves: dict[_Wave, Mode], cycles: float) -> dict[_Wave, float]:
+    """The doubling path of each of one family's waves at one frequency.
+
+    It comes from wavenumbers across the band, and not from a curve's local shape. A narrow crossing with another mode
+    bends that shape without bound, but hardly moves a wavenumber, and a burst passes straight through it.
+    """
+    first = next(iter(waves.values()))
+    step = min(_HANN_BANDWIDTH / (2 * math.pi * cycles), _WIDEST_STEP)
+    paths: dict[_Wave, float] = {}
+    # A wave that is found at too few of the frequencies, such as a backward one, is tried again on closer ones.
+    for closer in (1, 4, 16, 64, 256):
+        beside = first.frequency * (1 + step / closer * np.array([-2, -1, 1, 2]))
+        band = [waves, *(_waves(first.pipe, frequency, first.label[0], first.m) for frequency in beside.tolist())]
+        for wave in waves.keys() - paths.keys():
+            points = [(each[wave].frequency, each[wave].wavenumber) for each in band if wave in each]
+            if len(points) >= 3:
+                frequencies, wavenumbers = np.transpose(points)
+                paths[wave] = _doubling_path(frequencies, wavenumbers, first.frequency, cycles)
+        if len(paths) == len(waves):
+            break
+    # What is left lives in so thin a slice of the band that it carries no burst.
+    return dict.fromkeys(waves, 0.0) | paths
 
 
 def _ranges(pipe: Pipe, frequency: float, kind: str, m: int, budget_db: float, cycles: float) -> list[Range]:
-    waves = sorted(family_modes(pipe, frequency, kind, abs(m)), key=lambda wave: -wave.wavenumber)
+    waves = _waves(pipe, frequency, kind, abs(m))
     if not waves:
         return []
-    # Where two of the bare pipe's waves are most like one mode, it takes the name of the likelier.
-    bares = [bare for bare in family_modes(pipe.bare.undamped, frequency, kind, abs(m)) if not bare.is_backward]
-    matches = sorted(zip(most_like(bares, waves), bares, strict=True), key=lambda match: match[0][1])
-    like = {wave: bare for (wave, _), bare in matches}
+    paths = _doubling_paths(waves, cycles)
     found = []
-    for wave, path in zip(waves, _doubling_paths(waves, cycles), strict=True):
-        fades = wave.attenuation > 1e-12 * wave.wavenumber
-        by_attenuation = budget_db / (2 * wave.attenuation_db) if fades else math.inf
-        label = str(parse_label(like[wave].label)._replace(m=m)) if wave in like else ""
-        found.append(Range(wave.mirrored() if m < 0 else wave, label, by_attenuation, float(path / 2)))
-    return found
+    for wave, mode in waves.items():
+        fades = mode.attenuation > 1e-12 * mode.wavenumber
+        by_attenuation = budget_db / (2 * mode.attenuation_db) if fades else math.inf
+        label = str(parse_label(wave.like)._replace(m=m)) if wave.like else ""
+        found.append(Range(mode.mirrored() if m < 0 else mode, label, by_attenuation, paths[wave] / 2))
+    return sorted(found, key=lambda each: -each.mode.wavenumber)
 
 
 @one_blas_thread()
@@ -245,8 +296,8 @@ def reach(
     """How far each mode goes and comes back, before it has faded too much or spread too long.
 
     The budget is for attenuation alone: take from it what the reflector, the transducer and any welds cost. The
-    range by dispersion is for a Hann-windowed burst, from the curve's shape at its centre frequency, so it is rough
-    where a cut-off or a sharp bend lies within the burst's band.
+    range by dispersion is for a Hann-windowed burst, from the wave's wavenumbers at five frequencies across its band.
+    It passes over narrow crossings with other modes, and is rough where a cut-off or a wide crossing lies in the band.
 
     Parameters
     ----------
