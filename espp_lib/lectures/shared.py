@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from .._support.checks import Array
 from .._support.tables import fixed
+from ..materials import in_words
 from ..notebook import Run
 from ..pipe import Pipe
 from ..scattering.result import Result
@@ -28,7 +29,8 @@ def free_pipe(run: Run) -> Pipe:
     """The run's pipe without any fluid or soil round it, for a notebook that needs cut-offs and real wavenumbers."""
     given = run.pipe()
     if given.surroundings is not None:
-        run.remark(f"this notebook leaves out what is round the pipe, {given.surroundings}. Notebook 11 takes it in.")
+        around = in_words(given.surroundings)
+        run.remark(f"this notebook leaves out what is round the pipe, {around}. Notebook 11 takes it in.")
     return given.surrounded(None)
 
 
