@@ -29,11 +29,15 @@ if TYPE_CHECKING:
 
 _SPEEDS = 25
 _SWEPT = 121
+MAP_MESH = "on the search's mesh, normally the coarser one"
+"""Why a map's powers can differ from those of its design, which are confirmed on another mesh."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerMap(Tabular):
     """The power that one part sends into its target, on tubes whose wall and wave speeds are not the nominal ones.
+
+    It is solved on the search's mesh, normally the coarser one. For a design's tolerance, quote `Design.worst`.
 
     Parameters
     ----------
@@ -57,7 +61,7 @@ class PowerMap(Tabular):
 
     @property
     def worst(self) -> float:
-        """The least fraction of the incident power that any of these tubes sends into the target."""
+        """The least fraction of the incident power that any of these tubes sends into the target, on the map's mesh."""
         return float(self.power.min())
 
     @property
@@ -87,7 +91,7 @@ class PowerMap(Tabular):
             (f"{1e3 * error:+z.3g}", *map(fixed, 100 * row[shown]))
             for error, row in zip(self.thickness_errors, self.power, strict=True)
         ]
-        notes = [f"The least anywhere in this range is {fixed(100 * self.worst)} %."]
+        notes = [f"This map is {MAP_MESH}. On that mesh, the least in this range is {fixed(100 * self.worst)} %."]
         return Table(f"Simulated {self.title} (%) on other tubes", header, rows, notes)
 
     def _columns(self) -> Columns:

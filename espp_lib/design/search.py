@@ -25,6 +25,7 @@ from ..waves.dispersion import mode
 from ..waves.labels import parse_label
 from ..waves.likeness import warn_if_outside_wall
 from .actual import PowerMap, map_power
+from .advice import costly_ranges, too_short, why_low, worst_tube
 from .band import even_job, first_size, most_from_even_helix, search_band
 from .cutoffs import check_band
 from .job import HELICES, SHAPES, Job, Recipe, solve, solve_all, target_powers
@@ -278,36 +279,6 @@ def _confirmed(search: _Search, confirm: str | Accuracy | None, progress: bool) 
     return replace(design, power_map=power_map, worst_confirmed=confirmed)
 
 
-def _why_low(design: Design) -> str:
-    job, shape, result = design.job, design.recipe.shape, design.result
-    rival = max((label for label in result.transmitted if label != job.target), key=result.transmitted.__getitem__)
-    if shape not in HELICES:
-        advice = (
-            "The paper's shapes reflect at their faces and feed both handednesses; a groove usually does far better"
-        )
-    elif job.is_broad:
-        narrower = "the tolerance" if job.tolerance else "the band"
-        advice = f"Each frequency needs its own stretch; narrow {narrower}, or allow a longer or larger {shape}"
-    else:
-        advice = what_would_work(job, shape)
-    absorbed = f", {result.absorbed:.0%} is absorbed" if result.absorbed > 0.005 else ""
-    return (
-        f"Below 90 %: at {result.frequency / 1e3:g} kHz, {result.transmitted[rival]:.0%} leaves as {rival}"
-        f"{absorbed} and {sum(result.reflected.values()):.0%} is reflected, with "
-        f"{design.device.length / job.max_length:.0%} of the allowed length in use. {advice}."
-    )
-
-
-def _worst_tube(power_map: PowerMap, shape: str) -> str:
-    wall, speed = np.unravel_index(power_map.power.argmin(), power_map.power.shape)
-    return (
-        f"The worst tube gives {power_map.worst:.0%}: its wall is off by "
-        f"{1e3 * power_map.thickness_errors[wall]:+z.3g} mm and its wave speed by "
-        f"{100 * power_map.speed_errors[speed]:+z.3g} %. Allow a longer {shape}, move the frequency further above the "
-        "cut-off, or measure the tube with espp.calibrate and design for that."
-    )
-
-
 def _notes(design: Design) -> list[str]:
     notes = []
     searched, confirmed = design.search_power, design.power
@@ -315,10 +286,15 @@ def _notes(design: Design) -> list[str]:
         searched, confirmed = design.power_map.worst, design.worst_confirmed
     if abs(confirmed - searched) > 0.02:
         notes.append(f"The search's mesh gave {searched:.1%}; pass a finer accuracy= to search on a better one.")
+    if design._merit >= 0.9:
+        return notes
+    job, recipe = design.job, design.recipe
+    costly = costly_ranges(job, recipe, design._merit, design.result.transmitted[job.target])
+    notes += too_short(job, recipe, design.result)
     if design.power < 0.9:
-        notes.append(_why_low(design))
-    if design.power_map and design.worst < 0.9:
-        notes.append(_worst_tube(design.power_map, design.recipe.shape))
+        notes.append(why_low(job, recipe, design.result, costly))
+    if design.power_map:
+        notes.append(worst_tube(design.power_map, design.worst, recipe.shape, "the tolerance" in costly))
     return notes
 
 
@@ -386,7 +362,7 @@ def optimise(
     """Find the device that converts the most of one mode into another, within a length and a wall that must be left.
 
     Over a band the mean power counts. With a tolerance the least does, at any frequency and on any of its pipes. In
-    both cases a helix's period and width vary along it.
+    both cases a helix's period and width may vary along it.
 
     Parameters
     ----------

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import plots
+from ..design.actual import MAP_MESH
 from ..design.assessment import Assessment
 from ..design.job import HELICES
 from ..design.search import Design
@@ -109,8 +110,11 @@ def other_tubes(run: Run, report: Assessment) -> None:
     else:
         run.say(
             f"Within ±{1e3 * found.thickness_errors[-1]:.3g} mm of wall and ±{100 * found.speed_errors[-1]:.3g} % of "
-            f"wave speed, {target} gets between {percent(found.worst, 0)} and {percent(found.power.max(), 0)}."
+            f"wave speed, {target} gets between {percent(found.worst, 0)} and {percent(found.power.max(), 0)}. "
+            f"That is {MAP_MESH}."
         )
+        if found is report.design.power_map:
+            run.say(f"The worst case to quote is the design's own, from both meshes: {percent(report.design.worst)}.")
         found.to_csv(run.folder / "design_tubes.csv")
         run.record(least_power_on_other_tubes=found.worst)
     if tuning:
