@@ -9,6 +9,7 @@ import matplotlib.style
 import numpy as np
 import OCP
 import pytest
+import shapely
 import trimesh
 from helpers import ROOT, THICK
 from matplotlib.figure import Figure
@@ -21,6 +22,7 @@ from OCP.TopExp import TopExp_Explorer
 
 import espp_lib as espp
 from espp_lib import paper
+from espp_lib.export.captions import paragraphs
 from espp_lib.export.template import sheets, write_template
 from espp_lib.plots import sections
 
@@ -168,11 +170,56 @@ def test_the_stated_handedness_and_lead_are_those_of_the_edges(name, tmp_path):
 
 def test_the_drawing_names_the_materials_and_explains_the_shading(tmp_path):
     words = drawn_words(DEVICES["glued rib"][0], tmp_path)
-    assert "Material: aluminium" in words and "Shaded: 0.2 mm of epoxy" in words
+    assert "Material: aluminium" in words and "Shaded: 0.200 mm of epoxy" in words
     assert "bonded on, between the diameters 60.4 and 64.4 mm" in words and "2.000 added" in words
     words = drawn_words(DEVICES["sliding groove"][0], tmp_path)
-    assert "Shaded: cut away, 2 mm deep" in words and "8.000 left" in words
+    assert "Shaded: cut away, 2.000 mm deep" in words and "8.000 left" in words
     assert re.findall(r"lead of ([\d.]+)", words) == ["300.00", "390.00", "600.00", "900.00"]
+
+
+def test_the_drawing_has_one_depth_the_width_round_the_pipe_and_a_word_on_the_tips():
+    words = " ".join(paragraphs(espp.groove(THICK, 0.001539, 0.14, 0.43, -3, 0.4, 0.1))[0].lines)
+    assert re.findall(r"\b1\.5\d*", words) == ["1.539", "1.539"]
+    assert f"width round the pipe: {0.4 * 60 * np.pi / 3:.2f} mm" in words and "No cutter radius" in words
+    stations = " ".join(paragraphs(DEVICES["sliding groove"][0])[-1].lines)
+    widths = np.array(re.findall(r"([\d.]+) mm wide round", stations), float)
+    assert widths == pytest.approx(np.array([0.1, 0.3, 0.5, 0.4, 0.3]) * 20 * np.pi, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("device", "names"),
+    [
+        (espp.groove(THICK, 0.0015, 0.14, 0.437, 3, 0.376, 0.117), {"period", "width", "repeat"}),
+        (espp.groove(THICK, 0.0015, 0.1, 0.33, -2, 0.3, 0.02), {"period", "width", "repeat"}),
+        (espp.groove(THICK, 0.003, 2.6, 0.15, 3), {"repeat"}),
+        (paper.NOTCH, {"repeat"}),
+        (DEVICES["step"][0], set()),
+    ],
+)
+def test_dimensions_run_between_edges(device, names):
+    axes = espp.plots.unrolled(Figure().add_subplot(), device)
+    edges = shapely.MultiLineString([line[:, ::-1] * [1e3, 30] for line in device.edges(device.regions[0])])
+    arrows = {
+        label.get_text().split()[0]: arrow for arrow, label in zip(axes.texts[::2], axes.texts[1::2], strict=True)
+    }
+    assert arrows.keys() & {"period", "width", "repeat"} == names
+    for name in names:
+        for z, arc in (arrows[name].xy, arrows[name].xyann):
+            if name == "repeat":
+                assert np.hypot(*(shapely.get_coordinates(edges) - [1e3 * device.length, arc]).T).min() < 1e-3
+            else:
+                assert edges.distance(shapely.Point(z, 0)) < 1e-3
+
+
+@pytest.mark.parametrize("name", ["groove 7", "$x^$ " + "W" * 70, "long " * 400])
+def test_the_template_names_the_part_and_explains_the_shading_within_the_page(name):
+    figure = next(sheets(replace(DEVICES["groove"][0], name=name)))
+    window, captions = figure.axes
+    lines = [text for text in captions.texts if not hasattr(text, "xy")]
+    words = " ".join(text.get_text() for text in lines)
+    assert words.startswith(name[:8]) and ("cut away, 1.250 mm deep" in words or len(name) > 1000)
+    for box in (text.get_window_extent() for text in lines):
+        assert box.y0 > 10 * figure.dpi / 25.4 and box.y1 < window.bbox.y0 and box.x1 < figure.bbox.x1
 
 
 def test_the_section_has_the_area_of_the_wall_that_is_left():
@@ -253,7 +300,9 @@ def test_version_1_still_opens():
 
 def test_version_2_holds_the_new_materials(tmp_path):
     espp.write_device(REAL, tmp_path / "device.json")
-    assert espp.read_device(tmp_path / "device.json") == REAL == espp.read_device(ROOT / "tests/stored/device_v2.json")
+    for path in (tmp_path / "device.json", ROOT / "tests/stored/device_v2.json"):
+        with pytest.warns(espp.MaterialWarning, match="bitumen"):
+            assert espp.read_device(path) == REAL
 
 
 @pytest.mark.parametrize(

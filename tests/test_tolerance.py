@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
@@ -11,11 +12,14 @@ from helpers import THICK, run_here
 
 import espp_lib as espp
 from espp_lib.design.actual import tune
+from espp_lib.design.advice import costly_ranges, too_short
 from espp_lib.design.band import first_size
 from espp_lib.design.errors import Error
-from espp_lib.design.job import Job
+from espp_lib.design.job import Job, Recipe
+from espp_lib.design.search import _notes
 from espp_lib.design.starts import helix_start
 from espp_lib.design.tolerance import Tolerance, rebored, refitted
+from espp_lib.export.captions import _limit, paragraphs
 
 ROUGH = espp.Accuracy(4, 0.8, ())
 MESHES = {"accuracy": ROUGH, "confirm": ROUGH, "progress": False}
@@ -66,6 +70,31 @@ def test_the_worst_tube_does_far_better_than_with_a_groove_for_the_nominal_one(t
 def test_a_narrow_tolerance_does_no_worse_than_the_design_for_the_nominal_pipe(even):
     design = espp.optimise(THICK, 27e3, "F(3,1)", 0.1, 0.007, "T(0,1)", **MESHES, tolerance=Tolerance(speed=0.002))
     assert design.worst > min(on_tube(even, 0, speed, 27e3) for speed in (-0.002, 0.002)) - 1e-3
+    notes = " ".join(design.notes)
+    mirror = design.result.transmitted["F(-3,1)"]
+    assert f"F(-3,1) gets {100 * mirror:.1f} %. It needs more length" in notes and mirror > design.power / 2
+    assert "narrow" not in notes and "calibrate" not in notes
+    # As if the finer mesh had given less than the search's.
+    lower = replace(design, worst_confirmed=0.05)
+    assert any("The worst tube gives 5.0 %" in note for note in _notes(lower)) and "5.0 %" in repr(lower)
+    assert "search's mesh" in repr(design.power_map) and "search's mesh" in design.power_map.plot().axes[0].get_title()
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("band", "spread", "blamed"),
+    [
+        ((65e3,), SPREAD, ["the tolerance"]),
+        ((64e3, 65e3, 66e3), Tolerance(), ["the band"]),
+        ((64e3, 65e3, 66e3), Tolerance(speed=0.001), ["the band"]),
+        ((64.9e3, 65e3, 65.1e3), SPREAD, ["the tolerance"]),
+    ],
+)
+def test_a_range_is_blamed_if_a_helix_without_it_would_do_far_better(band, spread, blamed):
+    job = Job(THICK, band, "L(0,2)", "F(3,2)", 0.6, 0.0077, None, tolerance=spread)
+    recipe = job.helix("groove", 0.001, period=[0.15, 0.2], length=0.6, starts=3)
+    assert costly_ranges(job, recipe, worst=0.6, nominal=0.6) == blamed
+    assert too_short(job, recipe, None) == []
 
 
 @pytest.mark.slow
@@ -86,7 +115,7 @@ def test_a_rib_for_a_band_and_a_tolerance():
     # So short a helix has one broad peak, and is at its worst at an end of the band.
     assert design.power_map.power[0, [0, -1]] == pytest.approx(np.min(corners, axis=1), abs=3e-3)
     assert design.worst == pytest.approx(np.min(corners), abs=3e-3)
-    assert any(f"The worst tube gives {design.worst:.0%}" in note for note in design.notes)
+    assert any(f"The worst tube gives {100 * design.worst:.1f} %" in note for note in design.notes)
     assert len(design.power_map.plot().axes[0].lines) == 1
     plt.close("all")
 
@@ -117,6 +146,24 @@ def test_the_drawing_states_the_purpose_and_the_tolerances(tolerant, report, tmp
     assert "Converts T(0,1) into F(3,1) at 27 kHz" in said
     for quantity, size in zip(("depth", "wall thickness"), report.to_dataframe()["limit_m"].dropna(), strict=True):
         assert f"{quantity}: ±{1e3 * size:g} mm" in said
+
+
+@pytest.mark.slow
+def test_the_drawing_gives_the_limits_of_lengths_in_mm(report):
+    def limits(part):
+        lines = next(each.lines for each in paragraphs(part) if each.heading == "Tolerances")
+        return dict(line.split(": ") for line in lines if ": ±" in line)
+
+    fractions = {limit.quantity: limit.size for limit in report.limits}
+    given, said = report.design.recipe.arguments, limits(report)
+    assert [name for name, text in said.items() if "%" in text] == ["wave speed"]
+    sizes = {
+        "period": [1e3 * given["period"], 3e3 * given["period"]],
+        "width": [given["width"] * 20 * np.pi, 1e3 * given["width"] * given["period"]],
+    }
+    for name, lengths in sizes.items():
+        ratios = np.array(re.findall(r"±([\d.]+) mm", said[name]), float) / lengths / fractions[name]
+        assert ((ratios > 0.9) & (ratios < 1 + 1e-9)).all()
 
 
 @pytest.mark.slow
@@ -226,3 +273,15 @@ def test_the_notebook_designs_for_a_saved_pipe_and_tunes_the_part_on_another(tmp
 def test_the_notebook_passes_its_tolerance_on_and_names_its_own_parameter(tmp_path):
     with pytest.raises(espp.CutOffError, match=r"^frequency_khz is 62: .*±1 mm of wall and ±2 % of wave speed"):
         run_here("09_design_your_own", tmp_path, wall_tolerance_mm=1, speed_tolerance_percent=2, min_thickness_mm=7)
+
+
+def test_limits_of_a_varying_helix_and_of_a_step_height_are_in_mm_too():
+    def said(shape, arguments, quantity):
+        recipe = Recipe(shape, THICK, arguments)
+        return _limit(SimpleNamespace(recipe=recipe, device=recipe.build()), Error(quantity, 0.02, is_relative=True))
+
+    sliding = {"depth": 0.001, "period": [0.2, 0.1], "length": 0.4, "starts": -3, "width": [0.2, 0.5]}
+    assert said("groove", sliding, "period").startswith("period: ±2 mm where it is 100.00 mm")
+    assert said("groove", sliding, "width").startswith("width: ±0.62 mm round the pipe where it is 31.42 mm")
+    notch = {"thickness": 0.004, "step_height": -0.19, "base_length": 0.05, "steps": 3}
+    assert said("notch", notch, "step height") == "step height: ±3.8 mm"

@@ -40,9 +40,17 @@ class Error:
         # A gain on both sides would not go on.
         bend = max((losses[0] + losses[1]) / 2, 0)
         per_size = (slope + math.sqrt(slope**2 + 4 * bend * ALLOWED_LOSS)) / (2 * ALLOWED_LOSS)
-        size = self.size / max(per_size, 1 / _REACH)
-        second_digit = 10.0 ** (math.floor(math.log10(size)) - 1)
-        return replace(self, size=math.floor(size / second_digit + 1e-9) * second_digit)
+        return replace(self, size=_two_digits(self.size / max(per_size, 1 / _REACH)))
+
+    def of(self, length: float) -> Error:
+        """This relative error as a length, on a dimension of this `length` in m."""
+        return Error(self.quantity, _two_digits(self.size * abs(length)))
+
+
+def _two_digits(size: float) -> float:
+    """Rounded down, so that a limit still holds."""
+    second_digit = 10.0 ** (math.floor(math.log10(size)) - 1)
+    return math.floor(size / second_digit + 1e-9) * second_digit
 
 
 def of_shape(design: Design, depth: float, period: float, width: float, wall: float) -> dict[Error, list[Case]]:

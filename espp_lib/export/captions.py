@@ -6,16 +6,24 @@ import math
 from dataclasses import dataclass
 from itertools import groupby
 
+import numpy as np
+
 from .._support import checks
 from .._support.tables import fixed
 from ..design.assessment import Assessment
-from ..design.errors import ALLOWED_LOSS
+from ..design.errors import ALLOWED_LOSS, Error
 from ..design.search import Design
 from ..devices.layout import Device, Region
 from ..materials import Solid
 
 Part = Device | Design | Assessment
 """A device alone; or with what it was designed for; or with its sensitivities too."""
+# Sizes through the wall are given to a micrometre, here as in the drawing's sections.
+_THROUGH_WALL = ("depth", "height", "adhesive", "thickness")
+_SHARP = (
+    "Tips and corners are sharp in the simulation, and the sides are radial. No cutter radius or other rounding was "
+    "simulated, so its cost is not known: keep it as small as you can."
+)
 
 
 @dataclass(frozen=True)
@@ -48,11 +56,34 @@ def _materials(device: Device) -> list[str]:
 
 def _shading(device: Device, region: Region) -> str:
     diameters = f"between the diameters {2e3 * region.inner_radius:g} and {2e3 * region.outer_radius:g} mm"
-    size = f"{1e3 * (region.outer_radius - region.inner_radius):g} mm"
+    size = f"{1e3 * (region.outer_radius - region.inner_radius):.3f} mm"
     if region.material is None:
         return f"Shaded: cut away, {size} deep, {diameters}."
     how = "bonded on" if region.inner_radius > device.pipe.outer_radius * (1 - 1e-9) else "in place of the wall"
     return f"Shaded: {size} of {_named(region.material)}, {how}, {diameters}."
+
+
+def shading(device: Device) -> list[str]:
+    """What the shaded areas mean, with their depth or height."""
+    return list(dict.fromkeys(_shading(device, region) for region in device.regions))
+
+
+def _sector(device: Device) -> float:
+    """The arc from one start to the next on the pipe's outside, in m."""
+    return 2 * math.pi * device.pipe.outer_radius / device.symmetry
+
+
+def _sizes(device: Device) -> list[str]:
+    given, lines = device.dimensions, []
+    for name, value in device.table().rows:
+        if name in _THROUGH_WALL:
+            lines.append(f"{name}: {1e3 * given[str(name)]:.3f} mm")
+        elif name not in ("material", "starts"):
+            lines.append(f"{name}: {value}")
+        if name == "axial width":
+            arc = _sector(device) * given["axial_width"] / given["period"]
+            lines.append(f"width round the pipe: {1e3 * arc:.2f} mm, on the pipe's outer diameter")
+    return lines
 
 
 def _helix(device: Device) -> list[str]:
@@ -84,6 +115,7 @@ def _stations(device: Device) -> list[str]:
     lines = []
     for (z, edges), following in zip(stations, [*stations[1:], None], strict=True):
         line = f"at z = {1e3 * z:.2f} mm: {' to '.join(f'{math.degrees(theta):.2f}' for theta in edges)} degrees"
+        line += f", {1e3 * device.pipe.outer_radius * (edges[-1] - edges[0]):.2f} mm wide round the pipe"
         if following:
             turn = sum(following[1]) / len(following[1]) - sum(edges) / len(edges)
             line += f"; then a lead of {2e3 * math.pi * (following[0] - z) / abs(turn):.2f} mm on the centre line"
@@ -101,6 +133,26 @@ def _purpose(design: Design) -> list[str]:
     ]
 
 
+def _limit(design: Design, limit: Error) -> str:
+    """A length's limit is in mm, even if it was found as a fraction."""
+    given = design.recipe.arguments
+    if limit.quantity == "step height":
+        return f"step height: ±{limit.of(given['step_height']).amount}"
+    if limit.quantity == "period":
+        size = float(np.min(given["period"]))
+        line = f"period: ±{limit.of(size).amount}"
+        if "period" in design.device.dimensions:
+            return f"{line}, which is ±{limit.of(size * given['starts']).amount} of lead"
+    elif limit.quantity == "width":
+        size = float(np.max(given["width"])) * _sector(design.device)
+        line = f"width: ±{limit.of(size).amount} round the pipe"
+        if "period" in design.device.dimensions:
+            return f"{line}, which is ±{limit.of(design.device.dimensions['axial_width']).amount} along it"
+    else:
+        return f"{limit.quantity}: ±{limit.amount}"
+    return f"{line} where it is {1e3 * size:.2f} mm, and in proportion elsewhere"
+
+
 def _tolerances(part: Design | Assessment) -> list[str]:
     design = part.design if isinstance(part, Assessment) else part
     lines = []
@@ -112,17 +164,17 @@ def _tolerances(part: Design | Assessment) -> list[str]:
             f"On the nominal tube at {design.job.frequency / 1e3:g} kHz, each of these errors alone costs up to about "
             f"{100 * ALLOWED_LOSS:g} % of the power:"
         )
-        lines += [f"{limit.quantity}: ±{limit.amount}" for limit in part.limits if not covered.get(limit.quantity)]
+        lines += [_limit(design, limit) for limit in part.limits if not covered.get(limit.quantity)]
     return lines
 
 
 def paragraphs(part: Part) -> list[Paragraph]:
     """The first one's heading is the drawing's title."""
     device = device_of(part)
-    table = device.table()
-    shading = list(dict.fromkeys(_shading(device, region) for region in device.regions))
-    sizes = [f"{name}: {value}" for name, value in table.rows if name not in ("material", "starts")]
-    found = [Paragraph(table.title, [*_helix(device), *shading, *sizes]), Paragraph("Pipe", _materials(device))]
+    about = [*_helix(device), *shading(device), *_sizes(device)]
+    if device.regions:
+        about.append(_SHARP)
+    found = [Paragraph(device.table().title, about), Paragraph("Pipe", _materials(device))]
     if not isinstance(part, Device):
         found.append(Paragraph("Purpose", _purpose(part.design if isinstance(part, Assessment) else part)))
         found.append(Paragraph("Tolerances", _tolerances(part)))

@@ -6,6 +6,7 @@ import math
 from itertools import pairwise
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import TriMesh
 from matplotlib.colors import to_rgb
@@ -175,19 +176,30 @@ def _lengths(device: Device) -> list[tuple[float, float, float, str]]:
         found.append((1, base, length, f"step {length - base:.2f}"))
     if "period" in given:
         period, width, taper = given["period"], given["axial_width"], given["taper"]
-        if period <= length:
-            found.append((2, 0, period, f"period {period:.2f}"))
-        if taper > 0:
-            row = 3 if length - taper < period <= length else 2
-            found.append((row, length - taper, length, f"taper {taper:.2f}"))
-        # At theta = 0 the grooves start at whole periods; mark the first that has its full width.
+        # At theta = 0 the grooves start at whole periods, except where they taper. Mark the first of full width.
         first = period * math.ceil(taper / period)
         if first + width <= length - taper:
             found.append((1, first, first + width, f"width {width:.2f}"))
+        if first + period <= length - taper:
+            found.append((2, first, first + period, f"period {period:.2f}"))
+        if taper > 0:
+            found.append((2, length - taper, length, f"taper {taper:.2f}"))
     if "sections" in given:
         section = length / device.dimensions["sections"]
         found += [(1, 0, section, f"section {section:.2f}")]
     return found
+
+
+def _repeated_corner(device: Device) -> Point | None:
+    """(theta, z) of the first copy of a corner at the far end, if the pattern repeats and is not a plain ring."""
+    if device.symmetry == 1 or not device.regions:
+        return None
+    outline, sector = device.regions[0].outline, 2 * math.pi / device.symmetry
+    theta, z = np.transpose(outline)
+    if math.isclose(shapely.Polygon(outline).area, sector * np.ptp(z)):
+        return None
+    angles = np.round(theta[z > z.max() - 1e-9] / sector, 9) % 1 * sector
+    return float(angles.min()), float(z.max())
 
 
 def marking_radius(device: Device) -> float:
@@ -236,12 +248,12 @@ def unrolled(axes: Axes, device: Device, gap: float | None = None) -> Axes:
         level = -row * gap if row else around + 1.3 * gap
         dimension(axes, (start, level), (end, level), text)
         axes.vlines([start, end], 0 if row else around, level + 0.2 * gap * np.sign(level), color="k", linewidth=0.3)
-    arcs = [(-gap, 0.0, around, "circumference")]
-    if device.symmetry > 1 and device.regions:
-        arcs.append((length + 1.5 * gap, length, around / device.symmetry, "repeat"))
-    for place, edge, arc, name in arcs:
-        dimension(axes, (place, 0), (place, arc), f"{name} {arc:.2f}")
-        axes.hlines([0, arc], edge, place + 0.2 * gap * np.sign(place), color="k", linewidth=0.3)
+    arcs = [(-gap, 0.0, 0.0, around, "circumference")]
+    if corner := _repeated_corner(device):
+        arcs.append((length + 1.5 * gap, 1e3 * corner[1], scale * corner[0], around / device.symmetry, "repeat"))
+    for place, edge, start, arc, name in arcs:
+        dimension(axes, (place, start), (place, start + arc), f"{name} {arc:.2f}")
+        axes.hlines([start, start + arc], edge, place + 0.2 * gap * np.sign(place), color="k", linewidth=0.3)
     axes.set(aspect="equal", xlabel="$z$ (mm)", ylabel=r"arc $R\theta$ (mm)")
     axes.set(
         xlim=(-2.6 * gap, length + 2.6 * gap),
