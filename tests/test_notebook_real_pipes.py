@@ -22,8 +22,13 @@ QUICK = {"max_order": 0, "max_frequency_khz": 25}
             espp.Pipe(0, 0.01, espp.ALUMINIUM).coated(0.001, espp.BITUMEN),
             ["There is no pressure to draw", "the lowest that was tried"],
         ),
+        (
+            {"nominal_size": 2, "material": "steel", "coating_mm": 0, "frequency_khz": 40},
+            espp.standard_pipe(2).filled(espp.WATER),
+            ["At every frequency tried, T(0,1) neither", "No mode here is much like the bare pipe's L(0,2)"],
+        ),
     ],
-    ids=["standard", "rod"],
+    ids=["standard", "rod", "shared with the fluid"],
 )
 def test_a_users_real_pipe(given, pipe, words, tmp_path):
     _, text = run_here("11_real_pipes", tmp_path, **QUICK, **given)

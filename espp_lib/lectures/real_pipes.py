@@ -148,6 +148,9 @@ def answer(run: Run, found: Reach) -> None:
         return
     best, design = found.best(), 1e3 * run.parameters["frequency_khz"]
     text = f"Of the frequencies tried, {best.mode.frequency / 1e3:.4g} kHz is the best: {_in_words(best)}."
+    unlimited = [each for each in found if each.like == best.like and each.limit == "nothing"]
+    if best.like and len(unlimited) == len(found.frequencies):
+        text = f"At every frequency tried, {best.like} neither fades nor spreads, so none of them is the best."
     there = [each for each in found if math.isclose(each.mode.frequency, design) and each.like]
     if there:
         furthest = max(there, key=lambda each: each.range)
@@ -177,7 +180,13 @@ def counterparts(run: Run, pipe: Pipe) -> Modes:
     found = Modes()
     for name in (run.parameters["incident"], run.parameters["target"]):
         with run.optional(f"mode like {name}"):
-            found.append(mode_like(pipe, 1e3 * run.parameters["frequency_khz"], name))
+            wave = mode_like(pipe, 1e3 * run.parameters["frequency_khz"], name)
+            found.append(wave)
+            if (share := wave.energy_shares[pipe.main_layer]) < 0.5:
+                run.remark(
+                    f"No mode here is much like the bare pipe's {name}. The nearest, {wave.label}, has only "
+                    f"{math.floor(100 * share)} % of its energy in the main wall. Try another frequency_khz."
+                )
     return found
 
 
