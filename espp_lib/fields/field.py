@@ -58,8 +58,8 @@ def _in_our_convention(values: dict[str, Array], is_spectrum: bool, time_convent
 
 def _filled(value: ArrayLike) -> Array:
     """A copy, with NaN where a masked array has no value."""
-    data = np.ma.array(value, ndmin=2)
-    return np.where(data.mask, np.nan, data.data) if np.ma.is_masked(data) else np.array(data.data)
+    data: Array = np.ma.array(value, ndmin=2)
+    return np.where(np.ma.getmask(data), np.nan, np.asarray(data)) if np.ma.is_masked(data) else np.array(data)
 
 
 def _named_columns(table: DataFrame) -> dict[str, Array]:
@@ -219,11 +219,11 @@ class Field(Tabular):
         stored = [name for name in order if name in present]
         if sorted(stored) != sorted(present) or not set(order) <= given.keys():
             raise FieldError(f"order is {order!r}; it must name each of {present} once")
-        arranged = {}
+        arranged: dict[str, Array] = {}
         for key, value in values.items():
             if np.shape(value) != (shape := tuple(len(axes[name]) for name in stored)):
                 raise FieldError(f"{key} has shape {np.shape(value)}, but the axes {stored} have {shape}; check order=")
-            ordered = np.ma.array(value).transpose([stored.index(name) for name in present])
+            ordered: Array = np.ma.array(value).transpose([stored.index(name) for name in present])
             arranged[key] = ordered.reshape(len(axes["step"]), -1)
         arranged = _in_our_convention(arranged, times is None, time_convention)
         angles, positions = np.meshgrid(axes["theta"], axes["z"], indexing="ij")

@@ -9,6 +9,7 @@ import re
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -139,7 +140,7 @@ class Notation:
         table = None if self.words else self._fast(text)
         if table is not None and table.shape[1] == width and not np.isinf(table).any():
             return table
-        rows = []
+        rows: list[Any] = []
         for number, line in enumerate(text.split("\n"), first_line):
             if rows and _STEP_COMMENT.fullmatch(line) and line.strip() not in self.headings:
                 self.blocks.append(f"line {number} is {line.strip()!r}")

@@ -20,8 +20,14 @@ MAX_BYTES = 4e9
 PLAIN_WAY = "Or load it yourself, and use Field.from_grid or Field.from_dataframe"
 _LONGEST_HEADING = 400
 # A name, and what may be its unit.
-_WITH_UNIT = (r"(.+?)\((.+)\)", r"(.+) in (.+)", r"(.+?)\s*/\s*(.+)", r"(.+\d)[_ ](V)")
-_WITH_UNIT += (r"(.+)[_ ]((?!per_)\w+(?:_per_|_)(?:s2?|m2))", r"(.+)[_ ](\w\w+|[^vV])")
+_WITH_UNIT = (
+    r"(.+?)\((.+)\)",
+    r"(.+) in (.+)",
+    r"(.+?)\s*/\s*(.+)",
+    r"(.+\d)[_ ](V)",
+    r"(.+)[_ ]((?!per_)\w+(?:_per_|_)(?:s2?|m2))",
+    r"(.+)[_ ](\w\w+|[^vV])",
+)
 
 
 def refuse_past_limit(size: float) -> None:
