@@ -17,8 +17,8 @@ from .ends import Arrival, Ends
 from .model import Model
 from .radiation import Radiation
 
-# Single precision is given up if a step of refinement changes the solution by more than this.
-_TOO_ROUGH = 1e-2
+# A step of refinement costs about a twentieth of factorising again in double precision, so even slow steps pay.
+_SLOWEST = 0.1
 _CONVERGED = 1e-9
 
 
@@ -78,8 +78,11 @@ class Factorised:
         residual[-self.ends.size :] += forces + self.ends.forces(self.radiation.impedance @ self.ends.coefficients(x))
         return np.asarray(residual)
 
-    def refined(self, arrivals: list[Arrival], converged: float = _CONVERGED) -> Array:
-        """`responses`, until their relative error is under `converged`."""
+    def refined(self, arrivals: list[Arrival], converged: float = _CONVERGED, slowest: float = _SLOWEST) -> Array:
+        """`responses`, until their relative error is under `converged`.
+
+        Single precision is given up if a step leaves more than the fraction `slowest` of the error.
+        """
         x, forces, before = self.responses(arrivals), self._forces(arrivals), 1.0
         while self._single:
             step = self.inverse(self._residual(forces, x))
@@ -88,7 +91,7 @@ class Factorised:
             # The error falls by the same factor in each step.
             if change * change / before < converged:
                 break
-            if not change < _TOO_ROUGH * before:
+            if not change < slowest * before:
                 del self._inner, self._rings
                 self._factorise(False, lambda _: None)
                 return self.responses(arrivals)
