@@ -7,7 +7,11 @@ from scipy.sparse.linalg import spsolve
 
 import espp_lib as espp
 from espp_lib import paper
+from espp_lib.scattering.ends import Ends
+from espp_lib.scattering.factorised import Factorised
 from espp_lib.scattering.model import Model
+from espp_lib.scattering.reduced import slow_waves
+from espp_lib.scattering.resolution import setting
 
 REFERENCE = {
     "notch": (paper.NOTCH, 62e3),
@@ -202,6 +206,29 @@ def test_sweep_equals_single_solves_across_a_cutoff(incident):
         assert swept[index].transmitted_amplitudes == pytest.approx(single.transmitted_amplitudes, abs=1e-3)
         assert swept[index].distance(single) < 1e-3
     assert not swept.transmitted["F(3,2)"][frequencies < edge - 10].any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("device", "count", "hardest"), [(paper.NOTCH, 121, [0, 120]), (espp.step(THICK, 0.004, 0.8), 61, range(46, 54))]
+)
+def test_a_sweep_is_right_at_its_edges_and_on_a_sharp_resonance(device, count, hardest):
+    frequencies = np.linspace(55e3, 70e3, count)
+    swept = espp.sweep(device, frequencies, accuracy="coarse")
+    for index in hardest:
+        single = espp.scatter(device, frequencies[index], accuracy="coarse")
+        assert swept[index].transmitted_amplitudes == pytest.approx(single.transmitted_amplitudes, abs=2e-4)
+        assert swept[index].reflected_amplitudes == pytest.approx(single.reflected_amplitudes, abs=2e-4)
+
+
+@pytest.mark.slow
+def test_slow_refinement_reaches_what_double_precision_gives():
+    ends = Ends(Model(espp.notch(THICK, 0.004, 0.47, 0.09467, 3), 62e3, setting("default"), 0))
+    radiation = ends.at(62e3)
+    factors, arrivals = Factorised(ends, radiation), slow_waves(radiation, 0)[:1]
+    rough, refined = factors.responses(arrivals), factors.refined(arrivals)
+    double = factors.refined(arrivals, converged=0, slowest=0)
+    assert np.linalg.norm(refined - double) < 1e-7 * np.linalg.norm(double) < np.linalg.norm(rough - double)
 
 
 @pytest.mark.slow

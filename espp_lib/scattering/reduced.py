@@ -30,6 +30,8 @@ SWEEP_TOLERANCE = 2e-4
 _MOMENTS = 5
 # A snapshot is new if this much of it lies outside the basis. Less would only be the round-off of single precision.
 _NEW = 1e-5
+# Most snapshots are not refined, so single precision will do only if its error is under this.
+_ROUGHEST = 1e-2
 # Large products are shared between the cores in this many blocks of rows.
 _ROW_BLOCKS = 4
 
@@ -160,7 +162,7 @@ class Reduced:
         # is none to test, and refining one arrival shows whether single precision will do.
         radiation, arrivals = problem.radiation, problem.arrivals[: None if self.basis.shape[1] else 1]
         full = Factorised(self.ends, radiation)
-        snapshots = full.refined(arrivals, SWEEP_TOLERANCE / 20)
+        snapshots = full.refined(arrivals, SWEEP_TOLERANCE / 20, slowest=_ROUGHEST)
         if self.basis.shape[1]:
             exact = self.ends.amplitudes(radiation, arrivals, self.ends.coefficients(snapshots))
             error = abs(self.solve(radiation, arrivals)[1] - exact)[:, radiation.is_mode]
@@ -183,16 +185,19 @@ class Reduced:
         `advance` counts the problems that cease to be in doubt.
         """
         left, learnt = list(problems), list[complex]()
-        from_middle = abs(np.linspace(-1, 1, len(left)))
-        worst = left[int(np.argmax([problem.weight for problem in left] - 1e-6 * from_middle))]
+        # Among equal weights, start a third of the way along. The gaps between full solves are then unequal, so that a
+        # test in the widest speaks for the others.
+        from_third = abs(np.linspace(-1, 2, len(left)))
+        worst = left[int(np.argmax([problem.weight for problem in left] - 1e-6 * from_third))]
         while left:
             learnt.append(worst.radiation.frequency)
             known = self._learn(worst, last=len(left) == 1)
             rest = [] if known else [problem for problem in left if problem is not worst]
             doubts = dict(zip(rest, share(self._doubt, rest), strict=True))
-            # Among equally doubtful frequencies, the one farthest from all full solves is the hardest test.
+            # The error grows steeply with the distance from all full solves. The doubt alone has false peaks, which
+            # would draw the last test away from the edges of the band.
             distance = {each: min(abs(each.radiation.frequency - f) for f in learnt) for each in rest}
-            worst = max(rest, key=lambda each: (doubts[each] + 1e-12) * distance[each], default=worst)
+            worst = max(rest, key=lambda each: (doubts[each] + 1e-12) * distance[each] ** 4, default=worst)
             still = [each for each in rest if doubts[each] > 1e-6 or each is worst]
             advance(len(left) - len(still))
             left = still
