@@ -20,6 +20,8 @@ from .notebook import bundle
 from .notebook.claims import write_claims
 
 _KERNEL = "espp-own"
+# These notebooks take far longer than the rest. They start first, so that no core idles while one of them finishes.
+_LONGEST = ("02", "04", "09", "10", "12")
 
 
 @contextmanager
@@ -106,8 +108,8 @@ def reproduce(out: Path, numbers: Sequence[str] = (), jobs: int | None = None) -
     jobs = min(len(chosen), processes() if jobs is None else checks.integer("--jobs", jobs, 1))
     (executed := out.resolve() / "executed").mkdir(parents=True, exist_ok=True)
     print(f"Running {len(chosen)} of the notebooks, {jobs} at a time", flush=True)
-    # The later notebooks take longest, and so go first.
-    work = (delayed(_execute)(path, executed, jobs == 1 and sys.stderr.isatty()) for path in chosen[::-1])
+    queue = sorted(reversed(chosen), key=lambda path: not path.name.startswith(_LONGEST))
+    work = (delayed(_execute)(path, executed, jobs == 1 and sys.stderr.isatty()) for path in queue)
     failures = []
     finished = Parallel(jobs, batch_size=1, return_as="generator_unordered")(work)
     for index, (name, seconds, failure) in enumerate(finished, 1):
