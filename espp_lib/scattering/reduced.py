@@ -189,15 +189,16 @@ class Reduced:
         # test in the widest speaks for the others.
         from_third = abs(np.linspace(-1, 2, len(left)))
         worst = left[int(np.argmax([problem.weight for problem in left] - 1e-6 * from_third))]
+        # The doubt has false peaks, which would draw the last test away from the edges of a sweep. So the distance from
+        # all full solves counts for much more; but not in a pulse, whose weak edges would pass any test.
+        steepness = 4 if len({problem.weight for problem in left}) == 1 else 1
         while left:
             learnt.append(worst.radiation.frequency)
             known = self._learn(worst, last=len(left) == 1)
             rest = [] if known else [problem for problem in left if problem is not worst]
             doubts = dict(zip(rest, share(self._doubt, rest), strict=True))
-            # The error grows steeply with the distance from all full solves. The doubt alone has false peaks, which
-            # would draw the last test away from the edges of the band.
             distance = {each: min(abs(each.radiation.frequency - f) for f in learnt) for each in rest}
-            worst = max(rest, key=lambda each: (doubts[each] + 1e-12) * distance[each] ** 4, default=worst)
+            worst = max(rest, key=lambda each: (doubts[each] + 1e-12) * distance[each] ** steepness, default=worst)
             still = [each for each in rest if doubts[each] > 1e-6 or each is worst]
             advance(len(left) - len(still))
             left = still
