@@ -278,8 +278,16 @@ def test_a_record_keeps_its_own_clock_and_range(texts, options, tmp_path):
 @pytest.mark.parametrize(
     ("texts", "options", "words"),
     [
-        ([RIGOL.format("V", start, 4e-6, 1, 2, 3) for start in (0, 4e-6)], VOLTS | NUMBERED, "different ones equal"),
-        ([RIGOL.format("V", 0, step, 1, 2, 3) for step in (4e-6, 2e-6)], VOLTS | NUMBERED, "different ones equal"),
+        (
+            [RIGOL.format("V", start, 4e-6, 1, 2, 3) for start in (0, 4e-6)],
+            VOLTS | NUMBERED,
+            "times= would make",
+        ),
+        (
+            [RIGOL.format("V", 0, step, 1, 2, 3) for step in (4e-6, 2e-6)],
+            VOLTS | NUMBERED,
+            "times= would make",
+        ),
         (["z,f,u_r\n0,60000,1\n", "# Frequency: 62 kHz\nz,u_r\n1,2\n"], R | F, "60000.*62000"),
         (["# Frequency: 60 kHz\nz,u_r\n0,1\n# Frequency: 62 kHz\n1,3\n"], R, "line 4 .*62 kHz.* several steps"),
         (["z,v_r,phi (deg)\n0,2,90\n8,2,180\n"], R | F, "phi could be .* phase"),
@@ -333,6 +341,13 @@ def test_what_a_file_says_of_a_column_is_used(text, options, value, tmp_path):
 )
 def test_a_doubt_is_noted(text, words, tmp_path):
     assert any(words in note for note in read(tmp_path, text, **R, **F).assumptions)
+
+
+@pytest.mark.parametrize(("stated", "passed"), [((61725, 61725.4), 61725.2), ((62, 62), 62e3)])
+def test_files_that_agree_take_the_frequency_that_is_passed(stated, passed, tmp_path):
+    texts = [f"z,f,u_r\n{z},{frequency},1j\n" for z, frequency in enumerate(stated)]
+    field = read_each(tmp_path, texts, **R, frequency=passed)
+    assert (field.frequencies.tolist(), len(field.points)) == ([passed], 2)
 
 
 def test_comments_between_blocks_do_no_harm_beside_a_column_of_steps(tmp_path):

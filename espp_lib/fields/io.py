@@ -79,15 +79,15 @@ def _for_each(context: Context, count: int) -> list[Context]:
 
 
 def _require_effect(context: Context) -> None:
-    """Each keyword, and each key of `names`, must have acted on some file. A unit may stand for one unit only."""
+    """Each keyword, and each key of `names`, must have acted on a file. No other may make different things equal."""
     for keyword, value in context.given.items():
         reached = context.effects.get(keyword)
         if keyword == "names" and isinstance(value, Mapping) and (idle := value.keys() - (reached or ())):
             raise FieldError(f"names maps {sorted(idle)}, which no file has")
         if reached is None:
             raise FieldError(f"{keyword}= has no effect on what was read; leave it out")
-        if keyword.endswith("_unit") and len(reached) > 1:
-            raise FieldError(f"{keyword}= would make {' and '.join(sorted(reached))} equal; leave it out")
+        if keyword != "names" and len(reached) > 1:
+            raise FieldError(f"{keyword}= would make {' and '.join(sorted(reached)[:3])} equal; leave it out")
 
 
 def read_field(

@@ -11,7 +11,6 @@ from scipy.interpolate import make_interp_spline
 from .._support.checks import Array
 from .field import Field, FieldError
 from .formats.raw import Context, refuse_past_limit
-from .formats.steps import differ
 
 
 def _joined(arrays: Sequence[np.ndarray], digits: int) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -50,13 +49,6 @@ def _resampled(field: Field, times: Array, slack: float) -> Field:
 
 def merged(fields: Sequence[Field], contexts: Sequence[Context]) -> Field:
     """The fields of several files as one. Each comes with what was found in reading it."""
-    own = [(f.source, c.overridden) for f, c in zip(fields, contexts, strict=True) if c.overridden is not None]
-    for source, ends in own:
-        if differ(own[0][1], ends, len(fields[0].steps)):
-            raise FieldError(
-                f"the steps of {own[0][0]} span {own[0][1].tolist()} and those of {source} {ends.tolist()}, so "
-                "frequency= or times= would make different ones equal; leave it out"
-            )
     fields = _on_common_times(fields)
     first = fields[0]
     for other in fields:

@@ -56,8 +56,6 @@ class Context:
     likely_convention: str = "exp(-iwt)"
     halves: dict[str, str] = field(default_factory=dict)
     """The values of which the file holds only the real or the imaginary part."""
-    overridden: Array | None = None
-    """The first and the last of the file's own steps, if others were passed."""
 
     def use(self, keyword: str, *reached: str) -> Any:
         """A keyword's value, or None, for code that will act on it. `reached` is what it acts on, where that counts."""

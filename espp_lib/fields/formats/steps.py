@@ -127,21 +127,22 @@ def step_column(columns: list[Column], context: Context) -> Column | None:
     return next(iter(found), None)
 
 
+def _span(ends: Array, unit: str) -> str:
+    return " to ".join(dict.fromkeys(f"{step:g} {unit}".strip() for step in ends))
+
+
 def note_override(columns: list[Column], passed: Array, context: Context) -> None:
-    """Say what the file's own frequencies or times are, if those that were passed contradict them."""
-    kind = "time" if "times" in context.given else "frequency"
+    """Record which of the file's own frequencies or times those that were passed replace, and note a contradiction."""
+    keyword, kind = ("times", "time") if "times" in context.given else ("frequency", "frequency")
     own = [c for c in (*columns, _in_header(context)) if c and c.key == kind and np.isfinite(c.data).any()]
     for column in with_stated_units(own[:1], context):
         _, scale = units.lookup(column.unit) or (kind, 1.0)
-        context.overridden = scale * np.nanpercentile(column.data.real, [0, 100])
-        if differ(context.overridden, np.percentile(passed, [0, 100]), len(passed)):
-            span = " to ".join(dict.fromkeys(f"{step / scale:g} {column.unit}".strip() for step in context.overridden))
-            context.note(f"Took the steps that were passed, though its {column.name} is {span}.")
-
-
-def differ(ends: Array, others: Array, count: int) -> bool:
-    """Whether two sets of `count` steps start or end further apart than a heading's rounding explains."""
-    return bool(abs(ends - others).max() > 1e-4 * abs(ends).max() / count)
+        ends, wanted = np.nanpercentile(column.data.real, [0, 100]), np.percentile(passed, [0, 100])
+        # A heading's rounding is no contradiction.
+        agrees = abs(scale * ends - wanted).max() <= 1e-4 * abs(scale * ends).max() / len(passed)
+        context.use(keyword, _span(wanted if agrees else scale * ends, units.SI[kind]))
+        if not agrees:
+            context.note(f"Took the steps that were passed, though its {column.name} is {_span(ends, column.unit)}.")
 
 
 def numbered(count: int, points: Array, passed: Array | None) -> Column:
