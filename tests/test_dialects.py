@@ -257,6 +257,7 @@ UFF = (
     .replace("         0    0    0    0 NONE                 m/s", "        11    0    0    0 NONE                 m/s")
 )
 GEOMETRY, SIGNALS = UFF[: UFF.index("    -1\n    58")], UFF[UFF.index("    -1\n    58") :]
+OTHER_SIGNALS = SIGNALS.replace("1.00000E+00", "9.00000E+00")
 
 
 @pytest.mark.parametrize(
@@ -264,11 +265,7 @@ GEOMETRY, SIGNALS = UFF[: UFF.index("    -1\n    58")], UFF[UFF.index("    -1\n 
     [
         (UFF.replace("   12         0", "    5         0"), "function type 5", {"v_z": 1 - 2j}),
         (re.sub(r"(\d)   3 NONE", r"\1   0 NONE", UFF), "direction 0", {"v_r": 1 - 2j}),
-        (
-            UFF + SIGNALS.replace("1   3\n", "2   3\n").replace("1.00000E+00", "9.00000E+00"),
-            "reference",
-            {"v_z": 9 - 2j},
-        ),
+        (GEOMETRY + OTHER_SIGNALS.replace("1   3\n", "2   3\n") + SIGNALS, "reference", {"v_z": 9 - 2j}),
         (UFF.replace("m/s ", "mm  "), "label says mm", {"u_z": (1 - 2j) * 1e-3}),
     ],
     ids=range(4),
@@ -276,6 +273,12 @@ GEOMETRY, SIGNALS = UFF[: UFF.index("    -1\n    58")], UFF[UFF.index("    -1\n 
 def test_advice_on_universal_files_works(text, words, values, tmp_path):
     field, message = advised(written(tmp_path, text))
     assert words in message and first(field) == approx(values)
+
+
+def test_a_signal_may_come_twice_only_with_the_same_values(tmp_path):
+    assert first(espp.read_field(written(tmp_path, UFF + SIGNALS))) == approx({"v_z": 1 - 2j})
+    with pytest.raises(espp.FieldError, match="different values of v_z for the same point"):
+        espp.read_field(written(tmp_path, UFF + OTHER_SIGNALS))
 
 
 def test_an_unknown_label_is_noted(tmp_path):

@@ -166,7 +166,7 @@ def _refuse_repeats(what: str, repeats: Array, unused: list[Column], shape: tupl
     raise FieldError(f"it gives {what}; {advice}")
 
 
-def _gathered(key: str, value: Array, cells: Array, count: int, unused: list[Column]) -> Array:
+def gathered(key: str, value: Array, cells: Array, count: int, unused: list[Column]) -> Array:
     """Each row's values put into its cell, which they may share only with equal ones."""
     total = np.full((len(value), count), np.nan, np.result_type(value, float))
     step, row = np.nonzero(~np.isnan(value))
@@ -200,7 +200,7 @@ def from_rows(
     if steps.key == "time" and np.bincount(place).min() == 1:
         raise FieldError(f"some points have one {steps.name} only, which is no record; for one scan, pass frequency=")
     refuse_past_limit(16 * len(values) * (count := len(distinct) * len(places)))
-    arranged = {key: _gathered(key, value, step * len(places) + place, count, unused) for key, value in values.items()}
+    arranged = {key: gathered(key, value, step * len(places) + place, count, unused) for key, value in values.items()}
     return {key: value.reshape(len(distinct), -1) for key, value in arranged.items()}, places, distinct
 
 
@@ -213,4 +213,4 @@ def require_one_value(values: Values, points: Array, steps: Array, unused: list[
     if not np.diff(np.sort(points[:, 0] + math.e * points[:, 1] + math.pi * points[:, 2])).all():
         places, place = np.unique(points, axis=0, return_inverse=True)
         for key in filter(is_motion, values):
-            _gathered(key, values[key], place, len(places), unused)
+            gathered(key, values[key], place, len(places), unused)

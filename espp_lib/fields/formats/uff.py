@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,46 +14,45 @@ from ..frame import Frame
 from . import units
 from .meaning import interpret, named
 from .raw import Column, Context, Values
+from .steps import gathered
 from .uff_sets import Dataset, datasets
 
 _ORDINATES = {8: "u", 11: "v", 12: "a"}
+_DIRECTIONS = ("scalar", *CARTESIAN)
 # In the order of preference: time responses, spectra, frequency responses, cross spectra, and general functions.
 # Autospectra and coherences have no phase, and are of no use here.
 _FUNCTIONS = (1, 12, 4, 3, 0)
-# What `select` can choose by, besides the function type and the title.
-_CHOICES = {"reference": "ref_node", "reference_direction": "ref_dir", "load_case": "load_case_id"}
+# What `select` can choose by, besides the function type.
+_CHOICES = {"reference": "ref_node", "reference_direction": "ref_dir", "load_case": "load_case_id", "title": "title"}
 
-System = tuple[Array, Array] | None
-"""A coordinate system's axes, as rows, and its origin. None stands for a curved or a nested one."""
+System = tuple[Array, Array]
+"""A coordinate system's axes, as rows, and its origin. The axes of a curved or a nested one are NaN."""
+_GLOBAL, _CURVED = (np.eye(3), np.zeros(3)), (np.full((3, 3), np.nan), np.zeros(3))
 
 
-def _systems(sets: list[Dataset]) -> dict[int, System]:
-    systems: dict[int, System] = {}
+def _systems(sets: list[Dataset]) -> Iterator[tuple[int, System]]:
     for each in sets:
         if each["type"] == 2420:
             for label, kind, matrix in zip(each["CS_sys_labels"], each["CS_types"], each["CS_matrices"], strict=True):
-                systems[label] = None if kind else (matrix[:3], matrix[3])
+                yield label, _CURVED if kind else (matrix[:3], matrix[3])
         elif each["type"] == 18:
             for i, label in enumerate(each["cs_num"]):
                 x, plane = each["x_point"][i] - each["ref_o"][i], each["xz_point"][i] - each["ref_o"][i]
                 axes = np.array([x, np.cross(plane, x), np.cross(x, np.cross(plane, x))])
                 flat = not each["cs_type"][i] and not each["ref_cs_num"][i] and axes.any(axis=1).all()
-                systems[int(label)] = (axes / np.linalg.norm(axes, axis=1)[:, None], each["ref_o"][i]) if flat else None
-    return systems
+                yield int(label), (axes / np.linalg.norm(axes, axis=1)[:, None], each["ref_o"][i]) if flat else _CURVED
 
 
-def _geometry(sets: list[Dataset]) -> dict[int, tuple[Array, Array]]:
-    """Each node's place, and the directions of its signals as rows; NaN in a curved system."""
-    systems, plain, nodes = _systems(sets), (np.eye(3), np.zeros(3)), {}
+def _geometry(sets: list[Dataset]) -> Iterator[tuple[int, tuple[Array, Array]]]:
+    """Each node with its place, and with the directions of its signals as rows."""
+    systems = dict(_systems(sets))
     for each in (each for each in sets if each["type"] in (15, 2411)):
         entries = [each[key] for key in ("node_nums", "def_cs", "disp_cs", *"xyz")]
         for node, placed_in, moves_in, *point in zip(*entries, strict=True):
             # Dataset 2411 always gives global coordinates.
-            if (system := systems.get(int(placed_in), plain) if each["type"] == 15 else plain) is None:
+            if (system := systems.get(int(placed_in), _GLOBAL) if each["type"] == 15 else _GLOBAL) is _CURVED:
                 raise FieldError("dataset 15 places its nodes in a curved or nested system; export in the global one")
-            directions = systems.get(int(moves_in), plain) or (np.full((3, 3), np.nan),)
-            nodes[int(node)] = (system[1] + point @ system[0], directions[0])
-    return nodes
+            yield int(node), (system[1] + point @ system[0], systems.get(int(moves_in), _GLOBAL)[0])
 
 
 def _label(signal: Dataset, axis: str = "ordinate") -> str:
@@ -61,16 +61,12 @@ def _label(signal: Dataset, axis: str = "ordinate") -> str:
     return "" if label.upper() == "NONE" else label
 
 
-def _title(signal: Dataset) -> str:
-    return f"{signal['id1']} {signal['id2']}"
-
-
 def _signals(sets: list[Dataset], context: Context) -> list[Dataset]:
     """Responses of one function type. They are chosen by code, since titles are translated and reused."""
     select = context.use("select") or {}
-    if unknown := set(select) - {"function", "title", *_CHOICES}:
-        raise FieldError(f"select has {sorted(unknown)}; here it takes function, title, {', '.join(_CHOICES)}")
-    every = [each for each in sets if each["type"] == 58]
+    if unknown := set(select) - {"function", *_CHOICES}:
+        raise FieldError(f"select has {sorted(unknown)}; here it takes function, {', '.join(_CHOICES)}")
+    every: list[Dataset] = [each | {"title": f"{each['id1']} {each['id2']}"} for each in sets if each["type"] == 58]
     coded = [s for s in every if s["ordinate_spec_data_type"] in _ORDINATES]
     signals = coded or [s for s in every if s["ordinate_spec_data_type"] < 2 and units.kind(_label(s)) in MOTIONS]
     if not signals:
@@ -78,9 +74,9 @@ def _signals(sets: list[Dataset], context: Context) -> list[Dataset]:
     signals = [s for s in signals if 1 <= abs(s["rsp_dir"]) <= 3] or [s for s in signals if s["rsp_dir"] == 0]
     if not signals:
         raise FieldError("its signals are all rotations (directions 4 to 6); export the translations")
-    wanted = str(select.get("title", "")).lower()
-    signals = [s for s in signals if _title(s).lower() == wanted] or [s for s in signals if wanted in _title(s).lower()]
-    signals = [s for s in signals if all(select.get(name, s[key]) == s[key] for name, key in _CHOICES.items())]
+    title = str(select.get("title", "")).lower()
+    signals = [s for s in signals if s["title"].lower() == title] or [s for s in signals if title in s["title"].lower()]
+    signals = [s for s in signals if all(s[_CHOICES[n]] == select[n] for n in select.keys() - {"function", "title"})]
     for code in [select["function"]] if "function" in select else _FUNCTIONS:
         if chosen := [s for s in signals if s["func_type"] == code]:
             context.note(f"Took the {len(chosen)} signals of function type {code}, of {len(every)} in all.")
@@ -92,13 +88,6 @@ def _signals(sets: list[Dataset], context: Context) -> list[Dataset]:
         f"its signals are of function type {code}, which is no time response, spectrum or response function. If they "
         f"keep their phase against one reference, as a transmissibility does, pass select={{'function': {code}}}"
     )
-
-
-def _refuse_twins(first: Dataset, second: Dataset) -> None:
-    choices = {name: second[key] for name, key in _CHOICES.items() if first[key] != second[key]}
-    choices |= {"title": _title(second)} if _title(first) != _title(second) else {}
-    advice = f"choose one, as with select={dict([*choices.items()][:1])}" if choices else "export only one of them"
-    raise FieldError(f"node {first['rsp_node']} has two signals of the same motion; {advice}")
 
 
 def _steps(signals: list[Dataset], context: Context) -> Column:
@@ -137,6 +126,20 @@ def _quantity(signal: Dataset, per_metre: float | None, context: Context) -> tup
     return str(coded), units.volts(label) / (per_metre or 1)
 
 
+def _at_nodes(signals: list[Dataset], nodes: dict[int, int], per_metre: float | None, context: Context) -> Values:
+    """Each motion as (steps, nodes). Two signals of one motion at one node must agree, as two rows of a table must."""
+    motions, values = dict[str, list[Dataset]](), Values()
+    for signal in signals:
+        quantity, scale = _quantity(signal, per_metre, context)
+        scaled = signal | {"data": (-scale if signal["rsp_dir"] < 0 else scale) * signal["data"]}
+        motions.setdefault(f"{quantity}_{_DIRECTIONS[abs(signal['rsp_dir'])]}", []).append(scaled)
+    for key, own in motions.items():
+        labels = [Column(name, np.array([s[item] for s in own])) for name, item in _CHOICES.items()]
+        places = np.array([nodes[signal["rsp_node"]] for signal in own])
+        values[key] = gathered(key, np.array([signal["data"] for signal in own]).T, places, len(nodes), labels)
+    return values
+
+
 def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Values:
     """Components along each node's own axes, as components along the file's or along the pipe's."""
     if np.allclose(axes, np.eye(3)):
@@ -162,8 +165,8 @@ def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Values:
 
 
 def read(path: Path, context: Context) -> list[Column]:
-    sets = datasets(path, context.use("encoding"))
-    geometry, signals = _geometry(sets), _signals(sets, context)
+    sets = list(datasets(path, context.use("encoding")))
+    geometry, signals = dict(_geometry(sets)), _signals(sets, context)
     nodes = {node: index for index, node in enumerate(sorted({signal["rsp_node"] for signal in signals}))}
     if missing := [node for node in nodes if node not in geometry]:
         raise FieldError(f"it has no geometry (dataset 15 or 2411) for node {missing[0]}; export the scan with it")
@@ -173,17 +176,7 @@ def read(path: Path, context: Context) -> list[Column]:
     labels = {units.symbol(_label(signal)) for signal in signals if units.kind(_label(signal)) in MOTIONS}
     if len(labels) > 1 and "value_unit" in context.given:
         raise FieldError(f"value_unit= would make {' and '.join(sorted(labels))} equal; leave it out")
-    kind = np.result_type(*{signal["data"].dtype for signal in signals})
-    steps, values, seen = _steps(signals, context), Values(), dict[tuple[str, int], Dataset]()
-    for signal in signals:
-        quantity, scale = _quantity(signal, per_metre, context)
-        node, direction = signal["rsp_node"], signal["rsp_dir"]
-        key = f"{quantity}_{CARTESIAN[abs(direction) - 1]}" if direction else f"{quantity}_scalar"
-        if seen.setdefault((key, node), signal) is not signal:
-            _refuse_twins(seen[key, node], signal)
-        if key not in values:
-            values[key] = np.full((len(steps.data), len(nodes)), np.nan, kind)
-        values[key][:, nodes[node]] = (-1 if direction < 0 else 1) * scale * signal["data"]
+    steps, values = _steps(signals, context), _at_nodes(signals, nodes, per_metre, context)
     points, axes = (np.array(part) for part in zip(*(geometry[node] for node in nodes), strict=True))
     per_metre = None if "length_unit" in context.given else per_metre
     points = points / (per_metre or 1)

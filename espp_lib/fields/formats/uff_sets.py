@@ -65,7 +65,7 @@ def _blocks(content: bytes, encoding: str | None) -> Iterator[tuple[int, list[st
         raise FieldError(f"what follows line {line} has no closing -1; the file is cut short")
 
 
-def datasets(path: Path, encoding: str | None) -> list[Dataset]:
+def datasets(path: Path, encoding: str | None) -> Iterator[Dataset]:
     import pyuff
 
     content = path.read_bytes()
@@ -73,7 +73,6 @@ def datasets(path: Path, encoding: str | None) -> list[Dataset]:
         content, encoding = content.decode(whole, "replace").encode(), "utf-8"
     blocks = [block for block in _blocks(content, encoding) if block[1][0][:6].strip() in map(str, _WANTED)]
     text = "".join("\n".join(["    -1", lines[0][:6], *lines[1:], "    -1\n"]) for _, lines, _ in blocks)
-    found = []
     with tempfile.TemporaryDirectory() as folder:
         (copy := Path(folder, "scan.uff")).write_bytes(text.encode())
         file = pyuff.UFF(str(copy))
@@ -91,5 +90,4 @@ def datasets(path: Path, encoding: str | None) -> list[Dataset]:
                 if len(dataset["data"]) < (count := dataset["num_pts"]) or dataset["data"][count:].any():
                     raise FieldError(f"dataset 58 at line {line} lacks its {count} values; it is cut short or damaged")
                 dataset |= {"x": dataset["x"][:count], "data": dataset["data"][:count]}
-            found.append(dataset)
-    return found
+            yield dataset
