@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import permutations
 
@@ -35,19 +35,17 @@ def _own_name(column: Column) -> str:
     return column.name.rpartition(".")[2].lower()
 
 
-def _columns(arrays: Mapping[str, Array], texts: Mapping[str, str]) -> list[Column]:
+def _columns(arrays: Mapping[str, Array], texts: Mapping[str, str]) -> Iterator[Column]:
     """What holds no numbers is kept by its name alone, to be listed as left out."""
-    columns = []
     for name, data in arrays.items():
         scope, dot, own = name.lower().rpartition(".")
         places = (f"{own}_units", f"{own}_unit", f"{own}units", f"{own}unit", f"units.{own}", f"unit.{own}")
         stated = next((texts[scope + dot + place] for place in places if scope + dot + place in texts), "")
         if data.dtype.kind in "iufc" and data.size:
             column = Column.headed(name, np.squeeze(data))
-            columns.append(replace(column, unit=stated.strip("[]() ") or column.unit))
+            yield replace(column, unit=stated.strip("[]() ") or column.unit)
         elif not re.search(_ABOUT, name.lower()):
-            columns.append(Column(name, np.empty(0), meant=""))
-    return columns
+            yield Column(name, np.empty(0), meant="")
 
 
 def _components(column: Column, names: set[str]) -> list[Column]:
@@ -181,7 +179,7 @@ def _left_over(column: Column, main: Column, count: int) -> Column:
 
 def read(arrays: Mapping[str, Array], context: Context) -> list[Column]:
     texts = {name.lower(): str(a.item()) for name, a in arrays.items() if a.dtype.kind == "U" and a.size == 1}
-    every = _interpreted(_columns(arrays, texts), context)
+    every = _interpreted(list(_columns(arrays, texts)), context)
     require_names(every, context)
     main, own = _the_record(every)
     coordinates = given_positions(context) or _coordinates(own, main)

@@ -1,6 +1,6 @@
 """Files of named arrays: NPZ, MAT, HDF5 and netCDF. Nothing is ever unpickled, and no other file is opened.
 
-Each loader gives arrays of numbers or text by their dotted paths. What a file says about an array goes beside it as
+Each loader yields arrays of numbers or text by their dotted paths. What a file says about an array goes beside it as
 text: its unit as `name_units`, and the names of its axes as `name_dimensions`. What cannot be loaded is an empty
 array, under a name that says what it is.
 """
@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.io
 
 from ..._support.checks import Array, TooLargeError
 from ..field import FieldError
@@ -25,24 +26,24 @@ _MARKS = {(b"PK\3\4", b"PK\5\6"): "NPZ", (b"CDF\1", b"CDF\2"): "netCDF", (b"MATL
 _PACKING = ("scale_factor", "add_offset", "missing_value")
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
+NamedArrays = Iterator[tuple[str, Array]]
 
-def _npz(path: Path) -> dict[str, Array]:
-    arrays = {}
+
+def _npz(path: Path) -> NamedArrays:
     with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
         refuse_past_limit(sum(member.file_size for member in stored.zip.infolist()))
         if not all(name.endswith(".npy") for name in stored.zip.namelist()):
             raise FieldError(f"it is a zip archive, such as a workbook, but no NPZ; export CSV. {PLAIN_WAY}")
         for name in stored:
             try:
-                arrays[name] = stored[name]
+                yield name, stored[name]
             except ValueError as error:
                 if "allow_pickle" not in str(error):
                     raise
-                arrays[f"{name} (pickled objects, which are never loaded)"] = np.empty(0)
-    return arrays
+                yield f"{name} (pickled objects, which are never loaded)", np.empty(0)
 
 
-def _flatten(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Array]]:
+def _flatten(content: Mapping[str, Any], prefix: str = "") -> NamedArrays:
     for name, value in content.items():
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{name}.")
@@ -52,16 +53,14 @@ def _flatten(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield f"{prefix}{name} (a struct array, cell or object, which is not read)", np.empty(0)
 
 
-def _mat(path: Path) -> dict[str, Array]:
-    import scipy.io
-
+def _mat(path: Path) -> NamedArrays:
     with warnings.catch_warnings(action="ignore"):
         # SciPy cannot list a file that holds one of MATLAB's objects, such as a string or a table.
         with suppress(TypeError):
             listed = scipy.io.whosmat(path, appendmat=False)
             refuse_past_limit(sum(8 * math.prod(shape) for _, shape, kind in listed if kind != "sparse"))
         content = scipy.io.loadmat(path, appendmat=False, simplify_cells=True)
-    return dict(_flatten({name: content[name] for name in content if not name.startswith("__")}))
+    return _flatten({name: content[name] for name in content if not name.startswith("__")})
 
 
 def _text(value: Any) -> str:
@@ -69,85 +68,76 @@ def _text(value: Any) -> str:
     return first.decode(encoding_of(first), "replace") if isinstance(first, bytes) else str(first)
 
 
-def _described(name: str, data: Array, attributes: Mapping[str, Any], dimensions: list[str]) -> dict[str, Array]:
-    """An array with its attributes applied, as the netCDF conventions have them."""
-    found = {}
+def _scalars(prefix: str, attributes: Mapping[str, Any]) -> NamedArrays:
+    """Attributes such as a sampling rate or a unit, as if they were variables."""
+    for key in attributes:
+        with suppress(OSError, TypeError):
+            if (value := np.asarray(attributes[key])).size == 1 and not key.startswith(("_", "MATLAB")):
+                yield prefix + key, value if value.dtype.kind in "iuf" else np.array(_text(value))
+
+
+def _described(name: str, data: Array, attributes: Mapping[str, Any], dimensions: list[str]) -> NamedArrays:
+    """An array with its attributes applied, as the netCDF conventions have them; and what they say of it."""
     if data.dtype.kind in "iuf":
         for mark in ("_FillValue", "missing_value"):
             data = np.where(data == np.ravel(attributes[mark])[0], np.nan, data) if mark in attributes else data
         if {"scale_factor", "add_offset"} & {*attributes}:
             data = data * np.ravel(attributes.get("scale_factor", 1.0))[0]
             data = data + np.ravel(attributes.get("add_offset", 0))[0]
+    yield name, data
     for key in attributes:
         if key.lower() in ("units", "unit", "convention", "time_convention"):
-            found[f"{name}_{key}"] = np.array(_text(attributes[key]))
+            yield f"{name}_{key}", np.array(_text(attributes[key]))
     if dimensions and all(dimensions):
-        found[f"{name}_dimensions"] = np.array(" ".join(dimensions))
-    return {name: data, **found}
+        yield f"{name}_dimensions", np.array(" ".join(dimensions))
 
 
-def _scalars(prefix: str, attributes: Mapping[str, Any]) -> dict[str, Array]:
-    """Attributes such as a sampling rate or a unit, as if they were variables."""
-    found = {}
-    for key in attributes:
-        with suppress(OSError, TypeError):
-            if (value := np.asarray(attributes[key])).size == 1 and not key.startswith(("_", "MATLAB")):
-                found[prefix + key] = value if value.dtype.kind in "iuf" else np.array(_text(value))
-    return found
-
-
-def _hdf5_array(name: str, item: Any, is_matlab: bool) -> dict[str, Array]:
+def _hdf5_array(name: str, item: Any, is_matlab: bool) -> NamedArrays:
     kind = _text(item.attrs.get("MATLAB_class", "double"))
-    if kind == "char":
-        return {name: np.array("".join(map(chr, np.ravel(item[()])[:100])))}
-    if item.dtype.kind in "SO" and item.size == 1:
-        return {name: np.array(_text(item[()]))}
     placeholder = "MATLAB_empty" in item.attrs or "not a netCDF variable" in _text(item.attrs.get("NAME", ""))
     parts = item.dtype.names in (("real", "imag"), ("re", "im"), ("r", "i"))
-    if placeholder or not kind.startswith(_MATLAB_NUMBERS) or not (parts or item.dtype.kind in "iufc"):
-        return {} if placeholder else {f"{name} (text, a table or an object, which is not read)": np.empty(0)}
-    data = np.asarray(item[()])
-    data = data[item.dtype.names[0]] + 1j * data[item.dtype.names[1]] if parts else data
-    dimensions = [axis[0].name.rpartition("/")[2] if len(axis) else axis.label for axis in item.dims]
-    # MATLAB stores its arrays column by column, so HDF5 sees them transposed.
-    return _described(name, data.T if is_matlab or "MATLAB_class" in item.attrs else data, item.attrs, dimensions)
+    if kind == "char":
+        yield name, np.array("".join(map(chr, np.ravel(item[()])[:100])))
+    elif item.dtype.kind in "SO" and item.size == 1:
+        yield name, np.array(_text(item[()]))
+    elif not placeholder and kind.startswith(_MATLAB_NUMBERS) and (parts or item.dtype.kind in "iufc"):
+        data = np.asarray(item[()])
+        data = data[item.dtype.names[0]] + 1j * data[item.dtype.names[1]] if parts else data
+        axes = [axis[0].name.rpartition("/")[2] if len(axis) else axis.label for axis in item.dims]
+        # MATLAB stores its arrays column by column, so HDF5 sees them transposed.
+        yield from _described(name, data.T if is_matlab or "MATLAB_class" in item.attrs else data, item.attrs, axes)
+    elif not placeholder:
+        yield f"{name} (text, a table or an object, which is not read)", np.empty(0)
 
 
-def _hdf5(path: Path, is_matlab: bool) -> dict[str, Array]:
+def _hdf5(path: Path, is_matlab: bool) -> NamedArrays:
     import h5py
 
-    datasets, found = {}, dict[str, Array]()
-
-    def note(place: str, item: Any) -> None:
-        name = place.replace("/", ".")
-        if place.startswith("#") or "MATLAB_sparse" in item.parent.attrs:
-            return
-        if isinstance(item, h5py.Group):
-            found.update(_scalars(f"{name}.", item.attrs))
-        elif isinstance(item, h5py.Dataset) and item.shape is not None and not (item.external or item.is_virtual):
-            datasets[name] = item
-            beside = _scalars(name[: name.rfind(".") + 1], item.attrs).items()
-            found.update({key: data for key, data in beside if data.dtype.kind != "U" and not key.endswith(_PACKING)})
-
     with h5py.File(path, "r") as file:
-        found |= _scalars("", file.attrs)
-        file.visititems(note)
+        yield from _scalars("", file.attrs)
+        items, datasets = dict[str, Any](), {}
+        file.visititems(lambda place, item: items.update({place.replace("/", "."): item}))
+        for name, item in items.items():
+            if name.startswith("#") or "MATLAB_sparse" in item.parent.attrs:
+                continue
+            if isinstance(item, h5py.Group):
+                yield from _scalars(f"{name}.", item.attrs)
+            elif isinstance(item, h5py.Dataset) and item.shape is not None and not (item.external or item.is_virtual):
+                datasets[name] = item
+                beside = _scalars(name[: name.rfind(".") + 1], item.attrs)
+                yield from ((key, a) for key, a in beside if a.dtype.kind != "U" and not key.endswith(_PACKING))
         refuse_past_limit(sum(item.nbytes for item in datasets.values()))
         for name, item in datasets.items():
-            found |= _hdf5_array(name, item, is_matlab)
-    return found
+            yield from _hdf5_array(name, item, is_matlab)
 
 
-def _netcdf(path: Path) -> dict[str, Array]:
+def _netcdf(path: Path) -> NamedArrays:
     """The classic format; netCDF-4 is HDF5."""
-    from scipy.io import netcdf_file
-
-    with netcdf_file(path, mmap=False) as file:
-        found = _scalars("", file._attributes)
+    with scipy.io.netcdf_file(path, mmap=False) as file:
+        yield from _scalars("", file._attributes)
         for name, variable in file.variables.items():
             data = variable.data.astype(variable.data.dtype.newbyteorder("="))
-            found |= _described(name, data, variable._attributes, list(variable.dimensions))
-    return found
+            yield from _described(name, data, variable._attributes, list(variable.dimensions))
 
 
 def kind_of(path: Path, head: bytes) -> str | None:
@@ -161,7 +151,7 @@ def kind_of(path: Path, head: bytes) -> str | None:
 def load(path: Path, kind: str) -> dict[str, Array]:
     loader = {"NPZ": _npz, "MAT": _mat, "netCDF": _netcdf}.get(kind)
     try:
-        return loader(path) if loader else _hdf5(path, is_matlab=kind != "HDF5")
+        return dict(loader(path) if loader else _hdf5(path, is_matlab=kind != "HDF5"))
     except (FieldError, TooLargeError, MemoryError, RecursionError):
         raise
     except Exception as error:  # Each library has its own errors for bytes that it does not expect.

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._support.checks import Array, format_version
-from ..field import CARTESIAN, KEYS, UNITS, Field, FieldError, keys
+from ..field import CARTESIAN, KEYS, UNITS, Field, keys
 from ..frame import Frame
 
 NPZ_VERSION = 2
@@ -40,15 +40,12 @@ def write_npz(field: Field, path: Path) -> None:
 
 def from_npz(arrays: Mapping[str, Array]) -> Field:
     format_version(arrays[MARKER].tolist(), NPZ_VERSION)
-    try:
-        about = json.loads(str(arrays["about"]))
-        about = {"circumferential_order": None, **about, "assumptions": tuple(about["assumptions"])}
-        values = {key: value for key, value in arrays.items() if key in KEYS}
-        frame = Frame(tuple(arrays["axis"].tolist()), tuple(arrays["origin"].tolist())) if "axis" in arrays else None
-        steps = arrays.get("frequencies"), arrays.get("times")
-        return Field(arrays["points"], values, *steps, frame, **{key: about[key] for key in _ABOUT})
-    except KeyError as error:
-        raise FieldError(f"it lacks {error}, which its format version requires") from None
+    about = json.loads(str(arrays["about"]))
+    about = {"circumferential_order": None, **about, "assumptions": tuple(about["assumptions"])}
+    values = {key: value for key, value in arrays.items() if key in KEYS}
+    frame = Frame(tuple(arrays["axis"].tolist()), tuple(arrays["origin"].tolist())) if "axis" in arrays else None
+    steps = arrays.get("frequencies"), arrays.get("times")
+    return Field(arrays["points"], values, *steps, frame, **{key: about[key] for key in _ABOUT})
 
 
 def write_comsol(field: Field, path: Path) -> None:
