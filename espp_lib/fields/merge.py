@@ -63,18 +63,17 @@ def merged(fields: Sequence[Field], contexts: Sequence[Context]) -> Field:
     for key in dict.fromkeys(key for field in fields for key in field.values):
         refuse_past_limit(16 * (len(values) + 1) * len(steps) * len(points))
         total = np.zeros((len(steps), len(points)), complex if first.times is None else float)
-        given = {"real": np.zeros(total.shape, int), "imag": np.zeros(total.shape, int)}
+        given = np.zeros((*total.shape, 2), int)  # How often each real and each imaginary part is given.
         for field, context, row, place in zip(fields, contexts, rows, places, strict=True):
             if key in field.values:
                 total[np.ix_(row, place)] += field.values[key]
-                for part in [context.halves[key]] if key in context.halves else given:
-                    given[part][np.ix_(row, place)] += 1
-                if max(count.max() for count in given.values()) > 1:
+                given[np.ix_(row, place)] += [context.halves.get(key, part) == part for part in ("real", "imag")]
+                if given.max() > 1:
                     advice = "pass positions= or names= as a list, with an entry for each file"
                     raise FieldError(f"{field.source} gives {key} where an earlier file did; {advice}")
-        if len(lone := steps[(given["real"] != given["imag"]).any(axis=1)]):
+        if len(lone := steps[(given[..., 0] != given[..., 1]).any(axis=1)]):
             raise FieldError(f"at {lone[:4].tolist()} Hz the files give only the real or the imaginary part of {key}")
-        values[key] = np.where(given["real"] > 0, total, np.nan)[np.argsort(steps)]
+        values[key] = np.where(given.any(axis=2), total, np.nan)[np.argsort(steps)]
     return replace(
         first,
         points=points,

@@ -206,8 +206,7 @@ def read(arrays: Mapping[str, Array], context: Context) -> list[Column]:
         found.append(replace(column, data=_arranged(column, sizes, order and list(order))))
     varying = [column.data for column in coordinates if column.data.ndim]
     grids = iter(varying if "point" in layout else np.meshgrid(*varying, indexing="ij"))
-    if "positions" not in context.given:
-        found += [replace(c, data=next(grids).ravel()) if c.data.ndim else c for c in coordinates]
+    found += [replace(c, data=next(grids).ravel()) if c.data.ndim else c for c in coordinates]
     used = {column.name for column in found}
     near = [name for name in texts if _scope(main).lower().startswith(name[: name.rfind(".") + 1])]
     context.facts = {name.rpartition(".")[2].replace("_", " "): texts[name] for name in near if re.search(_ABOUT, name)}

@@ -155,10 +155,9 @@ def assemble(columns: list[Column], context: Context, source: str) -> Field:
     places = geometry.coordinates(_one_for_each([c for c in columns if c.key in COORDINATES and not c.part]), context)
     require_motion(columns)
     step = steps.step_column(columns, context)
-    is_spectrum = "frequency" in context.given or (given is None and step is not None and step.key == "frequency")
-    chosen = places + _one_for_each([c for c in columns if c.key in KEYS])
-    if given is None and step:
-        chosen.append(step)
+    own_step = [step] if step and given is None else []
+    is_spectrum = "frequency" in context.given or any(c.key == "frequency" for c in own_step)
+    chosen = places + _one_for_each([c for c in columns if c.key in KEYS]) + own_step
     chosen = with_given_units(with_stated_units(chosen, context), context)
 
     values, sources = _values(chosen, context)
@@ -172,7 +171,7 @@ def assemble(columns: list[Column], context: Context, source: str) -> Field:
     if given is not None:
         steps.note_override(columns, given, context)
 
-    if given is None and step:
+    if own_step:
         step = replace(chosen[-1], data=in_si(chosen[-1], context))
     step = step or steps.numbered(len(next(iter(values.values()))), points, given)
     values, points, (step, *unused) = _without_gaps(values, points, [step, *unused], context)

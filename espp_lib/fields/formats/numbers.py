@@ -67,18 +67,20 @@ class Notation:
     def cells(self, line: str) -> list[str]:
         if self.separator == " ":
             return [cell.strip('"') for cell in line.split()]
-        if '"' not in line:
+        if '"' not in line:  # The csv module refuses a very long cell.
             return [cell.strip() for cell in line.split(self.separator)]
         return [cell.strip() for cell in next(csv.reader([line], delimiter=self.separator, skipinitialspace=True), [])]
+
+    def _is_doubtful(self, text: str) -> bool:
+        """Whether it has brackets that may be a minus sign, or a point that may be a thousands mark."""
+        return bool("(" in text and _BRACKETED_REAL.search(text)) or (self.decimal == "," and "." in text)
 
     def number(self, cell: str) -> complex | None:
         """The value of a cell, NaN if it is marked as missing, and None if it is not a number."""
         text = cell.lower().replace("\N{MINUS SIGN}", "-")
         if text in _MISSING:
             return complex("nan")
-        if len(text) > 200 or not re.search(r"\d", text) or "_" in text:
-            return None
-        if _BRACKETED_REAL.search(text) or (self.decimal == "," and "." in text):
+        if len(text) > 200 or not re.search(r"\d", text) or "_" in text or self._is_doubtful(text):
             return None
         text = text.replace("d-", "e-").replace("d+", "e+")  # Fortran's exponent
         try:
@@ -111,9 +113,7 @@ class Notation:
         return best
 
     def _fast(self, text: str) -> Array | None:
-        if "(" in text and _BRACKETED_REAL.search(text):
-            return None
-        if self.decimal == "," and ("." in text or self.separator == ","):
+        if self._is_doubtful(text) or self.separator == self.decimal:
             return None
         text = text.replace(self.decimal, ".")
         kind = complex if "i" in text or "j" in text else float

@@ -60,9 +60,8 @@ def with_stated_units(columns: list[Column], context: Context) -> list[Column]:
         alike = [unit for subject, unit in stated if quantities.get(subject.removesuffix("s")) == _quantity(column)]
         by_kind = [unit for unit in general if units.kind(unit) == _kind(column)]
         uncalibrated = [u for u in general if _quantity(column) in MOTIONS and units.kind(u) in ("voltage", "level")]
-        return " or ".join(
-            dict.fromkeys(by_name or by_stem or [*filter(None, other_part)] or alike or by_kind or uncalibrated)
-        )
+        closest = by_name or by_stem or [*filter(None, other_part)] or alike or by_kind or uncalibrated
+        return " or ".join(dict.fromkeys(closest))
 
     return [column if column.unit else replace(column, unit=unit_for(column)) for column in columns]
 

@@ -57,8 +57,7 @@ def _facts(lines: list[str]) -> dict[str, str]:
 
 
 def _numbers(text: str, first: int, notation: Notation, width: int) -> Array:
-    pieces = (piece[0] for piece in re.finditer(rf"(?s:.{{1,{_CHUNK}}}).*\n?", text or "\n"))
-    return read_rows(pieces, first, notation, [True] * width, None)
+    return read_rows(_rest(io.StringIO(text or "\n")), first, notation, [True] * width, None)
 
 
 def _width(line: str, notation: Notation) -> int:

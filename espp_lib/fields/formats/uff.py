@@ -140,11 +140,8 @@ def _at_nodes(signals: list[Dataset], nodes: dict[int, int], per_metre: float | 
     return values
 
 
-def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Values:
+def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Iterator[tuple[str, Array]]:
     """Components along each node's own axes, as components along the file's or along the pipe's."""
-    if np.allclose(axes, np.eye(3)):
-        return values
-    turned: Values = {}
     pipe_axes = frame.rotation(frame.cylindrical(points)[1])
     for quantity in sorted({key[0] for key in values}):
         given = [i for i, axis in enumerate(CARTESIAN) if f"{quantity}_{axis}" in values]
@@ -154,14 +151,13 @@ def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Values:
             # A component follows if the given directions span it at every node.
             if (known := (abs((cosines**2).sum(axis=1) - 1) < 1e-4).all(axis=0)).sum() == len(given):
                 parts = np.einsum("isp,pij->jsp", local, cosines)
-                turned |= {f"{quantity}_{names[j]}": parts[j] for j in np.flatnonzero(known)}
+                yield from ((f"{quantity}_{names[j]}", parts[j]) for j in np.flatnonzero(known))
                 break
         else:
             name = f"{quantity}_{CARTESIAN[given[0]]}"
             advice = "X, Y and Z are radial, tangential and axial, pass components='cylindrical'"
             advice = f"that direction is radial, pass names={{{name!r}: '{quantity}_r'}}" if len(given) == 1 else advice
             raise FieldError(f"its nodes' own directions lie along neither its axes nor the pipe's; if {advice}")
-    return turned
 
 
 def read(path: Path, context: Context) -> list[Column]:
@@ -184,8 +180,9 @@ def read(path: Path, context: Context) -> list[Column]:
     if name := next((key for key in values if key.endswith("scalar") and key not in mapped), None):
         raise FieldError(f"its signals have direction 0; if they are radial, pass names={{{name!r}: '{name[0]}_r'}}")
     # The user's word on the directions is taken as it is.
-    if context.given.get("components") != "cylindrical" and not values.keys() <= mapped:
-        values = _turned(values, points, axes, Frame.of(context.use("axis"), context.use("origin")))
+    is_told = context.given.get("components") == "cylindrical" or values.keys() <= mapped
+    if not is_told and not np.allclose(axes, np.eye(3)):
+        values = dict(_turned(values, points, axes, Frame.of(context.use("axis"), context.use("origin"))))
     columns = [Column(axis, data, "m" if per_metre else "") for axis, data in zip(CARTESIAN, points.T, strict=True)]
     is_scaled = "value_unit" not in context.given
     columns += [Column(key, data, UNITS[key[0]] if is_scaled else "") for key, data in values.items()]
