@@ -93,8 +93,8 @@ class Elements:
         """Values and radial slopes of the shape functions, each (len(r), nodes); zero in empty space."""
         value, slope = np.zeros((2, len(r), len(self.nodes)))
         element = self.element(r)
-        for index, ((a, b), degree) in enumerate(self._elements()):
-            here = element == index
+        for index in np.unique(element[element >= 0]).tolist():
+            (a, b), degree, here = self.edges[index : index + 2], self.degrees[index], element == index
             _, cardinal, derivative = lobatto(degree)
             powers = legendre.legvander(2 * (r[here] - a) / (b - a) - 1, degree)
             columns = slice(self.first_node[index], self.first_node[index + 1] + 1)
