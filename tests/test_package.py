@@ -28,6 +28,11 @@ def test_the_library_loads_neither_matplotlib_nor_jupyter():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
+def test_the_command_starts_without_the_notebooks_libraries():
+    code = "import espp_lib.cli, sys; print([m for m in ('matplotlib', 'IPython', 'skfem') if m in sys.modules])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
 def test_the_papers_own_work_loads_little():
     code = """if True:
         import json, sys, espp_lib as espp

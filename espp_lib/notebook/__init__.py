@@ -7,7 +7,17 @@ the paper's claims. `bundle` finds the notebooks and their data, in a checkout o
 
 from __future__ import annotations
 
-from .bundle import SURFACE_FILE
-from .run import Run
+from typing import TYPE_CHECKING
+
+import lazy_loader
+
+if TYPE_CHECKING:
+    from .bundle import SURFACE_FILE
+    from .run import Run
 
 __all__ = ["SURFACE_FILE", "Run"]
+
+# `Run` is loaded on first use. It brings Matplotlib and the solvers, which the `espp` command does not need.
+__getattr__, __dir__, _ = lazy_loader.attach(
+    __name__, ["bundle", "claims", "parameters", "pipes", "run"], {"bundle": ["SURFACE_FILE"], "run": ["Run"]}
+)
