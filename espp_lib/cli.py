@@ -22,6 +22,8 @@ from .notebook.claims import write_claims
 _KERNEL = "espp-own"
 # These notebooks take far longer than the rest. They start first, so that no core idles while one of them finishes.
 _LONGEST = ("02", "04", "09", "10", "12")
+# Our figures fill their canvas already, and a notebook draws each once more to find where it could be cropped.
+_UNCROPPED = "--InlineBackend.print_figure_kwargs={'bbox_inches': None}"
 
 
 @contextmanager
@@ -80,7 +82,14 @@ def _execute(path: Path, executed: Path, progress: bool) -> tuple[str, float, st
         with own_kernel() as kernel:
             # Run from the copy's folder, so that no absolute path is written into it.
             done: Any = papermill.execute_notebook(
-                _literally(path), _literally(copy), {"output_dir": ".."}, cwd=executed, progress_bar=progress, **kernel
+                _literally(path),
+                _literally(copy),
+                {"output_dir": ".."},
+                cwd=executed,
+                progress_bar=progress,
+                request_save_on_cell_execute=False,
+                extra_arguments=[_UNCROPPED],
+                **kernel,
             )
     except papermill.PapermillExecutionError as error:
         return path.stem, time.monotonic() - start, f"{path.stem} failed with {error.ename}: {error.evalue}. See {copy}"

@@ -194,6 +194,20 @@ def test_reproduce(tmp_path, capsys):
     assert main(["reproduce", "--out", str(tmp_path), "--jobs", "0"]) == 1
 
 
+@pytest.mark.slow
+def test_a_notebook_that_fails_is_kept_with_its_outputs(tmp_path, monkeypatch, capsys):
+    cells = [nbformat.v4.new_code_cell(source) for source in ("output_dir = ''", "print(6 * 7)", "1 / 0")]
+    cells[0].metadata.tags = ["parameters"]
+    metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), broken := tmp_path / "01_broken.ipynb")
+    monkeypatch.setattr(bundle, "notebooks", lambda: [broken])
+    assert main(["reproduce", "--out", str(tmp_path / "out")]) == 1
+    assert "01_broken failed with ZeroDivisionError" in capsys.readouterr().err
+    kept = nbformat.read(tmp_path / "out" / "executed" / broken.name, 4)
+    printed, error = (output for cell in kept.cells for output in cell.get("outputs", ()))
+    assert (printed.text, error.ename) == ("42\n", "ZeroDivisionError")
+
+
 def test_copying_notebooks_spares_edited_ones(tmp_path, capsys):
     assert main(["notebooks", str(tmp_path)]) == 0
     assert (tmp_path / "data" / bundle.SURFACE_FILE.name).read_bytes() == bundle.SURFACE_FILE.read_bytes()
