@@ -281,6 +281,26 @@ def test_a_signal_may_come_twice_only_with_the_same_values(tmp_path):
         espp.read_field(written(tmp_path, UFF + OTHER_SIGNALS))
 
 
+def test_a_unit_that_overrides_a_label_is_noted_and_never_makes_two_files_equal(tmp_path):
+    (along_z := tmp_path / "z.uff").write_text(UFF)
+    (along_x := tmp_path / "x.uff").write_text(re.sub(r"(\d)   3 NONE", r"\1   1 NONE", UFF).replace("m/s ", "mm/s"))
+    assert first(espp.read_field([along_z, along_x])) == approx({"v_z": 1 - 2j, "v_x": 1e-3 - 2e-3j})
+    field = espp.read_field(along_x, value_unit="m/s")
+    assert first(field) == approx({"v_x": 1 - 2j}) and "though the file says mm/s" in " ".join(field.assumptions)
+    with pytest.raises(espp.FieldError, match="would make m/s and mm/s equal"):
+        espp.read_field([along_z, along_x], value_unit="m/s")
+
+
+def test_a_length_unit_that_overrides_dataset_164_is_noted_and_never_makes_two_files_equal(tmp_path):
+    (in_m := tmp_path / "m.uff").write_text(UFF)
+    (in_mm := tmp_path / "mm.uff").write_text(UFF.replace("1.00000000000000000E+00", "1.00000000000000000E+03", 1))
+    assert not any("length_unit" in note for note in espp.read_field(in_mm, length_unit="mm").assumptions)
+    field = espp.read_field(in_mm, length_unit="m")
+    assert field.points[0, 0] == approx(0.03) and "though the file says mm" in " ".join(field.assumptions)
+    with pytest.raises(espp.FieldError, match="would make m and mm equal"):
+        espp.read_field([in_m, in_mm], length_unit="mm")
+
+
 def test_an_unknown_label_is_noted(tmp_path):
     field = espp.read_field(written(tmp_path, UFF.replace("m/s ", "kn  ")))
     assert any("'kn'" in note for note in field.assumptions)

@@ -274,3 +274,21 @@ def test_a_newer_version_and_a_huge_file_are_refused(tmp_path):
         file.create_dataset("u", (10**5, 10**5), float, chunks=(10, 10))
     with pytest.raises(espp.TooLargeError, match="limit of 4 GB"):
         espp.read_field(tmp_path / "huge.mat")
+
+
+@pytest.mark.parametrize("keywords", [{}, {"length_unit": "mm"}])
+def test_radial_signals_of_a_pipe_beside_the_origin(keywords, tmp_path):
+    angles, origin = np.array([0.3, 1.2, 2.5]), np.array([0.1, 0.2, 0.0])
+    systems = Rotation.from_rotvec(np.outer(angles, [0, 0, -1])).as_matrix()
+    radial = np.array([[size, np.nan, np.nan] for size in (1e-9, 2e-9, 3e-9)])
+    universal(tmp_path / "scan.uff", None, points=origin + 0.03 * systems[:, 0], u=radial, systems=systems)
+    field = espp.read_field(tmp_path / "scan.uff", axis="z", origin=origin, **keywords)
+    assert field.values["v_r"][-1] == pytest.approx(VELOCITY * radial[:, 0])
+
+
+def test_a_unit_for_the_velocity_leaves_the_displacement_in_the_files_unit(tmp_path):
+    universal(path := tmp_path / "scan.uff", None, points=np.array([[0.03, 0, 0]]), u=np.ones((1, 3)) / VELOCITY)
+    path.write_bytes(path.read_bytes() + spectrum_record(7, 1, 5.0, binary=False, ordinate=8))
+    field = espp.read_field(path, value_unit="um/s")
+    assert (field.values["v_x"][-1, 0], field.values["u_x"][-1, 0]) == pytest.approx((1e-3, 5e-3))
+    assert "Took v_x in um/s, by value_unit=, though the file says mm/s." in field.assumptions

@@ -140,6 +140,19 @@ def _at_nodes(signals: list[Dataset], nodes: dict[int, int], per_metre: float | 
     return values
 
 
+def _stated_units(signals: list[Dataset], values: Values, per_metre: float | None, context: Context) -> dict[str, str]:
+    """The unit of each motion, for `value_unit` to override. If that fits no motion, it says what the signals are."""
+    stated = dict[str, str]()
+    for signal in signals:
+        label = _label(signal)
+        if per_metre and not label:
+            label = UNITS[_ORDINATES[signal["ordinate_spec_data_type"]]].replace("m", units.of_length(1 / per_metre))
+        symbol, measures = units.symbol(label), str(units.kind(label))
+        if measures in MOTIONS and stated.setdefault(measures, symbol) != symbol:
+            raise FieldError(f"value_unit= would make {stated[measures]} and {symbol} equal; leave it out")
+    return stated if units.kind(context.given["value_unit"]) in {key[0] for key in values} else {}
+
+
 def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Iterator[tuple[str, Array]]:
     """Components along each node's own axes, as components along the file's or along the pipe's."""
     pipe_axes = frame.rotation(frame.cylindrical(points)[1])
@@ -169,23 +182,22 @@ def read(path: Path, context: Context) -> list[Column]:
     per_metre = next((each["length"] for each in sets if each["type"] == 164), None)
     if per_metre is not None and not per_metre > 0:
         raise FieldError(f"dataset 164 gives a length factor of {per_metre:g}; it must be positive")
-    labels = {units.symbol(_label(signal)) for signal in signals if units.kind(_label(signal)) in MOTIONS}
-    if len(labels) > 1 and "value_unit" in context.given:
-        raise FieldError(f"value_unit= would make {' and '.join(sorted(labels))} equal; leave it out")
     steps, values = _steps(signals, context), _at_nodes(signals, nodes, per_metre, context)
     points, axes = (np.array(part) for part in zip(*(geometry[node] for node in nodes), strict=True))
-    per_metre = None if "length_unit" in context.given else per_metre
-    points = points / (per_metre or 1)
+    length = units.of_length(1 / per_metre) if per_metre else ""
+    if per_metre and "length_unit" not in context.given:
+        points, length = points / per_metre, "m"
     mapped = context.given.get("names", {}).keys()
     if name := next((key for key in values if key.endswith("scalar") and key not in mapped), None):
         raise FieldError(f"its signals have direction 0; if they are radial, pass names={{{name!r}: '{name[0]}_r'}}")
     # The user's word on the directions is taken as it is.
     is_told = context.given.get("components") == "cylindrical" or values.keys() <= mapped
     if not is_told and not np.allclose(axes, np.eye(3)):
-        values = dict(_turned(values, points, axes, Frame.of(context.use("axis"), context.use("origin"))))
-    columns = [Column(axis, data, "m" if per_metre else "") for axis, data in zip(CARTESIAN, points.T, strict=True)]
-    is_scaled = "value_unit" not in context.given
-    columns += [Column(key, data, UNITS[key[0]] if is_scaled else "") for key, data in values.items()]
+        in_metres = points * units.scale(context.given.get("length_unit", "m"), "u", "length_unit=")
+        values = dict(_turned(values, in_metres, axes, Frame.of(context.use("axis"), context.use("origin"))))
+    columns = [Column(axis, data, length) for axis, data in zip(CARTESIAN, points.T, strict=True)]
+    stated = _stated_units(signals, values, per_metre, context) if "value_unit" in context.given else UNITS
+    columns += [Column(key, data, stated.get(key[0], "")) for key, data in values.items()]
     scanned = any("poly" in str(each.get("program", "")).lower() for each in sets)
     context.facts = {"time convention": "exp(+iwt)", "provenance": "measured" if scanned else "unknown"}
     context.given = {**context.given, "select": {}}  # It has been applied to the signals.

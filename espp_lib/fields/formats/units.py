@@ -76,6 +76,11 @@ def volts(unit: str) -> float:
     return _BY_KIND["voltage"].get(symbol(unit), 1.0)
 
 
+def of_length(size: float) -> str:
+    """The name of the unit of length that is `size` m long."""
+    return next((name for name, own in _LENGTHS.items() if math.isclose(own, size, rel_tol=1e-6)), f"{size:g} m")
+
+
 def scale(unit: str, wanted: str, what: str, keyword: str = "") -> float:
     """`keyword` is the argument of `read_field` that overrides this unit."""
     found = lookup(unit)
