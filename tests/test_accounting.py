@@ -371,6 +371,22 @@ def test_the_error_of_resampling_is_stated(tmp_path):
     assert 0.5 < float(stated) / (100 * np.std(moved - first) / np.std(first)) < 2
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_in_a_list_a_unit_serves_only_the_files_that_lack_one(order, tmp_path):
+    (stated := tmp_path / "a.csv").write_text("z (mm),v_r (mm/s)\n8,1\n")
+    (bare := tmp_path / "b.csv").write_text("z,v_r\n1.6,3\n")
+    field = espp.read_field([stated, bare][::order], **R, **F, length_unit="cm", value_unit="um/s")
+    assert field.points[::order, 2] == pytest.approx([0.008, 0.016])
+    assert field.values["v_r"][0, ::order] == pytest.approx([1e-3, 3e-6])
+    assert not any("though the file says" in note for note in field.assumptions)
+
+
+def test_times_that_are_taken_for_frequencies_are_noted(tmp_path):
+    text, place = "Time (us),v_r (m/s)\n0,1\n1,2\n", R | {"positions": 0}
+    field = read(tmp_path, text, **place, frequency=[1e3, 2e3])
+    assert "Took its time to stand for the frequencies passed." in field.assumptions
+
+
 def test_packing_is_not_listed_as_left_out(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.update({"z": [0, 0.008], "v_r": [1, 2]})

@@ -75,7 +75,8 @@ def _for_each(context: Context, count: int) -> list[Context]:
         if len(entries) != count:
             raise FieldError(f"{keyword} has {len(entries)} entries for {count} files; give one for each")
     each = ({**given, **{keyword: own[keyword][index] for keyword in own}} for index in range(count))
-    return [Context(keywords, context.effects, in_list=True, shares_names="names" not in own) for keywords in each]
+    shared = context.effects, context.needed
+    return [Context(keywords, *shared, in_list=True, shares_names="names" not in own) for keywords in each]
 
 
 def _require_effect(context: Context) -> None:
@@ -187,6 +188,10 @@ def read_field(
         raise FieldError("the list of files is empty")
     contexts = _for_each(context, len(paths))
     fields = list(map(_read_one, paths, contexts))
+    if any(context.effects.get(name, set()) - {units.symbol(given.get(name, ""))} for name in context.needed):
+        # A file's own unit was overridden before a later file showed that the keyword was meant for it.
+        context.effects.clear()
+        fields = list(map(_read_one, paths, contexts := _for_each(context, len(paths))))
     _require_effect(context)
     return merged(fields, contexts)
 

@@ -170,6 +170,8 @@ def assemble(columns: list[Column], context: Context, source: str) -> Field:
         _note_no_phase(places, points, frame or Frame(), context)
     if given is not None:
         steps.note_override(columns, given, context)
+        if step and (step.key == "frequency") != is_spectrum:
+            context.note(f"Took its {step.key} to stand for the {'frequencies' if is_spectrum else 'times'} passed.")
 
     if own_step:
         step = replace(chosen[-1], data=in_si(chosen[-1], context))
@@ -179,7 +181,8 @@ def assemble(columns: list[Column], context: Context, source: str) -> Field:
     if "espp field format" not in context.facts:  # What the library saved comes back as it was.
         steps.require_one_value(values, points, at, unused)
     if given is not None and len(given) != len(at):
-        advice = f"; pass none, or choose one with select={{{step.name!r}: ...}}" if step.key == "frequency" else ""
+        advice = f" in its {step.name}; pass none" if step.key else ""
+        advice += f", or choose one with select={{{step.name!r}: ...}}" if step.key == "frequency" else ""
         raise FieldError(f"the number of frequencies or times passed is {len(given)}, but it has {len(at)}{advice}")
     at = at if given is None else given
 

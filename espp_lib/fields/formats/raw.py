@@ -45,6 +45,8 @@ class Context:
     """The keywords that were passed to `read_field`."""
     effects: dict[str, set[str]]
     """Those that took effect, on this file or on another of its list."""
+    needed: set[str] = field(default_factory=set)
+    """The keywords for units that a column of any of those files has lacked. They override nothing."""
     in_list: bool = False
     """Whether the file is one of several, so that another may hold the other part of its complex values."""
     shares_names: bool = False

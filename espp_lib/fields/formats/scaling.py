@@ -11,7 +11,7 @@ import numpy as np
 from ..._support.checks import Array
 from ..field import KEYS, MOTIONS, FieldError
 from . import units
-from .dialects import STEPS
+from .dialects import STEPS, standard
 from .meaning import stem
 from .raw import Column, Context
 
@@ -73,7 +73,10 @@ def with_given_units(columns: list[Column], context: Context) -> list[Column]:
         unit = context.given[keyword]
         own = [c for c in columns if _KEYWORDS.get(_quantity(c)) == keyword and _kind(c) == units.kind(unit)]
         lacking = [c for c in own if units.kind(c.unit) != _kind(c)]
-        for column in [c for c in lacking if c.part != "phase"] or lacking or [c for c in own if c.part != "phase"]:
+        if lacking:
+            context.needed.add(keyword)
+        overridden = [c for c in own if c.part != "phase" and keyword not in context.needed]
+        for column in [c for c in lacking if c.part != "phase"] or lacking or overridden:
             if column.name == POSITIONS:
                 context.note(f"Took positions= in m: {keyword}={context.use(keyword)!r} is for a file's lengths.")
             elif units.kind(column.unit) == "voltage":
@@ -83,6 +86,8 @@ def with_given_units(columns: list[Column], context: Context) -> list[Column]:
                 context.use(keyword, units.symbol(column.unit or unit))
                 if column.unit and units.symbol(column.unit) != units.symbol(unit):
                     context.note(f"Took {column.name} in {unit}, by {keyword}=, though the file says {column.unit}.")
+                elif not column.meant and (spelt := standard(stem(column))) in KEYS and spelt[0] != column.key[0]:
+                    context.note(f"Took {column.name} as {column.key}, since {keyword}= is {unit}.")
                 changed[column] = replace(column, unit=unit)
     return [changed.get(column, column) for column in columns]
 

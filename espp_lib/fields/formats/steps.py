@@ -157,7 +157,7 @@ def _refuse_repeats(what: str, repeats: Array, unused: list[Column], shape: tupl
     """Name the column that tells these rows or steps apart: of several, the one with the fewest values."""
     telling = [c for c in unused if c.data.shape == shape and len(np.unique(c.data[repeats])) > 1]
     if not (by := min(telling, key=lambda c: (c.key not in STEPS, len(np.unique(c.data))), default=None)):
-        advice = "keep one scan in a file, and real and imaginary parts in two. If its rows are a record, pass times="
+        advice = "keep one scan in a file, and real and imaginary parts in two. For a table of one record, pass times="
     elif by.key in STEPS:
         advice = f"they differ in {by.name}, so leave out frequency= and times= to read all of its steps"
     else:
