@@ -282,13 +282,13 @@ def test_a_signal_may_come_twice_only_with_the_same_values(tmp_path):
 
 
 def test_a_unit_that_overrides_a_label_is_noted_and_never_makes_two_files_equal(tmp_path):
-    (along_z := tmp_path / "z.uff").write_text(UFF)
-    (along_x := tmp_path / "x.uff").write_text(re.sub(r"(\d)   3 NONE", r"\1   1 NONE", UFF).replace("m/s ", "mm/s"))
-    assert first(espp.read_field([along_z, along_x])) == approx({"v_z": 1 - 2j, "v_x": 1e-3 - 2e-3j})
-    field = espp.read_field(along_x, value_unit="m/s")
+    (in_m := tmp_path / "z.uff").write_text(UFF)
+    (in_mm := tmp_path / "x.uff").write_text(along_x(UFF).replace("m/s ", "mm/s"))
+    assert first(espp.read_field([in_m, in_mm])) == approx({"v_z": 1 - 2j, "v_x": 1e-3 - 2e-3j})
+    field = espp.read_field(in_mm, value_unit="m/s")
     assert first(field) == approx({"v_x": 1 - 2j}) and "though the file says mm/s" in " ".join(field.assumptions)
     with pytest.raises(espp.FieldError, match="would make m/s and mm/s equal"):
-        espp.read_field([along_z, along_x], value_unit="m/s")
+        espp.read_field([in_m, in_mm], value_unit="m/s")
 
 
 def test_a_length_unit_that_overrides_dataset_164_is_noted_and_never_makes_two_files_equal(tmp_path):
@@ -299,6 +299,51 @@ def test_a_length_unit_that_overrides_dataset_164_is_noted_and_never_makes_two_f
     assert field.points[0, 0] == approx(0.03) and "though the file says mm" in " ".join(field.assumptions)
     with pytest.raises(espp.FieldError, match="would make m and mm equal"):
         espp.read_field([in_m, in_mm], length_unit="mm")
+
+
+def along_x(signals):
+    return re.sub(r"(\d)   3 NONE", r"\1   1 NONE", signals)
+
+
+def test_a_unit_of_displacement_spares_the_velocity_of_another_file(tmp_path):
+    (velocity := tmp_path / "v.uff").write_text(UFF)
+    (bare := tmp_path / "u.uff").write_text(UFF.replace("        11    0", "         8    0").replace("m/s ", "NONE"))
+    assert first(espp.read_field([velocity, bare], value_unit="nm")) == approx({"v_z": 1 - 2j, "u_z": 1e-9 - 2e-9j})
+    assert "Took v_z as u_z, since value_unit= is nm." in espp.read_field(velocity, value_unit="nm").assumptions
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        (UFF + along_x(SIGNALS).replace("m/s ", "V   "), {"value_unit": "um/s"}, "state m/s and no unit of motion"),
+        (UFF.replace("m/s   ", "m/s/V ") + along_x(SIGNALS).replace("m/s   ", "m/s/mV"), {}, "units, V and mV"),
+        (
+            UFF.replace("m/s   ", "m/s/N ") + along_x(SIGNALS).replace("NONE                \n ", "kN\n "),
+            {},
+            "N and kN",
+        ),
+    ],
+    ids=range(3),
+)
+def test_signals_in_unlike_units_are_never_made_equal(text, options, words, tmp_path):
+    with pytest.raises(espp.FieldError, match=words):
+        espp.read_field(written(tmp_path, text), **options)
+
+
+def test_one_frequency_of_a_universal_file_is_selected(tmp_path):
+    with pytest.raises(espp.FieldError, match="select={'frequency'"):
+        espp.read_field(written(tmp_path, UFF), **F)
+    assert first(espp.read_field(written(tmp_path, UFF), select={"frequency": 62e3})) == approx({"v_z": 5 - 6j})
+
+
+def test_signals_that_are_left_out_are_listed(tmp_path):
+    field = espp.read_field(written(tmp_path, UFF + along_x(SIGNALS).replace("        11    0", "         0    0")))
+    assert "Left out: signals of function type 12, m/s, direction 1." in field.assumptions
+
+
+def test_a_sampling_rate_takes_the_unit_of_frequency(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"z": [0, 0.008], "fs": 2000.0, "v_r": np.ones((2, 5))})
+    assert espp.read_field(tmp_path / "a.mat", **R, frequency_unit="kHz").times[1] == approx(0.5e-6)
 
 
 def test_an_unknown_label_is_noted(tmp_path):

@@ -136,7 +136,8 @@ def _steps(columns: list[Column], main: Column, count: int, context: Context) ->
     clocks = [c for c in columns if not c.data.ndim and _own_name(c).replace("_", "") in _CLOCKS]
     for clock in _nearest(clocks, main)[:1] if "time" not in found and count > 1 else ():
         unit = _CLOCKS[_own_name(clock).replace("_", "")]
-        value = float(clock.data.real) * units.scale(clock.unit or unit, str(units.kind(unit)), clock.name)
+        stated = clock.unit or (unit == "Hz" and context.use("frequency_unit")) or unit
+        value = float(clock.data.real) * units.scale(stated, str(units.kind(unit)), clock.name)
         found["time"] = Column(clock.name, np.arange(count) * (value if unit == "s" else 1 / value), "s", key="time")
         context.note(f"Took the times from {clock.name}, {value:g} {unit}, starting at 0.")
     if len(found) < 2:

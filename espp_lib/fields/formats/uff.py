@@ -12,6 +12,7 @@ from ..._support.checks import Array
 from ..field import CARTESIAN, CYLINDRICAL, MOTIONS, UNITS, FieldError
 from ..frame import Frame
 from . import units
+from .dialects import STEPS
 from .meaning import interpret, named
 from .raw import Column, Context, Values
 from .steps import gathered
@@ -22,6 +23,7 @@ _DIRECTIONS = ("scalar", *CARTESIAN)
 # In the order of preference: time responses, spectra, frequency responses, cross spectra, and general functions.
 # Autospectra and coherences have no phase, and are of no use here.
 _FUNCTIONS = (1, 12, 4, 3, 0)
+_PER_INPUT = r"\s*/\s*(k?N|m?V|lbf?)$"
 # What `select` can choose by, besides the function type.
 _CHOICES = {"reference": "ref_node", "reference_direction": "ref_dir", "load_case": "load_case_id", "title": "title"}
 
@@ -57,15 +59,26 @@ def _geometry(sets: list[Dataset]) -> Iterator[tuple[int, tuple[Array, Array]]]:
 
 def _label(signal: Dataset, axis: str = "ordinate") -> str:
     """An axis's unit, without that of the force or the voltage which a response function divides by."""
-    label = re.sub(r"\s*/\s*(k?N|m?V|lbf?)$", "", signal.get(f"{axis}_axis_units_lab", "").strip()).strip("()[] ")
+    label = re.sub(_PER_INPUT, "", signal.get(f"{axis}_axis_units_lab", "").strip()).strip("()[] ")
     return "" if label.upper() == "NONE" else label
+
+
+def _divisor(signal: Dataset) -> str:
+    """The unit of what a response function divides by. If all share it, it only scales the field."""
+    in_label = re.search(_PER_INPUT, signal.get("ordinate_axis_units_lab", "").strip())
+    return in_label[1] if in_label else _label(signal, "orddenom")
+
+
+def _kind_of(signal: Dataset) -> str:
+    measures = _label(signal) or f"ordinate code {signal['ordinate_spec_data_type']}"
+    return f"function type {signal['func_type']}, {measures}, direction {abs(signal['rsp_dir'])}"
 
 
 def _signals(sets: list[Dataset], context: Context) -> list[Dataset]:
     """Responses of one function type. They are chosen by code, since titles are translated and reused."""
     select = context.use("select") or {}
-    if unknown := set(select) - {"function", *_CHOICES}:
-        raise FieldError(f"select has {sorted(unknown)}; here it takes function, {', '.join(_CHOICES)}")
+    if unknown := set(select) - {"function", *_CHOICES, *STEPS}:
+        raise FieldError(f"select has {sorted(unknown)}; here it takes function, {', '.join([*_CHOICES, *STEPS])}")
     every: list[Dataset] = [each | {"title": f"{each['id1']} {each['id2']}"} for each in sets if each["type"] == 58]
     coded = [s for s in every if s["ordinate_spec_data_type"] in _ORDINATES]
     signals = coded or [s for s in every if s["ordinate_spec_data_type"] < 2 and units.kind(_label(s)) in MOTIONS]
@@ -76,10 +89,13 @@ def _signals(sets: list[Dataset], context: Context) -> list[Dataset]:
         raise FieldError("its signals are all rotations (directions 4 to 6); export the translations")
     title = str(select.get("title", "")).lower()
     signals = [s for s in signals if s["title"].lower() == title] or [s for s in signals if title in s["title"].lower()]
-    signals = [s for s in signals if all(s[_CHOICES[n]] == select[n] for n in select.keys() - {"function", "title"})]
+    signals = [s for s in signals if all(s[_CHOICES[n]] == select[n] for n in select.keys() & {*_CHOICES} - {"title"})]
     for code in [select["function"]] if "function" in select else _FUNCTIONS:
         if chosen := [s for s in signals if s["func_type"] == code]:
-            context.note(f"Took the {len(chosen)} signals of function type {code}, of {len(every)} in all.")
+            context.note(f"Took {len(chosen)} of its {len(every)} signals, of function type {code}.")
+            taken = set(map(id, chosen))
+            if others := dict.fromkeys(_kind_of(signal) for signal in every if id(signal) not in taken):
+                context.note(f"Left out: signals of {'; '.join(others)}.")
             return chosen
     if select:
         raise FieldError(f"none of its signals matches select={dict(select)}")
@@ -105,52 +121,49 @@ def _steps(signals: list[Dataset], context: Context) -> Column:
     return Column(name, first["x"][:, None], unit if units.lookup(unit) else units.SI[name], heading=name, key=name)
 
 
-def _quantity(signal: Dataset, per_metre: float | None, context: Context) -> tuple[str, float]:
-    """Which motion a signal is, and the factor to SI."""
+def _quantity(signal: Dataset, per_metre: float | None, context: Context) -> tuple[str, float, str]:
+    """Which motion a signal is, a factor, and the unit that this brings it to: SI, or what `value_unit` may replace."""
     label, coded = _label(signal), _ORDINATES.get(signal["ordinate_spec_data_type"])
     if (measures := units.kind(label)) == "level":
         raise FieldError(f"its signals are in {label}, and decibels are not read; export linear values")
+    quantity = coded or str(measures)
     if "value_unit" in context.given:
-        return coded or str(measures), units.volts(label)
-    if measures in MOTIONS and coded not in (None, measures):
-        raise FieldError(
-            f"its ordinate code says {UNITS[coded]} or the like, but its label says {label}; pass value_unit={label!r} "
-            f"or value_unit={UNITS[coded]!r} for the one that is right"
-        )
+        if per_metre and not label:
+            return quantity, 1.0, UNITS[quantity].replace("m", units.of_length(1 / per_metre))
+        return quantity, units.volts(label), units.symbol(label) if measures == quantity else ""
+    if measures == quantity:
+        return quantity, units.scale(label, quantity, "its ordinate"), UNITS[quantity]
     if measures in MOTIONS:
-        return str(measures), units.scale(label, str(measures), "its ordinate")
+        raise FieldError(
+            f"its ordinate code says {UNITS[quantity]} or the like, but its label says {label}; pass "
+            f"value_unit={label!r} or value_unit={UNITS[quantity]!r} for the one that is right"
+        )
     if label or not per_metre:
-        source = "the units of dataset 164" if per_metre else UNITS[str(coded)]
-        seen = f"Did not understand the unit {label!r}" if label else "Its signals have no unit"
-        context.note(f"{seen}, so took {source} (value_unit= overrides).")
-    return str(coded), units.volts(label) / (per_metre or 1)
+        source = "the units of dataset 164" if per_metre else UNITS[quantity]
+        seen = f"Its signals are in {label!r}, which is no unit of motion" if label else "Its signals have no unit"
+        context.note(f"{seen}, so took {'volts as ' * (measures == 'voltage')}{source} (value_unit= overrides).")
+    return quantity, units.volts(label) / (per_metre or 1), UNITS[quantity]
 
 
-def _at_nodes(signals: list[Dataset], nodes: dict[int, int], per_metre: float | None, context: Context) -> Values:
-    """Each motion as (steps, nodes). Two signals of one motion at one node must agree, as two rows of a table must."""
-    motions, values = dict[str, list[Dataset]](), Values()
+def _at_nodes(
+    signals: list[Dataset], nodes: dict[int, int], per_metre: float | None, context: Context
+) -> tuple[Values, dict[str, str]]:
+    """Each component as (steps, nodes), and each motion's unit. Two signals of one component at a node must agree."""
+    motions, values, stated = dict[str, list[Dataset]](), Values(), dict[str, str]()
     for signal in signals:
-        quantity, scale = _quantity(signal, per_metre, context)
+        quantity, scale, unit = _quantity(signal, per_metre, context)
+        if stated.setdefault(quantity, unit) != unit:
+            both = " and ".join(each or "no unit of motion" for each in (stated[quantity], unit))
+            raise FieldError(f"its signals state {both}, which value_unit= would make equal; leave it out")
         scaled = signal | {"data": (-scale if signal["rsp_dir"] < 0 else scale) * signal["data"]}
         motions.setdefault(f"{quantity}_{_DIRECTIONS[abs(signal['rsp_dir'])]}", []).append(scaled)
     for key, own in motions.items():
         labels = [Column(name, np.array([s[item] for s in own])) for name, item in _CHOICES.items()]
         places = np.array([nodes[signal["rsp_node"]] for signal in own])
         values[key] = gathered(key, np.array([signal["data"] for signal in own]).T, places, len(nodes), labels)
-    return values
-
-
-def _stated_units(signals: list[Dataset], values: Values, per_metre: float | None, context: Context) -> dict[str, str]:
-    """The unit of each motion, for `value_unit` to override. If that fits no motion, it says what the signals are."""
-    stated = dict[str, str]()
-    for signal in signals:
-        label = _label(signal)
-        if per_metre and not label:
-            label = UNITS[_ORDINATES[signal["ordinate_spec_data_type"]]].replace("m", units.of_length(1 / per_metre))
-        symbol, measures = units.symbol(label), str(units.kind(label))
-        if measures in MOTIONS and stated.setdefault(measures, symbol) != symbol:
-            raise FieldError(f"value_unit= would make {stated[measures]} and {symbol} equal; leave it out")
-    return stated if units.kind(context.given["value_unit"]) in {key[0] for key in values} else {}
+    # A value_unit= that fits no motion of a lone file says that its signals are of another kind than it states.
+    is_recast = not context.in_list and units.kind(context.given.get("value_unit", "")) not in (None, *stated)
+    return values, {} if is_recast else stated
 
 
 def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Iterator[tuple[str, Array]]:
@@ -182,7 +195,9 @@ def read(path: Path, context: Context) -> list[Column]:
     per_metre = next((each["length"] for each in sets if each["type"] == 164), None)
     if per_metre is not None and not per_metre > 0:
         raise FieldError(f"dataset 164 gives a length factor of {per_metre:g}; it must be positive")
-    steps, values = _steps(signals, context), _at_nodes(signals, nodes, per_metre, context)
+    if len(divisors := sorted({_divisor(signal) for signal in signals} - {""})) > 1:
+        raise FieldError(f"its responses are divided by different units, {' and '.join(divisors)}; export them in one")
+    steps, (values, stated) = _steps(signals, context), _at_nodes(signals, nodes, per_metre, context)
     points, axes = (np.array(part) for part in zip(*(geometry[node] for node in nodes), strict=True))
     length = units.of_length(1 / per_metre) if per_metre else ""
     if per_metre and "length_unit" not in context.given:
@@ -196,9 +211,10 @@ def read(path: Path, context: Context) -> list[Column]:
         in_metres = points * units.scale(context.given.get("length_unit", "m"), "u", "length_unit=")
         values = dict(_turned(values, in_metres, axes, Frame.of(context.use("axis"), context.use("origin"))))
     columns = [Column(axis, data, length) for axis, data in zip(CARTESIAN, points.T, strict=True)]
-    stated = _stated_units(signals, values, per_metre, context) if "value_unit" in context.given else UNITS
     columns += [Column(key, data, stated.get(key[0], "")) for key, data in values.items()]
     scanned = any("poly" in str(each.get("program", "")).lower() for each in sets)
     context.facts = {"time convention": "exp(+iwt)", "provenance": "measured" if scanned else "unknown"}
-    context.given = {**context.given, "select": {}}  # It has been applied to the signals.
+    # The rest of select= has been applied to the signals.
+    of_steps = {name: value for name, value in context.given.get("select", {}).items() if name in STEPS}
+    context.given = {**context.given, "select": of_steps}
     return [*interpret(named(columns, context), context), steps]
