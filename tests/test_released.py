@@ -14,6 +14,7 @@ import espp_lib as espp
 from espp_lib import paper
 from espp_lib.notebook.claims import write_claims
 from espp_lib.notebook.parameters import DEFAULTS, Declaration
+from espp_lib.scattering.resolution import ACCURACIES
 
 NOTEBOOKS = sorted(RELEASED.glob("notebooks_*/*.ipynb"))
 # The slow notebooks run with parameters that make them quicker, and still take them through every cell.
@@ -92,7 +93,9 @@ def test_a_renamed_argument_or_a_lost_name_is_noticed(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_users_copy_of_a_notebook_runs(path, tmp_path, fewer_set_ups):
+def test_a_users_copy_of_a_notebook_runs(path, tmp_path, fewer_set_ups, monkeypatch):
+    """This tests what the notebooks call, and not their numbers, so the default mesh gives way to a cheap one."""
+    monkeypatch.setitem(ACCURACIES, "default", espp.Accuracy(3, 1.5, ()))
     changed = QUICKER.get(path.stem, {})
     old, now = Declaration.read(path).defaults, DEFAULTS[path.stem]
     assert old.keys() <= now.keys() and {name for name in old if old[name] != now[name]} <= CORRECTED
