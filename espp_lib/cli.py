@@ -22,7 +22,7 @@ from .notebook.claims import write_claims
 _KERNEL = "espp-own"
 # These notebooks take far longer than the rest. They start first, so that no core idles while one of them finishes.
 _LONGEST = ("02", "04", "09", "10", "12")
-# Our figures fill their canvas already, and a notebook draws each once more to find where it could be cropped.
+# To crop a figure, Jupyter draws it a second time. Ours fill their canvas already, so that is turned off.
 _UNCROPPED = "--InlineBackend.print_figure_kwargs={'bbox_inches': None}"
 
 

@@ -80,7 +80,7 @@ def _for_each(context: Context, count: int) -> list[Context]:
 
 
 def _require_effect(context: Context) -> None:
-    """Each keyword, and each key of `names`, must have acted on a file. No other may make different things equal."""
+    """Each keyword, and each key of `names`, must have acted. None may make different units or steps equal."""
     for keyword, value in context.given.items():
         reached = context.effects.get(keyword)
         if keyword == "names" and isinstance(value, Mapping) and (idle := value.keys() - (reached or ())):
@@ -146,7 +146,7 @@ def read_field(
         All the headings, for a file without any.
     select : dict, optional
         The value to keep of a column or a swept parameter, in the file's unit, as {'h': 0.19}. In a UFF, 'function',
-        'title', 'reference', 'reference_direction' or 'load_case'.
+        'title', 'reference', 'reference_direction', 'load_case', 'frequency' or 'time'.
     order : sequence of str, optional
         The axes of a stored array, as ('point', 'step'), where their lengths do not tell.
     encoding, separator, decimal : str, optional

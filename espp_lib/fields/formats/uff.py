@@ -23,6 +23,7 @@ _DIRECTIONS = ("scalar", *CARTESIAN)
 # In the order of preference: time responses, spectra, frequency responses, cross spectra, and general functions.
 # Autospectra and coherences have no phase, and are of no use here.
 _FUNCTIONS = (1, 12, 4, 3, 0)
+# The end of a label such as m/s/N: the unit of the input that a response function divides by.
 _PER_INPUT = r"\s*/\s*(k?N|m?V|lbf?)$"
 # What `select` can choose by, besides the function type.
 _CHOICES = {"reference": "ref_node", "reference_direction": "ref_dir", "load_case": "load_case_id", "title": "title"}
