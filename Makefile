@@ -4,7 +4,7 @@ READY := .venv/installed
 
 # One process for each core that we may use, as far as the memory goes.
 JOBS ?= $$($(BIN)/python -c "from espp_lib._support.memory import processes; print(processes())")
-PYTEST = ESPP_PROGRESS=0 $(BIN)/pytest -n $(JOBS) --dist loadscope
+PYTEST = ESPP_PROGRESS=0 $(BIN)/pytest -n $(JOBS) --dist loadscope --no-loadscope-reorder
 
 .PHONY: figures lint check test lab site notebooks benchmarks lock
 
@@ -14,7 +14,7 @@ figures: $(READY)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy --num-workers auto
 
 # The linters and the quick tests, for use between commits.
 check: lint

@@ -1,8 +1,23 @@
-"""Fixtures that several test files use."""
+"""The order of the tests, and fixtures that several test files use."""
+
+import gc
+from collections import Counter
 
 import pytest
 
 from espp_lib.lectures.readings import Readings
+
+
+def pytest_collection_modifyitems(items):
+    """Each process takes one whole file at a time. The slow files go first, so that none is left to run alone."""
+    slow = Counter(item.path for item in items if item.path.suffix == ".ipynb" or item.get_closest_marker("slow"))
+    items.sort(key=lambda item: -slow[item.path])
+
+
+def pytest_collection_finish():
+    """The modules and the tests stay to the end, so the garbage collector need not search them again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
