@@ -1,5 +1,6 @@
 """`make site`: the README, the notebooks with their stored outputs, the manual and the API reference."""
 
+import gc
 import shutil
 from pathlib import Path
 
@@ -64,6 +65,8 @@ def _add_index(app, error):
 
 
 def setup(app):
+    # The build makes millions of small objects, and would spend a fifth of its time in collecting them.
+    gc.set_threshold(100_000)
     # Pages of names that no longer exist would otherwise stay.
     shutil.rmtree(Path(__file__).with_name("api"), ignore_errors=True)
     app.connect("autodoc-process-docstring", _describe_constant, priority=900)
