@@ -94,8 +94,9 @@ def test_a_renamed_argument_or_a_lost_name_is_noticed(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_users_copy_of_a_notebook_runs(path, tmp_path, fewer_set_ups, monkeypatch):
-    """This tests what the notebooks call, and not their numbers, so the default mesh gives way to a cheap one."""
-    monkeypatch.setitem(ACCURACIES, "default", espp.Accuracy(3, 1.5, ()))
+    """This tests what the notebooks call, and not their numbers, so each named mesh gives way to a cheap one."""
+    for name, per_wavelength in zip(list(ACCURACIES), (1.1, 1.2, 1.3, 1.4), strict=True):
+        monkeypatch.setitem(ACCURACIES, name, espp.Accuracy(3, per_wavelength, ()))
     changed = QUICKER.get(path.stem, {})
     old, now = Declaration.read(path).defaults, DEFAULTS[path.stem]
     assert old.keys() <= now.keys() and {name for name in old if old[name] != now[name]} <= CORRECTED
