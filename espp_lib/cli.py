@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import os
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from typing import Any
 
 from . import __version__
 from ._support import checks
+from ._support.machine import workers
 from ._support.memory import processes
 from .notebook import bundle
 from .notebook.claims import write_claims
@@ -24,6 +26,8 @@ _KERNEL = "espp-own"
 _LONGEST = ("02", "04", "09", "10", "12")
 # To crop a figure, Jupyter draws it a second time. Ours fill their canvas already, so that is turned off.
 _UNCROPPED = "--InlineBackend.print_figure_kwargs={'bbox_inches': None}"
+# Importing, drawing and embedding fonts make many small objects, and Python would search them for garbage too often.
+_FEWER_COLLECTIONS = "--IPKernelApp.code_to_run=import gc; gc.set_threshold(50_000)"
 
 
 @contextmanager
@@ -40,7 +44,7 @@ def own_kernel() -> Iterator[dict[str, Any]]:
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as folder:
         (spec := Path(folder, "kernels", _KERNEL)).mkdir(parents=True)
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", _FEWER_COLLECTIONS]
         (spec / "kernel.json").write_text(
             json.dumps({"argv": command, "display_name": "Python 3", "language": "python"})
         )
@@ -72,7 +76,16 @@ def _literally(path: Path) -> str:
     return str(path).replace("{", "{{").replace("}", "}}")
 
 
-def _execute(path: Path, executed: Path, progress: bool) -> tuple[str, float, str]:
+def _cores_for_each(chosen: Sequence[Path], jobs: int) -> int:
+    """The long notebooks that run side by side divide the cores, since more threads than cores only hinder each other.
+
+    The short ones do not count, or they would leave cores idle once they had finished.
+    """
+    side_by_side = min(jobs, sum(path.name.startswith(_LONGEST) for path in chosen))
+    return math.ceil(workers() / max(1, side_by_side))
+
+
+def _execute(path: Path, executed: Path, cores: int, progress: bool) -> tuple[str, float, str]:
     """Run one notebook. Returns its name, the seconds that it took, and what went wrong, if anything."""
     import nbformat
     import papermill
@@ -80,6 +93,7 @@ def _execute(path: Path, executed: Path, progress: bool) -> tuple[str, float, st
     start, copy = time.monotonic(), executed / path.name
     try:
         with own_kernel() as kernel:
+            os.environ["ESPP_WORKERS"] = str(cores)  # until the end of this block
             # Run from the copy's folder, so that no absolute path is written into it.
             done: Any = papermill.execute_notebook(
                 _literally(path),
@@ -118,7 +132,8 @@ def reproduce(out: Path, numbers: Sequence[str] = (), jobs: int | None = None) -
     (executed := out.resolve() / "executed").mkdir(parents=True, exist_ok=True)
     print(f"Running {len(chosen)} of the notebooks, {jobs} at a time", flush=True)
     queue = sorted(reversed(chosen), key=lambda path: not path.name.startswith(_LONGEST))
-    work = (delayed(_execute)(path, executed, jobs == 1 and sys.stderr.isatty()) for path in queue)
+    cores = _cores_for_each(chosen, jobs)
+    work = (delayed(_execute)(path, executed, cores, jobs == 1 and sys.stderr.isatty()) for path in queue)
     failures = []
     finished = Parallel(jobs, batch_size=1, return_as="generator_unordered")(work)
     for index, (name, seconds, failure) in enumerate(finished, 1):

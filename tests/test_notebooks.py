@@ -1,6 +1,7 @@
 """Rerunning the notebooks, and the espp command. nbval checks their stored outputs apart from this."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -14,7 +15,7 @@ import pytest
 from helpers import DOWNSTREAM, ROOT, Mixture, grid, rerun
 
 import espp_lib as espp
-from espp_lib.cli import main, own_kernel
+from espp_lib.cli import _chosen, _cores_for_each, main, own_kernel
 from espp_lib.notebook import Run, bundle, parameters
 from espp_lib.notebook.claims import write_claims
 from espp_lib.notebook.parameters import DECLARED, DEFAULTS, Declaration
@@ -194,15 +195,41 @@ def test_reproduce(tmp_path, capsys):
     assert main(["reproduce", "--out", str(tmp_path), "--jobs", "0"]) == 1
 
 
-@pytest.mark.slow
-def test_a_notebook_that_fails_is_kept_with_its_outputs(tmp_path, monkeypatch, capsys):
-    cells = [nbformat.v4.new_code_cell(source) for source in ("output_dir = ''", "print(6 * 7)", "1 / 0")]
+def small_notebook(path, *sources):
+    cells = [nbformat.v4.new_code_cell(source) for source in ("output_dir = ''", *sources)]
     cells[0].metadata.tags = ["parameters"]
     metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
-    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), broken := tmp_path / "01_broken.ipynb")
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("cores", "numbers", "jobs", "each"),
+    [(2, [], 2, 1), (2, [], 4, 1), (8, [], 1, 8), (16, [], 12, 4), (2, ["1", "12"], 2, 2), (2, ["1", "3"], 2, 2)],
+)
+def test_the_long_notebooks_divide_the_cores(cores, numbers, jobs, each, monkeypatch):
+    monkeypatch.setenv("ESPP_WORKERS", str(cores))
+    assert _cores_for_each(_chosen(numbers), jobs) == each
+
+
+@pytest.mark.slow
+def test_each_kernel_gets_its_cores_and_collects_garbage_seldom(tmp_path, monkeypatch):
+    report = "import gc, os; print(os.environ['ESPP_WORKERS'], gc.get_threshold()[0])"
+    pair = [small_notebook(tmp_path / name, report) for name in ("02_long.ipynb", "12_long.ipynb")]
+    monkeypatch.setattr(bundle, "notebooks", lambda: pair)
+    monkeypatch.setenv("ESPP_WORKERS", "6")
+    assert main(["reproduce", "--out", str(tmp_path / "out"), "--jobs", "2"]) == 0
+    for path in pair:
+        assert nbformat.read(tmp_path / "out" / "executed" / path.name, 4).cells[-1].outputs[0].text == "3 50000\n"
+
+
+@pytest.mark.slow
+def test_a_notebook_that_fails_is_kept_with_its_outputs(tmp_path, monkeypatch, capsys):
+    broken, environment = small_notebook(tmp_path / "01_broken.ipynb", "print(6 * 7)", "1 / 0"), dict(os.environ)
     monkeypatch.setattr(bundle, "notebooks", lambda: [broken])
     assert main(["reproduce", "--out", str(tmp_path / "out")]) == 1
     assert "01_broken failed with ZeroDivisionError" in capsys.readouterr().err
+    assert os.environ == environment
     kept = nbformat.read(tmp_path / "out" / "executed" / broken.name, 4)
     printed, error = (output for cell in kept.cells for output in cell.get("outputs", ()))
     assert (printed.text, error.ename) == ("42\n", "ZeroDivisionError")
