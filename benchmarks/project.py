@@ -1,9 +1,10 @@
-"""`make test` and `make figures` in fresh copies of version 0.2 and of the last commit. It takes half an hour.
+"""`make test` and `make figures` in fresh copies of version 0.2 and of the last commit. It takes an hour or more.
 
 A shared machine can change its speed by half within minutes, which would decide a comparison of one whole run with
 the next. So the two versions take turns of a few seconds, and each has the machine to itself during its turns.
 """
 
+import statistics
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from timing import checkout
 
 BASELINE = "f3e1ec7"
 TURN_SECONDS = 4
+RUNS = 3
 
 
 def pause(process):
@@ -59,10 +61,20 @@ def seconds_in_turns(command, folders):
     return list(seconds.values())
 
 
+def compare(target, copies):
+    """Print the times of each run of this target, and then the median of their ratios."""
+    ratios = []
+    for _ in range(RUNS):
+        old, new = seconds_in_turns(["make", target], copies)
+        ratios.append(new / old)
+        print(f"make {target}: {old:.0f} s to {new:.0f} s, {new / old:.3f} times", flush=True)
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    print(f"make {target}: {statistics.median(ratios):.2f} times at the median ({spread}; target 1.25)", flush=True)
+
+
 if __name__ == "__main__":
     copies = [checkout(BASELINE), checkout("HEAD")]
     for copy in copies:
         subprocess.run(["make", ".venv/installed"], cwd=copy, check=True, stdout=sys.stderr)
-    for target in ("test", "figures"):
-        old, new = seconds_in_turns(["make", target], copies)
-        print(f"make {target}: {new / old:.2f} times (target 1.25); {old:.0f} s to {new:.0f} s", flush=True)
+    for target in ("figures", "test"):
+        compare(target, copies)
