@@ -21,9 +21,9 @@ import numpy as np
 from timing import ROOT
 
 import espp_lib as espp
-from espp_lib.analysis.unknowns import constants, with_constants
 from espp_lib.paper import ALUMINIUM_PIPE as PIPE
 from espp_lib.paper import NOTCH
+from espp_lib.workbench.analysis.unknowns import constants, with_constants
 
 STRETCHES = ((-0.23, -0.08), (0.24, 0.46))
 TARGET = "F(3,2)"

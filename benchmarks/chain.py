@@ -34,8 +34,8 @@ def pulse_in(line):
 
 def from_full_solves(line, stride):
     """The same pulse at every `stride`th frequency, with the whole model of each part factorised at each."""
-    from espp_lib.scattering import network, synthesis
-    from espp_lib.scattering.factorised import Factorised
+    from espp_lib.workbench.scattering import network, synthesis
+    from espp_lib.workbench.scattering.factorised import Factorised
 
     class Whole:
         def __init__(self, ends):
@@ -55,14 +55,14 @@ def from_full_solves(line, stride):
 
     with (
         mock.patch.object(network.Networks, "_solve", solve),
-        mock.patch("espp_lib.specimen.bench.signal_spectrum", spectrum),
+        mock.patch("espp_lib.workbench.specimen.bench.signal_spectrum", spectrum),
     ):
         # The solver takes a complex frequency only with complex matrices, which the least loss gives it.
         return pulse_in(line.damped(1e-12))
 
 
 def whole_job(stride):
-    from espp_lib.scattering.factorised import Factorised
+    from espp_lib.workbench.scattering.factorised import Factorised
 
     line = espp.chain(WELD, 1.5, PATCH)
     first, trace = timed(lambda: pulse_in(line).trace())

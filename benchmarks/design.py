@@ -10,9 +10,9 @@ import numpy as np
 from timing import seconds
 
 import espp_lib as espp
-from espp_lib.design.search import finer_mesh
 from espp_lib.paper import ALUMINIUM_PIPE, STEEL_PIPE
 from espp_lib.plots.explorer import Explorer
+from espp_lib.workbench.design.search import finer_mesh
 
 ALUMINIUM = {"pipe": ALUMINIUM_PIPE, "frequency": 62e3}
 STEEL = {"pipe": STEEL_PIPE, "frequency": 59.7e3}

@@ -10,7 +10,8 @@ from timing import processor_seconds, use_one_thread
 
 import espp_lib as espp
 from espp_lib.paper import STEEL_PIPE
-from espp_lib.waves import displacement, wall
+from espp_lib.waves import safe as displacement
+from espp_lib.waves import wall
 
 WAVENUMBERS = np.linspace(1, 350, 300)
 ORDERS = range(4)

@@ -6,7 +6,7 @@ import numpy as np
 from timing import apart
 
 import espp_lib as espp
-from espp_lib.design.roundness import roundness
+from espp_lib.workbench.design.roundness import roundness
 
 PIPE = espp.paper.ALUMINIUM_PIPE
 TUBES = {

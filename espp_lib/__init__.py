@@ -13,43 +13,20 @@ turns the first into the second.
 >>> round(espp.step_height(incident, target), 3)
 0.188
 
-That core is `materials`, `pipe`, `waves` and `phase_plate`. The rest builds on it, and loads when it is first used.
-
-============  ==========================================================================================
-package       what it is for
-============  ==========================================================================================
-devices       shapes to put into a pipe: `notch`, `groove`, `rib`, `slot` and others
-scattering    what one device does to a mode in an infinite pipe: `scatter`, `sweep`, `transient`
-specimen      sources, ends, chains of devices, and the signal that comes back: `Specimen`, `drive`
-design        the search for a better converter, and its report: `optimise`, `assess`
-fields        scans and finite-element exports, from files: `read_field`, `Field`
-analysis      the modes in a field, and the pipe that carries them: `conversion`, `calibrate`, `spectrum`
-measures      power balances, the paper's efficiency, and signals
-export        files for a workshop, and descriptions that load back
-plots         figures; `paper` holds the paper's pipes and devices
-notebook      the notebooks' parameters and results; `lectures` holds their figures and findings
-============  ==========================================================================================
+That core is `materials`, `pipe`, `waves`, `phase_plate` and `paper`. The rest builds on it, and loads when it is first
+used. `workbench` simulates, measures and designs devices, `plots` draws, and `notebook` runs the notebooks.
 """
 
 from __future__ import annotations
 
 import lazy_loader
 
-from ._support import aliases
-
 __version__ = "0.4.0"
 
-aliases.MovedModules.install()
+__getattr__, _, _offered = lazy_loader.attach_stub(__name__, __file__)
 
-_public_name, _, _offered = lazy_loader.attach(__name__, *aliases.names_in_stub(__name__))
-_submodule = aliases.submodules_of(__name__)
-
-# A star import leaves out the two modules, so that it neither loads Matplotlib nor hides a user's own `paper`.
-__all__ = [name for name in _offered if name not in ("paper", "plots")]
-
-
-def __getattr__(name: str) -> object:
-    return _public_name(name) if name in _offered else _submodule(name)
+# A star import leaves out the modules, so that it neither loads Matplotlib nor hides a user's own `paper`.
+__all__ = [name for name in _offered if name not in ("notebook", "paper", "plots")]
 
 
 def __dir__() -> list[str]:

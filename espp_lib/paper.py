@@ -24,14 +24,14 @@ from ._support import checks
 from .materials import ALUMINIUM, STEEL, Material
 from .phase_plate import step_height
 from .pipe import Pipe
-from .waves.dispersion import mode
+from .waves.find_modes import mode
 from .waves.labels import parse_label
 
 # Devices and sources are imported where they are used, so that the two pipes load without the 3D solver.
 if TYPE_CHECKING:
-    from .devices import Device
-    from .specimen.bench import Specimen
-    from .specimen.sources import Cap
+    from .workbench.devices import Device
+    from .workbench.specimen.bench import Specimen
+    from .workbench.specimen.sources import Cap
 
 __all__ = [
     "ALUMINIUM_PIPE", "COLLAR", "DESIGN_FREQUENCY", "NOTCH", "STEEL_PIPE", "STEP_HEIGHT", "cap_for", "designed_join",
@@ -42,6 +42,7 @@ STEEL_PIPE = Pipe(0.025, 0.0045, STEEL)
 ALUMINIUM_PIPE = Pipe(0.020, 0.010, ALUMINIUM)
 DESIGN_FREQUENCY = 62e3
 STEP_HEIGHT = 0.190
+_SPECIMEN_LENGTH = 0.9
 NOTCH: Device
 COLLAR: Device
 
@@ -49,7 +50,7 @@ COLLAR: Device
 def __getattr__(name: str) -> Device:
     if name not in ("NOTCH", "COLLAR"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .devices import collar, notch
+    from .workbench.devices import collar, notch
 
     if name == "NOTCH":
         device = notch(ALUMINIUM_PIPE, 0.004, STEP_HEIGHT, 0.158 - STEP_HEIGHT / 3, steps=3)
@@ -81,7 +82,7 @@ def cap_for(pipe: Pipe, overhang: float = 1.0) -> Cap:
     Cap
         The source, for `Specimen` or `launched`.
     """
-    from .specimen.sources import Cap, PiezoDisc
+    from .workbench.specimen.sources import Cap, PiezoDisc
 
     checks.instance("pipe", pipe, Pipe)
     checks.not_negative("overhang", overhang)
@@ -89,14 +90,7 @@ def cap_for(pipe: Pipe, overhang: float = 1.0) -> Cap:
     return Cap((1 + overhang) * pipe.outer_radius, 0.010 * scale, piezo=PiezoDisc(0.0175 * scale, 0.012 * scale))
 
 
-class _Unasked(float):
-    """A default length, as against the same number from a caller."""
-
-
-_PAPERS_LENGTH = _Unasked(0.9)
-
-
-def specimen(device: Device, length: float = _PAPERS_LENGTH) -> Specimen:
+def specimen(device: Device, length: float | None = None) -> Specimen:
     """The paper's capped pipe with a free far end, round a device.
 
     The paper does not say where its device is, so we start it a third of the way from the cap. A device that takes
@@ -106,7 +100,7 @@ def specimen(device: Device, length: float = _PAPERS_LENGTH) -> Specimen:
     ----------
     device : Device
         The part in the pipe.
-    length : float
+    length : float, optional
         The whole pipe's length in m, which must be more than the device's. If it is not given, it is the paper's 0.9 m,
         or twice the device's length if that is more.
 
@@ -115,12 +109,12 @@ def specimen(device: Device, length: float = _PAPERS_LENGTH) -> Specimen:
     Specimen
         The rig, for `drive` or `drive_pulse`.
     """
-    from .devices import Device
-    from .specimen.bench import Specimen
+    from .workbench.devices import Device
+    from .workbench.specimen.bench import Specimen
 
     checks.instance("device", device, Device)
-    if isinstance(length, _Unasked):
-        length = max(length, 2 * device.length)
+    if length is None:
+        length = max(_SPECIMEN_LENGTH, 2 * device.length)
     if (plain := checks.positive("length", length, "m") - device.length) <= 0:
         raise ValueError(f"length is {length:g} m; the pipe must be longer than its device's {device.length:g} m")
     if plain < device.length:
@@ -151,7 +145,7 @@ def designed_join(
     Device
         The join.
     """
-    from .devices import join
+    from .workbench.devices import join
 
     checks.instance("pipe", pipe, Pipe)
     insert = Pipe(pipe.inner_radius, pipe.wall_thickness, material, fluid=pipe.fluid, surroundings=pipe.surroundings)

@@ -14,7 +14,7 @@ from ._support import checks
 from ._support.checks import Array
 from ._support.tables import Columns, Table, Tabular, fixed
 from .pipe import Pipe
-from .waves.dispersion import mode
+from .waves.find_modes import mode
 from .waves.limits import HIGHEST_LIMIT, LIGHTLY_LEAKY
 from .waves.mode import Mode
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from espp_lib.lectures.readings import Readings
+from espp_lectures.rig_setups import Readings
 
 
 def pytest_collection_modifyitems(items):

@@ -55,7 +55,7 @@ def public():
     for package in map(importlib.import_module, PACKAGES):
         found |= {(package.__name__, name) for name in package.__all__}
         found |= {(thing.__module__, name) for name in package.__all__ if is_ours(thing := getattr(package, name))}
-    lectures = pkgutil.iter_modules(importlib.import_module("espp_lib.lectures").__path__, "espp_lib.lectures.")
+    lectures = pkgutil.iter_modules(importlib.import_module("espp_lectures").__path__, "espp_lectures.")
     for module in map(importlib.import_module, (*MODULES, *(each.name for each in lectures))):
         found |= {(module.__name__, name) for name in _defined(module)}
     return sorted(found)

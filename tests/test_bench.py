@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import espp_lib as espp
 from espp_lib import plots
-from espp_lib.analysis.unknowns import constants, with_constants
+from espp_lib.workbench.analysis.unknowns import constants, with_constants
 
 pytestmark = pytest.mark.filterwarnings("ignore::espp_lib.FieldWarning")
 

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 import espp_lib as espp
 from espp_lib import CalibrationError, calibrate, plots
-from espp_lib.analysis.unknowns import constants
-from espp_lib.analysis.wording import percentage
+from espp_lib.workbench.analysis.unknowns import constants
+from espp_lib.workbench.analysis.wording import percentage
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out .* as dropouts", "ignore:These fractions .* own")
 

@@ -10,7 +10,7 @@ from helpers import THICK, gap, powers
 
 import espp_lib as espp
 from espp_lib import Chain, chain
-from espp_lib.scattering.factorised import Factorised
+from espp_lib.workbench.scattering.factorised import Factorised
 
 FREQUENCY = 34e3
 ROUGH = espp.Accuracy(3, 1.2, ())

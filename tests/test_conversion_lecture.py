@@ -6,8 +6,8 @@ import pytest
 from helpers import DOWNSTREAM, ROOT, THICK, UPSTREAM, curve, run_here
 
 import espp_lib as espp
-from espp_lib.lectures import conversion_efficiency as show
-from espp_lib.lectures.calibrated_scan import SimulatedScan
+from espp_lectures import conversion_efficiency as show
+from espp_lectures.calibrated_scan import SimulatedScan
 from espp_lib.notebook import Run
 from espp_lib.notebook.parameters import DEFAULTS
 

@@ -10,8 +10,8 @@ import pytest
 from helpers import THICK, run_here
 
 import espp_lib as espp
+from espp_lectures import finding_cracks as show
 from espp_lib import chain
-from espp_lib.lectures import finding_cracks as show
 
 CRACK = espp.slot(THICK, axial_length=0.03, arc_length=0.001, depth=0.005)
 

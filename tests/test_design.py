@@ -8,11 +8,11 @@ from helpers import THICK
 from scipy.linalg import expm
 
 import espp_lib as espp
-from espp_lib.design.actual import band_above, tune
-from espp_lib.design.coupling import wall_coupling
-from espp_lib.design.job import Job
-from espp_lib.design.profile import Theory
-from espp_lib.design.shaping import first_guess
+from espp_lib.workbench.design.coupling import wall_coupling
+from espp_lib.workbench.design.job import Job
+from espp_lib.workbench.design.profile import Theory
+from espp_lib.workbench.design.shaping import first_guess
+from espp_lib.workbench.design.tuning import band_above, tune
 
 ROUGH = espp.Accuracy(3, 1.2, ())
 # Four starts and a low frequency make small models.
@@ -226,7 +226,7 @@ def test_a_search_that_exploits_its_mesh_goes_on_on_a_better_one():
 @pytest.mark.slow
 @pytest.mark.parametrize("frequency", [60e3, (60e3, 61e3)], ids=["one frequency", "a band"])
 def test_a_search_goes_on_on_the_mesh_that_the_user_confirms_with(frequency, monkeypatch):
-    monkeypatch.setattr("espp_lib.design.search._AGREEMENT", 1e-5)
+    monkeypatch.setattr("espp_lib.workbench.design.search._AGREEMENT", 1e-5)
     pipe = espp.Pipe(0.025, 0.005, espp.ALUMINIUM)
     found = espp.optimise(pipe, frequency, "F(3,2)", 0.2, 0.0035, accuracy=espp.Accuracy(3, 0.5, ()), confirm=ROUGH)
     assert found.search_accuracy == ROUGH and found.search_power == pytest.approx(found.power, abs=1e-3)

@@ -6,7 +6,7 @@ from helpers import THICK
 
 import espp_lib as espp
 from espp_lib import paper
-from espp_lib.devices.triangulation import triangulate
+from espp_lib.workbench.devices.triangulation import triangulate
 
 THETA, Z = np.random.default_rng(0).uniform([[-7], [-0.05]], [[7], [0.5]], (2, 4000))
 

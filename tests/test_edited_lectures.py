@@ -12,13 +12,13 @@ import pytest
 from helpers import ROOT, THICK, execute
 
 import espp_lib as espp
+from espp_lectures import advice, finding_cracks, mode_conversion, the_specimen, time_domain
+from espp_lectures.papers_case import alike
+from espp_lectures.rig_setups import Readings
 from espp_lib import paper
-from espp_lib.lectures import advice, finding_cracks, mode_conversion, the_specimen, time_domain
-from espp_lib.lectures.papers_case import alike
-from espp_lib.lectures.readings import Readings
 from espp_lib.notebook.parameters import DEFAULTS
-from espp_lib.scattering.receiving import Excitation
-from espp_lib.scattering.resolution import ACCURACIES
+from espp_lib.workbench.scattering.receiving import Excitation
+from espp_lib.workbench.scattering.resolution import ACCURACIES
 
 NOTEBOOKS = sorted(DEFAULTS)[4:]
 CHANGED = "a cell has been changed"

@@ -5,10 +5,10 @@ import pytest
 from scipy.linalg import cython_blas, cython_lapack
 
 import espp_lib as espp
-from espp_lib.scattering import blas, elimination
-from espp_lib.scattering.dissection import Front
-from espp_lib.scattering.elimination import Dense, Symmetry
-from espp_lib.scattering.frontal import Condensation
+from espp_lib.workbench.scattering import blas, elimination
+from espp_lib.workbench.scattering.dissection import Front
+from espp_lib.workbench.scattering.elimination import Dense, Symmetry
+from espp_lib.workbench.scattering.frontal import Condensation
 
 KINDS = [(Symmetry.SYMMETRIC, float), *((symmetry, complex) for symmetry in Symmetry)]
 

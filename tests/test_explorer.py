@@ -5,7 +5,7 @@ import pytest
 from helpers import THICK
 
 import espp_lib as espp
-from espp_lib.lectures.shared import is_impractical
+from espp_lectures.shared import is_impractical
 from espp_lib.plots.explorer import Explorer
 
 

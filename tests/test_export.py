@@ -23,9 +23,9 @@ from OCP.TopExp import TopExp_Explorer
 
 import espp_lib as espp
 from espp_lib import paper
-from espp_lib.export.captions import paragraphs
-from espp_lib.export.template import sheets, write_template
 from espp_lib.plots import sections
+from espp_lib.workbench.export.captions import paragraphs
+from espp_lib.workbench.export.template import sheets, write_template
 
 CLAD = espp.Pipe.layered(0.02, [(0.008, espp.ALUMINIUM), (0.002, espp.STEEL)])
 

@@ -9,8 +9,8 @@ from helpers import THICK, execute, reference
 from matplotlib.colors import to_rgb
 
 import espp_lib as espp
+from espp_lectures import mode_conversion
 from espp_lib import paper, plots
-from espp_lib.lectures import mode_conversion
 from espp_lib.plots.geometry import _view
 from espp_lib.plots.on_pipe import _SLANT
 

@@ -9,9 +9,9 @@ from helpers import THICK, reference
 
 import espp_lib as espp
 from espp_lib import paper
-from espp_lib.devices.fins import fins
-from espp_lib.scattering.lines import merged
-from espp_lib.scattering.resolution import ACCURACIES, discretise, refined
+from espp_lib.workbench.devices.fins import fins
+from espp_lib.workbench.scattering.lines import merged
+from espp_lib.workbench.scattering.resolution import ACCURACIES, discretise, refined
 
 STEEL = espp.Material(200e9, 0.30, 7850)
 PIPE = espp.Pipe(0.03896, 0.00549, STEEL)

@@ -216,7 +216,7 @@ def test_a_failed_write_leaves_the_old_file(suffix, tmp_path, monkeypatch):
         raise OSError("disk full")
 
     for name in ("write_npz", "write_comsol"):
-        monkeypatch.setattr(f"espp_lib.fields.formats.native.{name}", fail)
+        monkeypatch.setattr(f"espp_lib.workbench.fields.formats.native.{name}", fail)
     (path := tmp_path / f"field{suffix}").write_text("old")
     with pytest.raises(OSError, match="disk full"):
         espp.write_field(Mixture({}).field(*POINTS), path)

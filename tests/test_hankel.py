@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import espp_lib as espp
-from espp_lib.waves.outside import _hankel
+from espp_lib.waves.real_pipes.outside import _hankel
 
 # m, z, log(H_m(z) exp(-i z)) and H_(m-1)(z) / H_m(z), from mpmath's besselk in 30 digits.
 MPMATH = [

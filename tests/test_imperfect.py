@@ -5,8 +5,8 @@ import pytest
 from helpers import THICK, gap, reference
 
 import espp_lib as espp
-from espp_lib.design.roundness import Limit, Roundness, roundness
-from espp_lib.waves import imperfect
+from espp_lib.waves.real_pipes import imperfect
+from espp_lib.workbench.design.roundness import Limit, Roundness, roundness
 
 F = 62e3
 TUBES = {

@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import espp_lib as espp
 from espp_lib._support import machine, memory, progress
-from espp_lib.analysis import spectra
-from espp_lib.scattering import blas, frontal
-from espp_lib.scattering.model import Model
-from espp_lib.scattering.network import Network
 from espp_lib.waves.wall import Elements
+from espp_lib.workbench.analysis import spectra
+from espp_lib.workbench.scattering import blas, frontal
+from espp_lib.workbench.scattering.model import Model
+from espp_lib.workbench.scattering.network import Network
 
 SMALL = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
 

@@ -51,50 +51,9 @@ def test_the_papers_own_work_loads_little():
     assert not heavy & loaded.keys()
 
 
-@pytest.mark.slow
-def test_old_paths_work_as_attributes_and_give_the_same_modules():
-    code = """if True:
-        import espp_lib as espp, importlib
-        assert espp.waves.potentials.Collocation is espp.Collocation and espp.scattering.solve.scatter is espp.scatter
-        assert espp.balance.Balance is espp.Balance and espp.devices.notch is espp.notch
-        for old, new in espp._support.aliases.MOVED.items():
-            assert importlib.import_module(old) is importlib.import_module(new), old
-        assert not hasattr(espp, "nothing") and not hasattr(espp.waves, "nothing")
-    """
-    subprocess.run([sys.executable, "-c", code], check=True)
-
-
-def test_the_package_works_from_a_zip_file(tmp_path):
-    with zipfile.ZipFile(archive := tmp_path / "library.zip", "w") as stream:
-        for path in (ROOT / "espp_lib").rglob("*.py*"):
-            if path.suffix != ".pyc":
-                stream.write(path, path.relative_to(ROOT))
-    code = """if True:
-        import sys
-        sys.path.insert(0, sys.argv[1])
-        import espp_lib as espp, espp_lib.labels
-        assert espp.__file__.startswith(sys.argv[1])
-        print(round(espp.mode(espp.Pipe(0.02, 0.01, espp.ALUMINIUM), 62e3, "L(0,2)").wavenumber, 1))
-    """
-    assert subprocess.check_output([sys.executable, "-c", code, archive], cwd=tmp_path, text=True).strip() == "70.8"
-
-
 def test_dir_lists_the_version_and_the_public_names():
     assert {"__version__", "__doc__", "paper", *espp.__all__} <= set(dir(espp))
     assert "lazy_loader" not in dir(espp)
-
-
-def test_reloading_adds_no_second_finder():
-    code = """if True:
-        import importlib, sys, espp_lib
-        finders = len(sys.meta_path)
-        importlib.reload(espp_lib)
-        importlib.reload(espp_lib._support.aliases)
-        importlib.reload(espp_lib)
-        assert len(sys.meta_path) == finders
-        assert importlib.import_module("espp_lib.tables").Table is espp_lib.Table
-    """
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 # Each part of the package may import from the rows above its own, and from nothing else.
@@ -112,15 +71,19 @@ LAYERS = [
     {"plots"},
     {"export"},
     {"notebook"},
-    {"lectures"},
     {"cli"},
     {"__main__", "__init__"},
 ]
 
 
+def part_of(module):
+    """The row of `LAYERS` that names a module. Each package in the workbench counts as a part of its own."""
+    return next((name for name in module.split(".")[1:] if name != "workbench"), "__init__")
+
+
 def imports_against_the_flow(path, source):
     """The parts that a module imports and may not. Only a function may reach down to `plots`, to draw its result."""
-    part, package = path.parts[1].removesuffix(".py"), ".".join(path.parts[:-1])
+    part, package = part_of(".".join(path.with_suffix("").parts)), ".".join(path.parts[:-1])
     row = next(index for index, layer in enumerate(LAYERS) if part in layer)
     tree, wrong = ast.parse(source), set()
     deferred = {node for each in ast.walk(tree) if isinstance(each, ast.FunctionDef) for node in ast.walk(each)}
@@ -131,7 +94,7 @@ def imports_against_the_flow(path, source):
         else:
             names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
         # A bare `import espp_lib` would reach everything.
-        used = {(name.split(".") + ["__init__"])[1] for name in names if name.split(".")[0] == "espp_lib"}
+        used = {part_of(name) for name in names if name.split(".")[0] == "espp_lib"}
         wrong |= used - {part}.union(*LAYERS[:row], ["plots"] if node in deferred else [])
     return wrong
 
@@ -144,13 +107,13 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize(
     ("module", "source", "part"),
     [
-        ("pipe.py", "from .design.search import optimise", "design"),
-        ("pipe.py", "from . import design", "design"),
-        ("pipe.py", "import espp_lib.design", "design"),
-        ("pipe.py", "def f():\n    from espp_lib.design import job", "design"),
+        ("pipe.py", "from .workbench.design.search import optimise", "design"),
+        ("pipe.py", "from .workbench import design", "design"),
+        ("pipe.py", "import espp_lib.workbench.design", "design"),
+        ("pipe.py", "def f():\n    from espp_lib.workbench.design import job", "design"),
         ("pipe.py", "import espp_lib as espp", "__init__"),
         ("waves/mode.py", "from ..plots import style", "plots"),
-        ("fields/formats/text.py", "from ...devices import notch", "devices"),
+        ("workbench/fields/formats/text.py", "from ...devices import notch", "devices"),
     ],
 )
 def test_an_import_against_the_flow_is_noticed(module, source, part):
@@ -174,7 +137,7 @@ def test_the_lock_and_the_conda_file_follow_pyproject():
 def test_the_wheel_holds_the_notebooks_and_their_data(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert "espp_lib/__init__.pyi" in wheel.namelist()
+        assert {"espp_lib/__init__.pyi", "espp_lectures/shared.py"} <= set(wheel.namelist())
         bundled = {name.split("_bundle/")[1] for name in wheel.namelist() if "_bundle/" in name}
     assert bundled == {f"notebooks/{name}.ipynb" for name in DEFAULTS} | {
         "data/README.md",

@@ -9,9 +9,9 @@ from helpers import DOWNSTREAM, UPSTREAM, Mixture, curve, execute, grid, referen
 from scipy.interpolate import CubicSpline
 
 import espp_lib as espp
+from espp_lectures import aluminium_design
 from espp_lib import paper, plots
-from espp_lib.lectures import aluminium_design
-from espp_lib.scattering.model import Model
+from espp_lib.workbench.scattering.model import Model
 
 pytestmark = pytest.mark.slow
 EDITED = "a cell has been changed"

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from scipy.special import jn_zeros, jnp_zeros, jv, jvp
 
 import espp_lib as espp
-from espp_lib.waves.likeness import warn_if_outside_wall
+from espp_lib.waves.real_pipes.likeness import warn_if_outside_wall
 
 STEEL = espp.Material.from_speeds(5960, 3260, 7932)
 THREE_INCH = espp.Pipe(0.03895, 0.0055, STEEL)

@@ -8,7 +8,7 @@ import pytest
 from helpers import THICK
 
 import espp_lib as espp
-from espp_lib.measures.series import Series
+from espp_lib.workbench.measures.series import Series
 
 SMALL, ROUGH = espp.notch(THICK, 0.006, 0.09, 0.02, 3), espp.Accuracy(3, 1.2, ())
 FREQUENCIES = [61e3, 62e3, 63e3]

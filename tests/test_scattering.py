@@ -7,11 +7,11 @@ from scipy.sparse.linalg import spsolve
 
 import espp_lib as espp
 from espp_lib import paper
-from espp_lib.scattering.ends import Ends
-from espp_lib.scattering.factorised import Factorised
-from espp_lib.scattering.model import Model
-from espp_lib.scattering.reduced import slow_waves
-from espp_lib.scattering.resolution import setting
+from espp_lib.workbench.scattering.ends import Ends
+from espp_lib.workbench.scattering.factorised import Factorised
+from espp_lib.workbench.scattering.model import Model
+from espp_lib.workbench.scattering.reduced import slow_waves
+from espp_lib.workbench.scattering.resolution import setting
 
 REFERENCE = {
     "notch": (paper.NOTCH, 62e3),

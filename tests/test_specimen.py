@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import espp_lib as espp
 from espp_lib import paper
-from espp_lib.scattering.factorised import Factorised
+from espp_lib.workbench.scattering.factorised import Factorised
 
 DISC = espp.PiezoDisc(radius=0.0175, thickness=0.012, material=espp.PZT5A)
 SOURCES = {

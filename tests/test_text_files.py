@@ -135,6 +135,6 @@ def test_velocity_beside_displacement_shows_the_convention(tmp_path):
 
 
 def test_a_huge_file_is_refused_unread(tmp_path, monkeypatch):
-    monkeypatch.setattr("espp_lib.fields.formats.raw.MAX_BYTES", 100)
+    monkeypatch.setattr("espp_lib.workbench.fields.formats.raw.MAX_BYTES", 100)
     with pytest.raises(espp.TooLargeError, match="limit"):
         read(tmp_path, CLEAN)

@@ -11,16 +11,16 @@ import pytest
 from helpers import THICK, run_here
 
 import espp_lib as espp
-from espp_lib.design.actual import tune
-from espp_lib.design.advice import costly_ranges, too_short
-from espp_lib.design.band import first_size
-from espp_lib.design.errors import Error
-from espp_lib.design.job import Job, Recipe
-from espp_lib.design.search import _notes
-from espp_lib.design.starts import helix_start
-from espp_lib.design.tolerance import Tolerance, rebored
-from espp_lib.devices.refitting import refitted
-from espp_lib.export.captions import _limit, paragraphs
+from espp_lib.workbench.design.advice import costly_ranges, too_short
+from espp_lib.workbench.design.band import first_size
+from espp_lib.workbench.design.errors import Error
+from espp_lib.workbench.design.job import Job, Recipe
+from espp_lib.workbench.design.search import _notes
+from espp_lib.workbench.design.starts import helix_start
+from espp_lib.workbench.design.tolerance import Tolerance, rebored
+from espp_lib.workbench.design.tuning import tune
+from espp_lib.workbench.devices.refitting import refitted
+from espp_lib.workbench.export.captions import _limit, paragraphs
 
 ROUGH = espp.Accuracy(4, 0.8, ())
 MESHES = {"accuracy": ROUGH, "confirm": ROUGH, "progress": False}

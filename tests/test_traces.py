@@ -11,9 +11,9 @@ from test_chains import FREQUENCY, ROUGH, WELD, pits
 
 import espp_lib as espp
 from espp_lib import chain
-from espp_lib.scattering.factorised import Factorised
-from espp_lib.scattering.resonances import Resonances
-from espp_lib.scattering.synthesis import signal_spectrum, summed_at, summed_over_record
+from espp_lib.workbench.scattering.factorised import Factorised
+from espp_lib.workbench.scattering.resonances import Resonances
+from espp_lib.workbench.scattering.synthesis import signal_spectrum, summed_at, summed_over_record
 
 RING = espp.Band(0.004, "torsional")
 TIMES = np.arange(0, 0.9e-3, 2e-6)
@@ -170,8 +170,8 @@ def test_a_long_record_is_solved_as_well_as_a_short_one(monkeypatch):
     bench = espp.Specimen(chain(WELD, 0.2, pits(3)), ring, 0.3, 0.2)
     traces = []
     for longest in (1000, 10):
-        monkeypatch.setattr("espp_lib.scattering.network._LONG_RECORD", longest)
-        monkeypatch.setattr("espp_lib.scattering.network._latest", {})
+        monkeypatch.setattr("espp_lib.workbench.scattering.network._LONG_RECORD", longest)
+        monkeypatch.setattr("espp_lib.workbench.scattering.network._latest", {})
         traces.append(espp.drive_pulse(bench, TIMES[:300], BURST[:300], ROUGH).trace().signal)
     assert abs(traces[1] - traces[0]).max() < 1e-4 * abs(traces[0]).max()
 

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import espp_lib as espp
-from espp_lib import paper
-from espp_lib.lectures import (
+from espp_lectures import (
     aluminium_design,
     angular_profiles,
     collocation_method,
@@ -17,12 +16,13 @@ from espp_lib.lectures import (
     the_specimen,
     time_domain,
 )
-from espp_lib.lectures.readings import Readings
+from espp_lectures.rig_setups import Readings
+from espp_lib import paper
 from espp_lib.notebook import Run
 from espp_lib.notebook.parameters import DEFAULTS
 from espp_lib.waves.labels import Powers
 
-NOTEBOOKS = {f"espp_lib.lectures.{name[3:]}": name for name in DEFAULTS}
+NOTEBOOKS = {f"espp_lectures.{name[3:]}": name for name in DEFAULTS}
 
 
 def scan(at_eq6):

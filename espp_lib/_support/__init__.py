@@ -1,6 +1,6 @@
 """What every part of the library needs, and that holds no physics.
 
-An argument comes in through `checks`. The work is shared between cores by `machine`, fitted to the free memory by
-`memory`, sped up by `products` and reported by `progress`. The result goes out through `tables` and `files`.
-`aliases` keeps the import paths of earlier releases alive.
+An argument comes in through `checks`, whose `messages` name it. The work is shared between cores by `machine`, fitted
+to the free memory by `memory`, sped up by `products` and reported by `progress`. The result goes out through `tables`
+and `files`.
 """

@@ -10,6 +10,8 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from .messages import Message, named, refusal
+
 Array = NDArray[Any]
 Kept = TypeVar("Kept")
 
@@ -28,21 +30,21 @@ def finite(name: str, value: Any) -> float:
     # The comparison also refuses NaN, and an integer too large for a float.
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and abs(value) <= sys.float_info.max):
-        raise ValueError(f"{name} is {value!r:.60}; it must be one finite real number")
+        raise refusal(name, value, "it must be one finite real number")
     return float(value)
 
 
 def positive(name: str, value: Any, unit: str = "") -> float:
     number = finite(name, value)
     if number <= 0:
-        raise ValueError(f"{name} is {f'{number:g} {unit}'.strip()}; it must be greater than zero")
+        raise refusal(name, number, "it must be greater than zero", unit)
     return number
 
 
 def not_negative(name: str, value: Any, unit: str = "") -> float:
     number = finite(name, value)
     if number < 0:
-        raise ValueError(f"{name} is {f'{number:g} {unit}'.strip()}; it must not be negative")
+        raise refusal(name, number, "it must not be negative", unit)
     return number
 
 
@@ -53,9 +55,9 @@ def length_or_endless(name: str, value: Any, unit: str = "m") -> float:
 def integer(name: str, value: Any, minimum: int | None = None) -> int:
     number = finite(name, value)
     if number != round(number):
-        raise ValueError(f"{name} is {value!r}; it must be a whole number")
+        raise refusal(name, value, "it must be a whole number")
     if minimum is not None and number < minimum:
-        raise ValueError(f"{name} is {value!r}; it must be {minimum} or more")
+        raise refusal(name, value, f"it must be {minimum} or more")
     return int(number)
 
 
@@ -63,9 +65,10 @@ def finite_array(name: str, values: Any) -> Array:
     """Return `values` as a float array of any shape, which may be the caller's own. Every entry must be finite."""
     array = np.asarray(values)
     if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name} must hold real numbers, not values of type {array.dtype}")
+        raise ValueError(Message(named(name), f" must hold real numbers, not values of type {array.dtype}"))
     if not np.isfinite(array).all():
-        raise ValueError(f"{name} holds {array[~np.isfinite(array)].flat[0]}; every entry must be finite")
+        first = array[~np.isfinite(array)].flat[0]
+        raise ValueError(Message(named(name), f" holds {first}; every entry must be finite"))
     return array.astype(float, copy=False)
 
 
@@ -73,27 +76,27 @@ def vector(name: str, values: Any) -> Array:
     """Return one number or a flat, non-empty sequence of numbers as a new 1D float array."""
     array = np.array(finite_array(name, values), ndmin=1)
     if array.ndim != 1 or array.size == 0:
-        raise ValueError(f"{name} has shape {array.shape}; give one number or a flat, non-empty list")
+        raise ValueError(Message(named(name), f" has shape {array.shape}; give one number or a flat, non-empty list"))
     return array
 
 
 def interval(name: str, values: Any) -> tuple[float, float]:
     array = vector(name, values)
     if array.size != 2 or array[0] >= array[1]:
-        raise ValueError(f"{name} is {values!r}; give (start, end) with start < end")
+        raise refusal(name, values, "give (start, end) with start < end")
     return float(array[0]), float(array[1])
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}")
+        raise refusal(name, value, f"choose one of {', '.join(map(repr, choices))}")
 
 
 def instance(name: str, value: Any, kind: Any) -> None:
     """`kind` is a class, or a union of classes."""
     if not isinstance(value, kind):
         names = " or ".join(f"espp.{each.__name__}" for each in get_args(kind) or (kind,))
-        raise ValueError(f"{name} is {value!r:.80}; it must be an {names}")
+        raise refusal(name, value, f"it must be an {names}")
 
 
 def store(frozen: object, check: Callable[[str, Any, str], object], **units: str) -> None:

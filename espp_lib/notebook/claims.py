@@ -10,9 +10,6 @@ from .._support.files import write_text
 from .._support.tables import Table, markdown_text
 from . import results
 
-# Released programs import these two from here.
-RESULTS_FORMAT = results.FORMAT
-RESULTS_VERSION = results.VERSION
 HEADER = ("where", "the paper states", "we compute", "verdict")
 
 

@@ -16,8 +16,8 @@ from typing import Any
 import psutil
 
 from .._support import checks
-from ..scattering.resolution import ACCURACIES
 from ..waves.labels import parse_label
+from ..workbench.scattering.resolution import ACCURACIES
 from . import bundle
 
 # Plausible sizes by the end of a name, wide enough for real pipes and narrow enough to catch another unit.

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import materials
-from ..export.description import read_pipe
 from ..materials import Material, Solid
 from ..pipe import Pipe
 from ..waves import catalogue
+from ..workbench.export.description import read_pipe
 from .parameters import naming
 
 _SIZES = ("inner_diameter_mm", "thickness_mm")

@@ -23,14 +23,14 @@ from numpy.typing import ArrayLike
 from .. import __version__
 from .._support import checks, files
 from .._support.tables import Paragraph
-from ..fields.field import Field, FieldError, FieldWarning
-from ..fields.io import read_field, write_field
 from ..materials import Solid
 from ..pipe import Pipe
 from ..plots import style
-from ..scattering.resolution import check_solvable
-from ..waves.dispersion import Curve
+from ..waves.find_modes import Curve
 from ..waves.labels import parse_label
+from ..workbench.fields.field import Field, FieldError, FieldWarning
+from ..workbench.fields.io import read_field, write_field
+from ..workbench.scattering.resolution import check_solvable
 from . import claims, kernel, parameters, pipes, results
 
 # A folder that holds this file takes results for the paper's parameters only.

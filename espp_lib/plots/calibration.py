@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._support.checks import Array
-from ..analysis.calibration import Calibration
-from ..analysis.spectra import components
-from ..waves.dispersion import dispersion, modes
+from ..waves.find_modes import dispersion, modes
+from ..workbench.analysis.calibration import Calibration
+from ..workbench.analysis.spectra import components
 from .style import BLUE, GREY, OCHRE, RED, TEAL, WIDTH
 
 # One for each order that is drawn. More spectra than these, with all their curves, hide each other.

@@ -10,15 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..waves.dispersion import Curve
+from ..waves.find_modes import Curve
 from ..waves.labels import parse_label
 from ..waves.mode import DB_PER_NEPER
-
-# Released programs import these four from here.
-from .powers import efficiency as efficiency
-from .powers import power_bars as power_bars
-from .powers import power_curves as power_curves
-from .signals import pulse as pulse
 from .style import COLOURS, ORDERS
 
 _DASHES = ["-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1.2, 1, 1.2, 1, 1.2)), (0, (9, 2)), (0, (2.5, 2.5))]

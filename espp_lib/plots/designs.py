@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..design.actual import MAP_MESH, PowerMap, Tuning
+from ..workbench.design.tuning import MAP_MESH, PowerMap, Tuning
 from . import style
 from .powers import power_curves
 

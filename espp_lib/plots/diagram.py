@@ -17,9 +17,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._support.checks import Array
-from ..waves.dispersion import Curve
+from ..waves.find_modes import Curve
 from ..waves.labels import parse_label
-from ..waves.likeness import ModeWarning
+from ..waves.real_pipes.likeness import ModeWarning
 from . import curves as draw
 from . import style
 from .labelling import Stretch, label_curves

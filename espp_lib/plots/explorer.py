@@ -21,7 +21,7 @@ from .._support.checks import Array
 from ..materials import Material
 from ..phase_plate import step_height
 from ..pipe import Pipe
-from ..waves.dispersion import Curve, dispersion, mode, wavenumber_range
+from ..waves.find_modes import Curve, dispersion, mode, wavenumber_range
 from ..waves.labels import parse_label
 from ..waves.mode import Mode
 from . import style

@@ -14,15 +14,15 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from .._support.checks import Array
-from ..analysis.sampling import angles
-from ..analysis.spectra import Spectrum
-from ..devices.layout import Device
-from ..fields.field import Field, FieldError
-from ..measures.flux import Elastic
 from ..pipe import Pipe
-from ..waves.dispersion import Curve
+from ..waves.find_modes import Curve
 from ..waves.labels import parse_label
 from ..waves.mode import Mode
+from ..workbench.analysis.sampling import angles
+from ..workbench.analysis.spectra import Spectrum
+from ..workbench.devices.layout import Device
+from ..workbench.fields.field import Field, FieldError
+from ..workbench.measures.flux import Elastic
 from . import style
 
 COMPONENTS = {"r": "$u_r$", "theta": r"$u_\theta$", "z": "$u_z$", "abs": r"$|\mathbf{u}|$"}

@@ -15,13 +15,12 @@ from matplotlib.tri import Triangulation
 
 from .._support.checks import Array
 from .._support.machine import one_blas_thread
-from ..devices.facets import surface
-from ..devices.layout import Device, Region
 from ..materials import ALUMINIUM
 from ..pipe import Pipe
-from ..specimen.sources import Cap
+from ..workbench.devices.facets import surface
+from ..workbench.devices.layout import Device, Region
+from ..workbench.specimen.sources import Cap
 from . import style
-from .on_pipe import wave_on_pipe as wave_on_pipe
 
 Point = tuple[float, float]
 _BRONZE, _GLASS = to_rgb(style.OCHRE), style.PHASE(0.58)[:3]

@@ -11,7 +11,7 @@ from matplotlib.patches import Ellipse
 from scipy.interpolate import RegularGridInterpolator
 
 from .._support.checks import Array
-from ..devices.layout import Device
+from ..workbench.devices.layout import Device
 from . import style
 
 SIDE = np.linspace(-math.pi / 2, math.pi / 2, 49)

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._support.checks import Array
-from ..analysis.arrivals import CAVEATS
-from ..analysis.report import Conversion, Conversions
-from ..analysis.wording import NOT_DETERMINED, is_determined, with_margin
-from ..measures.balance import Balance, Balances
+from ..workbench.analysis.arrivals import CAVEATS
+from ..workbench.analysis.report import Conversion, Conversions
+from ..workbench.analysis.wording import NOT_DETERMINED, is_determined, with_margin
+from ..workbench.measures.balance import Balance, Balances
 from .style import BLUE, COLOURS, GREY, RED
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..waves.reach import Reach
+from ..waves.real_pipes.reach import Reach
 from . import style
 from .labelling import Stretch, label_curves
 

@@ -10,7 +10,7 @@ import shapely
 from matplotlib.axes import Axes
 
 from .._support.checks import Array
-from ..devices.layout import Device, Zone
+from ..workbench.devices.layout import Device, Zone
 from . import style
 from .geometry import SHADE, dimension
 

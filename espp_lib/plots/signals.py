@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from .._support import checks
 from .._support.checks import Array
-from ..measures.traces import Trace
+from ..workbench.measures.traces import Trace
 
 _RANGE_DB = 60
 

@@ -20,9 +20,3 @@ The rest loads only when a pipe or a question needs it.
 - `imperfect.py` couples the orders in a tube that is not round.
 - `catalogue.py` has standard pipe sizes, and materials that inspectors meet.
 """
-
-from __future__ import annotations
-
-from .._support.aliases import submodules_of
-
-__getattr__ = submodules_of(__name__)

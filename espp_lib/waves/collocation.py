@@ -23,13 +23,13 @@ from .._support.machine import one_blas_thread
 from .._support.tables import Columns, Table, Tabular, fixed
 from ..materials import Orthotropic
 from ..pipe import Pipe
-from .displacement import rigid_motions
 from .labels import Label, families
 from .mode import Mode
+from .safe import rigid_motions
 from .wall import Wall
 
 if TYPE_CHECKING:
-    from .dispersion import Curve
+    from .find_modes import Curve
 
 MAX_POINTS = 64
 # A root is a mode if it moves the wall, and the strain and kinetic energies of that motion agree.
@@ -377,7 +377,8 @@ def branch_curves(pipe: Pipe, m: int, wavenumbers: Array, max_frequency: float) 
     The few smallest wavenumbers, at which a mode is lost among the false roots, are left out of the curves.
     """
     # `dispersion` imports this module.
-    from .dispersion import Curve, shear_wavenumber
+    from .find_modes import Curve
+    from .resolution import shear_wavenumber
 
     largest = abs(wavenumbers).max()
     problem = Collocation(pipe, m, points_for(pipe, m, max(largest, shear_wavenumber(pipe, max_frequency))))

@@ -16,13 +16,13 @@ from .._support.tables import Columns, Listing, Table, fixed
 from ..materials import Fluid
 from ..pipe import Pipe
 from .collocation import branch_curves
-from .dispersion import MAX_ORDER, METHODS, Curve, highest_order, modes, undamped_curves, wavenumber_range
-from .displacement import Family
+from .find_modes import MAX_ORDER, METHODS, Curve, highest_order, modes, undamped_curves, wavenumber_range
 from .labels import families as families_of
 from .labels import parse_label
 from .limits import checked_limit, limit_note
 from .mode import Mode
 from .resolution import shear_wavenumber, wall_for
+from .safe import Family
 from .wall import resolve
 
 if TYPE_CHECKING:
@@ -195,7 +195,7 @@ def _family_curves(pipe: Pipe, kind: str, m: int, k: Array, top: float, limit: f
         family = Family(resolve(pipe, m, max(k[-1], shear_wavenumber(pipe, top))), kind, abs(m))
     leaks = pipe.surroundings is not None and not (kind == "T" and isinstance(pipe.surroundings, Fluid))
     if leaks or family.wall.is_damped:
-        from .tracing import traced_curves
+        from .real_pipes.tracing import traced_curves
 
         return traced_curves(pipe, family, m, k, top, limit)
     family, k = _narrowed(family, k, 2 * math.pi * top)

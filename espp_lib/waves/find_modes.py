@@ -18,12 +18,11 @@ from .._support.tables import Columns, Table, Tabular, fixed
 from ..materials import in_words
 from ..pipe import Pipe
 from .collocation import Collocation, branch_curves, points_for
-from .displacement import Family, family_on
 from .labels import Label, families, parse_label
 from .limits import LIGHTLY_LEAKY, checked_limit, limit_note
 from .mode import DB_PER_NEPER, Mode, Modes
-from .resolution import shear_wavenumber as shear_wavenumber
-from .resolution import wall_for
+from .resolution import shear_wavenumber, wall_for
+from .safe import Family, family_on
 from .wall import Wall, resolve
 
 METHODS = ("displacement", "potentials")
@@ -163,12 +162,12 @@ def modes(
 def family_modes(pipe: Pipe, frequency: float, kind: str, m: int, limit: float | None = None) -> list[Mode]:
     """The modes of one family (L, T or F). What a damped or surrounded pipe needs is loaded only for such a pipe."""
     if pipe.surroundings:
-        from .leaky import surrounded_modes
+        from .real_pipes.leaky import surrounded_modes
 
         return surrounded_modes(pipe, frequency, kind, m, limit or LIGHTLY_LEAKY)
     family = family_on(wall_for(pipe, m, frequency), kind, m)
     if pipe.is_damped:
-        from .damping import propagating
+        from .real_pipes.damping import propagating
 
         return propagating(family, pipe, frequency, limit)
     return family.undamped_modes(pipe, frequency)
@@ -505,7 +504,7 @@ def dispersion(
         family = family_on(wall, kind, abs(m))
         curves = undamped_curves(pipe, family, m, k, top)
         if curves and wall.is_damped:
-            from .tracing import damped_at
+            from .real_pipes.tracing import damped_at
 
             curves = damped_at(family, curves)
         found += curves

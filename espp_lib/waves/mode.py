@@ -22,7 +22,7 @@ from .resolution import first_without_parent
 from .wall import Wall, strain
 
 if TYPE_CHECKING:
-    from .outside import Outside
+    from .real_pipes.outside import Outside
 
 MIRROR_THETA = np.array([1, -1, 1])
 MIRROR_Z = np.array([1, 1, -1])
@@ -197,7 +197,7 @@ class Mode(Tabular):
     def _outside(self) -> Outside | None:
         if self.pipe.surroundings is None:
             return None
-        from .outside import Outside
+        from .real_pipes.outside import Outside
 
         return Outside(self.pipe.surroundings, self.pipe.outer_radius, self.label[0], abs(self.m))
 

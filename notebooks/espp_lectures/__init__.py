@@ -5,6 +5,5 @@ takes the notebook's `Run` and what it has computed, draws or says it, and saves
 returns its figure. Every label and number comes from the computed objects, since a reader may have edited any cell.
 A module's `conclusions` judge the paper's claims, if `Run.judges` allows it, and write the notebook's JSON file.
 
-Users keep copies of the notebooks, so whatever a released notebook calls here must go on working. What only those
-copies call is in `_released`.
+These modules belong to the notebooks beside them, so edit them freely. They use only the public names of `espp_lib`.
 """

@@ -8,9 +8,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
-from ..design.assessment import Assessment
-from ..design.search import Design
-from ..notebook import Run
+from espp_lib import Assessment, Design
+from espp_lib.notebook import Run
 
 Noted = TypeVar("Noted", Design, Assessment)
 

@@ -12,21 +12,30 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
-from .. import paper, phase_plate, plots
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import share
-from ..devices.layout import Device
-from ..devices.shapes import join, notch
-from ..materials import TUNGSTEN
-from ..notebook import Run
-from ..pipe import Pipe
-from ..scattering.resolution import Accuracy, refined
-from ..scattering.solve import scatter
-from ..waves.dispersion import CutOffError, cutoff, lowest_frequency, mode
-from ..waves.likeness import mode_like
-from ..waves.mode import Mode
-from .shared import AROUND, is_impractical, percent, released, remark_on_height, remark_on_mesh
+from espp_lib import (
+    TUNGSTEN,
+    Accuracy,
+    CutOffError,
+    Device,
+    Mode,
+    Pipe,
+    cutoff,
+    join,
+    lowest_frequency,
+    mode,
+    mode_like,
+    notch,
+    paper,
+    phase_plate,
+    plots,
+    scatter,
+)
+from espp_lib._support import checks
+from espp_lib._support.machine import share
+from espp_lib.notebook import Run
+from espp_lib.workbench.scattering.resolution import refined
+
+from .shared import AROUND, Array, is_impractical, percent, remark_on_height, remark_on_mesh
 from .shared import free_pipe as free_pipe
 from .shared import say_agreement as say_agreement
 
@@ -35,9 +44,6 @@ _SMOOTH = 0.02
 # Nor is a gap split once it is this small a part of the scan.
 _FINEST = 0.012
 _ASSUMED = {"notch": "with the base that we infer", "join": "for our assumed constants and base"}
-
-
-__getattr__ = released(__name__, "design_figure")
 
 
 def heights(run: Run, source: Mode, goal: Mode) -> None:

@@ -12,23 +12,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import paper, plots
-from .._support.checks import Array
-from ..devices.layout import Device
-from ..materials import TUNGSTEN
-from ..notebook import Run
-from ..scattering.result import Result
-from ..waves.mode import Mode
+from espp_lib import TUNGSTEN, Device, Mode, Result, paper, plots
+from espp_lib.notebook import Run
+
 from .papers_case import alike
-from .shared import AROUND, percent, released, transmitted_wave
+from .shared import AROUND, Array, percent, transmitted_wave
 from .shared import remark_on_height as remark_on_height
 from .shared import remark_on_mesh as remark_on_mesh
 
 # Two profiles look alike if they differ by less than this.
 _ALIKE = 0.15
-
-
-__getattr__ = released(__name__, "ideal_profiles", "partial_loading", "profiles")
 
 
 def say_lobes(run: Run, goal: Mode) -> None:

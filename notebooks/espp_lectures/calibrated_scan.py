@@ -11,17 +11,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import paper, plots
-from ..analysis.preparation import modes_to_fit
-from ..analysis.report import Conversion
-from ..analysis.unknowns import KINDS, constants, with_constants
-from ..export.description import write_pipe
-from ..fields.field import Field
-from ..measures.balance import Wave
-from ..notebook import Run
-from ..pipe import Pipe
-from ..waves.dispersion import mode
-from ..waves.labels import parse_label
+from espp_lib import Conversion, Field, Pipe, Wave, mode, paper, parse_label, plots, write_pipe
+from espp_lib.notebook import Run
+from espp_lib.workbench.analysis.preparation import modes_to_fit
+from espp_lib.workbench.analysis.unknowns import KINDS, constants, with_constants
+
 from .conversion_efficiency import fitted_with, power_in
 from .shared import percent
 

@@ -8,14 +8,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import paper, plots
-from .._support.checks import Array
-from ..notebook import Run
-from ..pipe import Pipe
-from ..waves.collocation import Collocation, Roots
-from ..waves.mode import QUADRATURE, Mode
+from espp_lib import Collocation, Mode, Pipe, paper, plots
+from espp_lib.notebook import Run
+from espp_lib.waves.collocation import Roots
+from espp_lib.waves.mode import QUADRATURE
+
 from .papers_case import alike
-from .shared import percent
+from .shared import Array, percent
 
 _ROOTS_SHOWN = 14
 _AGREEMENT = 1e-7

@@ -11,29 +11,30 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import paper, plots
-from .._support.checks import Array
-from ..analysis.report import Conversion, Conversions
-from ..analysis.spectra import spectrum
-from ..analysis.wording import NOT_DETERMINED, is_determined, percentage, with_margin
-from ..fields.field import Field
-from ..fields.io import read_field
-from ..measures.balance import Balances
-from ..notebook import Run
-from ..notebook.bundle import RIG_FILE
-from ..pipe import Pipe
-from ..scattering.result import Sweep
-from ..specimen.response import Responses
-from ..waves.dispersion import modes
-from ..waves.labels import parse_label
-from .shared import percent, released
+from espp_lib import (
+    Conversion,
+    Conversions,
+    Field,
+    Pipe,
+    Responses,
+    Sweep,
+    modes,
+    paper,
+    parse_label,
+    plots,
+    read_field,
+    spectrum,
+)
+from espp_lib.notebook import Run
+from espp_lib.notebook.bundle import RIG_FILE
+from espp_lib.workbench.analysis.wording import NOT_DETERMINED, is_determined, percentage, with_margin
+from espp_lib.workbench.measures.balance import Balances
+
+from .shared import Array, percent
 
 Stretch = Sequence[float]
 # The paper does not give its volumes, so these are ours.
 _PAPERS_STRETCHES = ((-0.23, -0.08), (0.24, 0.46))
-
-
-__getattr__ = released(__name__, "Efficiencies", "spectrum_and_efficiency", "long_pipe", "your_scan")
 
 
 def stretches(run: Run) -> list[tuple[float, float]]:

@@ -11,22 +11,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import paper, plots
-from .._support.tables import fixed
-from ..design.actual import MAP_MESH
-from ..design.assessment import Assessment
-from ..design.job import HELICES
-from ..design.roundness import Roundness
-from ..design.search import Design
-from ..export import export_device
-from ..export.step import write_step
-from ..export.template import write_template
-from ..notebook import Run
-from ..plots.designs import tubes_figure
+from espp_lib import Assessment, Design, export_device, paper, plots, write_step, write_template
+from espp_lib.notebook import Run
+from espp_lib.plots.designs import tubes_figure
+from espp_lib.workbench.design.job import HELICES
+from espp_lib.workbench.design.roundness import Roundness
+from espp_lib.workbench.design.tuning import MAP_MESH
+
 from .advice import advised as advised
 from .advice import naming as naming
 from .papers_case import alike
-from .shared import percent, save_powers
+from .shared import fixed, percent, save_powers
 
 
 def geometry(run: Run, design: Design) -> Figure:

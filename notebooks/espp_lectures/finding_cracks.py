@@ -11,26 +11,29 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import paper, plots
-from .._support.checks import Array
-from .._support.tables import Table, fixed
-from ..design.search import Design
-from ..devices.layout import Device
-from ..devices.shapes import slot
-from ..measures.propagation import Propagation
-from ..measures.pulses import Pulse
-from ..measures.traces import Trace
-from ..notebook import Run
-from ..specimen.bench import Specimen
-from ..specimen.echoes import Echo
-from ..specimen.launch import launched
-from ..specimen.sources import Band
-from ..waves.labels import parse_label
-from ..waves.mode import Mode
+from espp_lib import (
+    Band,
+    Design,
+    Device,
+    Echo,
+    Mode,
+    Propagation,
+    Pulse,
+    Specimen,
+    Table,
+    Trace,
+    launched,
+    paper,
+    parse_label,
+    plots,
+    slot,
+)
+from espp_lib.notebook import Run
+
 from .advice import advised as advised
 from .advice import naming as naming
 from .papers_case import alike
-from .shared import percent
+from .shared import Array, fixed, percent
 
 Probe = Callable[[Device], Mapping[str, Echo]]
 """From a crack to its echo, at one frequency, for each way of inspecting it."""

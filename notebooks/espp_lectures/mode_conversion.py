@@ -10,24 +10,30 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import paper, plots
-from .._support.checks import Array
-from .._support.tables import Table, fixed
-from ..devices.layout import Device
-from ..devices.shapes import join
-from ..materials import STEEL, TUNGSTEN, Material
-from ..measures import flux
-from ..measures.balance import Balance
-from ..notebook import Run
-from ..pipe import Pipe
-from ..scattering.result import Result
-from ..specimen.bench import Specimen
-from ..specimen.response import Response
-from ..specimen.sources import EndPressure
-from ..waves.dispersion import mode
-from ..waves.labels import in_order, parse_label
+from espp_lib import (
+    STEEL,
+    TUNGSTEN,
+    Balance,
+    Device,
+    EndPressure,
+    Material,
+    Pipe,
+    Response,
+    Result,
+    Specimen,
+    Table,
+    in_order,
+    join,
+    mode,
+    paper,
+    parse_label,
+    plots,
+)
+from espp_lib.notebook import Run
+from espp_lib.workbench.measures import flux
+
 from .papers_case import alike
-from .shared import percent, transmitted_wave
+from .shared import Array, fixed, percent, transmitted_wave
 from .shared import remark_on_height as remark_on_height
 
 Steady = Result | Response

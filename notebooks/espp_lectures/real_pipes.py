@@ -14,20 +14,34 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from .. import paper, plots
-from .._support.checks import Array
-from .._support.tables import Table, fixed
-from ..materials import WATER, Fluid, Material, Medium, Orthotropic
-from ..notebook import Run
-from ..notebook.pipes import material_from
-from ..phase_plate import matched_height, step_height, topological_charge
-from ..pipe import Layer, Pipe
-from ..waves.catalogue import BITUMEN
-from ..waves.diagram import Dispersion
-from ..waves.likeness import mode_like
-from ..waves.mode import Mode, Modes
-from ..waves.reach import Range, Reach, metres
+from espp_lib import (
+    BITUMEN,
+    WATER,
+    Dispersion,
+    Fluid,
+    Layer,
+    Material,
+    Mode,
+    Modes,
+    Orthotropic,
+    Pipe,
+    Range,
+    Reach,
+    Table,
+    matched_height,
+    mode_like,
+    paper,
+    plots,
+    step_height,
+    topological_charge,
+)
+from espp_lib.materials import Medium
+from espp_lib.notebook import Run
+from espp_lib.notebook.pipes import material_from
+from espp_lib.waves.real_pipes.reach import metres
+
 from .papers_case import alike
+from .shared import Array, fixed
 
 Pair = tuple[Mode, Mode]
 

@@ -12,14 +12,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import plots
-from .._support.checks import Array
-from .._support.tables import Columns, Table, Tabular
-from ..measures import flux
-from ..notebook import Run
-from ..specimen.bench import ResonanceWarning, Specimen, drive
-from ..specimen.response import Responses
-from ..waves.labels import parse_label
+from espp_lib import ResonanceWarning, Responses, Specimen, Table, drive, parse_label, plots
+from espp_lib._support.tables import Columns, Tabular
+from espp_lib.notebook import Run
+from espp_lib.workbench.measures import flux
+
+from .shared import Array
 
 CLAIMED = 0.9
 _FORMS = {"squared": True, "unsquared": False}

@@ -3,36 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from importlib import import_module
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._support.checks import Array
-from .._support.tables import fixed
-from ..materials import in_words
-from ..notebook import Run
-from ..pipe import Pipe
-from ..scattering.result import Result
-from ..waves.labels import parse_label
-from ..waves.mode import Mode
+from espp_lib import Mode, Pipe, Result, parse_label
+from espp_lib.materials import in_words
+from espp_lib.notebook import Run
+
+Array = NDArray[Any]
 
 AROUND = np.linspace(0, 2 * math.pi, 360, endpoint=False)
 
 
-def released(module: str, *names: str) -> Callable[[str], Any]:
-    """A `__getattr__` for a `module`, which still offers the `names` that only copies of earlier notebooks call."""
-
-    def find(name: str) -> Any:
-        if name not in names:
-            raise AttributeError(f"module {module!r} has no attribute {name!r}")
-        return getattr(import_module("._released", __package__), name)
-
-    return find
-
-
-__getattr__ = released(__name__, "mark_roots")
+def fixed(value: float, digits: int = 1) -> str:
+    """A `value` as text with so many `digits` after the point, and no minus sign on a zero."""
+    return "unknown" if math.isnan(value) else f"{value:z.{digits}f}"
 
 
 def percent(fraction: float, digits: int = 1) -> str:

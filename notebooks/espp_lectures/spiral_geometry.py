@@ -11,18 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Annulus
 
-from .. import paper, plots
-from .._support.checks import Array
-from .._support.tables import fixed
-from ..devices.layout import Device
-from ..notebook import Run
-from ..phase_plate import plate_charge, plate_step_height, topological_charge
-from ..plots.lettering import number_panels
-from ..specimen.bench import Specimen
-from ..specimen.sources import Cap
-from ..waves.mode import Mode
+from espp_lib import Cap, Device, Mode, Specimen, paper, plate_charge, plate_step_height, plots, topological_charge
+from espp_lib.notebook import Run
+from espp_lib.plots.lettering import number_panels
+
 from .papers_case import alike
-from .shared import is_impractical, percent
+from .shared import Array, fixed, is_impractical, percent
 
 # The light and the glass on which the manuscript's formula is tried.
 _WAVELENGTH = 633e-9

@@ -4,16 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from .. import paper
-from .._support.tables import Table
-from ..notebook import Run
-from ..waves.dispersion import cutoff
-from ..waves.mode import Modes
-from .shared import free_pipe as free_pipe
-from .shared import released
-from .shared import say_agreement as say_agreement
+from espp_lib import Modes, Table, cutoff, paper
+from espp_lib.notebook import Run
 
-__getattr__ = released(__name__, "dispersion_curves", "group_speeds")
+from .shared import free_pipe as free_pipe
+from .shared import say_agreement as say_agreement
 
 
 def cutoff_table(cutoffs: Mapping[str, float]) -> Table:

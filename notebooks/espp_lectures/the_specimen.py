@@ -13,21 +13,30 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import hilbert
 
-from .. import paper, plots
-from .._support.checks import Array
-from .._support.tables import Table, fixed
-from ..fields.field import Field
-from ..materials import STEEL, TUNGSTEN
-from ..notebook import Run
-from ..pipe import Pipe
-from ..scattering.solve import scatter
-from ..scattering.transient import Transient
-from ..specimen.bench import ResonanceWarning, Specimen, drive
-from ..specimen.launch import Launch, Launches
-from ..specimen.sources import Cap, EndPressure, Source
+from espp_lib import (
+    STEEL,
+    TUNGSTEN,
+    Cap,
+    EndPressure,
+    Field,
+    Launch,
+    Launches,
+    Pipe,
+    ResonanceWarning,
+    Specimen,
+    Table,
+    Transient,
+    drive,
+    paper,
+    plots,
+    scatter,
+)
+from espp_lib.notebook import Run
+from espp_lib.workbench.specimen.sources import Source
+
 from .papers_case import alike
-from .readings import CLAIMED, Readings
-from .shared import percent
+from .rig_setups import CLAIMED, Readings
+from .shared import Array, fixed, percent
 
 # Where we take η on the paper's specimen, before the notch and behind it: z in m, as in notebook 04.
 _STRETCHES = ((-0.23, -0.08), (0.24, 0.46))

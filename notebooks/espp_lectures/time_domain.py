@@ -13,21 +13,14 @@ from IPython.display import Image
 from matplotlib.figure import Figure
 from PIL import Image as Picture
 
-from .. import paper, plots
-from .._support.checks import Array
-from .._support.files import replacing
-from ..analysis.preparation import placed
-from ..measures.signals import burst as gaussian_burst
-from ..notebook import Run
-from ..pipe import Pipe
-from ..plots.lettering import number_panels
-from ..scattering.result import Result
-from ..scattering.transient import Transient
-from ..specimen.bench import Specimen
-from ..waves.dispersion import cutoffs
-from ..waves.labels import parse_label
+from espp_lib import Pipe, Result, Specimen, Transient, cutoffs, paper, parse_label, placed, plots
+from espp_lib import burst as gaussian_burst
+from espp_lib._support.files import replacing
+from espp_lib.notebook import Run
+from espp_lib.plots.lettering import number_panels
+
 from .papers_case import alike
-from .shared import percent
+from .shared import Array, percent
 
 _THETA = np.linspace(0, 2 * math.pi, 73)
 _FRAMES = 36

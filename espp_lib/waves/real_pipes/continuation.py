@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 
-from .._support.checks import Array
-from .displacement import Family
+from espp_lib._support.checks import Array
+
+from ..safe import Family
 
 if TYPE_CHECKING:
     from .outside import Outside

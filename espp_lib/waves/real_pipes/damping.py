@@ -11,12 +11,13 @@ from collections.abc import Collection
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._support.checks import Array
-from ..pipe import Pipe
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
+
+from ..limits import LIGHTLY_DAMPED
+from ..mode import Mode
+from ..safe import Family
 from .continuation import Equation, Roots, attenuation_ratio, is_light
-from .displacement import Family
-from .limits import LIGHTLY_DAMPED
-from .mode import Mode
 
 
 def follow(equation: Equation, omega: Array, k: Array, x: Array) -> Roots:

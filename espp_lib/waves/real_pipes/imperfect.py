@@ -17,14 +17,15 @@ from numbers import Complex
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array, TooLargeError
-from ..pipe import Pipe
-from .dispersion import modes
-from .labels import Powers
-from .mode import QUADRATURE, Mode
-from .resolution import shear_wavenumber
-from .wall import Wall, resolve, strain
+from espp_lib._support import checks
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib.pipe import Pipe
+
+from ..find_modes import modes
+from ..labels import Powers
+from ..mode import QUADRATURE, Mode
+from ..resolution import shear_wavenumber
+from ..wall import Wall, resolve, strain
 
 Harmonics = Mapping[int, complex]
 """{n: a}, for a surface whose radius gains Re(a exp(i n theta)), in m."""

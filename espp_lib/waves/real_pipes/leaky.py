@@ -13,14 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.checks import Array
-from ..pipe import Pipe
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
+
+from ..mode import Mode
+from ..resolution import bending_wavenumber, first_without_parent, wall_for
+from ..safe import Family, family_on
 from .continuation import SHARP, Equation, Precision, Roots, attenuation_ratio, is_light
 from .damping import labelled_roots, nearest_free_branch, propagating
-from .displacement import Family, family_on
-from .mode import Mode
 from .outside import CLEARANCE, Outside
-from .resolution import bending_wavenumber, first_without_parent, wall_for
 
 # The slope of a curve is no speed of a pulse where the attenuation is over this part of the wavenumber.
 _NEARLY_EVANESCENT = 0.2

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support.checks import Array
-from ..pipe import Pipe
-from .dispersion import CutOffError, family_modes, mode
-from .labels import parse_label
-from .limits import checked_limit
-from .mode import Mode
-from .resolution import first_without_parent
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
+
+from ..find_modes import CutOffError, family_modes, mode
+from ..labels import parse_label
+from ..limits import checked_limit
+from ..mode import Mode
+from ..resolution import first_without_parent
 
 _LEAST_LIKENESS = 0.15
 

@@ -13,11 +13,12 @@ import math
 import numpy as np
 from scipy.special import hankel1e, jve
 
-from .._support.checks import Array
-from ..materials import Fluid, Medium
-from .displacement import COMPONENTS
-from .mode import MIRROR_THETA, QUADRATURE, mean_flux
-from .wall import gauss, strain
+from espp_lib._support.checks import Array
+from espp_lib.materials import Fluid, Medium
+
+from ..mode import MIRROR_THETA, QUADRATURE, mean_flux
+from ..safe import COMPONENTS
+from ..wall import gauss, strain
 
 CLEARANCE = 1e-12
 """Roots are searched for up to this near a cut, as a part of the squared slowness."""

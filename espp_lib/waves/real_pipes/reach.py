@@ -12,19 +12,20 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermeder, hermefit
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import one_blas_thread, share
-from .._support.tables import Columns, Listing, Table, Tabular, fixed
-from ..pipe import Pipe
-from .diagram import checked_families, checked_orders
-from .dispersion import family_modes
-from .labels import families as families_of
-from .labels import parse_label
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread, share
+from espp_lib._support.tables import Columns, Listing, Table, Tabular, fixed
+from espp_lib.pipe import Pipe
+
+from ..curves import checked_families, checked_orders
+from ..find_modes import family_modes
+from ..labels import families as families_of
+from ..labels import parse_label
+from ..limits import HIGHEST_LIMIT, LIGHTLY_LEAKY, checked_limit, limit_note
+from ..mode import Mode
+from ..resolution import first_without_parent
 from .likeness import most_like
-from .limits import HIGHEST_LIMIT, LIGHTLY_LEAKY, checked_limit, limit_note
-from .mode import Mode
-from .resolution import first_without_parent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -231,7 +232,7 @@ class Reach(Listing[Range]):
             The bare pipe's waves are labelled lines, and other modes are grey dots.
         """
         # Imported here so that the library loads without Matplotlib.
-        from ..plots.reach import reach_figure
+        from espp_lib.plots.reach import reach_figure
 
         return reach_figure(self)
 

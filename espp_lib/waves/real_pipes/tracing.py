@@ -13,16 +13,17 @@ from itertools import count, islice, pairwise
 
 import numpy as np
 
-from .._support.checks import Array
-from ..pipe import Pipe
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
+
+from ..find_modes import Curve
+from ..labels import Label
+from ..limits import LIGHTLY_DAMPED, LIGHTLY_LEAKY
+from ..resolution import first_without_parent
+from ..safe import Family
 from . import leaky
 from .continuation import FINE, SHARP, Equation, Roots, is_light
 from .damping import follow, labelled_roots
-from .dispersion import Curve
-from .displacement import Family
-from .labels import Label
-from .limits import LIGHTLY_DAMPED, LIGHTLY_LEAKY
-from .resolution import first_without_parent
 
 # Tracks go down to this part of the highest frequency, by steps in log(omega) no longer than the second number.
 _LOWEST, _LONGEST_STEP = 1e-3, 0.4

@@ -16,9 +16,3 @@ Data go through the package in this order:
 
 `spectra` stands beside the fit: it Fourier transforms a field along the pipe, and needs no modes.
 """
-
-from __future__ import annotations
-
-from .._support.aliases import submodules_of
-
-__getattr__ = submodules_of(__name__)

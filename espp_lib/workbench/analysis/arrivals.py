@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from .fit import COVERAGE
 from .wording import is_determined
 

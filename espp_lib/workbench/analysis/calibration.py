@@ -11,19 +11,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.pipe import Pipe
+
 from ..fields.field import Field, FieldError, FieldWarning
-from ..pipe import Pipe
 from . import records
 from .fit import COVERAGE, Samples
 from .minima import MOST_RESIDUAL, Minima, minima
 from .preparation import Stretch, at_frequencies, chosen_orders, conjugated, placed, samples_on
+from .profile_likelihood import PipesThatFit
 from .projection import Estimate, Search
 from .unknowns import KINDS, Unknowns, constants, with_constants
-from .valley import PipesThatFit
 from .wording import MISFIT_CAUSES, NOT_DETERMINED, dropout_notes, with_margin
 
 if TYPE_CHECKING:
@@ -213,7 +214,7 @@ class Calibration(Tabular):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        from ..plots.calibration import calibrated_curves
+        from espp_lib.plots.calibration import calibrated_curves
 
         return calibrated_curves(axes, self)
 

@@ -10,16 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import TooLargeError
-from .._support.machine import one_blas_thread
+from espp_lib._support import checks
+from espp_lib._support.checks import TooLargeError
+from espp_lib._support.machine import one_blas_thread
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import CutOffError, mode
+from espp_lib.waves.labels import parse_label
+from espp_lib.waves.real_pipes.likeness import warn_if_outside_wall
+
 from ..devices.layout import Device
 from ..fields.field import Field, FieldError, FieldWarning
-from ..pipe import Pipe
 from ..scattering.resolution import Accuracy
-from ..waves.dispersion import CutOffError, mode
-from ..waves.labels import parse_label
-from ..waves.likeness import warn_if_outside_wall
 from . import arrivals, records
 from . import gates as gating
 from .calibration import Calibration, calibrated

@@ -25,8 +25,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
-from .._support.checks import Array
-from ..waves.mode import Mode
+from espp_lib._support.checks import Array
+from espp_lib.waves.mode import Mode
+
 from .device_model import DeviceModel
 from .fit import COVERAGE, identities
 from .minima import AS_GOOD

@@ -7,14 +7,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
+from espp_lib.waves.mode import Mode
+
 from ..devices.chains import Chain
 from ..devices.layout import Device
 from ..devices.refitting import refitted
-from ..pipe import Pipe
 from ..scattering.matrix import ScatteringMatrix, coupled_block
 from ..scattering.resolution import Accuracy
-from ..waves.mode import Mode
 from .fit import identities
 from .unknowns import Unknowns
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
 
 # Gaussian noise passes this many times its median size at one point in a million.
 _OVER_NOISE = 4.5

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._support.checks import Array, finite_array, read_only
+from espp_lib._support.checks import Array, finite_array, read_only
+from espp_lib.waves.mode import MIRROR_Z, QUADRATURE, Mode
+
 from ..fields.field import CYLINDRICAL, MOTIONS, Field, keys
 from ..fields.frame import Frame
 from ..measures.balance import Wave
-from ..waves.mode import MIRROR_Z, QUADRATURE, Mode
 from . import dropouts
 
 _BLOCK = 4096

@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import CutOffError
+from espp_lib.waves.labels import Powers
+from espp_lib.waves.mode import Mode
+
 from ..fields.field import FieldError
-from ..pipe import Pipe
-from ..waves.dispersion import CutOffError
-from ..waves.labels import Powers
-from ..waves.mode import Mode
 from . import arrivals, sampling
 from .calibration import NOTABLE_MISFIT, Calibration
 from .fit import Fit, Samples, fit, identities

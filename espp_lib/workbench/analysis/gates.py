@@ -11,11 +11,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from .._support import checks
-from .._support.checks import Array
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib.waves.labels import in_order
+from espp_lib.waves.mode import Mode
+
 from ..fields.field import Field, FieldError
-from ..waves.labels import in_order
-from ..waves.mode import Mode
 from . import arrivals, records
 from .preparation import SIDES, Stretch
 from .report import Conversion

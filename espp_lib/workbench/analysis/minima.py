@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
+from .profile_likelihood import rise
 from .projection import Estimate, Search
-from .valley import rise
 
 MOST_RESIDUAL = 0.3
 """As a fraction of the data, the residual past which no pipe is given."""

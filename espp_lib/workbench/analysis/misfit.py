@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..waves.mode import Mode
+from espp_lib.waves.mode import Mode
+
 from .fit import SampleFit
 
 _NEIGHBOURS = 7

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._support import checks
+from espp_lib._support import checks
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import CutOffError
+from espp_lib.waves.labels import Powers, parse_label
+
 from ..devices.layout import Device
 from ..measures.balance import Balance
-from ..pipe import Pipe
 from ..scattering.resolution import Accuracy, check_solvable, setting
-from ..waves.dispersion import CutOffError
-from ..waves.labels import Powers, parse_label
 from .calibration import Calibration
 from .device_fit import DeviceFit, Linearised
 from .device_model import DeviceModel, on_pipe

@@ -8,13 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import TooLargeError
+from espp_lib._support import checks
+from espp_lib._support.checks import TooLargeError
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import modes
+from espp_lib.waves.mode import Mode
+from espp_lib.waves.resolution import shear_wavenumber
+
 from ..fields.field import Field, FieldError
 from ..fields.frame import SLACK, Frame, locate, off_wall
-from ..pipe import Pipe
-from ..waves.dispersion import modes, shear_wavenumber
-from ..waves.mode import Mode
 from . import records
 from .fit import Samples
 

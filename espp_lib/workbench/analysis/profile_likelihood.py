@@ -14,7 +14,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from .fit import COVERAGE
 from .projection import Estimate, Search
 

@@ -17,9 +17,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+from espp_lib.waves.mode import Mode
+
 from ..fields.field import FieldError
-from ..waves.mode import Mode
 from . import misfit
 from .fit import COVERAGE, SampleFit, Samples, identities
 from .preparation import modes_to_fit

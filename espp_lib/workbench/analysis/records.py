@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..fields.field import Field, FieldError
 
 

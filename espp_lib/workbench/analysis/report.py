@@ -8,15 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.tables import Columns, Table, fixed
+from espp_lib._support.tables import Columns, Table, fixed
+from espp_lib.pipe import Pipe
+from espp_lib.waves.labels import Powers, in_order, parse_label
+from espp_lib.waves.mode import stress_times
+
 from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures import flux
 from ..measures.balance import Balance, Balances
 from ..measures.series import Curves
-from ..pipe import Pipe
-from ..waves.labels import Powers, in_order, parse_label
-from ..waves.mode import stress_times
 from .arrivals import CAVEATS
 from .calibration import Calibration
 from .fit import COVERAGE, Fit, Samples

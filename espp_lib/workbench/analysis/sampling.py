@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._support.checks import Array
-from ..pipe import Pipe
-from ..waves.mode import Mode
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
+from espp_lib.waves.mode import Mode
 
 
 def clusters(values: Array, tolerance: float) -> tuple[Array, Array]:

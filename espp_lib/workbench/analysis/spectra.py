@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array, TooLargeError
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.pipe import Pipe
+
 from ..fields.field import CYLINDRICAL, UNITS, Field, FieldError
-from ..pipe import Pipe
 from . import records
 from .preparation import placed
 from .sampling import angles, clusters

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array
-from ..materials import Material
-from ..pipe import Layer, Pipe
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib.materials import Material
+from espp_lib.pipe import Layer, Pipe
 
 
 class Kind(NamedTuple):

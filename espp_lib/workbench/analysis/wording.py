@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.tables import fixed
+from espp_lib._support.checks import Array
+from espp_lib._support.tables import fixed
 
 NOT_DETERMINED = "not determined"
 MISFIT_CAUSES = (

@@ -11,9 +11,3 @@
    other than the nominal one: all those of a tolerance, or one that has been calibrated.
 6. `roundness` says how round the pipe must be for the target to survive in it.
 """
-
-from __future__ import annotations
-
-from .._support.aliases import submodules_of
-
-__getattr__ = submodules_of(__name__)

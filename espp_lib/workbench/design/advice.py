@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._support.tables import fixed
+from espp_lib._support.tables import fixed
+from espp_lib.waves.find_modes import CutOffError
+from espp_lib.waves.labels import parse_label
+
 from ..scattering.result import Result
-from ..waves.dispersion import CutOffError
-from ..waves.labels import parse_label
-from .actual import PowerMap
 from .job import HELICES, Job, Recipe
 from .starts import helix_start, what_would_work
 from .tolerance import Tolerance
+from .tuning import PowerMap
 
 # The mirror image of the target falls out of step by 4 pi a period. Under this many, it gets 0.4 as much or more.
 _FEW_PERIODS = 0.25

@@ -14,14 +14,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.files import PathLike, reading, write_text
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.files import PathLike, reading, write_text
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.paper import cap_for
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import lowest_frequency
+from espp_lib.waves.labels import parse_label
+
 from ..measures.pulses import Pulse, burst_frequencies
-from ..paper import cap_for
-from ..pipe import Pipe
 from ..scattering.resolution import Accuracy
 from ..scattering.result import Result, Sweep
 from ..scattering.solve import scatter, sweep
@@ -29,14 +32,12 @@ from ..specimen.bench import Specimen, drive
 from ..specimen.launch import launched
 from ..specimen.response import Response
 from ..specimen.sources import Band, EndPressure, Source
-from ..waves.dispersion import lowest_frequency
-from ..waves.labels import parse_label
 from . import errors
-from .actual import PowerMap, Tuning, band_above, checked_span, map_power, tune
 from .job import Job, solve_all
 from .search import Design, finer_mesh
 from .starts import spiral_start
 from .tolerance import Tolerance, check_tolerance
+from .tuning import PowerMap, Tuning, band_above, checked_span, map_power, tune
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -129,7 +130,7 @@ class Assessment(Tabular):
         matplotlib.figure.Figure
             One panel or two.
         """
-        from ..plots.designs import tubes_figure
+        from espp_lib.plots.designs import tubes_figure
 
         usual = Tolerance(0.05 * self.design.job.pipe.bare.thickness, 0.01)
         return tubes_figure(self.power_map or _power_map(self.design, usual, None), self.tuning)

@@ -12,9 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.machine import share
-from ..waves.dispersion import CutOffError, mode
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import share
+from espp_lib.waves.find_modes import CutOffError, mode
+
 from .cutoffs import size_for_tolerance
 from .job import Job, Recipe
 from .profile import SECTIONS, Theory

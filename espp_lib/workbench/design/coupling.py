@@ -18,13 +18,13 @@ from itertools import count
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
-from ..materials import Solid
-from ..pipe import Layer, Pipe
-from ..waves.dispersion import mode, modes
-from ..waves.labels import parse_label
-from ..waves.mode import Mode
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib.materials import Solid
+from espp_lib.pipe import Layer, Pipe
+from espp_lib.waves.find_modes import mode, modes
+from espp_lib.waves.labels import parse_label
+from espp_lib.waves.mode import Mode
 
 
 def wall_coupling(waves: Sequence[Mode]) -> Array:

@@ -11,8 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..pipe import Pipe
-from ..waves.dispersion import CutOffError, lowest_frequency
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import CutOffError, lowest_frequency
+
 from .coupling import mean_wall
 from .job import Job
 

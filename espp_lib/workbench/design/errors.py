@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from espp_lib.pipe import Layer
+
 from ..devices.refitting import refitted
-from ..pipe import Layer
 from .job import Case
 from .search import Design
 from .tolerance import rebored

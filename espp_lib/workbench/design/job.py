@@ -10,17 +10,18 @@ from typing import Any, Self
 
 import numpy as np
 
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import share
+from espp_lib.materials import TUNGSTEN, Solid
+from espp_lib.pipe import Layer, Pipe
+from espp_lib.waves.find_modes import mode
+from espp_lib.waves.labels import parse_label
+
 from .. import devices
-from .._support.checks import Array
-from .._support.machine import share
 from ..devices.layout import Device
-from ..materials import TUNGSTEN, Solid
-from ..pipe import Layer, Pipe
 from ..scattering.resolution import Accuracy
 from ..scattering.result import Sweep
 from ..scattering.solve import scatter, sweep
-from ..waves.dispersion import mode
-from ..waves.labels import parse_label
 from .coupling import CoupledModes
 from .tolerance import Tolerance, equivalent_frequencies, rebored, spread
 

@@ -14,8 +14,9 @@ from typing import Self
 import numpy as np
 from scipy.optimize import least_squares
 
-from .._support.checks import Array
-from .._support.machine import share
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import share
+
 from ..devices.shapes import Helix
 from .job import Job, Recipe
 

@@ -10,14 +10,14 @@ from functools import cache, partial
 import numpy as np
 from scipy.optimize import brentq
 
-from .._support import checks
-from .._support.checks import Array, TooLargeError
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular
-from ..pipe import Pipe
-from ..waves.dispersion import mode, modes
-from ..waves.imperfect import ShapeError, Tube, carried
-from ..waves.mode import Mode
+from espp_lib._support import checks
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import mode, modes
+from espp_lib.waves.mode import Mode
+from espp_lib.waves.real_pipes.imperfect import ShapeError, Tube, carried
 
 KEPT = 0.95
 # Amplitudes are tried up to this part of the wall, which is about what a standard allows a seamless tube.

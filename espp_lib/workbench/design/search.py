@@ -10,22 +10,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import one_blas_thread
-from .._support.progress import Advance, progress_bar
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.progress import Advance, progress_bar
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.materials import Solid
+from espp_lib.pipe import Layer, Pipe
+from espp_lib.waves.find_modes import mode
+from espp_lib.waves.labels import parse_label
+from espp_lib.waves.real_pipes.likeness import warn_if_outside_wall
+
 from ..devices.layout import Device
 from ..devices.refitting import refitted
-from ..materials import Solid
-from ..pipe import Layer, Pipe
 from ..scattering.model import Model
 from ..scattering.resolution import Accuracy, check_solvable, mesh_frequency, refined, setting
 from ..scattering.result import Result, Sweep
-from ..waves.dispersion import mode
-from ..waves.labels import parse_label
-from ..waves.likeness import warn_if_outside_wall
-from .actual import PowerMap, map_power
 from .advice import costly_ranges, too_short, why_low, worst_tube
 from .band import even_job, first_size, most_from_even_helix, search_band
 from .cutoffs import check_band
@@ -33,6 +33,7 @@ from .job import HELICES, SHAPES, Job, Recipe, solve, solve_all, target_powers
 from .space import Space, helix_space, spiral_space
 from .starts import LEAST_POWER, helix_start, spiral_start, what_would_work
 from .tolerance import Tolerance, check_tolerance
+from .tuning import PowerMap, map_power
 
 # A band is judged at this many frequencies.
 _BAND_FREQUENCIES = 61

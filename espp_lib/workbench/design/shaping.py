@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import least_squares
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from .profile import SECTIONS, Theory
 
 _NARROWEST = 0.03

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from .job import HELICES, Job, Recipe
 
 

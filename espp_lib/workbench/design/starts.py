@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..phase_plate import step_height
-from ..pipe import Pipe
-from ..waves.dispersion import CutOffError, mode
+from espp_lib.phase_plate import step_height
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import CutOffError, mode
+
 from .job import Job, Recipe
 
 # Below this predicted power, a search is not worth its time.

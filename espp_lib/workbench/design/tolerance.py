@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array
-from ..pipe import Pipe
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
 
 # A larger number is more likely to be a percentage than a fraction.
 _LARGEST_SPEED_ERROR = 0.2

@@ -10,18 +10,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import CutOffError, lowest_frequency
+from espp_lib.waves.labels import parse_label
+
 from ..devices.layout import Device
 from ..devices.refitting import refitted
-from ..pipe import Pipe
 from ..scattering.resolution import Accuracy, check_solvable
 from ..scattering.result import Sweep
 from ..scattering.solve import sweep
-from ..waves.dispersion import CutOffError, lowest_frequency
-from ..waves.labels import parse_label
 from .job import Case, Job, solve_all, target_powers
 from .tolerance import rebored, spread
 
@@ -81,7 +82,7 @@ class PowerMap(Tabular):
         matplotlib.figure.Figure
             A map; or a curve, if only one of the two varies.
         """
-        from ..plots.designs import tubes_figure
+        from espp_lib.plots.designs import tubes_figure
 
         return tubes_figure(self, None)
 
@@ -194,7 +195,7 @@ class Tuning(Tabular):
         matplotlib.figure.Figure
             One panel.
         """
-        from ..plots.designs import tubes_figure
+        from espp_lib.plots.designs import tubes_figure
 
         return tubes_figure(None, self)
 

@@ -11,9 +11,10 @@ from typing import Self
 import numpy as np
 import shapely
 
-from .._support import checks
-from .._support.tables import Columns, Table, Tabular
-from ..pipe import Pipe
+from espp_lib._support import checks
+from espp_lib._support.tables import Columns, Table, Tabular
+from espp_lib.pipe import Pipe
+
 from .layout import Device, Region
 
 

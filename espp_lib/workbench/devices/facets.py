@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._support.checks import Array, TooLargeError
-from ..materials import Solid
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib.materials import Solid
+
 from .layout import Device, Zone
 from .triangulation import Sheet, triangulate, weld
 

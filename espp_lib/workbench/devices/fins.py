@@ -12,8 +12,9 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from .._support.checks import Array
-from ..materials import Solid
+from espp_lib._support.checks import Array
+from espp_lib.materials import Solid
+
 from .layout import Device, Zone
 
 SOFT = 0.1

@@ -11,11 +11,11 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.tables import Columns, Table, Tabular
-from ..materials import Solid
-from ..pipe import Pipe
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.tables import Columns, Table, Tabular
+from espp_lib.materials import Solid
+from espp_lib.pipe import Pipe
 
 Outline = tuple[tuple[float, float], ...]
 Zone = tuple[Solid | None, ...]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..pipe import Pipe
+from espp_lib.pipe import Pipe
+
 from .layout import Device
 
 

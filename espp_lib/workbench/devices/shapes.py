@@ -11,11 +11,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
-from ..materials import Solid
-from ..phase_plate import checked_height
-from ..pipe import Layer, Pipe
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib.materials import Solid
+from espp_lib.phase_plate import checked_height
+from espp_lib.pipe import Layer, Pipe
+
 from .layout import Device, Outline, Region
 
 _MAX_STATIONS = 200

@@ -16,7 +16,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .._support.checks import Array, TooLargeError
+from espp_lib._support.checks import Array, TooLargeError
+
 from .layout import Device, Zone
 
 # Angles (rad) and lengths (m) closer than this are the same.

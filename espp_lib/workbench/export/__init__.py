@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .._support.files import PathLike
+from espp_lib._support.files import PathLike
+
 from ..design.roundness import Roundness
 from .captions import Part, check_roundness, device_of
 from .description import write_device
@@ -34,7 +35,7 @@ def export_device(
     name : str
         The name of the files, without a suffix.
     roundness : Roundness, optional
-        How round the pipe must be, from `espp_lib.design.roundness.roundness`. The drawing states it as a note.
+        How round the pipe must be, from `espp.roundness`. The drawing states it as a note.
 
     Returns
     -------

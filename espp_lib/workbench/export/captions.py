@@ -8,15 +8,16 @@ from itertools import groupby
 
 import numpy as np
 
-from .._support import checks
-from .._support.tables import fixed
+from espp_lib._support import checks
+from espp_lib._support.tables import fixed
+from espp_lib.materials import Solid
+from espp_lib.waves.labels import parse_label
+
 from ..design.assessment import Assessment
 from ..design.errors import ALLOWED_LOSS, Error
 from ..design.roundness import Roundness
 from ..design.search import Design
 from ..devices.layout import Device, Region
-from ..materials import Solid
-from ..waves.labels import parse_label
 
 Part = Device | Design | Assessment
 """A device alone; or with what it was designed for; or with its sensitivities too."""
@@ -175,7 +176,7 @@ def check_roundness(part: Part, roundness: Roundness | None) -> None:
     if roundness is None:
         return
     if not isinstance(roundness, Roundness):
-        raise ValueError(f"roundness is {roundness!r:.80}; it must come from espp_lib.design.roundness.roundness")
+        raise ValueError(f"roundness is {roundness!r:.80}; it must come from espp.roundness")
     if roundness.pipe.undamped != device_of(part).pipe.undamped:
         raise ValueError("roundness is for another pipe than the device's; work it out for this one")
     if not isinstance(part, Device):

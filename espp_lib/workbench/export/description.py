@@ -10,12 +10,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .._support import checks
-from .._support.files import PathLike, reading, write_json
+from espp_lib._support import checks
+from espp_lib._support.files import PathLike, reading, write_json
+from espp_lib.materials import Fluid, Material, Orthotropic
+from espp_lib.pipe import Layer, Pipe
+
 from ..devices.chains import Chain
 from ..devices.layout import Device, Region
-from ..materials import Fluid, Material, Orthotropic
-from ..pipe import Layer, Pipe
 
 FORMAT, VERSION = "espp-device", 3
 PIPE_FORMAT, PIPE_VERSION = "espp-pipe", 1

@@ -7,8 +7,9 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._support import checks
-from .._support.files import PathLike
+from espp_lib._support import checks
+from espp_lib._support.files import PathLike
+
 from ..design.roundness import Roundness
 from ..devices.layout import Device
 from .captions import Paragraph, Part, check_roundness, device_of, paragraphs
@@ -28,7 +29,7 @@ def _title(axes: Axes, level: float, text: str) -> None:
 
 def _views(axes: Axes, device: Device) -> float:
     """Draw the unrolled surface and the sections under it. Returns the level at which they end."""
-    from ..plots import geometry, sections
+    from espp_lib.plots import geometry, sections
 
     diameter = 2e3 * geometry.marking_radius(device)
     _title(axes, _TOP + 12, f"Unrolled at a diameter of {diameter:g} mm and seen from outside; 1:1, in mm")
@@ -46,7 +47,7 @@ def _views(axes: Axes, device: Device) -> float:
 
 def _words(axes: Axes, said: list[Paragraph], level: float, width: float, carries_letters: bool) -> float:
     """Write the captions under this level, in lines of at most `width` mm. Returns the level at which they end."""
-    from ..plots import lettering
+    from espp_lib.plots import lettering
 
     fonts, missing = lettering.fonts_for(
         "".join(lettering.printable(each.heading + "".join(each.lines)) for each in said)
@@ -90,13 +91,13 @@ def write_drawing(device: Part, path: PathLike, roundness: Roundness | None = No
     path : str or Path
         The file to write, which ends in .pdf or .svg.
     roundness : Roundness, optional
-        How round the pipe must be, from `espp_lib.design.roundness.roundness`. The drawing states it as a note.
+        How round the pipe must be, from `espp.roundness`. The drawing states it as a note.
     """
     device_of(device)
     check_roundness(device, roundness)
     suffix = Path(path).suffix.lower()
     checks.one_of("the file's suffix", suffix, (".pdf", ".svg"))
-    from ..plots import style
+    from espp_lib.plots import style
 
     with style.context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -8,8 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._support import checks
-from .._support.files import PathLike, write_csv
+from espp_lib._support import checks
+from espp_lib._support.files import PathLike, write_csv
+
 from ..devices.layout import Device
 
 HEADER = ("region", "edge", "theta_deg", "z_mm", "arc_mm", "x_mm", "y_mm", "inner_radius_mm", "outer_radius_mm")

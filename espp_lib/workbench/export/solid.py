@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support import checks
-from .._support.files import PathLike, replacing
+from espp_lib._support import checks
+from espp_lib._support.files import PathLike, replacing
+from espp_lib.materials import Solid
+
 from ..devices.facets import surface
 from ..devices.layout import Device
-from ..materials import Solid
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 

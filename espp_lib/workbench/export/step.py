@@ -18,12 +18,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.files import PathLike, replacing
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.files import PathLike, replacing
+from espp_lib.materials import Solid
+
 from ..devices.facets import closable, filled_layers
 from ..devices.layout import Device
-from ..materials import Solid
 
 Point = tuple[float, float]
 """theta in rad, and z in mm."""

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.files import PathLike, replacing
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.files import PathLike, replacing
+
 from ..devices.layout import Device
 from .captions import Part, device_of, shading
 from .drawing import MM_PER_INCH
@@ -32,7 +33,7 @@ _MOST_SHEETS = 200
 
 def _legend(device: Device) -> tuple[list[str], list[str]]:
     """The lines that name the part and explain its shading, and the fonts that have their letters."""
-    from ..plots import lettering
+    from espp_lib.plots import lettering
 
     said = [lettering.printable(line) for line in (device.table().title, *shading(device))]
     fonts, missing = lettering.fonts_for("".join(said))
@@ -44,7 +45,7 @@ def _legend(device: Device) -> tuple[list[str], list[str]]:
 
 
 def _rulers_and_caption(figure: Figure, page: Array, step: Array, caption: list[str], fonts: list[str]) -> None:
-    from ..plots.geometry import dimension
+    from espp_lib.plots.geometry import dimension
 
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, page[0]), ylim=(page[1], 0))
     axes.set_axis_off()
@@ -58,7 +59,7 @@ def _rulers_and_caption(figure: Figure, page: Array, step: Array, caption: list[
 
 def _window(figure: Figure, page: Array, step: Array, device: Device, place: Array) -> Axes:
     """Axes at 1:1 on the part of the pattern that belongs to the sheet in this column and row."""
-    from ..plots.geometry import pattern
+    from espp_lib.plots.geometry import pattern
 
     size, start = step + _OVERLAP, place * step - _OVERLAP / 2
     left, bottom = np.array([_TOP_LEFT[0], page[1] - _TOP_LEFT[1] - size[1]]) / page
@@ -76,7 +77,7 @@ def sheets(device: Device) -> Iterator[Figure]:
     """Row by row, upright or on their side, whichever takes fewer. The first axes of each hold the pattern."""
     from matplotlib.figure import Figure
 
-    from ..plots.geometry import marking_radius
+    from espp_lib.plots.geometry import marking_radius
 
     diameter = 2e3 * marking_radius(device)
     whole = np.array([1e3 * device.length, math.pi * diameter])
@@ -122,7 +123,7 @@ def write_template(device: Part, path: PathLike) -> None:
     # Imported here so that the library loads without Matplotlib.
     from matplotlib.backends.backend_pdf import PdfPages
 
-    from ..plots import style
+    from espp_lib.plots import style
 
     with style.context(), replacing(path) as scratch, PdfPages(scratch, metadata={"CreationDate": None}) as pages:
         for sheet in sheets(device):

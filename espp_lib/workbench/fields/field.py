@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.tables import Columns, Table, Tabular
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.tables import Columns, Table, Tabular
+
 from .frame import Frame
 
 if TYPE_CHECKING:

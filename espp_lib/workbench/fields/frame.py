@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from .._support import checks
-from .._support.checks import Array
-from ..pipe import Pipe
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
 
 # How far off a surface a point may lie, as a fraction of the radius: round-off, or the facets of a mesh.
 SLACK = 0.01

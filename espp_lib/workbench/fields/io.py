@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.files import PathLike, reading, replacing
+from espp_lib._support import checks
+from espp_lib._support.files import PathLike, reading, replacing
+
 from .field import CONVENTIONS, PROVENANCES, Field, FieldError
 from .formats import arrays, containers, native, text, uff, units
 from .formats.assemble import assemble

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from .field import Field, FieldError
 from .formats.raw import Context, refuse_past_limit
 

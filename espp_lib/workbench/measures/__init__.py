@@ -7,9 +7,3 @@
 - `signals` makes the bursts and chirps that drive a source, and `pulses` sends one through a transfer function.
 - `traces` holds the signal that a transducer receives, with its envelope.
 """
-
-from __future__ import annotations
-
-from .._support.aliases import submodules_of
-
-__getattr__ = submodules_of(__name__)

@@ -7,9 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._support.tables import Columns, Table, Tabular, fixed
-from ..waves.labels import Powers, in_order, parse_label
-from ..waves.mode import Mode
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.waves.labels import Powers, in_order, parse_label
+from espp_lib.waves.mode import Mode
+
 from .series import Curves, Series
 
 

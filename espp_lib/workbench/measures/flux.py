@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 
-from .._support import checks
-from .._support.checks import Array
-from ..materials import TENSOR
-from ..pipe import Pipe
-from ..waves.dispersion import shear_wavenumber
-from ..waves.wall import resolve
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib.materials import TENSOR
+from espp_lib.pipe import Pipe
+from espp_lib.waves.resolution import shear_wavenumber
+from espp_lib.waves.wall import resolve
 
 # The components of F before and after the device: z and theta.
 COMPONENTS = (2, 1)

@@ -8,14 +8,15 @@ from typing import overload
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array, TooLargeError
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular, fixed
-from ..pipe import Pipe
-from ..waves.dispersion import mode
-from ..waves.imperfect import Harmonics, Tube, carried
-from ..waves.labels import Powers
+from espp_lib._support import checks
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.pipe import Pipe
+from espp_lib.waves.find_modes import mode
+from espp_lib.waves.labels import Powers
+from espp_lib.waves.real_pipes.imperfect import Harmonics, Tube, carried
+
 from .series import Curves, Series
 
 MAX_DISTANCES = 20_000

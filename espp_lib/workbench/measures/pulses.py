@@ -8,10 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+
 from .signals import burst_spectrum
 
 

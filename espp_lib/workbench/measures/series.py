@@ -8,9 +8,9 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.tables import Columns, Listing
-from ..waves.labels import Powers, in_order
+from espp_lib._support.checks import Array
+from espp_lib._support.tables import Columns, Listing
+from espp_lib.waves.labels import Powers, in_order
 
 
 class Curves(dict[str, Array]):

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf
 
-from .._support import checks
-from .._support.checks import Array
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
 
 FEWEST_TIMES = 8
 """A record has at least this many samples."""

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,7 +103,7 @@ class Trace(Tabular):
             The axes.
         """
         checks.one_of("against", against, ("time", "distance"))
-        from ..plots import signals
+        from espp_lib.plots import signals
 
         return signals.trace(signals.new_axes() if axes is None else axes, self, against, decibels, **line)
 

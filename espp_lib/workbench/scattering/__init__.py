@@ -13,9 +13,3 @@ A chain is cut into meshes by `lineup`. `network` turns each into a scattering m
 pulse, and `cascade` joins those. A field is a sum of meshes and of `trains` of waves, which `sampling` evaluates.
 A pulse is split into frequencies by `synthesis` and summed by `transient`, and `receiving` makes a trace of it.
 """
-
-from __future__ import annotations
-
-from .._support.aliases import submodules_of
-
-__getattr__ = submodules_of(__name__)

@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 from scipy.linalg import cython_blas, cython_lapack, get_blas_funcs, get_lapack_funcs, ldl
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
 
 _PREFIXES = {"f": "s", "d": "d", "F": "c", "D": "z"}
 # The columns that LAPACK gets room to factorise at once.

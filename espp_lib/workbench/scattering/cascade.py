@@ -16,17 +16,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.machine import one_blas_thread
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
+from espp_lib.waves.mode import Mode
+
 from ..devices.layout import Device
 from ..measures.balance import Wave
-from ..waves.mode import Mode
 from .ends import Ends
 from .faces import DeviceFace
 from .network import Channel, Network
 from .radiation import PlainPipe
 from .sampling import Meshed, Patch, Stretch
-from .trains import Piece, Train
+from .wave_sums import Piece, Train
 
 ByOrder = Mapping[int, Array]
 """The amplitudes of all waves of each order m at one end of a mesh. An order that is not listed has none."""

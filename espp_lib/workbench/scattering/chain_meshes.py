@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 
+from espp_lib.pipe import Pipe
+from espp_lib.waves.resolution import shear_wavenumber
+
 from ..devices.chains import Chain
 from ..devices.layout import Device
-from ..pipe import Pipe
-from ..waves.dispersion import shear_wavenumber
 from .cascade import Station
 from .ends import common_wall
 from .network import Frequencies, Network, Networks, OnDemand, remembered

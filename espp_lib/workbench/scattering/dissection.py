@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from .surface import Surface
 
 # A part with fewer unknowns than this is not cut again: the bookkeeping would cost more than the arithmetic.

@@ -14,9 +14,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from .._support.checks import Array
-from .._support.machine import share
-from .._support.progress import Advance
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import share
+from espp_lib._support.progress import Advance
+
 from . import blas
 from .dissection import Front
 

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
+from espp_lib.waves.mode import MIRROR_Z
+from espp_lib.waves.wall import Wall, gauss
+
 from ..devices.shapes import plain
-from ..pipe import Pipe
-from ..waves.mode import MIRROR_Z
-from ..waves.wall import Wall, gauss
 from .lines import merged
 from .model import Model
 from .radiation import Radiation

@@ -7,9 +7,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from espp_lib.waves.labels import Powers
+from espp_lib.waves.mode import Mode
+
 from ..measures.balance import Wave
-from ..waves.labels import Powers
-from ..waves.mode import Mode
 
 
 @dataclass(frozen=True)

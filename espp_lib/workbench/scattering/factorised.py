@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.products import as_complex, as_real
-from .._support.progress import Advance
+from espp_lib._support.checks import Array
+from espp_lib._support.products import as_complex, as_real
+from espp_lib._support.progress import Advance
+
 from . import frontal
 from .elimination import Dense, Symmetry
 from .ends import Arrival, Ends

@@ -12,9 +12,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.machine import share
-from .._support.progress import Advance
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import share
+from espp_lib._support.progress import Advance
+
 from .dissection import Front
 from .elimination import Step, Symmetry, eliminate
 

@@ -13,9 +13,10 @@ from itertools import groupby, pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+from espp_lib.waves.wall import Elements, Wall
+
 from ..devices.layout import Zone
-from ..waves.wall import Elements, Wall
 from .resolution import Mesh
 from .surface import Surface
 

@@ -8,16 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import one_blas_thread
-from .._support.progress import progress_bar
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.progress import progress_bar
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.waves.find_modes import modes
+from espp_lib.waves.labels import in_order, parse_label
+from espp_lib.waves.mode import Mode
+
 from ..devices.chains import Chain
 from ..devices.layout import Device
-from ..waves.dispersion import modes
-from ..waves.labels import in_order, parse_label
-from ..waves.mode import Mode
 from .ends import Ends
 from .faces import DeviceFace
 from .factorised import Factorised, work

@@ -10,12 +10,13 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sparse
 
-from .._support.checks import Array, TooLargeError
-from .._support.machine import share
-from .._support.memory import require_memory
-from .._support.progress import Advance
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.machine import share
+from espp_lib._support.memory import require_memory
+from espp_lib._support.progress import Advance
+from espp_lib.waves.wall import strain
+
 from ..devices.layout import Device
-from ..waves.wall import strain
 from . import frontal
 from .dissection import Front, dissect
 from .elimination import Symmetry

@@ -14,11 +14,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.machine import share
-from .._support.progress import progress_bar
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import share
+from espp_lib._support.progress import progress_bar
+from espp_lib.waves.wall import Wall
+
 from ..devices.layout import Device
-from ..waves.wall import Wall
 from .ends import Ends
 from .model import Model
 from .radiation import PlainPipe, Radiation, plain_pipe

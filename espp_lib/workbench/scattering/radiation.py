@@ -17,13 +17,13 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from .._support.checks import Array
-from ..pipe import Pipe
-from ..waves.damping import nearest_index, propagating
-from ..waves.displacement import Family, family_on
-from ..waves.labels import families
-from ..waves.mode import MIRROR_THETA, MIRROR_Z, Mode
-from ..waves.wall import Wall
+from espp_lib._support.checks import Array
+from espp_lib.pipe import Pipe
+from espp_lib.waves.labels import families
+from espp_lib.waves.mode import MIRROR_THETA, MIRROR_Z, Mode
+from espp_lib.waves.real_pipes.damping import nearest_index, propagating
+from espp_lib.waves.safe import Family, family_on
+from espp_lib.waves.wall import Wall
 
 
 def _labelled(family: Family, pipe: Pipe, frequency: float, k: Array, x: Array) -> dict[int, Mode]:

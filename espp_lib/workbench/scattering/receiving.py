@@ -10,13 +10,14 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib.waves.find_modes import mode, modes
+from espp_lib.waves.mode import Mode
+from espp_lib.waves.wall import gauss
+
 from ..devices.layout import Device, solids_of
 from ..measures.traces import Trace
-from ..waves.dispersion import mode, modes
-from ..waves.mode import Mode
-from ..waves.wall import gauss
 from .resolution import highest_order
 from .sampling import Patch, Stretch, sample
 from .synthesis import summed_over_record

@@ -14,11 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.machine import share
-from .._support.memory import require_memory
-from .._support.products import times
-from .._support.progress import Advance
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import share
+from espp_lib._support.memory import require_memory
+from espp_lib._support.products import times
+from espp_lib._support.progress import Advance
+
 from .ends import Arrival, Ends
 from .factorised import Factorised
 from .radiation import Radiation

@@ -9,13 +9,14 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Array, TooLargeError
+from espp_lib._support import checks
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib.pipe import Layer, Pipe
+from espp_lib.waves.wall import Elements, Wall
+
 from ..devices.fins import SOFT, Fin, fins, shear_modulus
 from ..devices.layout import Device, Zone, solids_of
 from ..devices.triangulation import Sheet, graded, triangulate
-from ..pipe import Layer, Pipe
-from ..waves.wall import Elements, Wall
 
 
 @dataclass(frozen=True)

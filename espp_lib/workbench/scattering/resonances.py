@@ -20,8 +20,9 @@ from itertools import takewhile
 import numpy as np
 from scipy.linalg import eigh
 
-from .._support.checks import Array
-from ..waves.mode import MIRROR_THETA
+from espp_lib._support.checks import Array
+from espp_lib.waves.mode import MIRROR_THETA
+
 from .radiation import PlainPipe, Radiation
 from .reduced import Reduced
 

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array
-from .._support.tables import Table, fixed
+from espp_lib._support.checks import Array
+from espp_lib._support.tables import Table, fixed
+from espp_lib.waves.mode import Mode, mean_flux
+
 from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures import flux
 from ..measures.balance import Balance, Balances, Wave
-from ..waves.mode import Mode, mean_flux
 from .cascade import Cascade
 from .faces import powers_of
 from .sampling import sample

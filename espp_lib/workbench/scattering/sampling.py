@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, coordinates
-from .._support.machine import one_blas_thread, share
-from .._support.products import times
-from ..waves.mode import MIRROR_Z
+from espp_lib._support.checks import Array, coordinates
+from espp_lib._support.machine import one_blas_thread, share
+from espp_lib._support.products import times
+from espp_lib.waves.mode import MIRROR_Z
+
 from .ends import Ends
-from .trains import Piece, summed
+from .wave_sums import Piece, summed
 
 # Under z -> -z, the shear stresses with one index z change sign.
 _MIRROR_STRESS = np.array([1, 1, 1, -1, -1, 1])

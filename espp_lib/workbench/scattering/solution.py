@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..devices.layout import Device
 from ..measures.balance import Wave
 from .ends import Arrival, Ends
 from .faces import DeviceFace
 from .radiation import Radiation
 from .sampling import Meshed, Patch, Stretch
-from .trains import Piece, Train
+from .wave_sums import Piece, Train
 
 
 @dataclass(frozen=True, eq=False)

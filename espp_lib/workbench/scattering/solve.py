@@ -8,19 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array, TooLargeError
-from .._support.machine import one_blas_thread, share
-from .._support.progress import Advance, progress_bar
+from espp_lib._support import checks
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.machine import one_blas_thread, share
+from espp_lib._support.progress import Advance, progress_bar
+from espp_lib.waves.find_modes import cutoff, mode
+from espp_lib.waves.labels import Label, parse_label
+from espp_lib.waves.real_pipes.likeness import warn_if_outside_wall
+
 from ..devices.chains import Chain
 from ..devices.layout import Device
-from ..waves.dispersion import cutoff, mode
-from ..waves.labels import Label, parse_label
-from ..waves.likeness import warn_if_outside_wall
 from .cascade import Cascade, Station
+from .chain_meshes import MeshedParts
 from .ends import Arrival, Ends
 from .factorised import Factorised, work
-from .lineup import MeshedParts
 from .model import Model
 from .network import Frequencies
 from .radiation import Radiation

@@ -13,7 +13,8 @@ import numpy as np
 import skfem
 from scipy.sparse import coo_array
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..devices.triangulation import TOLERANCE, Sheet, weld
 
 _ELEMENTS = {3: skfem.ElementTriP3, 4: skfem.ElementTriP4}

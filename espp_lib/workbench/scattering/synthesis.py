@@ -12,11 +12,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array, TooLargeError
-from .._support.memory import require_memory
+from espp_lib._support import checks
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.memory import require_memory
+from espp_lib.pipe import Pipe
+
 from ..measures.signals import FEWEST_TIMES
-from ..pipe import Pipe
 from .ends import common_wall
 from .reduced import SWEEP_TOLERANCE
 from .resolution import highest_order, mesh_frequency

@@ -13,8 +13,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sparse
 
-from .._support.checks import Array
-from .._support.products import times
+from espp_lib._support.checks import Array
+from espp_lib._support.products import times
+
 from .lines import Lines
 from .surface import Surface
 

@@ -12,16 +12,17 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import one_blas_thread, share
-from .._support.progress import progress_bar
-from .._support.tables import Columns, Table, Tabular
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread, share
+from espp_lib._support.progress import progress_bar
+from espp_lib._support.tables import Columns, Table, Tabular
+from espp_lib.waves.find_modes import CutOffError, mode
+from espp_lib.waves.mode import Mode
+
 from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures.traces import Trace
-from ..waves.dispersion import CutOffError, mode
-from ..waves.mode import Mode
 from .ends import Ends
 from .model import Model
 from .radiation import Radiation

@@ -8,9 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from .._support.checks import Array
-from ..waves.mode import MIRROR_Z, profiles
-from ..waves.wall import Wall
+from espp_lib._support.checks import Array
+from espp_lib.waves.mode import MIRROR_Z, profiles
+from espp_lib.waves.wall import Wall
+
 from .radiation import Radiation
 
 # A wave that has decayed by this many nepers is left out.

@@ -6,9 +6,3 @@ out, and `joined` closes the cascade of its parts at both ends. The answer is a 
 trace, and `scan` records either as a vibrometer would. `long_records` finds a long trace from few of its frequencies.
 `echoes` follows only the first bounce of the same parts.
 """
-
-from __future__ import annotations
-
-from .._support.aliases import submodules_of
-
-__getattr__ = submodules_of(__name__)

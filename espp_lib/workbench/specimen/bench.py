@@ -11,15 +11,16 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array, store
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular
+from espp_lib._support import checks
+from espp_lib._support.checks import Array, store
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular
+from espp_lib.materials import Solid
+from espp_lib.pipe import Pipe
+
 from ..devices.layout import Device, solids_of
-from ..materials import Solid
-from ..pipe import Pipe
+from ..scattering.chain_meshes import MeshedParts, room_in
 from ..scattering.ends import common_wall
-from ..scattering.lineup import MeshedParts, room_in
 from ..scattering.network import Frequencies
 from ..scattering.radiation import PlainPipe
 from ..scattering.receiving import Excitation

@@ -16,12 +16,13 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
-from .._support.checks import Array, TooLargeError
-from .._support.products import times
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.products import times
+from espp_lib.materials import Solid
+from espp_lib.pipe import Pipe
+from espp_lib.waves.wall import Elements, Wall, strain
+
 from ..devices.triangulation import graded
-from ..materials import Solid
-from ..pipe import Pipe
-from ..waves.wall import Elements, Wall, strain
 from .sources import Cap, Piezoelectric
 
 MAX_NODES = 30_000

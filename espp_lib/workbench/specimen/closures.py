@@ -12,11 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+from espp_lib.waves.mode import MIRROR_THETA
+
 from ..scattering.radiation import Radiation
 from ..scattering.receiving import DIRECTIONS
-from ..scattering.trains import Piece, Train
-from ..waves.mode import MIRROR_THETA
+from ..scattering.wave_sums import Piece, Train
 from .cap import CapField, cap_model
 from .sources import Band, Cap, Source
 

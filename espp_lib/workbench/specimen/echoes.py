@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+
 from ..devices.layout import Device
 from ..measures.pulses import Pulse
 from ..scattering.cascade import ByChannel, Cascade
-from ..scattering.lineup import MeshedParts, closest
+from ..scattering.chain_meshes import MeshedParts, closest
 from ..scattering.network import Frequencies
 from ..scattering.radiation import PlainPipe
 from ..scattering.resolution import Accuracy, gap_for, setting

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from .._support.checks import Array
-from .._support.machine import one_blas_thread
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
+
 from ..devices.layout import Device
 from ..scattering.cascade import ByOrder, Cascade, Station
 from ..scattering.network import Network
 from ..scattering.radiation import PlainPipe
 from ..scattering.resolution import mesh_frequency
-from ..scattering.trains import Piece
+from ..scattering.wave_sums import Piece
 from .closures import Closure, Inside, closure
 from .sources import Band, Source, drives
 

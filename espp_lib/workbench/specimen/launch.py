@@ -9,16 +9,17 @@ from typing import Any, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
-from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.pipe import Pipe
+from espp_lib.waves.labels import Powers
+
 from ..measures.series import Curves
-from ..pipe import Pipe
 from ..scattering.ends import common_wall
 from ..scattering.radiation import PlainPipe
 from ..scattering.solve import checked_frequencies, mesh_bands
-from ..waves.labels import Powers
 from .bench import stub_for
 from .closures import closure
 from .sources import Band, Source, check_fit, drives

@@ -18,14 +18,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from .._support.checks import Array
-from .._support.machine import share
-from .._support.progress import progress_bar
+from espp_lib._support.checks import Array
+from espp_lib._support.machine import share
+from espp_lib._support.progress import progress_bar
+from espp_lib.waves.mode import MIRROR_Z
+
 from ..scattering.cascade import bounced
 from ..scattering.receiving import DIRECTIONS, Excitation, Reception
 from ..scattering.sampling import Patch
 from ..scattering.transient import Transient
-from ..waves.mode import MIRROR_Z
 from .joined import Joined, Line
 
 # The error allowed at a tested frequency, as a part of the largest value in the received spectrum.

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..scattering.radiation import PlainPipe
 from ..scattering.sampling import Patch, Stretch
-from ..scattering.trains import Piece, Train
+from ..scattering.wave_sums import Piece, Train
 from .closures import Face, closure
 from .sources import Band, drives
 

@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array
-from .._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support.checks import Array
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.waves.labels import Powers, in_order
+
 from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures.balance import Wave
@@ -20,7 +22,6 @@ from ..measures.series import Curves, Series
 from ..scattering.faces import powers_of
 from ..scattering.result import SolvedField
 from ..scattering.sampling import sample
-from ..waves.labels import Powers, in_order
 from .joined import Joined
 
 if TYPE_CHECKING:

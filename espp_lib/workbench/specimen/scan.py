@@ -11,8 +11,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Array
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
+
 from ..fields.field import CARTESIAN, Field, FieldWarning, keys
 from ..fields.frame import Frame
 from ..measures.signals import FEWEST_TIMES

@@ -10,12 +10,13 @@ import numpy as np
 from scipy.constants import epsilon_0
 from scipy.linalg import block_diag
 
-from .._support import checks
-from .._support.checks import Array, store
-from ..materials import Orthotropic, Solid
-from ..pipe import Pipe
+from espp_lib._support import checks
+from espp_lib._support.checks import Array, store
+from espp_lib.materials import Orthotropic, Solid
+from espp_lib.pipe import Pipe
+from espp_lib.waves.wall import gauss
+
 from ..scattering.receiving import DIRECTIONS
-from ..waves.wall import gauss
 
 _MOST_ELEMENTS = 360
 

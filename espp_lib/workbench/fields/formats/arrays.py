@@ -13,7 +13,8 @@ from itertools import permutations
 
 import numpy as np
 
-from ..._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..field import CARTESIAN, KEYS, FieldError
 from . import units
 from .dialects import COORDINATES, STEPS, VECTORS, clock_unit, recognise, split_part, standard

@@ -8,7 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from ..._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..field import CARTESIAN, CONVENTIONS, CYLINDRICAL, KEYS, MOTIONS, UNITS, Field, FieldError, keys
 from ..frame import Frame
 from . import geometry, steps

@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from ..._support.checks import Array, TooLargeError
+from espp_lib._support.checks import Array, TooLargeError
+
 from ..field import FieldError
 from .numbers import encoding_of
 from .raw import PLAIN_WAY, refuse_past_limit

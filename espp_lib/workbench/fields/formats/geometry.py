@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._support.checks import Array, finite_array, positive
+from espp_lib._support.checks import Array, finite_array, positive
+
 from ..field import CARTESIAN, CYLINDRICAL, KEYS, FieldError, keys
 from ..frame import Frame
 from .dialects import standard

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._support.checks import Array, format_version
+from espp_lib._support.checks import Array, format_version
+
 from ..field import CARTESIAN, KEYS, UNITS, Field, keys
 from ..frame import Frame
 

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..field import FieldError
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",

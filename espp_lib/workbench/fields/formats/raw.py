@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any
 from unicodedata import normalize
 
-from ..._support.checks import Array, TooLargeError, vector
-from ..._support.memory import require_memory
+from espp_lib._support.checks import Array, TooLargeError, vector
+from espp_lib._support.memory import require_memory
+
 from . import units
 from .dialects import PLAIN, Dialect, standard
 

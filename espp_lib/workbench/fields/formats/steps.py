@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..field import FieldError
 from . import units
 from .dialects import STEPS, standard

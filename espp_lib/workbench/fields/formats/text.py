@@ -12,7 +12,8 @@ from typing import TextIO
 
 import numpy as np
 
-from ..._support.checks import Array, format_version
+from espp_lib._support.checks import Array, format_version
+
 from ..field import FieldError
 from . import abaqus, units
 from .dialects import COMSOL, STEPS

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..field import CARTESIAN, CYLINDRICAL, MOTIONS, UNITS, FieldError
 from ..frame import Frame
 from . import units

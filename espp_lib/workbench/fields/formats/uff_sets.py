@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.checks import Array
+from espp_lib._support.checks import Array
+
 from ..field import FieldError
 from .numbers import encoding_of
 
