@@ -6,6 +6,8 @@ from collections import Counter
 import pytest
 
 from espp_lectures.rig_setups import Readings
+from espp_lib.workbench.scattering.model import Model
+from espp_lib.workbench.scattering.resolution import ACCURACIES, Accuracy
 
 
 def pytest_collection_modifyitems(items):
@@ -18,6 +20,18 @@ def pytest_collection_finish():
     """The modules and the tests stay to the end, so the garbage collector need not search them again and again."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture
+def no_3d_solves(monkeypatch):
+    monkeypatch.setattr(Model, "__init__", lambda *_, **__: pytest.fail("the 3D solver was called"))
+
+
+@pytest.fixture
+def cheap_meshes(monkeypatch):
+    """Each named mesh gives way to a very coarse one, for a test of what a notebook says and not of its numbers."""
+    for name, per_wavelength in zip(list(ACCURACIES), (1.1, 1.2, 1.3, 1.4), strict=True):
+        monkeypatch.setitem(ACCURACIES, name, Accuracy(3, per_wavelength, ()))
 
 
 @pytest.fixture

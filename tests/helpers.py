@@ -14,12 +14,15 @@ import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import papermill
+import pytest
 from matplotlib.text import Text
+from scipy.interpolate import CubicSpline
 
 import espp_lib as espp
 from espp_lib._support.tables import Tabular
 from espp_lib.cli import own_kernel
 from espp_lib.notebook import Run
+from espp_lib.notebook.parameters import DEFAULTS
 from espp_lib.paper import ALUMINIUM_PIPE as THICK
 
 ROOT = Path(__file__).parents[1]
@@ -123,6 +126,51 @@ def curve(axes, label):
     """The x and the y of the one line on these axes that has this label."""
     (found,) = (each for each in axes.lines if each.get_label() == label)
     return found.get_xydata().T
+
+
+def exact(pipe, frequency):
+    """The wavenumber and the group velocity of each mode, from the roots of the Gazis determinant."""
+    rows = (row for row in reference("exact_modes.csv") if row["pipe"] == pipe)
+    return {
+        row["label"]: (float(row["wavenumber_rad_m"]), float(row["group_velocity_m_s"]))
+        for row in rows
+        if float(row["frequency_hz"]) == frequency
+    }
+
+
+def at(x, y, where):
+    """A curve's value between its points. Near a cut-off, the curve may turn back or run to infinity."""
+    nearest = np.argsort(abs(x - where))[:4]
+    nearest = nearest[np.argsort(x[nearest])]
+    return CubicSpline(x[nearest], y[nearest])(where)
+
+
+def check_dispersion(by_wavenumber, by_speed, table, label, name, frequency, k, group_velocity):
+    """One mode, as the curve called `name` on both panels, and as its rows in a CSV file."""
+    drawn_k, drawn_khz = curve(by_wavenumber, name)
+    assert at(drawn_k, drawn_khz, k) == pytest.approx(frequency / 1e3, rel=1e-4)
+    khz, speed = curve(by_speed, name)
+    assert khz == pytest.approx(drawn_khz)
+    assert at(drawn_k, 1 / speed, k) == pytest.approx(1e3 * k / (2 * np.pi * frequency), rel=1e-3)
+    rows = table[table["mode"] == label]
+    saved_k = rows.wavenumber_rad_m.to_numpy()
+    assert at(saved_k, rows.frequency_hz.to_numpy(), k) == pytest.approx(frequency, rel=1e-4)
+    assert at(saved_k, 1 / rows.phase_speed_m_s.to_numpy(), k) == pytest.approx(k / (2 * np.pi * frequency), rel=1e-3)
+    assert at(saved_k, rows.group_speed_m_s.to_numpy(), k) == pytest.approx(group_velocity, rel=1e-3)
+
+
+def checked_run(notebook, folder, **changes):
+    """The `Run` of a notebook, given by the start of its name, once it has checked these parameters."""
+    (name,) = (name for name in DEFAULTS if name.startswith(notebook))
+    run = Run(name, namespace := {})
+    namespace |= DEFAULTS[name] | {"output_dir": folder} | changes
+    run.check()
+    return run
+
+
+def afterwards(assignments):
+    """The edit, for `execute`, that sets these variables once the parameters have been checked."""
+    return {"run.check()": f"run.check()\n{assignments}"}
 
 
 def shown(folder):
