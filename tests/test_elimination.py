@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.linalg import cython_blas, cython_lapack
 
-import espp_lib as espp
 from espp_lib.workbench.scattering import blas, elimination
 from espp_lib.workbench.scattering.dissection import Front
 from espp_lib.workbench.scattering.elimination import Dense, Symmetry
@@ -31,13 +30,6 @@ def scipy_routines(monkeypatch):
     blas.entry_points.cache_clear()
 
 
-@pytest.fixture(params=["entry points", "wrappers"])
-def either_route(request, scipy_routines):
-    if request.param == "wrappers":
-        scipy_routines.clear()
-    assert (blas.entry_points() is None) == (request.param == "wrappers")
-
-
 def indefinite_matrix(symmetry, dtype, rng):
     """With nothing on its diagonal, it needs exchanges of rows, and pivots of two rows."""
     matrix = np.zeros((220, 220), dtype)
@@ -59,7 +51,7 @@ def assembly(matrix):
 
 @pytest.mark.parametrize("piece", [40, 700])
 @pytest.mark.parametrize(("symmetry", "dtype"), KINDS)
-def test_fronts_solve_an_indefinite_matrix_as_lapack_does(symmetry, dtype, piece, monkeypatch, either_route):
+def test_fronts_solve_an_indefinite_matrix_as_lapack_does(symmetry, dtype, piece, monkeypatch):
     monkeypatch.setattr(elimination, "_PIECE", piece)
     rng, buffer = np.random.default_rng(0), np.getbufsize()
     matrix, loads = indefinite_matrix(symmetry, dtype, rng), rng.normal(size=(220, 3))
@@ -74,7 +66,7 @@ def test_fronts_solve_an_indefinite_matrix_as_lapack_does(symmetry, dtype, piece
 
 
 @pytest.mark.parametrize(("symmetry", "dtype"), KINDS)
-def test_a_dense_matrix_is_solved_in_pieces_as_lapack_does(symmetry, dtype, monkeypatch, either_route):
+def test_a_dense_matrix_is_solved_in_pieces_as_lapack_does(symmetry, dtype, monkeypatch):
     monkeypatch.setattr(elimination, "_PIECE", 60)
     rng, parts = np.random.default_rng(1), []
     matrix, loads = indefinite_matrix(symmetry, dtype, rng), rng.normal(size=(220, 2))
@@ -83,26 +75,13 @@ def test_a_dense_matrix_is_solved_in_pieces_as_lapack_does(symmetry, dtype, monk
     assert sum(parts) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("change", ["no table", "no capsule", "other arguments", "other integers"])
-def test_an_unexpected_scipy_is_noticed(change, scipy_routines, monkeypatch):
+@pytest.mark.parametrize("change", ["no table", "other arguments", "other integers"])
+def test_an_unexpected_scipy_is_refused(change, scipy_routines, monkeypatch):
     if change == "no table":
         monkeypatch.delattr(cython_lapack, "__pyx_capi__")
-    elif change == "no capsule":
-        scipy_routines["strmm"] = object()
     elif change == "other arguments":
         scipy_routines["zherk"] = scipy_routines["zgemm"]
     else:
         monkeypatch.setattr(blas, "integer_type", lambda _, known=blas.integer_type: known("char *, char *, short *"))
-    assert blas.entry_points() is None
-
-
-@pytest.mark.parametrize("incident", ["L(0,2)", "F(1,2)"])
-def test_scipys_wrappers_scatter_as_its_entry_points_do(incident, scipy_routines):
-    def amplitudes():
-        device = espp.notch(espp.paper.ALUMINIUM_PIPE, 0.006, 0.09, 0.02, 3)
-        return espp.scatter(device, 62e3, incident, accuracy=espp.Accuracy(3, 1.2, ())).transmitted_amplitudes
-
-    expected = amplitudes()
-    scipy_routines.clear()
-    blas.entry_points.cache_clear()
-    assert amplitudes() == pytest.approx(expected, abs=1e-7)
+    with pytest.raises(RuntimeError, match="cannot use SciPy"):
+        blas.entry_points()

@@ -34,7 +34,8 @@ def test_a_series_slices_to_its_own_type(series):
 def test_a_series_offers_what_its_elements_offer(series):
     assert {name for name in dir(series[0]) if not name.startswith("_")} <= set(dir(series))
     assert series.purity("F(3,2)").tolist() == [each.purity("F(3,2)") for each in series]
-    assert series.reflected["L(0,2)"].tolist() == [each.reflected["L(0,2)"] for each in series]
+    name = "reflected" if isinstance(series, espp.Sweep) else "reflected_power"
+    assert getattr(series, name)["L(0,2)"].tolist() == [getattr(each, name)["L(0,2)"] for each in series]
     assert series.power_flow(0.025, [0, 1], 0.2)[2] == pytest.approx(series[2].power_flow(0.025, [0, 1], 0.2))
     assert series.device == SMALL
     assert pickle.loads(pickle.dumps(series)).frequencies.tolist() == FREQUENCIES
@@ -44,8 +45,9 @@ def test_a_series_offers_what_its_elements_offer(series):
 
 def test_a_series_gives_its_numbers_unrounded(series, tmp_path):
     frame = series.to_dataframe().set_index(["frequency_hz", "mode"])
-    column = "reflected_fraction" if isinstance(series, espp.Sweep) else "reflected_w"
-    assert frame.loc[(62e3, "L(0,2)"), column] == series[1].reflected["L(0,2)"]
+    is_sweep = isinstance(series, espp.Sweep)
+    column, name = ("reflected_fraction", "reflected") if is_sweep else ("reflected_w", "reflected_power")
+    assert frame.loc[(62e3, "L(0,2)"), column] == getattr(series[1], name)["L(0,2)"]
     series.to_csv(tmp_path / "series.csv")
     assert pd.read_csv(tmp_path / "series.csv")[column].tolist() == pytest.approx(frame[column].tolist(), rel=1e-8)
 

@@ -274,7 +274,7 @@ def test_errors_name_the_cause(motion, call, words):
 
 def test_a_ring_that_launches_nothing_says_so():
     response = espp.drive(espp.Specimen(WELD, espp.Band(0.01, order=60), 0.5), FREQUENCY, ROUGH)
-    assert "drives no mode" in repr(response) and np.isnan(response.power_fraction("L(0,1)"))
+    assert "drives no mode" in repr(response) and np.isnan(response.apparent_fraction("L(0,1)"))
 
 
 def test_round_off_is_not_listed_as_echoes():

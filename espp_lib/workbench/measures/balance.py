@@ -46,8 +46,7 @@ class Balance(Tabular):
     transmitted : dict of str to float
         The fraction of the incident power that leaves on the far side, by label. A mode that is not listed reads as 0.
     reflected : dict of str to float
-        The fraction that goes back on the near side, by label. The `reflected` of a specimen's `Response` is in W
-        instead, and that of an `Echo` is the sum over all modes.
+        The fraction that goes back on the near side, by label.
     """
 
     frequency: float
@@ -57,8 +56,7 @@ class Balance(Tabular):
     def power_fraction(self, target: str) -> float:
         """The fraction of the incident mode's power that leaves on the far side in one mode.
 
-        This is the device's own efficiency, and cannot pass 1. The `power_fraction` of a specimen's `Response` differs:
-        it divides by all that comes towards the device from the source's side, in any mode and after any echo.
+        This is the device's own efficiency, and cannot pass 1.
 
         Parameters
         ----------

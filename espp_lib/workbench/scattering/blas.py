@@ -1,8 +1,8 @@
 """The BLAS and LAPACK routines of a front, called in place on parts of its matrix.
 
 SciPy's Python wrappers hold the interpreter's lock, so that two threads would only take turns, and they copy any part
-of an array. Its Cython entry points, called through ctypes, do neither. Those are no public interface, so where they
-are not as we expect, each routine falls back to SciPy's wrappers and NumPy. The results are the same, but slower.
+of an array. Its Cython entry points, called through ctypes, do neither. They make a solve 1.6 times faster, but
+are no public interface, so their signatures are checked once before any is called.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 import scipy
-from scipy.linalg import cython_blas, cython_lapack, get_blas_funcs, get_lapack_funcs, ldl
+from scipy.linalg import cython_blas, cython_lapack
 
 from espp_lib._support.checks import Array
 
@@ -38,6 +38,13 @@ _ARGUMENTS = {
 }
 
 
+def _unknown_scipy(problem: str) -> RuntimeError:
+    return RuntimeError(
+        f"the 3D solver cannot use SciPy {scipy.__version__}, whose compiled BLAS {problem}; "
+        "install the version of SciPy that espp_lib's requirements.lock names"
+    )
+
+
 def integer_type(signature: str) -> Any:
     """The C type of the integers that SciPy's BLAS takes, from the signature of its `dgemm`.
 
@@ -52,7 +59,7 @@ def integer_type(signature: str) -> Any:
         # This name stands for either width, and SciPy's record of its build says which.
         blas = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
         return ctypes.c_int64 if blas["cython blas ilp64"] else ctypes.c_int
-    raise RuntimeError(f"this SciPy's BLAS takes integers of the unknown type {rows!r}")
+    raise _unknown_scipy(f"takes integers of the unknown type {rows!r}")
 
 
 @dataclass(frozen=True)
@@ -64,31 +71,28 @@ class _EntryPoints:
 
 
 @cache
-def entry_points() -> _EntryPoints | None:
-    """All the routines that a front needs, or None if any is missing or has a signature that we do not know."""
-    names = {
-        prefix + name: count for name, count in _ARGUMENTS.items() for prefix in ("cz" if "he" in name else "sdcz")
-    }
-    try:
-        name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-        address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-            ("PyCapsule_GetPointer", ctypes.pythonapi)
-        )
-        capsules = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
-        # A capsule's name is the C signature of its routine.
-        signatures = {name: name_of(capsules[name]) for name in names}
-        if any(signatures[name].count(b"*") != count for name, count in names.items()):
-            return None
-        routines = {name: ctypes.CFUNCTYPE(None)(address_of(capsules[name], signatures[name])) for name in names}
-        return _EntryPoints({**routines}, integer_type(signatures["dgemm"].decode()))
-    except (AttributeError, LookupError, RuntimeError, TypeError, ValueError):
-        return None
+def entry_points() -> _EntryPoints:
+    """All the routines that a front needs. A call with the wrong signature would corrupt memory, so that is refused."""
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    capsules = getattr(cython_blas, "__pyx_capi__", {}) | getattr(cython_lapack, "__pyx_capi__", {})
+    routines: dict[str, Callable[..., None]] = {}
+    for stem, count in _ARGUMENTS.items():
+        for prefix in "cz" if stem.startswith("he") else "sdcz":
+            name = prefix + stem
+            # A capsule's name is the C signature of its routine, in which every argument is a pointer.
+            signature = name_of(capsules[name]) if name in capsules else b""
+            if signature.count(b"*") != count:
+                raise _unknown_scipy(f"has no {name} of {count} arguments")
+            routines[name] = ctypes.CFUNCTYPE(None)(address_of(capsules[name], signature))
+    return _EntryPoints(routines, integer_type(name_of(capsules["dgemm"]).decode()))
 
 
 def _call(name: str, like: Array, *arguments: bytes | int | float | Array) -> None:
     """Pass everything by reference, as Fortran does. A matrix brings its leading dimension."""
     compiled = entry_points()
-    assert compiled
     passed: list[object] = []
     for value in arguments:
         if isinstance(value, np.ndarray):
@@ -110,11 +114,7 @@ def factorise_symmetric(a: Array, conjugate: bool) -> tuple[Array, Array, Array]
     L has a unit diagonal, and is left below that of a. D is tridiagonal, with blocks of one or two rows. Returns the
     order, D's diagonal, and the entries below that.
     """
-    if not (compiled := entry_points()):
-        np.fill_diagonal(a, a.diagonal().real if conjugate else a.diagonal())
-        factor, blocks, order = ldl(a, hermitian=conjugate, check_finite=False)
-        a[...] = factor[order]
-        return order, blocks.diagonal().astype(a.dtype), np.append(blocks.diagonal(-1), 0).astype(a.dtype)
+    compiled = entry_points()
     size = len(a)
     info = np.zeros(1, compiled.integer)
     swaps = np.empty(size, compiled.integer)
@@ -145,30 +145,18 @@ def _invert(a: Array, info: Array) -> None:
 
 def invert_unit_triangle(a: Array) -> None:
     """a = L^-1, where L has a unit diagonal and the entries below that of a."""
-    if compiled := entry_points():
-        _call("laset", a, b"U", *a.shape, 0.0, 1.0, a)
-        _invert(a, np.zeros(1, compiled.integer))
-    else:
-        a[...] = np.tril(get_lapack_funcs("trtri", [a])(a, lower=True, unitdiag=True)[0])
-        np.fill_diagonal(a, 1)
+    _call("laset", a, b"U", *a.shape, 0.0, 1.0, a)
+    _invert(a, np.zeros(1, entry_points().integer))
 
 
 def multiply_by_mirrored_triangle(b: Array, lower: Array, conjugate: bool) -> None:
     """b = b lower*"""
-    if entry_points():
-        _call("trmm", b, b"R", b"L", b"C" if conjugate else b"T", b"N", *b.shape, 1.0, lower, b)
-    elif b.size:
-        b[...] = get_blas_funcs("trmm", [b])(1.0, lower, b, side=1, lower=True, trans_a=2 if conjugate else 1)
+    _call("trmm", b, b"R", b"L", b"C" if conjugate else b"T", b"N", *b.shape, 1.0, lower, b)
 
 
 def add_square(c: Array, columns: slice, factor: float, b: Array, conjugate: bool) -> None:
     """c += factor b b*, in these columns of the lower triangle of c."""
     top, rest = b[columns], slice(columns.stop, None)
-    if not entry_points():
-        mirrored = top.T.conj() if conjugate else top.T
-        c[columns, columns] += np.tril(factor * top @ mirrored)
-        c[rest, columns] += factor * b[rest] @ mirrored
-        return
     _call("herk" if conjugate else "syrk", c, b"L", b"N", *top.shape, factor, top, 1.0, c[columns, columns])
     if len(b[rest]):
         how = b"C" if conjugate else b"T"

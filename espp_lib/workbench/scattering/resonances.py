@@ -86,9 +86,6 @@ class Resonances:
     record, only those of this part's orders are, and they are not kept.
     """
 
-    # A result that was pickled without this attribute takes it from here.
-    _sparing = False
-
     def __init__(self, reduced: Reduced, reference: Radiation, decay: float, sparing: bool = False) -> None:
         self._sparing = sparing
         self._ends = reduced.ends

@@ -204,7 +204,7 @@ def drive(
     >>> import espp_lib as espp
     >>> weld = espp.step(espp.standard_pipe(3, 40), thickness=0.0075, length=0.01)
     >>> bench = espp.Specimen(weld, espp.Band(0.01, "torsional"), before=1.0)
-    >>> round(espp.drive(bench, 30e3, "coarse").power_fraction("T(0,1)"), 2)
+    >>> round(espp.drive(bench, 30e3, "coarse").apparent_fraction("T(0,1)"), 2)
     0.96
     """
     checks.instance("specimen", specimen, Specimen)

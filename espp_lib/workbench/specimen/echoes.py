@@ -35,22 +35,21 @@ class Echo(Tabular):
     ----------
     frequencies : ndarray
         The frequencies in Hz.
-    reflected : ndarray
-        The power that the defect sends back in all modes together, as a fraction of what the transducer sends. The
-        `reflected` of a `Result` is by mode instead.
+    total_reflected : ndarray
+        The power that the defect sends back in all modes together, as a fraction of what the transducer sends.
     amplitude : ndarray
         The complex amplitude that returns to the transducer in its own mode, which is all that it receives.
     """
 
     frequencies: Array
-    reflected: Array
+    total_reflected: Array
     amplitude: Array
 
     def __post_init__(self) -> None:
-        for name in ("frequencies", "reflected", "amplitude"):
+        for name in ("frequencies", "total_reflected", "amplitude"):
             object.__setattr__(self, name, np.array(getattr(self, name), ndmin=1))
-        if not self.frequencies.shape == self.reflected.shape == self.amplitude.shape:
-            raise ValueError("reflected and amplitude must each have one value for each of the frequencies")
+        if not self.frequencies.shape == self.total_reflected.shape == self.amplitude.shape:
+            raise ValueError("total_reflected and amplitude must each have one value for each of the frequencies")
 
     @property
     def returned(self) -> Array:
@@ -75,9 +74,10 @@ class Echo(Tabular):
         return Pulse.through(self.frequencies, self.amplitude, frequency, bandwidth)
 
     def table(self) -> Table:
+        echoes = zip(self.frequencies, self.total_reflected, abs(self.amplitude), strict=True)
         rows = [
             (f"{frequency / 1e3:g}", fixed(100 * reflected, 2), fixed(size, 3), decibels(size))
-            for frequency, reflected, size in zip(self.frequencies, self.reflected, abs(self.amplitude), strict=True)
+            for frequency, reflected, size in echoes
         ]
         header = ("kHz", "reflected in all modes (%)", "amplitude received", "received (dB)")
         return Table("Simulated first echo, over what is sent", header, rows)
@@ -85,7 +85,7 @@ class Echo(Tabular):
     def _columns(self) -> Columns:
         return {
             "frequency_hz": self.frequencies,
-            "reflected_all_modes_fraction": self.reflected,
+            "reflected_all_modes_fraction": self.total_reflected,
             "returned_fraction": self.returned,
             "amplitude": self.amplitude,
         }

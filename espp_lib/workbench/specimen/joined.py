@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -15,9 +14,6 @@ from espp_lib._support.machine import one_blas_thread
 
 from ..devices.layout import Device
 from ..scattering.cascade import ByOrder, Cascade, Station
-from ..scattering.network import Network
-from ..scattering.radiation import PlainPipe
-from ..scattering.resolution import mesh_frequency
 from ..scattering.wave_sums import Piece
 from .closures import Closure, Inside, closure
 from .sources import Band, Source, drives
@@ -53,20 +49,6 @@ class Joined(Cascade):
         self.sides = sides
         self._top = top
         super().__init__(device, stations, m)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 0.2 pickled one network, with its waves in another form. Join it again."""
-        if "network" not in state:
-            vars(self).update(state)
-            return
-        old = state["network"]
-        plain = PlainPipe.holding(old.radiation)
-        channels = [(int(old.radiation.orders[row]), index) for end, row, index in old.waves.tolist() if end == 0]
-        network = Network(old.reduced, plain, channels, old.scattering, partial(np.matmul, old.weights))
-        model = old.reduced.ends.model
-        m = min(filter(state["sides"][0].drives, old.radiation.orders.tolist()), key=abs)
-        top = mesh_frequency(plain.frequency.real)
-        Joined.__init__(self, model.device, [Station([network], 0.0, math.inf)], m, state["sides"], top)
 
     def _closure(self, end: int, m: int) -> Closure | None:
         """None for an order that neither reaches the closure nor is driven by it."""

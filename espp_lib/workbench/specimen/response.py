@@ -78,8 +78,8 @@ class Response(Tabular, SolvedField):
         return powers_of(self.waves(0, outwards=False))
 
     @cached_property
-    def reflected(self) -> Powers:
-        """The power in W that each mode carries towards -z at z = 0. A `Result`'s `reflected` is a fraction instead."""
+    def reflected_power(self) -> Powers:
+        """The power in W that each mode carries away from the device at z = 0, by label."""
         return powers_of(self.waves(0, outwards=True))
 
     @cached_property
@@ -107,10 +107,10 @@ class Response(Tabular, SolvedField):
         """
         return self.outgoing.share(target)
 
-    def power_fraction(self, target: str) -> float:
+    def apparent_fraction(self, target: str) -> float:
         """One mode's `outgoing` power, over all the power that is `incoming` in any mode and after any echo.
 
-        The `power_fraction` of a `Result` differs: it divides by one incident mode in an infinite pipe.
+        It belongs to the whole specimen. The device's own efficiency is the `power_fraction` that `scatter` gives.
 
         Parameters
         ----------
@@ -172,11 +172,21 @@ class Response(Tabular, SolvedField):
         """
         return Responses([self]).field(r, theta, z, stress)
 
+    @property
+    def _sides(self) -> dict[str, Powers]:
+        return {
+            "incoming": self.incoming,
+            "reflected": self.reflected_power,
+            "outgoing": self.outgoing,
+            "returning": self.returning,
+        }
+
     def table(self) -> Table:
-        sides = (self.incoming, self.reflected, self.outgoing, self.returning)
+        sides = self._sides.values()
         title = f"Simulated {self.device.name} at {self.frequency / 1e3:g} kHz, driven by {self.specimen.source}"
-        header = ("mode", "incoming", "reflected", "outgoing", "returning")
-        if not (unit := sum(self.incoming.values())):
+        header = ("mode", *self._sides)
+        unit = sum(self.incoming.values())
+        if not unit:
             return Table(title, header, [], ["The source drives no mode that propagates at this frequency."])
         labels = in_order(label for side in sides for label, power in side.items() if power > 5e-4 * unit)
         rows = [[label, *(fixed(100 * side[label] / unit) for side in sides)] for label in labels]
@@ -189,7 +199,7 @@ class Response(Tabular, SolvedField):
         return Table(title, header, rows, notes)
 
     def _columns(self) -> Columns:
-        sides = {name: getattr(self, name) for name in ("incoming", "reflected", "outgoing", "returning")}
+        sides = self._sides
         labels = in_order(label for side in sides.values() for label in side)
         powers = {f"{name}_w": [side[label] for label in labels] for name, side in sides.items()}
         return {"frequency_hz": self.frequency, "mode": labels, **powers}
