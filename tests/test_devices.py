@@ -58,7 +58,7 @@ def test_the_sheet_follows_every_edge(seed):
     [
         (lambda: espp.notch(THICK, -0.001, 0.19, 0.05, 3), "cuts through"),
         (lambda: espp.notch(THICK, 0.012, 0.19, 0.05, 3), "leaves less than"),
-        (lambda: espp.collar(THICK, 0.003, espp.STEEL, 0.19, 0.05, 3), "must exceed 0.01"),
+        (lambda: espp.collar(THICK, 0.003, espp.STEEL, 0.19, 0.05, 3), "must exceed 10 mm"),
         (lambda: espp.join(THICK, espp.STEEL, 0.19, 0.05, 0), "steps"),
         (lambda: espp.groove(THICK, 0.01, 0.1, 0.4, 3), "less than the wall"),
         (lambda: espp.groove(THICK, 0.001, 0.1, 0.4, 0), "starts"),

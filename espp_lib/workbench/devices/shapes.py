@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import Message, named, refusal, suggested
 from espp_lib.materials import Solid
-from espp_lib.phase_plate import checked_height
 from espp_lib.pipe import Layer, Pipe
 
 from .layout import Device, Outline, Region
@@ -22,6 +22,8 @@ from .layout import Device, Outline, Region
 _MAX_STATIONS = 200
 # An axisymmetric device repeats any number of times; a narrow sector makes it cheap to solve.
 _AXISYMMETRIC = 12
+# A size that was copied from one of our messages is right to this part of itself.
+_SIX_DIGITS = 1e-5
 
 
 def _mirror(outline: Sequence[tuple[float, float]], sign: float) -> Outline:
@@ -39,11 +41,11 @@ def _spiral(
     **dimensions: float,
 ) -> Device:
     """The paper's spiral part: 0 < z < base_length + (step_height / steps) frac(steps theta / 2 pi)."""
-    height = checked_height(step_height, stacklevel=3)
+    height = checks.finite("step_height", step_height)
     base = checks.finite("base_length", base_length)
     steps = checks.integer("steps", steps, 1)
     if base < 0 or base == height == 0:
-        raise ValueError(f"base_length is {base:g} m; it must be positive, or zero under a step height that is not")
+        raise refusal("base_length", base, "it must be positive, or zero under a step height that is not", "m")
     sector, length = 2 * math.pi / steps, base + abs(height) / steps
     outline = _mirror([(0, 0), (sector, 0), (sector, length), (0, base)], height)
     dimensions |= {"step_height": height, "base_length": base, "steps": steps}
@@ -54,10 +56,8 @@ def _wall(pipe: Pipe, thickness: float) -> tuple[float, float]:
     """The checked thickness of a changed wall, and the pipe's own."""
     checks.instance("pipe", pipe, Pipe)
     if checks.finite("thickness", thickness) <= 0:
-        raise ValueError(
-            f"thickness is {thickness:g} m, which cuts through the wall; it is the whole wall that remains, "
-            f"to compare with the pipe's {pipe.wall_thickness:g} m"
-        )
+        reason = f"that cuts through the wall. Give what remains of the pipe's {1e3 * pipe.wall_thickness:g} mm"
+        raise refusal("thickness", float(thickness), reason, "m")
     return float(thickness), pipe.wall_thickness
 
 
@@ -73,9 +73,8 @@ def notch(pipe: Pipe, thickness: float, step_height: float, base_length: float, 
     thickness : float
         The wall that is left in the spiral part, in m.
     step_height : float
-        How far the spiral climbs along the pipe in one whole turn, in m: the height of all the steps together. It
-        is divided by `steps` here, so pass `espp.step_height(incident, target)` without its own `steps`. A negative
-        height gives the mirror image.
+        How far the spiral climbs along the pipe in one whole turn, in m: the height of all the steps together, as
+        `espp.step_height` gives it. A negative height gives the mirror image.
     base_length : float
         The length in m of the part before its spiral starts.
     steps : int
@@ -96,9 +95,8 @@ def notch(pipe: Pipe, thickness: float, step_height: float, base_length: float, 
     """
     thickness, wall = _wall(pipe, thickness)
     if thickness >= wall:
-        raise ValueError(
-            f"thickness is {thickness:g} m; a notch leaves less than the pipe's wall of {wall:g} m (or use a collar)"
-        )
+        reason = f"a notch leaves less than the pipe's wall of {1e3 * wall:g} mm (or use a collar)"
+        raise refusal("thickness", thickness, reason, "m")
     radii = (pipe.inner_radius + thickness, pipe.outer_radius)
     return _spiral("notch", pipe, radii, None, step_height, base_length, steps, thickness=thickness)
 
@@ -113,9 +111,8 @@ def join(pipe: Pipe, material: Solid, step_height: float, base_length: float, st
     material : Material or Orthotropic
         What the spiral part is made of.
     step_height : float
-        How far the spiral climbs along the pipe in one whole turn, in m: the height of all the steps together. It
-        is divided by `steps` here, so pass `espp.step_height(incident, target)` without its own `steps`. A negative
-        height gives the mirror image.
+        How far the spiral climbs along the pipe in one whole turn, in m: the height of all the steps together, as
+        `espp.step_height` gives it. A negative height gives the mirror image.
     base_length : float
         The length in m of the part before its spiral starts.
     steps : int
@@ -145,9 +142,8 @@ def collar(
     material : Material or Orthotropic
         What the sleeve is made of.
     step_height : float
-        How far the spiral climbs along the pipe in one whole turn, in m: the height of all the steps together. It
-        is divided by `steps` here, so pass `espp.step_height(incident, target)` without its own `steps`. A negative
-        height gives the mirror image.
+        How far the spiral climbs along the pipe in one whole turn, in m: the height of all the steps together, as
+        `espp.step_height` gives it. A negative height gives the mirror image.
     base_length : float
         The length in m of the part before its spiral starts.
     steps : int
@@ -161,16 +157,16 @@ def collar(
     thickness, wall = _wall(pipe, thickness)
     checks.instance("material", material, Solid)
     if thickness <= wall:
-        raise ValueError(
-            f"thickness is {thickness:g} m; it is the pipe's wall and the collar together, so it must exceed {wall:g} m"
-        )
+        reason = f"it is the pipe's wall and the collar together, so it must exceed {1e3 * wall:g} mm"
+        raise refusal("thickness", thickness, reason, "m")
     radii = (pipe.outer_radius, pipe.inner_radius + thickness)
     return _spiral("collar", pipe, radii, material, step_height, base_length, steps, thickness=thickness)
 
 
 def _along(name: str, values: ArrayLike) -> Array:
-    if len(array := checks.vector(name, values)) > _MAX_STATIONS:
-        raise checks.TooLargeError(f"{name} has {len(array)} values, past the limit of {_MAX_STATIONS}")
+    array = checks.vector(name, values)
+    if len(array) > _MAX_STATIONS:
+        raise checks.TooLargeError(Message(named(name), f" has {len(array)} values, past the limit of {_MAX_STATIONS}"))
     return array
 
 
@@ -194,13 +190,14 @@ class Helix:
         checks.positive("period", periods.min(), "m")
         length, starts = checks.positive("length", length, "m"), checks.integer("starts", starts)
         if starts == 0:
-            raise ValueError("starts is 0; give 1 or more, or a negative number for the mirror image")
+            raise refusal("starts", starts, "give 1 or more, or a negative number for the mirror image")
         for value in (widths.min(), widths.max()):
             if not 0 < value < 1:
-                raise ValueError(f"width is {value:g}; it is a fraction of a period, between 0 and 1")
+                raise refusal("width", float(value), "it is a fraction of a period, between 0 and 1")
         if not 0 <= checks.finite("taper", taper) <= length / 2:
-            raise ValueError(f"taper is {taper:g} m; it must lie between 0 and half the length, {length / 2:g} m")
-        if (turns := length * np.mean(1 / periods)) > 200:
+            raise refusal("taper", taper, f"it must lie between 0 and half the length, {1e3 * length / 2:g} mm", "m")
+        turns = length * np.mean(1 / periods)
+        if turns > 200:
             raise checks.TooLargeError(f"the helix is {turns:.0f} periods long, past the limit of 200")
         return cls(periods, widths, length, starts, float(taper))
 
@@ -283,8 +280,9 @@ def groove(
     3
     """
     checks.instance("pipe", pipe, Pipe)
-    if (depth := checks.positive("depth", depth, "m")) >= pipe.wall_thickness:
-        raise ValueError(f"depth is {depth:g} m; it must be less than the wall of {pipe.wall_thickness:g} m")
+    depth = checks.positive("depth", depth, "m")
+    if depth >= pipe.wall_thickness:
+        raise refusal("depth", depth, f"it must be less than the wall of {1e3 * pipe.wall_thickness:g} mm", "m")
     helix = Helix.checked(period, length, starts, width, taper)
     region = Region(pipe.outer_radius - depth, pipe.outer_radius, None, helix.outline)
     return Device(pipe, (region,), abs(helix.starts), helix.length, "groove", {"depth": depth, **helix.dimensions})
@@ -368,22 +366,24 @@ def slot(pipe: Pipe, axial_length: float, arc_length: float, depth: float) -> De
         The slot.
     """
     checks.instance("pipe", pipe, Pipe)
-    names = ("axial_length", "arc_length", "depth")
-    length, arc, depth = (
-        checks.positive(*pair, "m") for pair in zip(names, (axial_length, arc_length, depth), strict=True)
-    )
+    length = checks.positive("axial_length", axial_length, "m")
+    arc = checks.positive("arc_length", arc_length, "m")
+    depth = checks.positive("depth", depth, "m")
     wall, around = pipe.wall_thickness, 2 * math.pi * pipe.outer_radius
-    if depth > wall * (1 + 1e-9):
-        raise ValueError(f"depth is {depth:g} m, more than the wall; depth={wall:.9g} cuts right through")
-    all_round, through = arc >= around * (1 - 1e-9), depth >= wall * (1 - 1e-9)
+    if depth > wall * (1 + _SIX_DIGITS):
+        reason = Message("that is more than the wall, and ", suggested("depth", wall, "m"), " cuts right through")
+        raise refusal("depth", depth, reason, "m")
+    all_round = arc >= around * (1 - _SIX_DIGITS)
+    through = depth >= wall * (1 - _SIX_DIGITS)
     if all_round and through:
-        raise ValueError(
-            f"a slot right through and all round severs the pipe; the nearest that leave it whole have "
-            f"arc_length={0.99 * around:.4g} or depth={0.95 * wall:.4g}"
-        )
-    if arc > around * (1 + 1e-9):
-        raise ValueError(
-            f"arc_length is {arc:g} m, more than the circumference; arc_length={around:.12g} goes all round"
+        narrower = suggested("arc_length", 0.99 * around, "m")
+        shallower = suggested("depth", 0.95 * wall, "m")
+        severed = "a slot right through and all round severs the pipe; the nearest that leave it whole have "
+        raise ValueError(Message(severed, narrower, " or ", shallower))
+    if arc > around * (1 + _SIX_DIGITS):
+        whole = suggested("arc_length", around, "m")
+        raise refusal(
+            "arc_length", arc, Message("that is more than the circumference; ", whole, " goes all round"), "m"
         )
     symmetry = _AXISYMMETRIC if all_round else 1
     half = math.pi / symmetry if all_round else arc / (2 * pipe.outer_radius)
