@@ -47,6 +47,7 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
 }
 _FIXED = {"figure.constrained_layout.use": False}
+_NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
 
 
 def use() -> None:
@@ -66,16 +67,18 @@ def context() -> AbstractContextManager[None]:
     return context
 
 
-def letter(axes: Iterable[Axes]) -> None:
+def letter(axes: Iterable[Axes], within: str = "") -> None:
     """Mark the panels of a figure with (a), (b) and so on.
 
     Parameters
     ----------
     axes : iterable of Axes
         The panels, in the order of their letters.
+    within : str
+        A letter that all the panels share. They are then marked as the paper's are: (a)i, (a)ii and so on.
     """
-    for panel, name in zip(axes, ascii_lowercase, strict=False):
-        panel.set_title(f"({name})", loc="left", weight="bold")
+    for panel, name in zip(axes, _NUMERALS if within else ascii_lowercase, strict=False):
+        panel.set_title(f"({within}){name}" if within else f"({name})", loc="left", weight="bold")
 
 
 def write(figure: Figure, path: PathLike) -> None:

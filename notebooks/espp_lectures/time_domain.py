@@ -17,7 +17,6 @@ from espp_lib import Pipe, Result, Specimen, Transient, cutoffs, paper, parse_la
 from espp_lib import burst as gaussian_burst
 from espp_lib._support.files import replacing
 from espp_lib.notebook import Run
-from espp_lib.plots.lettering import number_panels
 
 from .papers_case import alike
 from .shared import Array, percent
@@ -41,7 +40,7 @@ def signals(run: Run, times: Array, burst: Array, sweep: Array) -> Figure:
     panels["c"].set(xlabel="frequency (kHz)", ylabel="spectrum / largest", title="their spectra", ylim=(0, 1.18))
     panels["c"].set_xlim(0.6 * centre, 1.4 * centre)
     panels["c"].legend(ncols=2, loc="upper center")
-    number_panels([panels["a"], panels["b"]], "d")
+    plots.letter([panels["a"], panels["b"]], within="d")
     run.save(figure, "fig08d_sources")
     run.save_columns("fig08d_sources", time_s=times, burst=burst, sweep=sweep)
     return figure
@@ -87,7 +86,7 @@ def snapshots(run: Run, film: Film) -> Figure:
         axes.set_title(f"simulated, $t$ = {1e3 * t:.3f} ms; largest {abs(values).max():.2f} of the record's")
     plots.colour_bar(figure, panels, f"{film.name} / largest in the panel", aspect=35)
     # The first still is ours. The paper's three follow it.
-    number_panels(panels[1:], "a")
+    plots.letter(panels[1:], within="a")
     run.save(figure, "fig09a_snapshots")
     return figure
 
@@ -221,7 +220,7 @@ def your_scan(run: Run, offsets: Array, pipe: Pipe | None = None) -> Figure | No
     for axes, offset in zip(panels, offsets, strict=True):
         plots.scan(axes, scan, run.parameters["scan_snapshot_ms"] / 1e3 + offset).label_outer()
     plots.colour_bar(figure, panels, "motion / largest in the panel", aspect=30)
-    number_panels(panels, "b")
+    plots.letter(panels, within="b")
     run.save(figure, "fig09b_scan_snapshots")
     run.say(" ".join(scan.assumptions))
     return figure
