@@ -3,21 +3,28 @@
 import dataclasses
 import importlib
 import inspect
+import pkgutil
 import re
 from functools import cached_property
 
 import pytest
-from interface import is_ours, members, public
+from interface import documented, is_ours, members
 from numpydoc.docscrape import NumpyDocString
 
+import espp_lectures
 import espp_lib as espp
 from espp_lib._support.tables import Tabular
 
-THINGS = {
-    f"{thing.__module__}.{name}": thing
-    for module, name in public()
-    if is_ours(thing := getattr(importlib.import_module(module), name))
-}
+
+def lectures_own():
+    for each in pkgutil.iter_modules(espp_lectures.__path__, "espp_lectures."):
+        for name, thing in vars(importlib.import_module(each.name)).items():
+            if not name.startswith("_") and getattr(thing, "__module__", None) == each.name:
+                yield thing
+
+
+PUBLIC = [*(getattr(importlib.import_module(module), name) for module, name in documented()), *lectures_own()]
+THINGS = {f"{thing.__module__}.{thing.__name__}": thing for thing in PUBLIC if is_ours(thing)}
 WITH_EXAMPLES = (
     "Material Pipe Collocation Specimen modes mode curves frequencies step_height standard_pipe reach notch groove "
     "scatter sweep chain drive drive_pulse echo burst read_field conversion calibrate optimise"
@@ -40,24 +47,24 @@ def faults_of_function(function, in_prose):
     text, signature = inspect.getdoc(function) or "", inspect.signature(function)
     yield from faults_of_text(text)
     names, doc = set(signature.parameters) - {"self", "cls"}, NumpyDocString(text)
-    documented = described(doc, "Parameters", "Other Parameters")
-    if documented - names and not any(p.kind == p.VAR_KEYWORD for p in signature.parameters.values()):
-        yield f"describes {sorted(documented - names)}, which it does not take"
-    if missing := names - documented - ({"run", *re.findall(r"`(\w+)`", text)} if in_prose else set()):
+    explained = described(doc, "Parameters", "Other Parameters")
+    if explained - names and not any(p.kind == p.VAR_KEYWORD for p in signature.parameters.values()):
+        yield f"describes {sorted(explained - names)}, which it does not take"
+    if missing := names - explained - ({"run", *re.findall(r"`(\w+)`", text)} if in_prose else set()):
         yield f"does not describe {sorted(missing)}"
     if not in_prose and signature.return_annotation != "None" and not (doc["Returns"] or doc["Yields"]):
         yield "does not say what it returns"
 
 
 def faults(thing):
-    in_prose = ".lectures." in thing.__module__
+    in_prose = thing.__module__.startswith("espp_lectures")
     if not inspect.isclass(thing):
         yield from faults_of_function(thing, in_prose)
         return
     yield from faults_of_text(inspect.cleandoc(thing.__doc__ or ""))
     texts = [inspect.getdoc(each) or "" for each in thing.__mro__ if is_ours(each)]
-    documented = set().union(*(described(NumpyDocString(text), "Parameters", "Attributes") for text in texts))
-    documented |= set(re.findall(r"`(\w+)`", texts[0])) if in_prose else set()
+    explained = set().union(*(described(NumpyDocString(text), "Parameters", "Attributes") for text in texts))
+    explained |= set(re.findall(r"`(\w+)`", texts[0])) if in_prose else set()
     fields = {each.name for each in dataclasses.fields(thing)} if dataclasses.is_dataclass(thing) else set()
     arguments = list(inspect.signature(thing.__init__).parameters)[1:] if is_ours(thing.__init__) else []
     for name in {*members(thing), *(name for name in arguments if not name.startswith("_"))}:
@@ -66,7 +73,7 @@ def faults(thing):
             yield from (f"{name} {fault}" for fault in faults_of_function(member, in_prose))
         elif isinstance(member, property | cached_property):
             yield from (f"{name} {fault}" for fault in faults_of_text(inspect.getdoc(member)))
-        elif name not in documented:
+        elif name not in explained:
             yield f"does not describe {name}"
 
 

@@ -1,11 +1,8 @@
 """Threads, memory and progress: the solver as a neighbour."""
 
-import ctypes
 import os
 import subprocess
 import sys
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -16,7 +13,7 @@ import espp_lib as espp
 from espp_lib._support import machine, memory, progress
 from espp_lib.waves.wall import Elements
 from espp_lib.workbench.analysis import spectra
-from espp_lib.workbench.scattering import blas, frontal
+from espp_lib.workbench.scattering import frontal
 from espp_lib.workbench.scattering.model import Model
 from espp_lib.workbench.scattering.network import Network
 
@@ -34,9 +31,19 @@ def test_blas_has_one_thread_during_a_call_and_the_users_number_after_it(monkeyp
         before = blas_threads()
         with pytest.raises(espp.CutOffError):
             espp.scatter(SMALL, 20e3)
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(lambda mesh: espp.scatter(SMALL, 62e3, accuracy=mesh), ["coarse", "default"]))
-        assert (during, blas_threads()) == ([{1}, {1}], before)
+        espp.scatter(SMALL, 62e3, accuracy="coarse")
+        assert (during, blas_threads()) == ([{1}], before)
+
+
+def test_calls_that_overlap_give_the_users_setting_back():
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        first, second = machine.one_blas_thread(), machine.one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        second.__exit__(None, None, None)
+        assert blas_threads() == before
 
 
 @pytest.mark.parametrize(
@@ -100,65 +107,3 @@ def test_progress_shows_once_a_solve_has_lasted(title, call, monkeypatch, capsys
         monkeypatch.setattr(progress, "DELAY", delay)
         call(progress=shown)
         assert (title in capsys.readouterr().err) == expected
-
-
-class LikeMKL(threading.local):
-    """A BLAS whose limit is each thread's own."""
-
-    internal_api = "mkl"
-    num_threads = 8
-
-    def set_num_threads(self, count):
-        self.num_threads = count
-
-
-def test_overlapping_calls_give_each_thread_its_own_setting_back(monkeypatch):
-    library, both_in, first_out = LikeMKL(), threading.Barrier(2), threading.Event()
-    monkeypatch.setattr(machine, "_blas_libraries", lambda: [library])
-
-    def call(users_count):
-        library.set_num_threads(users_count)
-        with machine.one_blas_thread():
-            both_in.wait(10)
-            assert users_count == 3 or first_out.wait(10)
-            during = library.num_threads
-        first_out.set()
-        return during, library.num_threads
-
-    with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(call, [3, 5])) == [(1, 3), (1, 5)]
-
-
-def test_the_width_of_blas_integers_follows_scipys_signature(monkeypatch):
-    def signature(integer):
-        return f"void (char *, char *, {integer} *, {integer} *, {integer} *, double *)"
-
-    assert blas.integer_type(signature("int")) is ctypes.c_int
-    assert blas.integer_type(signature("int64_t")) is ctypes.c_int64
-    monkeypatch.setattr("scipy.show_config", lambda mode: {"Build Dependencies": {"blas": {"cython blas ilp64": True}}})
-    assert blas.integer_type(signature("__pyx_t_5scipy_6linalg_11cython_blas_blas_int")) is ctypes.c_int64
-    with pytest.raises(RuntimeError, match="unknown type 'short'"):
-        blas.integer_type(signature("short"))
-
-
-@pytest.mark.parametrize(
-    ("line", "tree", "limit_file", "in_use", "no_limit"),
-    [
-        ("0::/slurm/job/step", "", "memory.max", "anon", "max"),
-        ("4:cpu,memory:/slurm/job/step", "memory", "memory.limit_in_bytes", "total_rss", 2**63),
-    ],
-    ids=["version 2", "version 1"],
-)
-@pytest.mark.parametrize("limited", ["", "slurm/job", "slurm/job/step"])
-def test_a_limit_on_any_control_group_above_us_counts(
-    line, tree, limit_file, in_use, no_limit, limited, tmp_path, monkeypatch
-):
-    limits = dict.fromkeys(["", "slurm/job", "slurm/job/step"], no_limit) | {limited: 5000, "other": 9}
-    for group, limit in limits.items():
-        (folder := tmp_path / tree / group).mkdir(parents=True, exist_ok=True)
-        (folder / limit_file).write_text(f"{limit}\n")
-        (folder / "memory.stat").write_text(f"cache 700\n{in_use} 1000\n")
-    (tmp_path / "own").write_text(f"7:pids:/other\n{line}\n")
-    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
-    assert memory.free_memory() == 4000

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import codecs
-import csv
-import io
 import json
 import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -62,25 +59,14 @@ def _cell(value: object) -> object:
     return value
 
 
-@contextmanager
-def _text_stream(target: PathLike | IO[Any]) -> Iterator[Any]:
-    """Somewhere to write text: a new file at a path, or a file that the caller has opened and will close."""
-    if isinstance(target, str | os.PathLike):
-        with replacing(target) as scratch, scratch.open("w", newline="", encoding="utf-8") as stream:
-            yield stream
-    elif not hasattr(target, "write"):
-        raise TypeError(f"path is {target!r:.60}; it must be the name of a file, or a file that is open for writing")
-    elif isinstance(target, io.BufferedIOBase | io.RawIOBase) or "b" in str(getattr(target, "mode", "")):
-        yield codecs.getwriter("utf-8")(target)
-    else:
-        yield target
-
-
 def write_csv(path: PathLike | IO[Any], header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    with _text_stream(path) as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
+    """Write to a new file at a path, or into a file that the caller has opened and will close."""
+    from pandas import DataFrame
+
+    cells = [[_cell(value) for value in row] for row in rows]
+    table = DataFrame(cells, columns=[_cell(heading) for heading in header], dtype=object)
+    with replacing(path) if isinstance(path, str | os.PathLike) else nullcontext(path) as target:
+        table.to_csv(target, index=False, lineterminator="\n", compression=None)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -9,12 +9,11 @@ from __future__ import annotations
 
 import os
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
@@ -26,10 +25,6 @@ B = TypeVar("B")
 _MOST_THREADS = 8
 
 _this_thread = threading.local()
-_lock = threading.Lock()
-# A setting is a BLAS library, and the thread for which it holds, or None if it holds for all.
-_calls: Counter[tuple[Any, int | None]] = Counter()
-_users_counts: dict[tuple[Any, int | None], int] = {}
 
 
 @cache
@@ -49,50 +44,21 @@ def workers() -> int:
 
 
 @cache
-def _blas_libraries() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
-
-
-def _is_set_for_each_thread(library: Any) -> bool:
-    """MKL, and an OpenBLAS that is built on OpenMP, keep a limit for each thread. The others have one for all."""
-    if library.internal_api == "openblas":
-        return bool(library.threading_layer == "openmp")
-    return bool(library.internal_api == "mkl")
-
-
-def _set_threads(library: Any, count: int) -> None:
-    library.set_num_threads(count)
-    # The thread that sets OpenBLAS's limit keeps all others from changing it, until it lets go.
-    if hasattr(library, "clear_controlling_thread"):
-        library.clear_controlling_thread()
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Also a decorator. Calls may nest or overlap: each setting comes back when the last call under it ends."""
-    thread = threading.get_ident()
-    settings = [(library, thread if _is_set_for_each_thread(library) else None) for library in _blas_libraries()]
-    with _lock:
-        for setting in settings:
-            if not _calls[setting]:
-                _users_counts[setting] = setting[0].num_threads
-                _set_threads(setting[0], 1)
-            _calls[setting] += 1
-    try:
+    """Hold BLAS to one thread, and then give the user's setting back. It is a decorator too."""
+    # A call that overlaps another has nothing to give back. It would take that one's limit for the user's setting.
+    is_held = all(library.num_threads == 1 for library in _blas().lib_controllers)
+    with nullcontext() if is_held else _blas().limit(limits=1):
         yield
-    finally:
-        with _lock:
-            for setting in settings:
-                _calls[setting] -= 1
-                if not _calls[setting]:
-                    del _calls[setting]
-                    _set_threads(setting[0], _users_counts.pop(setting))
 
 
 def _start_worker() -> None:
     _this_thread.is_worker = True
-    for library in filter(_is_set_for_each_thread, _blas_libraries()):
-        _set_threads(library, 1)
 
 
 def in_worker() -> bool:
@@ -109,6 +75,7 @@ def share(function: Callable[[A], B], items: Iterable[A]) -> list[B]:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(threads, initializer=_start_worker)
     try:
-        return list(pool.map(function, items))
+        # Some builds of BLAS keep a limit for each thread, so each worker sets its own.
+        return list(pool.map(one_blas_thread()(function), items))
     finally:
         pool.shutdown(cancel_futures=True)
