@@ -24,8 +24,8 @@ from ._support import checks
 from .materials import ALUMINIUM, STEEL, Material
 from .phase_plate import step_height
 from .pipe import Pipe
-from .waves.find_modes import mode
 from .waves.labels import parse_label
+from .waves.real_pipes.likeness import mode_like
 
 # Devices and sources are imported where they are used, so that the two pipes load without the 3D solver.
 if TYPE_CHECKING:
@@ -136,7 +136,8 @@ def designed_join(
     frequency : float
         The design frequency in Hz.
     incident, target : str
-        The labels of the mode that arrives and of the mode that is wanted, such as "L(0,2)" and "F(3,2)".
+        The labels of the mode that arrives and of the mode that is wanted, such as "L(0,2)" and "F(3,2)". In a
+        coated or filled pipe they mean the wall's own waves, as `mode_like` finds them.
     base_length : float
         The length in m of the join before its spiral starts.
 
@@ -149,5 +150,5 @@ def designed_join(
 
     checks.instance("pipe", pipe, Pipe)
     insert = Pipe(pipe.inner_radius, pipe.wall_thickness, material, fluid=pipe.fluid, surroundings=pipe.surroundings)
-    height = step_height(mode(insert, frequency, incident), mode(pipe, frequency, target))
+    height = step_height(mode_like(insert, frequency, incident), mode_like(pipe, frequency, target))
     return join(pipe, material, height, base_length, abs(parse_label(target).m - parse_label(incident).m))

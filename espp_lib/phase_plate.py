@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +15,7 @@ from .pipe import Pipe
 from .waves.find_modes import mode
 from .waves.limits import HIGHEST_LIMIT, LIGHTLY_LEAKY
 from .waves.mode import Mode
+from .waves.real_pipes.likeness import lives_in_wall, outside_wall
 
 
 def topological_charge(samples: ArrayLike) -> int:
@@ -194,50 +193,13 @@ def _change_of_order(incident: Mode, target: Mode) -> int:
         )
     if target.m == incident.m:
         raise ValueError(f"{incident.label} and {target.label} have the same order m; a spiral needs a change of m")
+    for name, wave in (("incident", incident), ("target", target)):
+        if not lives_in_wall(wave):
+            raise outside_wall(name, wave)
     return target.m - incident.m
 
 
-class _Rise(float):
-    """The rise of one of several `steps`. It is a plain number, but lets `checked_height` know that it is divided."""
-
-    steps: int
-
-    @classmethod
-    def of(cls, rise: float, steps: int) -> float:
-        if steps == 1:
-            return rise
-        marked = cls(rise)
-        marked.steps = steps
-        return marked
-
-    # A mirrored or rounded rise is still a rise. Any other arithmetic gives a float, and so does pickling.
-    def __neg__(self) -> float:
-        return self.of(-float(self), self.steps)
-
-    def __abs__(self) -> float:
-        return self.of(abs(float(self)), self.steps)
-
-    def __round__(self, digits: Any = None) -> Any:
-        return round(float(self)) if digits is None else self.of(round(float(self), digits), self.steps)
-
-    def __reduce__(self) -> tuple[type[float], tuple[float]]:
-        return float, (float(self),)
-
-
-def checked_height(step_height: float, stacklevel: int) -> float:
-    """A spiral's whole height as a float, with a warning if it is the rise of only one step."""
-    if isinstance(step_height, _Rise):
-        steps = step_height.steps
-        warnings.warn(
-            f"step_height is {step_height:.4g} m, which was computed with steps={steps} and is the rise of one step. "
-            f"The whole height, {steps * step_height:.4g} m, is wanted here, so this spiral is {steps} times too "
-            "shallow. Leave steps out of espp.step_height or espp.matched_height, or pass float(height) if you mean it",
-            stacklevel=stacklevel + 1,
-        )
-    return checks.finite("step_height", step_height)
-
-
-def step_height(incident: Mode, target: Mode, steps: int = 1) -> float:
+def step_height(incident: Mode, target: Mode) -> float:
     """The paper's Eq. 6: the height h_s = 2 pi Q / (k_i (n - 1)) of a spiral that turns one mode into another.
 
     Q is the change of order m, k_i the incident wavenumber, and n the `relative_index`. The formula sets a pattern of
@@ -249,34 +211,31 @@ def step_height(incident: Mode, target: Mode, steps: int = 1) -> float:
         The mode that arrives, as it is in the spiral part: so compute it for that part's wall and material.
     target : Mode
         The mode that is wanted in the pipe after it, at the same frequency.
-    steps : int
-        With more than 1, the result is the rise of just one of so many equal steps. Leave it at 1 for a height that
-        goes to `notch`, `join`, `collar` or `height_profile`: they take the whole height, and divide it themselves.
-        They warn if they are given one step's rise.
 
     Returns
     -------
     float
         How far the spiral climbs along the pipe in one whole turn, in m. A negative height stands for the mirror
-        image.
+        image. `notch`, `join` and `collar` take this whole height, and divide it among their steps.
+
+    Raises
+    ------
+    ValueError
+        If a mode has most of its energy in a fluid, a soft coating or the surroundings. `mode_like` finds the wall's.
 
     Examples
     --------
     >>> import espp_lib as espp
     >>> pipe = espp.Pipe(0.020, 0.010, espp.ALUMINIUM)
     >>> incident, target = espp.mode(pipe.with_wall(0.004), 62e3, "L(0,2)"), espp.mode(pipe, 62e3, "F(3,2)")
-    >>> round(espp.step_height(incident, target), 4)  # the whole height, which `notch` takes
+    >>> round(espp.step_height(incident, target), 4)
     0.1883
-    >>> round(espp.step_height(incident, target, steps=3), 4)  # the rise of one step, for a machinist
-    0.0628
     """
     charge = _change_of_order(incident, target)
-    contrast = relative_index(incident, target) - 1
-    steps = checks.integer("steps", steps, 1)
-    return _Rise.of(2 * math.pi * charge / (incident.wavenumber * contrast) / steps, steps)
+    return 2 * math.pi * charge / (incident.wavenumber * (relative_index(incident, target) - 1))
 
 
-def matched_height(incident: Mode, target: Mode, steps: int = 1) -> float:
+def matched_height(incident: Mode, target: Mode) -> float:
     """The height h = 2 pi Q / (k_i - k_f) that matches two modes' phases all along a spiral face.
 
     It is what the optical Eq. 5 gives with the target's wavelength, and it equals Eq. 6 times the relative index.
@@ -287,20 +246,20 @@ def matched_height(incident: Mode, target: Mode, steps: int = 1) -> float:
         The mode that arrives, as it is in the spiral part: so compute it for that part's wall and material.
     target : Mode
         The mode that is wanted in the pipe after it, at the same frequency.
-    steps : int
-        With more than 1, the result is the rise of just one of so many equal steps. Leave it at 1 for a height that
-        goes to `notch`, `join`, `collar` or `height_profile`: they take the whole height, and divide it themselves.
-        They warn if they are given one step's rise.
 
     Returns
     -------
     float
         How far the spiral climbs along the pipe in one whole turn, in m. A negative height stands for the mirror
-        image.
+        image. `notch`, `join` and `collar` take this whole height, and divide it among their steps.
+
+    Raises
+    ------
+    ValueError
+        If a mode has most of its energy in a fluid, a soft coating or the surroundings. `mode_like` finds the wall's.
     """
     charge = _change_of_order(incident, target)
-    steps = checks.integer("steps", steps, 1)
-    return _Rise.of(2 * math.pi * charge / (incident.wavenumber - target.wavenumber) / steps, steps)
+    return 2 * math.pi * charge / (incident.wavenumber - target.wavenumber)
 
 
 def handedness(charge: float) -> str:
@@ -339,7 +298,7 @@ def height_profile(theta: ArrayLike, step_height: float, base_length: float = 0.
         The lengths in m.
     """
     steps = checks.integer("steps", steps, 1)
-    height = checked_height(step_height, stacklevel=2)
+    height = checks.finite("step_height", step_height)
     turns = np.sign(height) * steps * checks.finite_array("theta", theta) / (2 * math.pi)
     return np.asarray(checks.finite("base_length", base_length) + abs(height) / steps * (turns % 1))
 

@@ -1,7 +1,3 @@
-import json
-import pickle
-import warnings
-
 import numpy as np
 import pytest
 from helpers import THICK
@@ -11,14 +7,14 @@ import espp_lib as espp
 THETA = np.linspace(0, 2 * np.pi, 90, endpoint=False)
 
 
-def height(frequency=62e3, thin=0.004, thick=0.01, target="F(3,2)", steps=1):
+def height(frequency=62e3, thin=0.004, thick=0.01, target="F(3,2)"):
     pair = (espp.mode(THICK.with_wall(thin), frequency, "L(0,2)"), espp.mode(THICK.with_wall(thick), frequency, target))
-    return espp.step_height(*pair, steps)
+    return espp.step_height(*pair)
 
 
 def test_the_papers_step_height():
     assert height() == pytest.approx(0.18828, abs=5e-6)
-    assert height(target="F(-3,2)", steps=3) == pytest.approx(-height() / 3)
+    assert height(target="F(-3,2)") == pytest.approx(-height())
 
 
 def test_sensitivity_equals_finite_differences():
@@ -60,30 +56,24 @@ def test_the_matched_height_keeps_the_two_phases_equal_along_the_face():
 
 
 @pytest.mark.parametrize("formula", [espp.step_height, espp.matched_height])
-@pytest.mark.parametrize(
-    "length",
-    [
-        lambda height: espp.notch(THICK, 0.004, height, 0.1, steps=3).length,
-        lambda height: espp.join(THICK, espp.STEEL, height, 0.1, steps=3).length,
-        lambda height: espp.collar(THICK, 0.013, espp.STEEL, height, 0.1, steps=3).length,
-        lambda height: espp.height_profile(1.0, height, 0.1, steps=3),
-    ],
-    ids=["notch", "join", "collar", "height_profile"],
-)
-def test_dividing_by_the_steps_twice_is_warned_of(formula, length):
-    pair = espp.mode(THICK.with_wall(0.004), 62e3, "L(0,2)"), espp.mode(THICK, 62e3, "F(3,2)")
-    rise = formula(*pair, steps=3)
-    for given in (rise, -rise, abs(rise), round(rise, 3)):
-        with pytest.warns(UserWarning, match="rise of one step.*3 times too shallow") as warned:
-            found = length(given)
-        assert [each.filename for each in warned] == [__file__]
-        with warnings.catch_warnings(action="error"):
-            assert found == length(float(given))
-    with warnings.catch_warnings(action="error"):
-        assert length(3 * rise) == pytest.approx(length(formula(*pair)))
+def test_a_mode_of_the_water_is_refused(formula):
+    thin, thick = THICK.with_wall(0.004).filled(espp.WATER), THICK.filled(espp.WATER)
+    of_wall = espp.mode_like(thin, 62e3, "L(0,2)"), espp.mode_like(thick, 62e3, "F(3,2)")
+    with pytest.raises(ValueError, match=r"incident.*L\(0,4\)"):
+        formula(espp.mode(thin, 62e3, "L(0,2)"), of_wall[1])
+    with pytest.raises(ValueError, match=r"target.*F\(3,3\)"):
+        formula(of_wall[0], espp.mode(thick, 62e3, "F(3,2)"))
+    assert espp.step_height(*of_wall) == pytest.approx(0.189, abs=5e-4)
 
 
-def test_the_rise_of_one_step_is_shown_and_stored_as_a_float():
-    rise = height(steps=3)
-    assert repr(rise) == json.dumps(rise) == repr(height() / 3)
-    assert type(pickle.loads(pickle.dumps(rise))) is float and round(rise) == 0
+def test_a_metal_collar_is_part_of_the_wall():
+    inside = espp.mode(THICK.coated(0.003, espp.STEEL), 62e3, "L(0,2)")
+    target = espp.mode(THICK, 62e3, "F(3,2)")
+    assert inside.energy_shares[inside.pipe.main_layer] < 0.6
+    assert espp.matched_height(inside, target) == pytest.approx(6 * np.pi / (inside.wavenumber - target.wavenumber))
+
+
+def test_a_join_in_a_filled_pipe_is_designed_for_the_walls_modes():
+    design = (espp.TUNGSTEN, 62e3, "L(0,2)", "F(3,2)", 0.05)
+    empty, filled = (espp.paper.designed_join(pipe, *design) for pipe in (THICK, THICK.filled(espp.WATER)))
+    assert filled.dimensions["step_height"] == pytest.approx(empty.dimensions["step_height"], rel=0.1)

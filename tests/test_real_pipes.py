@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from scipy.special import jn_zeros, jnp_zeros, jv, jvp
 
 import espp_lib as espp
-from espp_lib.waves.real_pipes.likeness import warn_if_outside_wall
+from espp_lib.waves.real_pipes.likeness import check_incident
 
 STEEL = espp.Material.from_speeds(5960, 3260, 7932)
 THREE_INCH = espp.Pipe(0.03895, 0.0055, STEEL)
@@ -173,11 +173,9 @@ def test_the_inspectors_wave_under_a_coating():
     assert slow.energy_shares[1] > 0.95 and slow.polarisation == pytest.approx([0, 1, 0])
     assert espp.mode_like(pipe, 100e3, "T(0,1)").label == "T(0,2)"
     assert "coating 100" in str(espp.modes(pipe, 100e3, 0))
-    with pytest.warns(espp.ModeWarning, match=r"most like the bare pipe's is T\(0,2\)"):
+    with pytest.raises(ValueError, match=r"most like the bare pipe's T\(0,1\) is T\(0,2\)"):
         espp.scatter(espp.plain(pipe, 0.002), 100e3, "T(0,1)", accuracy="coarse")
-    with pytest.warns(espp.ModeWarning, match="at 100 kHz") as warned:
-        warn_if_outside_wall(*(espp.mode(pipe, frequency, "T(0,1)") for frequency in (20e3, 100e3, 80e3)))
-    assert len(warned) == 1
+    check_incident(espp.mode(pipe, 20e3, "T(0,1)"), espp.mode(pipe, 100e3, "T(0,2)"))
 
 
 @pytest.mark.parametrize("name", PIPES)
@@ -301,7 +299,7 @@ def test_standard_pipes():
         (lambda: espp.Orthotropic(FIBRES - 5e9 * np.eye(6), 1580), "not positive"),
         (lambda: espp.Orthotropic(FIBRES + 1e8, 1580), "axes must be the pipe's"),
         (lambda: espp.Pipe(0, 0.01, STEEL, fluid=espp.WATER), "rod has no bore"),
-        (lambda: espp.standard_pipe(7.3), "no nominal size 7.3"),
+        (lambda: espp.standard_pipe(7.3), "nominal_size is 7.3"),
         (lambda: espp.mode(THICK, 62e3, "L(0,2)").pressure(0), "no fluid"),
         (lambda: espp.curves(THICK, 5e3, orders=[9]).plot(), "no curves"),
         (lambda: espp.plots.group_speed(None, [], 5e3), "no curves"),

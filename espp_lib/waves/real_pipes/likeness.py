@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import refusal
 from espp_lib.pipe import Pipe
 
 from ..find_modes import CutOffError, family_modes, mode
@@ -18,10 +18,12 @@ from ..mode import Mode
 from ..resolution import first_without_parent
 
 _LEAST_LIKENESS = 0.15
+# A layer is a soft coating, and no part of the wall, if its modulus is under this part of the main layer's.
+_SOFT = 0.1
 
 
 class ModeWarning(UserWarning):
-    """A mode is probably not the one that was meant."""
+    """A plot was asked to highlight a mode that is none of its curves."""
 
 
 def most_like(bares: Sequence[Mode], waves: Sequence[Mode]) -> list[tuple[Mode | None, float]]:
@@ -89,6 +91,8 @@ def mode_like(pipe: Pipe, frequency: float, label: str, attenuation_limit: float
     'L(0,4)'
     """
     limit = checked_limit(pipe, attenuation_limit)
+    if pipe == pipe.bare:
+        return mode(pipe, frequency, label, attenuation_limit=attenuation_limit)
     bare = mode(pipe.bare, frequency, label)
     found = most_like([bare], family_modes(pipe, bare.frequency, bare.label[0], bare.m, limit))[0][0]
     if found is None:
@@ -96,19 +100,45 @@ def mode_like(pipe: Pipe, frequency: float, label: str, attenuation_limit: float
     return found
 
 
-def warn_if_outside_wall(*waves: Mode) -> None:
-    """Warn once if an incident mode, at any of its frequencies, has most of its energy outside the main wall."""
-    pipe = waves[0].pipe
-    if not (pipe.coatings or pipe.fluid):
-        return
-    wave = min(waves, key=lambda each: each.energy_shares[pipe.main_layer])
-    if (share := wave.energy_shares[pipe.main_layer]) < 0.5:
-        known = {each.label for each in family_modes(pipe.bare, wave.frequency, wave.label[0], wave.m)}
-        like = mode_like(pipe, wave.frequency, wave.label).label if wave.label in known else wave.label
-        advice = f"the mode most like the bare pipe's is {like} (see espp.mode_like)"
-        warnings.warn(
-            f"at {wave.frequency / 1e3:g} kHz, {wave.label} has only {math.floor(100 * share)} % of its energy in the "
-            f"main wall; {advice if like != wave.label else 'espp.modes shows where the rest lies'}",
-            ModeWarning,
-            stacklevel=2,
-        )
+def wall_share(wave: Mode) -> float:
+    """The part of a mode's energy that lies in the wall: the main layer, and any other that is not far softer."""
+    pipe = wave.pipe
+    if pipe == pipe.bare:
+        return 1.0
+    moduli = np.array([layer.material.density * layer.material.plate_speed**2 for layer in pipe.layers])
+    is_stiff = moduli > _SOFT * moduli[pipe.main_layer]
+    return float(wave.energy_shares[: len(moduli)] @ is_stiff)
+
+
+def lives_in_wall(wave: Mode) -> bool:
+    """Whether half of a mode's energy is in the wall. The rest is in a fluid, a soft coating or the surroundings."""
+    return wall_share(wave) >= 0.5
+
+
+def _counterpart(wave: Mode) -> Mode:
+    """The mode that is most like the bare pipe's mode of the same label, or the wave itself if there is none."""
+    try:
+        return mode_like(wave.pipe, wave.frequency, wave.label)
+    except CutOffError:
+        return wave
+
+
+def outside_wall(name: str, wave: Mode) -> ValueError:
+    """The error for the argument of this `name`, whose mode lives outside the wall."""
+    like = _counterpart(wave)
+    advice = "Try another frequency"
+    if like.label != wave.label:
+        advice = f"The wave most like the bare pipe's {wave.label} is {like.label} here, as espp.mode_like finds"
+    percent = math.floor(100 * wall_share(wave))
+    reason = f"at {wave.frequency / 1e3:g} kHz that mode has only {percent} % of its energy in the wall. {advice}"
+    return refusal(name, wave.label, reason)
+
+
+def check_incident(*waves: Mode) -> None:
+    """Refuse a label by which the bare pipe's wave was meant, if here it names a mode of the fluid or the coating."""
+    for wave in waves:
+        if not lives_in_wall(wave) and _counterpart(wave).label != wave.label:
+            raise outside_wall("incident", wave)
+
+
+warn_if_outside_wall = check_incident
