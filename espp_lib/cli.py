@@ -20,6 +20,7 @@ from ._support.machine import workers
 from ._support.memory import processes
 from .notebook import bundle
 from .notebook.claims import write_claims
+from .notebook.output import SET_ASIDE
 
 _KERNEL = "espp-own"
 # These notebooks take far longer than the rest. They start first, so that no core idles while one of them finishes.
@@ -43,7 +44,8 @@ def own_kernel() -> Iterator[dict[str, Any]]:
 
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as folder:
-        (spec := Path(folder, "kernels", _KERNEL)).mkdir(parents=True)
+        spec = Path(folder, "kernels", _KERNEL)
+        spec.mkdir(parents=True)
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", _FEWER_COLLECTIONS]
         (spec / "kernel.json").write_text(
             json.dumps({"argv": command, "display_name": "Python 3", "language": "python"})
@@ -99,7 +101,8 @@ def _execute(path: Path, executed: Path, cores: int, progress: bool) -> tuple[st
             done: Any = papermill.execute_notebook(
                 _literally(path),
                 _literally(copy),
-                {"output_dir": ".."},
+                # The paper's values, even if the notebook has been saved with others.
+                (bundle.declared_in(path) or {}) | {"output_dir": ".."},
                 cwd=executed,
                 progress_bar=progress,
                 request_save_on_cell_execute=False,
@@ -133,7 +136,8 @@ def reproduce(out: Path, numbers: Sequence[str] = (), jobs: int | None = None) -
 
     chosen = _chosen(numbers)
     jobs = min(len(chosen), processes() if jobs is None else checks.integer("--jobs", jobs, 1))
-    (executed := out.resolve() / "executed").mkdir(parents=True, exist_ok=True)
+    executed = out.resolve() / "executed"
+    executed.mkdir(parents=True, exist_ok=True)
     print(f"Running {len(chosen)} of the notebooks, {jobs} at a time", flush=True)
     queue = sorted(reversed(chosen), key=lambda path: not path.name.startswith(_LONGEST))
     cores = _cores_for_each(chosen, jobs)
@@ -144,9 +148,12 @@ def reproduce(out: Path, numbers: Sequence[str] = (), jobs: int | None = None) -
         print(f"[{index}/{len(chosen)}] {name} {'failed after' if failure else 'done in'} {seconds:.0f} s", flush=True)
         if failure:
             failures.append(failure)
+    table = write_claims(out)
     if failures:
         raise ValueError("\n".join(failures))
-    print(f"The figures are in {out}, and the paper's claims in {write_claims(out)}")
+    print(f"The figures are in {out}, and the paper's claims in {table}")
+    if any((out / SET_ASIDE).glob("*")):
+        print(f"What other runs wrote there is kept in {out / SET_ASIDE}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -169,7 +176,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     run.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the figures")
     run.add_argument("--only", nargs="+", default=(), metavar="NUMBER", help="run only these notebooks, as 01 02")
     run.add_argument("--jobs", type=int, metavar="N", help="run N at a time; by default, one for each core")
-    copy = commands.add_parser("notebooks", help="copy the notebooks and their data, for editing")
+    copy = commands.add_parser("notebooks", help="copy the notebooks, their lectures and their data, for editing")
     copy.add_argument("folder", type=Path, metavar="DIR")
     copy.add_argument("--force", action="store_true", help="overwrite copies that you have changed")
     options = parser.parse_args(arguments)

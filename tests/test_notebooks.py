@@ -19,7 +19,7 @@ import espp_lib as espp
 from espp_lib.cli import _chosen, _cores_for_each, main, own_kernel
 from espp_lib.notebook import Run, bundle, parameters
 from espp_lib.notebook.claims import Claim, write_claims
-from espp_lib.notebook.parameters import DEFAULTS, declared_in
+from espp_lib.notebook.parameters import DEFAULTS
 
 
 @pytest.mark.parametrize("path", bundle.notebooks(), ids=lambda path: path.stem)
@@ -93,7 +93,7 @@ def test_saving_an_edited_notebook_changes_neither_the_papers_values_nor_their_k
     text = (ROOT / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
     edited = text.replace("nominal_size = None", "nominal_size = 4").replace("schedule = None", "schedule = 80")
     (tmp_path / "edited.ipynb").write_text(edited.replace("max_order = 3", "max_oder = 3"), encoding="utf-8")
-    monkeypatch.setitem(parameters.DEFAULTS, name, declared_in(tmp_path / "edited.ipynb"))
+    monkeypatch.setitem(parameters.DEFAULTS, name, bundle.declared_in(tmp_path / "edited.ipynb"))
     assert checked_run(tmp_path, name, nominal_size=None, schedule=None).is_paper
     assert not checked_run(tmp_path, name, nominal_size=4, schedule="XS").is_paper
     with pytest.raises(ValueError, match="did you mean max_order"):

@@ -35,7 +35,9 @@ def write_claims(folder: Path) -> Path:
     """Write claims.md from every results file in the folder."""
     rows = [[*HEADER, "notebook"], ["---"] * (len(HEADER) + 1)]
     for path in sorted(folder.glob("[0-9][0-9]_*.json")):
-        if content := results.read(path):
+        content = results.read(path)
+        # A copy that a user has made of a results file would repeat its rows.
+        if content and content["notebook"] == path.stem:
             link = _link(folder, content["notebook"])
             rows += [[*map(markdown_text, astuple(Claim(**claim))), link] for claim in content["claims"]]
     introduction = (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from traceback import walk_tb
 from types import TracebackType
@@ -14,16 +14,36 @@ import matplotlib.pyplot as plt
 from IPython.core.getipython import get_ipython
 from matplotlib.figure import Figure
 
+from .._support.messages import Message, message_of
+
 _show_warning_as_usual = warnings.showwarning
 
 
-def _show_refusal(shell: Any, kind: type, error: Exception, traceback: TracebackType, tb_offset: Any = None) -> None:
-    """The library's own refusal is a whole sentence, which its traceback would only bury. `%tb` still shows that."""
-    *_, (innermost, _line) = walk_tb(traceback)
-    if innermost.f_globals.get("__name__", "").startswith("espp_lib"):
-        vars(error)["_render_traceback_"] = lambda: [f"{kind.__name__}: {error}"]
-    shell.showtraceback((kind, error, traceback), tb_offset=tb_offset)
-    vars(error).pop("_render_traceback_", None)
+class _PlainRefusals:
+    """Our own refusal is a whole sentence, which its traceback would only bury. `%tb` still shows that."""
+
+    def __init__(self) -> None:
+        self._unmade: dict[str | None, str] = {}
+        """The variables that a failed cell would have made, and the refusal that is to blame."""
+
+    def _sentence(self, error: Exception, traceback: TracebackType, cell: str) -> str | None:
+        *_, (innermost, _line) = walk_tb(traceback)
+        if isinstance(error, NameError):
+            cause = self._unmade.get(error.name)
+            sentence = cause and f"{error.name} is missing, because an earlier cell was refused: {cause}"
+        else:
+            is_ours = innermost.f_globals.get("__name__", "").startswith(("espp_lib", "espp_lectures"))
+            cause = sentence = str(error) if is_ours else None
+        if cause:
+            self._unmade |= dict.fromkeys(_defined(cell), cause)
+        return sentence
+
+    def show(self, shell: Any, kind: type, error: Exception, traceback: TracebackType, tb_offset: Any = None) -> None:
+        sentence = self._sentence(error, traceback, shell.user_ns["In"][-1])
+        if sentence:
+            vars(error)["_render_traceback_"] = lambda: [f"{kind.__name__}: {sentence}"]
+        shell.showtraceback((kind, error, traceback), tb_offset=tb_offset)
+        vars(error).pop("_render_traceback_", None)
 
 
 def _close_figure_in_output() -> None:
@@ -42,29 +62,31 @@ def prepare(caution: Callable[[str], None]) -> None:
 
     def show_warning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if category.__module__.startswith("espp_lib"):
-            caution(f"{message}.")
+            caution(Message(message if isinstance(message, str) else message_of(message), "."))
         else:
             _show_warning_as_usual(message, category, *where, **more)
 
     warnings.showwarning = show_warning
-    shell.set_custom_exc((ValueError,), _show_refusal)
+    shell.set_custom_exc((ValueError, NameError), _PlainRefusals().show)
     # This has to come before Matplotlib's own step, and registering it would put it after.
     after_each_cell = shell.events.callbacks["post_execute"]
     if _close_figure_in_output not in after_each_cell:
         after_each_cell.insert(0, _close_figure_in_output)
 
 
-def _statements(cell: str) -> list[ast.stmt]:
+def _defined(cell: str) -> set[str]:
+    """The variables that a cell sets."""
     with suppress(SyntaxError):
-        return ast.parse(cell).body
-    return []
+        names = (node for node in ast.walk(ast.parse(cell)) if isinstance(node, ast.Name))
+        return {name.id for name in names if isinstance(name.ctx, ast.Store)}
+    return set()
 
 
-def _assigned(cell: str) -> set[str]:
-    targets = (target for line in _statements(cell) if isinstance(line, ast.Assign) for target in line.targets)
-    return {target.id for target in targets if isinstance(target, ast.Name)}
-
-
-def names_in_parameters_cell(history: list[str]) -> set[str]:
+def names_in_parameters_cell(history: Sequence[str]) -> set[str]:
     """The names that the parameters cell set when it was last run. In a `history` of cells, it sets `output_dir`."""
-    return next((names for names in map(_assigned, reversed(history)) if "output_dir" in names), set())
+    return next((names for names in map(_defined, reversed(history)) if "output_dir" in names), set())
+
+
+def names_from_papermill(history: Sequence[str]) -> set[str]:
+    """The names that papermill has set, in the cell that it adds under this heading."""
+    return next((_defined(cell) for cell in reversed(history) if cell.startswith("# Parameters\n")), set())

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
+import ast
 import difflib
-import json
+import glob
 import math
 import os
-import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
-
-import psutil
 
 from .._support import checks
 from ..waves.labels import parse_label
 from ..workbench.scattering.resolution import ACCURACIES
 from . import bundle
+from .output import SET_ASIDE
 
 # Plausible sizes by the end of a name, wide enough for real pipes and narrow enough to catch another unit.
 _RANGES = {
@@ -49,63 +48,26 @@ _POSITIVE = (
     "budget_db", "cycles", "_fraction", "steps", "points",
 )  # fmt: skip
 _WHOLE = ("max_order", "heights", "points", "steps")
+# Every notebook has the first, and papermill's --inject-paths adds the others.
+_OF_ANY_NOTEBOOK = {"output_dir", "PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}
+
+_DECLARED = {path.stem: bundle.declared_in(path) for path in bundle.notebooks()}
+DEFAULTS = {notebook: values for notebook, values in _DECLARED.items() if values}
 
 
-def declared_in(path: Path) -> dict[str, Any] | None:
-    """A notebook's parameters with the paper's values, or None if the notebook is in no state to be read.
-
-    They come from the metadata of its `parameters` cell, which stay as they are when a user edits and saves the cell.
-    """
-    with suppress(OSError, ValueError, KeyError):
-        cells = json.loads(path.read_bytes())["cells"]
-        (cell,) = (cell for cell in cells if "parameters" in cell["metadata"].get("tags", ()))
-        values = cell["metadata"]["paper_parameters"]
-        source = "\n" + "".join(cell["source"])
-        # Jupyter sorts metadata by name, and the cell's own order reads better.
-        return {name: values[name] for name in sorted(values, key=lambda name: source.find(f"\n{name} "))}
-    return None
-
-
-DEFAULTS = {path.stem: found for path in bundle.notebooks() if (found := declared_in(path))}
-
-
-def as_typed(name: str, value: Any) -> Any:
-    """papermill's -p makes a number of whatever looks like one, so 62.10 arrives as 62.1. Its command line knows."""
-    if isinstance(value, Real | None):
-        with suppress(psutil.Error):
-            for process in psutil.Process().parents():
-                words = process.cmdline()
-                for flag, key, text in reversed(list(zip(words, words[1:], words[2:], strict=False))):
-                    if flag in ("-p", "--parameters") and key == name:
-                        return text
-    return value
-
-
-@contextmanager
-def naming(values: Mapping[str, Any], **parameters: str) -> Iterator[None]:
-    """Reword the library's errors so that they name a notebook's parameter, and not the argument that it became."""
-    try:
-        yield
-    except ValueError as error:
-        message = str(error)
-        mentions = [found for argument in parameters if (found := re.search(rf"\b{argument}\b", message))]
-        if not mentions:
-            raise
-        argument = min(mentions, key=lambda found: found.start())[0]
-        parameter = parameters[argument]
-        stated = f"{parameter} is {values[parameter]!r}"
-        # Most of the library's errors begin by stating the value, which is in SI.
-        reworded, count = re.subn(rf"^(\w+ )?{argument} is [^;,]+", lambda _: stated, message)
-        raise type(error)(reworded if count else f"{stated}: {message}") from None
+def parsed(value: Any) -> Any:
+    """The number, list or None that text spells. YAML takes 6e0 and None for text, and papermill's -p a list."""
+    if isinstance(value, str):
+        with suppress(ValueError, SyntaxError, TypeError):
+            value = ast.literal_eval(value.strip() or "None")
+    return [parsed(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _text(name: str, value: Any) -> Any:
-    value = as_typed(name, value)
+    if isinstance(value, os.PathLike) or type(value) is int:
+        return str(value)
     if not isinstance(value, str | dict if name.endswith("_options") else str):
-        raise ValueError(f"{name} is {value!r}; it must be text")
-    if name in ("incident", "target"):
-        with naming({name: value}, label=name):
-            parse_label(str(value))
+        raise ValueError(f"{name} is {value!r}; it must be text, which papermill's -r keeps as it is typed")
     return value
 
 
@@ -118,42 +80,47 @@ def _switch(name: str, value: Any) -> bool:
 
 
 def _gates(name: str, value: Any) -> list[list[float]]:
-    """Two pairs of times in ms. papermill's -p hands a list over as text."""
+    """Two pairs of times in ms."""
     with suppress(ValueError, TypeError):
-        (a, b), (c, d) = json.loads(value) if isinstance(value, str) else value
-        a, b, c, d = (checks.finite(name, time) for time in (a, b, c, d))
-        if a < b and c < d:
-            return [[a, b], [c, d]]
+        gates = [list(checks.interval(name, gate)) for gate in parsed(value)]
+        if len(gates) == 2:
+            return gates
     raise ValueError(f"{name} is {value!r}; give a start and an end for each stretch, such as [[0, 0.5], [0.3, 0.6]]")
 
 
 def _number(name: str, value: Any, span: tuple[float, float, str] | None) -> Any:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    number = parsed(value)
+    if isinstance(number, bool) or not isinstance(number, Real) or not math.isfinite(number):
         raise ValueError(f"{name} is {value!r}; it must be a plain number, in the unit that its name gives")
     low, high, unit = span or (0, math.inf, "")
-    if value != 0 and not low <= abs(float(value)) <= high:
-        raise ValueError(f"{name} is {value!r}, outside the plausible {low:g} to {high:g}; give it in {unit}")
-    return value
+    if number != 0 and not low <= abs(float(number)) <= high:
+        raise ValueError(f"{name} is {number!r}, outside the plausible {low:g} to {high:g}; give it in {unit}")
+    return number
 
 
-def _checked(name: str, value: Any, default: Any) -> Any:
-    """A parameter is of the kind of its default. One whose default is None may be left so."""
+def _of_its_kind(name: str, value: Any, default: Any) -> Any:
+    """A parameter is of the kind of its default. One whose default is None or empty may be left so."""
     span = next((span for ending, span in _RANGES.items() if name.endswith(ending)), None)
     if isinstance(default, bool):
         return _switch(name, value)
-    if value is None and default is None:
-        return None
+    if isinstance(default, str | None) and not default and parsed(value) is None:
+        return default
     if name == "gates_ms":
         return _gates(name, value)
     if span or isinstance(default, Real):
         return _number(name, value, span)
-    return _text(name, value) if isinstance(default, str) else value
+    return _text(name, value) if isinstance(default, str) else parsed(value)
 
 
 def _sensible(name: str, value: Any) -> Any:
-    """Check what we know only of our own notebooks' parameters: their signs, which are counts, and the meshes."""
-    if name == "accuracy":
+    """Check what we know only of our own notebooks' parameters: signs, counts, meshes and the labels of modes."""
+    if name == "accuracy" or (name == "search_accuracy" and value):
         checks.one_of(name, value, ACCURACIES)
+    if name in ("incident", "target"):
+        try:
+            parse_label(value)
+        except ValueError as error:
+            raise ValueError(f"{name} is {value!r}: {error}") from None
     if isinstance(value, bool) or not isinstance(value, Real):
         return value
     if name.endswith(_POSITIVE):
@@ -163,26 +130,46 @@ def _sensible(name: str, value: Any) -> Any:
     return checks.integer(name, value) if name in _WHOLE else value
 
 
-def output_folder(value: Any) -> str | os.PathLike[str] | Real:
-    """The parameter `output_dir`. A name of digits arrives as a number, unless papermill's command line has it."""
-    if isinstance(value, bool) or not isinstance(value, str | os.PathLike | Real):
-        raise ValueError(f'output_dir is {value!r}; it must be the name of a folder, such as "output"')
-    folder: str | os.PathLike[str] | Real = as_typed("output_dir", value)
-    return folder
-
-
 def checked(
     notebook: str, namespace: Mapping[str, Any], new_names: set[str], own: Collection[str] = ()
 ) -> dict[str, Any]:
     """A notebook's parameters from its variables. `new_names` are those that its parameter cells have set.
 
-    An older copy of a notebook gets the defaults of those that it lacks. A notebook of another name declares its own.
+    A notebook that is not one of ours declares its parameters by setting them.
     """
-    declared = DEFAULTS.get(notebook) or {name: namespace[name] for name in sorted(new_names - {"output_dir"})}
+    declared = DEFAULTS.get(notebook) or {name: namespace[name] for name in sorted(new_names - _OF_ANY_NOTEBOOK)}
     defaults = {name: value for name, value in declared.items() if name not in own}
-    for name in sorted(new_names - {*declared, *own, "output_dir"}):
+    for name in sorted(new_names - {*declared, *own, *_OF_ANY_NOTEBOOK}):
         near = difflib.get_close_matches(name, [*defaults, "output_dir"], 1, 0.5)
         advice = f"did you mean {near[0]}?" if near else f"it has {', '.join(defaults)} and output_dir"
         raise ValueError(f"{name} is not a parameter of {notebook}; {advice}")
-    values = {name: _checked(name, namespace.get(name, default), default) for name, default in defaults.items()}
+    for name in (*defaults, "output_dir"):
+        if name not in namespace:
+            raise ValueError(f"{name} has no value; set it in the parameters cell, and run that cell before this one")
+    values = {name: _of_its_kind(name, namespace[name], default) for name, default in defaults.items()}
     return {name: _sensible(name, value) for name, value in values.items()} if notebook in DEFAULTS else values
+
+
+def output_folder(value: Any) -> Path:
+    """The folder that the parameter `output_dir` names. papermill's -p hands a name of digits over as a number."""
+    if isinstance(value, bool) or not isinstance(value, str | os.PathLike | Real) or value == "None":
+        raise ValueError(f'output_dir is {value!r}; it must be the name of a folder, such as "output"')
+    return Path(str(value)).expanduser()
+
+
+def existing_file(name: str, value: str) -> str:
+    """The file that a parameter names. One that comes with the notebooks is found as data/NAME from any folder."""
+    path = Path(value).expanduser()
+    if path.is_file():
+        return str(path)
+    example = bundle.ROOT / "data" / path.name
+    if path.parent in (Path("data"), Path("../data")) and example.is_file():
+        return str(example)
+    problem = f"{name} is {value!r}, but there is no file at {path.absolute()}"
+    moved = sorted(path.parent.glob(f"{SET_ASIDE}/*/{glob.escape(path.name)}"), key=os.path.getmtime)
+    if moved:
+        raise ValueError(f"{problem}; a later run has set it aside, as {moved[-1]}")
+    if example.is_file():
+        raise ValueError(f"{problem}; for the example that comes with the notebooks, write data/{path.name}")
+    start = "" if path.is_absolute() else "; a relative path starts from the folder in which the notebook runs"
+    raise ValueError(problem + start)

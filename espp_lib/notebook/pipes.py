@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
 from .. import materials
@@ -12,7 +11,7 @@ from ..materials import Material, Solid
 from ..pipe import Pipe
 from ..waves import catalogue
 from ..workbench.export.description import read_pipe
-from .parameters import naming
+from .wording import naming
 
 _SIZES = ("inner_diameter_mm", "thickness_mm")
 _CONSTANTS = ("youngs_modulus_gpa", "poisson_ratio", "density_kg_m3")
@@ -22,6 +21,8 @@ _REPLACES = {
     "nominal_size": _SIZES,
     "material": _CONSTANTS,
 }
+PARAMETERS = ("pipe_file", *_REPLACES["pipe_file"], "stiffness_matrix")
+"""All that say which pipe it is."""
 _SOLIDS = {
     each.name.lower(): each
     for each in (*vars(materials).values(), *vars(catalogue).values())
@@ -69,19 +70,23 @@ def have_same_wall(one: Pipe, other: Pipe) -> bool:
     return all(map(math.isclose, first, second))
 
 
-def names_a_material(changed: Collection[str]) -> bool:
-    """Whether any of the `changed` parameters says what the pipe is made of."""
-    return any(name in changed for name in ("material", "stiffness_matrix", *_CONSTANTS))
+def with_material(values: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
+    """The parameters, with steel for a standard size unless one that the user has `given` says what it is made of."""
+    has_material = values.get("material") or values.get("stiffness_matrix") or any(name in given for name in _CONSTANTS)
+    if values.get("nominal_size") and not values.get("pipe_file") and not has_material:
+        return {**values, "material": "steel"}
+    return dict(values)
 
 
 def material_from(given: Mapping[str, Any], prefix: str) -> Solid:
     """The solid that is named, or that has the three constants with this prefix. A built-in one keeps its name."""
-    if name := given.get(prefix + "material"):
+    name = given.get(prefix + "material")
+    if name:
         spelt = " ".join(name.lower().replace("_", " ").replace("aluminum", "aluminium").split())
         if spelt not in _SOLIDS:
             raise ValueError(f"{prefix}material is {name!r}; choose one of {', '.join(_SOLIDS)}, or give its constants")
         return _SOLIDS[spelt]
-    modulus, ratio, density = (prefix + name for name in _CONSTANTS)
+    modulus, ratio, density = (prefix + constant for constant in _CONSTANTS)
     with naming(given, youngs_modulus=modulus, poisson_ratio=ratio, density=density):
         solid = Material(1e9 * given[modulus], given[ratio], given[density])
     return next((known for known in _SOLIDS.values() if known == solid), solid)
@@ -89,13 +94,15 @@ def material_from(given: Mapping[str, Any], prefix: str) -> Solid:
 
 def pipe_from(given: Mapping[str, Any]) -> Pipe:
     """The pipe that a notebook's parameters describe."""
-    if file := given.get("pipe_file"):
+    if given.get("pipe_file"):
         try:
-            return read_pipe(Path(file).expanduser())
+            return read_pipe(given["pipe_file"])
         except ValueError as error:
-            raise ValueError(f"pipe_file is {file!r}: {error}") from None
+            raise ValueError(f"pipe_file is {given['pipe_file']!r}: {error}") from None
     material = material_from(given, "")
     if given.get("nominal_size"):
-        return catalogue.standard_pipe(given["nominal_size"], given.get("schedule") or 40, material)
+        schedule = {"schedule": given["schedule"]} if given.get("schedule") else {}
+        with naming(given, nominal_size="nominal_size", schedule="schedule", material="material"):
+            return catalogue.standard_pipe(given["nominal_size"], material=material, **schedule)
     with naming(given, inner_radius="inner_diameter_mm", thickness="thickness_mm"):
         return Pipe(given["inner_diameter_mm"] / 2e3, given["thickness_mm"] / 1e3, material)

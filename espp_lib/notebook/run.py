@@ -2,50 +2,35 @@
 
 from __future__ import annotations
 
-import json
-import math
 import os
-import platform
-import re
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from IPython.display import display
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .. import __version__
 from .._support import checks, files
+from .._support.messages import message_of
 from .._support.tables import Paragraph
 from ..materials import Solid
 from ..pipe import Pipe
 from ..plots import style
 from ..waves.find_modes import Curve
-from ..waves.labels import parse_label
-from ..workbench.fields.field import Field, FieldError, FieldWarning
-from ..workbench.fields.io import read_field, write_field
+from ..workbench.fields.field import Field, FieldWarning
+from ..workbench.fields.io import write_field
 from ..workbench.scattering.resolution import check_solvable
-from . import claims, kernel, parameters, pipes, results
+from . import claims, kernel, pipes, reading, results, wording
+from .case import Case, Cells
 
-# A folder that holds this file takes results for the paper's parameters only.
-PAPER_ONLY = ".paper-only"
-_PACKAGES = ("numpy", "scipy", "matplotlib", "cmcrameri", "scikit-fem")
-
-
-def _plain(value: Any) -> Any:
-    """For JSON, to eight digits so that round-off does not show as a change."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return (float(f"{value:.8g}") if math.isfinite(value) else None) if isinstance(value, float) else value
+Thing = TypeVar("Thing")
 
 
 class Run:
@@ -59,27 +44,16 @@ class Run:
         The notebook's name, such as "02_aluminium_design".
     namespace : dict
         The notebook's variables, from `globals()`.
-
-    Attributes
-    ----------
-    parameters : dict
-        The checked parameters by name, once `check` has run.
-    is_paper : bool
-        Whether all of them have the paper's values.
-    folder : Path
-        Where the results go: the parameter `output_dir`.
     """
 
     def __init__(self, notebook: str, namespace: dict[str, Any]) -> None:
         self.notebook = notebook
-        self._namespace = namespace
-        self._known = set(namespace)
-        self._is_checked = False
-        self._own_names: set[str] = set()
+        self._cells = Cells(notebook, namespace)
+        self._checked: Case | None = None
+        self._sources: dict[str, wording.Source] = {}
         self._numbers: dict[str, Any] = {}
         self._cautions: list[str] = []
         self._claims: dict[str, claims.Claim] = {}
-        self._changed: dict[str, Any] = {}
         # Every report shows its warnings in its own table.
         warnings.simplefilter("ignore", FieldWarning)
         kernel.prepare(caution=self.remark)
@@ -87,69 +61,52 @@ class Run:
     def check(self, own: Iterable[str] = ()) -> None:
         """Refuse unknown, implausible or conflicting parameters, and say which differ from the paper's.
 
+        Once they pass, what this notebook wrote into the output folder before is moved into `set_aside` under it.
+
         Parameters
         ----------
         own : iterable of str
             The names of any parameters that you have added to the cell.
         """
+        self._checked = None
         self._numbers.clear()
         self._cautions.clear()
         self._claims.clear()
-        self.parameters = parameters.checked(self.notebook, self._namespace, self._names_given(), set(own))
-        self._namespace.update({name: value for name, value in self.parameters.items() if name in self._namespace})
-        self._compare_with_paper()
-        self._choose_folder()
-        style.use()
-
-    def _names_given(self) -> set[str]:
-        """The names that the user has set as parameters, whether or not the notebook knows them."""
-        new = {name for name in self._namespace.keys() - self._known if self._namespace[name] is not self}
-        self._known = set(self._namespace)
-        if self._is_checked:
-            # Later cells have made variables of their own by now, so a new name counts only if it is like a parameter.
-            spellings = {name.lower() for name in parameters.DEFAULTS.get(self.notebook, ())}
-            new = {name for name in new if name.lower() in spellings}
-        self._is_checked = True
-        new |= kernel.names_in_parameters_cell(self._namespace.get("In", []))
-        if self.notebook not in parameters.DEFAULTS:
-            self._own_names |= new
-        return {name for name in new | self._own_names if name in self._namespace and not name.startswith("_")}
-
-    def _compare_with_paper(self) -> None:
-        paper = parameters.DEFAULTS.get(self.notebook, {})
-        self._changed = {name: paper[name] for name, now in self.parameters.items() if paper.get(name, now) != now}
-        self.is_paper = bool(paper) and not self._changed and self.parameters.keys() == paper.keys()
-        pipes.refuse_conflicts(self.parameters, self._changed)
-        if self._changed:
-            changes = (
-                f"{name} is {self.parameters[name]!r}" + ("" if was in (None, "") else f", not {was!r}")
-                for name, was in self._changed.items()
-            )
-            self.say(
-                f"This run differs from the paper's case, or from our defaults where the paper has none: "
-                f"{'; '.join(changes)}. A paragraph that is marked as that case does not describe this run."
-            )
-        if self.parameters.get("nominal_size") and not pipes.names_a_material(self._changed):
-            self.remark(f"a standard size sets no material, so the pipe is of this notebook's own: {self.material()}.")
+        self._checked = self._cells.check(set(own), run=self)
+        for paragraph in self._checked.introduction():
+            self.say(paragraph)
         if self.is_changed("accuracy") and self.parameters["accuracy"] == "coarse":
             self.remark(
                 "the coarse mesh is for a first look, and can be out by tens of per cent of the power. Confirm what "
                 'matters to you with accuracy = "default".'
             )
+        style.use()
 
-    def _choose_folder(self) -> None:
-        folder = parameters.output_folder(self._namespace.get("output_dir"))
-        if not isinstance(folder, str | os.PathLike):
-            self.say(f"output_dir arrived as a number, so the folder is {folder}. Give it as text to keep every digit.")
-        self.folder = Path(str(folder)).expanduser()
-        if not self.is_paper and (self.folder / PAPER_ONLY).exists():
-            raise ValueError("output_dir holds the figures for the paper's parameters; choose another for these")
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise ValueError(
-                f"output_dir is {str(folder)!r}, which cannot be made a folder: {error.strerror}"
-            ) from None
+    @property
+    def _case(self) -> Case:
+        if self._checked is None:
+            raise ValueError("the parameters have not passed run.check(); mend them, and run that cell before this one")
+        return self._checked
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The checked parameters by name, once `check` has run."""
+        return self._case.values
+
+    @property
+    def is_paper(self) -> bool:
+        """Whether all the parameters have the paper's values."""
+        return self._case.is_paper
+
+    @property
+    def has_own_pipe(self) -> bool:
+        """Whether the user has given a pipe, or any of its sizes or constants, in place of the notebook's."""
+        return any(map(self.is_changed, pipes.PARAMETERS))
+
+    @property
+    def folder(self) -> Path:
+        """Where the results go: the parameter `output_dir`. To write a file there, use `path`."""
+        return self._case.output.folder
 
     def is_changed(self, name: str) -> bool:
         """Whether a parameter differs from the value that the notebook came with.
@@ -164,7 +121,22 @@ class Run:
         bool
             True if this run has another value.
         """
-        return name in self._changed
+        return name in self._case.changed
+
+    def is_given(self, name: str) -> bool:
+        """Whether the user has set a parameter: by changing it, or by giving papermill any value for it.
+
+        Parameters
+        ----------
+        name : str
+            The parameter's name.
+
+        Returns
+        -------
+        bool
+            False if it has merely been left as the notebook has it.
+        """
+        return name in self._case.given
 
     def material(self, prefix: str = "") -> Solid:
         """The material that the parameters name, or whose three constants they give.
@@ -198,8 +170,11 @@ class Run:
         """
         pipe = pipes.pipe_from(self.parameters)
         if for_solver:
-            with self.naming(solver="pipe_file" if self.parameters.get("pipe_file") else "inner_diameter_mm"):
+            source = "pipe_file" if self.parameters.get("pipe_file") else "inner_diameter_mm"
+            try:
                 check_solvable(pipe)
+            except ValueError as error:
+                raise ValueError(f"{source} is {self.parameters[source]!r}: {error}") from None
         return pipe
 
     def base_length(self) -> float:
@@ -219,8 +194,9 @@ class Run:
             )
         return float(length - rise) / 1e3
 
-    @staticmethod
-    def read(file: str | os.PathLike[str], options: str | Mapping[str, Any]) -> Field:
+    def read(
+        self, file: str | os.PathLike[str], options: str | Mapping[str, Any], frequency: float | None = None
+    ) -> Field:
         """Read a field with the keywords of `read_field` that a parameter holds.
 
         Parameters
@@ -229,26 +205,20 @@ class Run:
             The file to read.
         options : str or dict
             The keywords, as a dict or as JSON text. It may be empty.
+        frequency : float, optional
+            In Hz, for a file that states no frequency and no time. Any other file is read as it is.
 
         Returns
         -------
         Field
             What `read_field` gives.
         """
-        try:
-            keywords = json.loads(options or "{}") if isinstance(options, str) else options
-        except json.JSONDecodeError as error:
-            raise ValueError(f'the options {options!r} are not JSON such as {{"length_unit": "mm"}}: {error}') from None
-        try:
-            return read_field(file, **keywords)
-        except FieldError as error:
-            if not (keyword := re.search(r"\b(\w+)=", str(error))):
-                raise
-            where = f'read_options or scan_options, as {{"{keyword[1]}": ...}}'
-            raise FieldError(f"{error}. In a notebook, such a keyword goes into {where}") from None
+        self._case.output.add_input(Path(file))
+        is_scan = str(file) == self.parameters.get("scan_file") and options == self.parameters.get("scan_options")
+        can_supply = self.parameters.get("frequency_khz", 0) is None
+        return reading.read(file, options, frequency, "scan_options" if is_scan else "read_options", can_supply)
 
-    @staticmethod
-    def say(text: str) -> None:
+    def say(self, text: str) -> None:
         """Show a paragraph that states what this run has found.
 
         Parameters
@@ -256,7 +226,7 @@ class Run:
         text : str
             The sentences. They are shown as typed, never as markup.
         """
-        display(Paragraph(text))
+        display(Paragraph(str(self.reworded(text))))
 
     def remark(self, text: str) -> None:
         """Show a caution about a result that makes no practical sense, or that should not be relied on.
@@ -268,23 +238,52 @@ class Run:
         text : str
             Whole sentences that say what is amiss, and what to change.
         """
+        text = str(self.reworded(text))
         self._cautions.append(text)
         self.say(f"Caution: {text}")
 
-    def naming(self, **arguments: str) -> AbstractContextManager[None]:
-        """Make the errors of a `with` block name this notebook's parameters, and not the library's arguments.
+    @contextmanager
+    def naming(self, **arguments: wording.Source) -> Iterator[None]:
+        """Make the errors and cautions of a `with` block speak of this notebook's parameters, and in their units.
 
         Parameters
         ----------
-        **arguments : str
-            The parameter from which each argument comes, as in `thickness="spiral_thickness_mm"`.
+        **arguments : str or callable
+            The parameter from which each of the library's arguments comes, as in `thickness="spiral_thickness_mm"`.
+            Where there is no such one parameter, give a function that returns the words for a mention of the argument.
+            A mention has a `role`, which is "named", "stated" or "suggested", and a `value` in SI.
+
+        Yields
+        ------
+        None
+            The block runs here.
+        """
+        outer = self._sources
+        self._sources = outer | arguments
+        try:
+            with wording.naming(self.parameters, **arguments):
+                yield
+        finally:
+            self._sources = outer
+
+    def reworded(self, result: Thing, /, **arguments: wording.Source) -> Thing:
+        """A result whose notes and warnings speak of this notebook's parameters, and in their units.
+
+        Parameters
+        ----------
+        result : object
+            Any of the library's results, a list of them, or one note.
+        **arguments : str or callable
+            As for `naming`. Those of the `naming` blocks round the call count too.
 
         Returns
         -------
-        context manager
-            For the `with` statement.
+        object
+            A copy that differs only in its words.
         """
-        return parameters.naming(self.parameters, **arguments)
+        sources = self._sources | arguments
+        worded: Thing = wording.reworded(result, sources, self.parameters) if sources else result
+        return worded
 
     @contextmanager
     def optional(self, part: str) -> Iterator[None]:
@@ -307,7 +306,7 @@ class Run:
         except ValueError as reason:
             if self.is_paper:
                 raise
-            self.leave_out(part, str(reason))
+            self.leave_out(part, message_of(reason))
 
     def leave_out(self, part: str, reason: str = "simulate is False, so the 3D solves are left out") -> None:
         """Say that a part of the notebook has not been computed, and save that among the cautions.
@@ -319,8 +318,40 @@ class Run:
         reason : str
             Why it is missing.
         """
+        reason = self.reworded(reason)
         self._cautions.append(f"there is no {part}: {reason}.")
         self.say(f"There is no {part}: {reason}.")
+
+    def path(self, name: str) -> Path:
+        """Where in the output folder to write a file, so that it counts as this run's and destroys no other's.
+
+        Parameters
+        ----------
+        name : str
+            The file's name, with its suffix.
+
+        Returns
+        -------
+        Path
+            In the output folder. If one of the run's inputs lies there under that name, this has a number added.
+        """
+        output = self._case.output
+        self._cells.refuse_unchecked()
+        return output.path(name)
+
+    @contextmanager
+    def saving(self) -> Iterator[Path]:
+        """For a call that writes several files into a folder, under names of its own choice.
+
+        Yields
+        ------
+        Path
+            An empty folder. When the `with` block ends, each file in it is moved to its `path`.
+        """
+        with tempfile.TemporaryDirectory() as scratch:
+            yield Path(scratch)
+            for file in sorted(Path(scratch).iterdir()):
+                shutil.move(file, self.path(file.name))
 
     def save(self, figure: Figure, name: str) -> None:
         """Write a figure into the output folder, as PNG and as PDF.
@@ -332,10 +363,10 @@ class Run:
         name : str
             The files' name, without a suffix.
         """
-        style.write(figure, self.folder / f"{name}.png")
+        style.write(figure, self.path(f"{name}.png"))
         # The first layout is kept, since finding it takes as long as the drawing.
         figure.set_layout_engine("none")
-        style.write(figure, self.folder / f"{name}.pdf")
+        style.write(figure, self.path(f"{name}.pdf"))
 
     def save_field(self, field: Field, name: str) -> Path:
         """Write a field into the output folder.
@@ -352,8 +383,9 @@ class Run:
         Path
             The file that was written.
         """
-        write_field(field, self.folder / name)
-        return self.folder / name
+        path = self.path(name)
+        write_field(field, path)
+        return path
 
     def save_columns(self, name: str, **columns: ArrayLike) -> None:
         """Write arrays into the output folder as the columns of a CSV file.
@@ -366,7 +398,7 @@ class Run:
             The values under each heading. They broadcast against each other.
         """
         data = (column.ravel().tolist() for column in np.broadcast_arrays(*map(np.asarray, columns.values())))
-        files.write_csv(self.folder / f"{name}.csv", list(columns), zip(*data, strict=True))
+        files.write_csv(self.path(f"{name}.csv"), list(columns), zip(*data, strict=True))
 
     def save_curves(self, name: str, curves: Sequence[Curve]) -> None:
         """Write dispersion curves into the output folder as a CSV file, with one row for each point.
@@ -393,9 +425,10 @@ class Run:
         Parameters
         ----------
         **numbers : float, array or dict
-            The values, under names that end in their unit. A report's `warnings` join the saved cautions.
+            The values, under names that end in their unit. A report's `warnings` join the saved cautions. What JSON
+            cannot hold, such as a complex number, is refused at once.
         """
-        self._numbers |= numbers
+        self._numbers |= {name: results.for_json(name, value) for name, value in numbers.items()}
 
     def judges(self, *are_the_papers: bool) -> bool:
         """Whether the paper's claims may be judged by what has been computed.
@@ -442,21 +475,6 @@ class Run:
         if self.is_paper:
             self._claims[states] = claims.Claim(where, states, computed, yes if holds else no)
 
-    def _departures(self, pipe: Pipe) -> list[str]:
-        """In which things the results are not those that the parameters describe."""
-        found = []
-        # A pipe that was fitted to a field is meant to differ from the first guess.
-        if not self._numbers.get("is_calibrated") and not pipes.have_same_wall(pipe, self.pipe()):
-            found.append("pipe")
-        khz = self.parameters.get("frequency_khz")
-        if khz and not np.isclose(np.mean(self._numbers.get("frequency_hz", 1e3 * khz)), 1e3 * khz):
-            found.append("frequency")
-        for name in ("incident", "target"):
-            label = self._numbers.get(f"{name}_mode")
-            if label and parse_label(label) != parse_label(self.parameters.get(name, label)):
-                found.append(f"{name} mode")
-        return found
-
     def finish(self, pipe: Pipe | None = None) -> None:
         """Write the notebook's JSON file of parameters and results, and show its table of claims.
 
@@ -465,28 +483,24 @@ class Run:
         pipe : Pipe, optional
             The pipe on which the results were computed. By default, that of the parameters.
         """
-        versions = {"python": platform.python_version(), "espp_lib": __version__} | {
-            name: version(name) for name in _PACKAGES
-        }
-        has_pipe = "inner_diameter_mm" in self.parameters and self.notebook in parameters.DEFAULTS
-        if pipe is None and has_pipe:
+        case = self._case
+        if pipe is None and case.has_pipe:
             pipe = self.pipe()
-        if pipe and has_pipe and (departures := self._departures(pipe)):
+        departures = case.departures(pipe, self._numbers) if pipe and case.has_pipe else []
+        if departures:
             self.remark(
                 f"these results are for another {' and '.join(departures)} than the parameters give. In the results "
                 "file, go by its pipe and its results, and not by its parameters."
             )
-        content = {
-            "format": results.FORMAT,
-            "version": results.VERSION,
-            "notebook": self.notebook,
-            "parameters": pipes.as_used(self.parameters) if has_pipe else self.parameters,
-            "pipe": None if pipe is None else asdict(pipe),
-            "results": _plain(self._numbers),
-            "cautions": list(dict.fromkeys([*self._cautions, *self._numbers.get("warnings", ())])),
-            "claims": [asdict(claim) for claim in self._claims.values()],
-            "packages": versions,
-        }
-        files.write_json(self.folder / f"{self.notebook}.json", content)
+        results.write(
+            self.path(f"{self.notebook}.json"),
+            notebook=self.notebook,
+            parameters=case.saved,
+            pipe=None if pipe is None else asdict(pipe),
+            results=self._numbers,
+            cautions=list(dict.fromkeys([*self._cautions, *self._numbers.get("warnings", ())])),
+            claims=[asdict(claim) for claim in self._claims.values()],
+        )
+        case.output.drop_repeats()
         if self._claims:
             display(claims.table(list(self._claims.values())))

@@ -20,6 +20,7 @@ from .scaling import with_stated_units
 
 # Two values agree if they differ by less than this fraction of the largest, as a mesh's shared nodes do.
 _ROUND_OFF = 1e-5
+NO_STEPS = "it states no frequency or time; pass frequency= (Hz) or times= (s), or name them with names="
 
 
 def tag_value(text: str) -> tuple[float, str]:
@@ -149,7 +150,7 @@ def note_override(columns: list[Column], passed: Array, context: Context) -> Non
 def numbered(count: int, points: Array, passed: Array | None) -> Column:
     """For a file that tells no steps. If all its rows are at one point, they are the steps that were passed."""
     if passed is None:
-        raise FieldError("it states no frequency or time; pass frequency= (Hz) or times= (s), or name them with names=")
+        raise FieldError(NO_STEPS)
     is_record = count == 1 and len(passed) > 1 and (points == points[0]).all()
     return Column("step", np.arange(len(points)) if is_record else np.arange(count)[:, None])
 
