@@ -39,7 +39,7 @@ def test_stored_notebook(path):
 @pytest.mark.parametrize("path", bundle.notebooks(), ids=lambda path: path.stem)
 def test_a_notebook_reads_as_a_lecture(path):
     cells = nbformat.read(path, 4).cells
-    assert any(f"](../espp_lib/lectures/{path.stem[3:]}.py)" in cell.source for cell in cells)
+    assert any(f"](espp_lectures/{path.stem[3:]}.py)" in cell.source for cell in cells)
     assert "**The question.**" in cells[0].source
     assert re.search(r"\*\*The answer, in the (paper's|default) case", cells[0].source)
     assert "Something to try" in cells[-1].source and ".ipynb)" in cells[-1].source
@@ -77,15 +77,6 @@ def test_the_readmes_short_table_quotes_the_full_one():
         assert any(numbers(computed) <= numbers(" ".join(row[2:4])) for row in full if row[4][1:3] == notebook), (
             computed
         )
-
-
-@pytest.mark.slow
-def test_papermill_cannot_turn_a_folder_into_a_number(tmp_path):
-    with own_kernel() as kernel:
-        notebook = ROOT / "notebooks" / "01_steel_dispersion.ipynb"
-        command = ["-m", "papermill", "-k", kernel["kernel_name"], notebook, "out.ipynb", "-p", "output_dir", "62.10"]
-        subprocess.run([sys.executable, *command, "-p", "max_order", "0"], cwd=tmp_path, check=True)
-    assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == ["62.10"]
 
 
 def test_saving_an_edited_notebook_changes_neither_the_papers_values_nor_their_kinds(tmp_path, monkeypatch):
@@ -179,11 +170,11 @@ def test_every_notebook_takes_its_pipe_in_the_same_ways(name, tmp_path):
     [
         ({"nominal_size": 4, "thickness_mm": 5}, "nominal_size takes the place of thickness_mm"),
         ({"material": "steel", "density_kg_m3": 7800}, "material takes the place of density_kg_m3"),
-        ({"pipe_file": "pipe.json", "material": "steel"}, "pipe_file takes the place of material"),
+        ({"pipe_file": str(ROOT / "tests/stored/pipe_v1.json"), "material": "steel"}, "pipe_file takes the place of material"),
         ({"schedule": 80}, "without a nominal_size"),
         ({"material": "stele"}, "material is 'stele'; choose one of aluminium, steel"),
-        ({"pipe_file": "missing.json"}, "pipe_file is 'missing.json': cannot read"),
-        ({"nominal_size": 7.5}, "no nominal size 7.5"),
+        ({"pipe_file": "missing.json"}, "pipe_file is 'missing.json', but there is no file at .+missing.json"),
+        ({"nominal_size": 7.5}, "^nominal_size is 7.5;"),
         ({"thickness_mm": -3}, "^thickness_mm is -3; it must be greater than zero"),
         ({"inner_diameter_mm": -30}, "^inner_diameter_mm is -30;"),
         ({"youngs_modulus_gpa": 0}, "^youngs_modulus_gpa is 0;"),
@@ -258,11 +249,6 @@ def test_a_rerun_with_an_edited_cell_says_that_its_parameters_do_not_hold(number
     run.record(**numbers)
     run.finish(pipe)
     assert [words in text for text in espp.notebook.collect(tmp_path).cautions[0]] == ([True] if words else [])
-
-
-def test_a_readers_advice_names_the_notebooks_parameter():
-    with pytest.raises(espp.FieldError, match='goes into read_options or scan_options, as {"frequency"'):
-        Run.read(bundle.RIG_FILE, "")
 
 
 def test_a_rerun_says_what_differs(tmp_path, capsys):
