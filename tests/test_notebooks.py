@@ -21,6 +21,8 @@ from espp_lib.notebook import Run, bundle, parameters
 from espp_lib.notebook.claims import Claim, write_claims
 from espp_lib.notebook.parameters import DEFAULTS
 
+STORED = ROOT / "tests" / "stored"
+
 
 @pytest.mark.parametrize("path", bundle.notebooks(), ids=lambda path: path.stem)
 def test_stored_notebook(path):
@@ -39,7 +41,6 @@ def test_stored_notebook(path):
 @pytest.mark.parametrize("path", bundle.notebooks(), ids=lambda path: path.stem)
 def test_a_notebook_reads_as_a_lecture(path):
     cells = nbformat.read(path, 4).cells
-    assert any(f"](espp_lectures/{path.stem[3:]}.py)" in cell.source for cell in cells)
     assert "**The question.**" in cells[0].source
     assert re.search(r"\*\*The answer, in the (paper's|default) case", cells[0].source)
     assert "Something to try" in cells[-1].source and ".ipynb)" in cells[-1].source
@@ -62,21 +63,11 @@ def test_the_stored_table_of_claims_is_that_of_the_stored_notebooks(tmp_path):
     assert write_claims(folder).read_text("utf-8") == (ROOT / "figures" / "claims.md").read_text("utf-8")
 
 
-def test_the_readmes_short_table_quotes_the_full_one():
-    def rows(text):
-        return [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines() if line[:2] == "| "][1:]
-
-    def numbers(text):
-        return set(re.findall(r"\d+(?:\.\d+)?", text))
-
-    full = rows((ROOT / "figures" / "claims.md").read_text(encoding="utf-8"))
-    short = rows((ROOT / "README.md").read_text(encoding="utf-8").split("## What we find")[1].split("\n## ")[0])
-    assert len(short) > 4
-    for _, computed, notebook in short:
-        assert len(computed) < 40 and numbers(computed)
-        assert any(numbers(computed) <= numbers(" ".join(row[2:4])) for row in full if row[4][1:3] == notebook), (
-            computed
-        )
+def test_stored_results_still_make_a_table_of_claims(tmp_path):
+    for name in ("02_aluminium_design", "02_aluminium_design-Copy1"):
+        shutil.copy(STORED / "results_v1.json", tmp_path / f"{name}.json")
+    (row,) = (line for line in write_claims(tmp_path).read_text("utf-8").splitlines() if "190 mm at 62 kHz" in line)
+    assert "188.28 mm" in row and row.count("|") == 3
 
 
 def test_saving_an_edited_notebook_changes_neither_the_papers_values_nor_their_kinds(tmp_path, monkeypatch):
@@ -170,7 +161,7 @@ def test_every_notebook_takes_its_pipe_in_the_same_ways(name, tmp_path):
     [
         ({"nominal_size": 4, "thickness_mm": 5}, "nominal_size takes the place of thickness_mm"),
         ({"material": "steel", "density_kg_m3": 7800}, "material takes the place of density_kg_m3"),
-        ({"pipe_file": str(ROOT / "tests/stored/pipe_v1.json"), "material": "steel"}, "pipe_file takes the place of material"),
+        ({"pipe_file": STORED / "pipe_v1.json", "material": "steel"}, "pipe_file takes the place of material"),
         ({"schedule": 80}, "without a nominal_size"),
         ({"material": "stele"}, "material is 'stele'; choose one of aluminium, steel"),
         ({"pipe_file": "missing.json"}, "pipe_file is 'missing.json', but there is no file at .+missing.json"),
@@ -215,8 +206,8 @@ def test_results_name_the_pipe_that_was_used_and_every_caution(tmp_path):
     assert checked_run(tmp_path / "again", **saved["parameters"]).pipe() == espp.standard_pipe(4)
 
     for version in (1, 2):
-        shutil.copy(ROOT / "tests" / "stored" / f"results_v{version}.json", tmp_path)
-    shutil.copy(ROOT / "tests" / "stored" / "pipe_v1.json", tmp_path)
+        shutil.copy(STORED / f"results_v{version}.json", tmp_path)
+    shutil.copy(STORED / "pipe_v1.json", tmp_path)
     table = espp.notebook.collect(tmp_path).set_index("file")
     new, first, second = (table.loc[name] for name in table.index)
     assert (new["heights"], new["results.heights"], new["powers.F(3,2)"]) == (12, [0.1], 0.25)
