@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..waves.find_modes import Curve
+from ..waves.curves import Curve
 from ..waves.labels import parse_label
 from ..waves.mode import DB_PER_NEPER
 from .style import COLOURS, ORDERS

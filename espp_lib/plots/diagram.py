@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._support.checks import Array
-from ..waves.find_modes import Curve
+from ..waves.curves import Curve
 from ..waves.labels import parse_label
 from ..waves.real_pipes.likeness import ModeWarning
 from . import curves as draw

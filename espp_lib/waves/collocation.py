@@ -29,7 +29,7 @@ from .safe import rigid_motions
 from .wall import Wall
 
 if TYPE_CHECKING:
-    from .find_modes import Curve
+    from .curves import Curve
 
 MAX_POINTS = 64
 # A root is a mode if it moves the wall, and the strain and kinetic energies of that motion agree.
@@ -377,7 +377,7 @@ def branch_curves(pipe: Pipe, m: int, wavenumbers: Array, max_frequency: float) 
     The few smallest wavenumbers, at which a mode is lost among the false roots, are left out of the curves.
     """
     # `dispersion` imports this module.
-    from .find_modes import Curve
+    from .curves import Curve
     from .resolution import shear_wavenumber
 
     largest = abs(wavenumbers).max()

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import binary_dilation
 
 from .._support import checks
 from .._support.checks import Array
 from .._support.machine import one_blas_thread, share
-from .._support.tables import Columns, Listing, Table, fixed
+from .._support.tables import Columns, Listing, Table, Tabular, fixed
 from ..materials import Fluid
 from ..pipe import Pipe
 from .collocation import branch_curves
-from .find_modes import MAX_ORDER, METHODS, Curve, highest_order, modes, undamped_curves, wavenumber_range
+from .find_modes import MAX_ORDER, METHODS, checked_order, checked_wavenumbers, highest_order, modes
+from .labels import Label, parse_label
 from .labels import families as families_of
-from .labels import parse_label
 from .limits import checked_limit, limit_note
-from .mode import Mode
+from .mode import DB_PER_NEPER, Mode
 from .resolution import shear_wavenumber, wall_for
-from .safe import Family
+from .safe import Family, family_on
 from .wall import resolve
 
 if TYPE_CHECKING:
@@ -47,6 +50,74 @@ def checked_orders(orders: int | Iterable[int]) -> list[int]:
     if any(abs(m) > MAX_ORDER for m in chosen):
         raise checks.TooLargeError(f"orders go past the limit of |m| <= {MAX_ORDER}")
     return chosen
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve(Tabular):
+    """Points on one dispersion curve.
+
+    Parameters
+    ----------
+    label : str
+        The name of its branch.
+    wavenumber : ndarray
+        In rad/m.
+    frequency : ndarray
+        In Hz.
+    group_velocity : ndarray
+        In m/s, as for a `Mode`. It is negative on a backward wave.
+    attenuation : ndarray
+        In Np/m; zero by default.
+
+    Attributes
+    ----------
+    wall_share : ndarray or float
+        About what part of the wave's energy lies in the pipe's main layer. Plots fade a curve where it is small.
+    """
+
+    label: str
+    wavenumber: Array
+    frequency: Array
+    group_velocity: Array
+    attenuation: Array = field(default_factory=lambda: np.zeros(1))
+    wall_share: Array | float = field(default=1.0, init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "attenuation", self.attenuation + np.zeros(np.shape(self.wavenumber)))
+
+    def _sharing(self, wall_share: Array) -> Curve:
+        object.__setattr__(self, "wall_share", wall_share)
+        return self
+
+    @property
+    def phase_velocity(self) -> Array:
+        """The phase velocity in m/s at each point, which is NaN at k = 0."""
+        return np.asarray(2 * math.pi * self.frequency / np.where(self.wavenumber == 0, np.nan, self.wavenumber))
+
+    def table(self) -> Table:
+        """The curve's points, rounded.
+
+        Returns
+        -------
+        Table
+            One row for each point.
+        """
+        values = (self.frequency / 1e3, self.wavenumber, self.phase_velocity, self.group_velocity)
+        points = zip(*values, DB_PER_NEPER * self.attenuation, strict=True)
+        header = ("frequency (kHz)", "wavenumber (rad/m)", "phase velocity (m/s)", "group velocity (m/s)")
+        rows = [list(map(fixed, point, (3, 3, 1, 1, 3))) for point in points]
+        return Table(f"Curve of {self.label}", (*header, "attenuation (dB/m)"), rows)
+
+    def _columns(self) -> Columns:
+        return {
+            "mode": self.label,
+            "frequency_hz": self.frequency,
+            "wavenumber_rad_m": self.wavenumber,
+            "phase_speed_m_s": self.phase_velocity,
+            "group_speed_m_s": self.group_velocity,
+            "attenuation_np_m": self.attenuation,
+            "attenuation_db_m": DB_PER_NEPER * self.attenuation,
+        }
 
 
 class Dispersion(Listing[Curve]):
@@ -169,6 +240,94 @@ class Dispersion(Listing[Curve]):
 
     def __str__(self) -> str:
         return repr(self.table())
+
+
+def undamped_curves(pipe: Pipe, family: Family, m: int, k: Array, top: float, trimmed: bool = False) -> list[Curve]:
+    """The branches that come below `top` (Hz). `trimmed` leaves out the points that a plot up to `top` cannot show."""
+    omega, speed, shares = family.branches(k, 2 * math.pi * top, pipe)
+    if (k == 0).any():
+        omega[k == 0] = family.omegas(np.zeros(1), omega.shape[1])
+        speed[k == 0] = 0.0
+        if (rigid := np.count_nonzero(omega[k == 0][0] == 0)) > 0:
+            # A rigid motion has no slope of its own, so take the limit along its branch.
+            speed[k == 0, :rigid] = family.states(np.array([1e-5 / family.wall.edges[-1]]))[1][0, :rigid]
+    shown = omega <= 2 * math.pi * top
+    kept = binary_dilation(shown, np.ones((3, 1))) if trimmed else shown.any(axis=0) & np.ones_like(shown)
+    found = []
+    for n in np.flatnonzero(kept.any(axis=0)).tolist():
+        rows = kept[:, n]
+        curve = Curve(str(Label(family.family, m, n + 1)), k[rows], omega[rows, n] / (2 * math.pi), speed[rows, n])
+        found.append(curve._sharing(shares[rows, n]))
+    return found
+
+
+@one_blas_thread()
+def dispersion(
+    pipe: Pipe, m: int, wavenumbers: ArrayLike, max_frequency: float, method: str = "displacement"
+) -> list[Curve]:
+    """The branches of one order, at wavenumbers of your choice. `curves` chooses them for you.
+
+    With losses, each point keeps the frequency that it has in the undamped pipe, and its wavenumber moves.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod, without surroundings.
+    m : int
+        The circumferential order.
+    wavenumbers : array_like
+        Real wavenumbers in rad/m.
+    max_frequency : float
+        In Hz.
+    method : {"displacement", "potentials"}
+        Semi-analytical finite elements (SAFE), or the paper's spectral collocation of the Helmholtz potentials, which
+        takes only a bare, undamped pipe.
+
+    Returns
+    -------
+    list of Curve
+        Every branch that comes below `max_frequency` at one of the wavenumbers.
+    """
+    m, k = checked_order(pipe, m), checked_wavenumbers(wavenumbers)
+    top = checks.positive("max_frequency", max_frequency, "Hz")
+    checks.one_of("method", method, METHODS)
+    pipe.check_not_surrounded("dispersion, which unlike espp.curves is for real wavenumbers,")
+    if method == "potentials":
+        return branch_curves(pipe, m, k, top)
+    wall = resolve(pipe, m, max(abs(k).max(), shear_wavenumber(pipe, top)))
+    found = []
+    for kind in families_of(m):
+        family = family_on(wall, kind, abs(m))
+        curves = undamped_curves(pipe, family, m, k, top)
+        if curves and wall.is_damped:
+            from .real_pipes.tracing import damped_at
+
+            curves = damped_at(family, curves)
+        found += curves
+    return found
+
+
+def wavenumber_range(pipe: Pipe, max_frequency: float, points: int = 300) -> Array:
+    """Wavenumbers at which to draw a pipe's curves.
+
+    Parameters
+    ----------
+    pipe : Pipe
+        The pipe or rod. Its losses and surroundings are left out.
+    max_frequency : float
+        In Hz.
+    points : int
+        How many wavenumbers to give.
+
+    Returns
+    -------
+    ndarray
+        In rad/m, from 0 to just past the slowest mode at `max_frequency`, and denser near 0, where branches bend.
+    """
+    checks.instance("pipe", pipe, Pipe)
+    free = pipe.undamped.surrounded(None)
+    largest = max(modes(free, max_frequency, m)[0].wavenumber for m in (0, 1))
+    return np.asarray(1.05 * largest * np.linspace(0, 1, checks.integer("points", points, 2)) ** 1.5)
 
 
 def _narrowed(family: Family, k: Array, top: float) -> tuple[Family, Array]:

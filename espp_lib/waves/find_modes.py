@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
 from itertools import count as counting
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import binary_dilation
 from scipy.optimize import minimize_scalar
 
 from .._support import checks
 from .._support.checks import Array, TooLargeError
 from .._support.machine import one_blas_thread
-from .._support.tables import Columns, Table, Tabular, fixed
 from ..materials import in_words
 from ..pipe import Pipe
-from .collocation import Collocation, branch_curves, points_for
+from .collocation import Collocation, points_for
 from .labels import Label, families, parse_label
 from .limits import LIGHTLY_LEAKY, checked_limit, limit_note
-from .mode import DB_PER_NEPER, Mode, Modes
+from .mode import Mode, Modes
 from .resolution import shear_wavenumber, wall_for
 from .safe import Family, family_on
 from .wall import Wall, resolve
@@ -38,7 +36,7 @@ def checked_order(pipe: Pipe, m: int) -> int:
     return int(m)
 
 
-def _wavenumbers(values: ArrayLike) -> Array:
+def checked_wavenumbers(values: ArrayLike) -> Array:
     k = checks.vector("wavenumbers", values)
     if len(k) > MAX_WAVENUMBERS:
         raise TooLargeError(f"{len(k)} wavenumbers are past the limit of {MAX_WAVENUMBERS}; split them into batches")
@@ -93,7 +91,7 @@ def frequencies(pipe: Pipe, m: int, wavenumbers: ArrayLike, count: int = 3, meth
     >>> espp.frequencies(espp.paper.ALUMINIUM_PIPE, 3, [30.0], count=2).round(-2).tolist()
     [[26500.0, 62200.0]]
     """
-    m, k, count = checked_order(pipe, m), _wavenumbers(wavenumbers), checks.integer("count", count, 1)
+    m, k, count = checked_order(pipe, m), checked_wavenumbers(wavenumbers), checks.integer("count", count, 1)
     checks.one_of("method", method, METHODS)
     pipe.check_not_surrounded("frequencies, which is for real wavenumbers,")
     wall, across = _wall_for_branches(pipe, families(m), abs(m), abs(k).max(), count)
@@ -236,10 +234,16 @@ def cutoffs(pipe: Pipe, m: int, max_frequency: float) -> dict[str, float]:
     dict
         The frequency in Hz for each label, ascending, up to `max_frequency`.
     """
-    checked_order(pipe, m)
+    m = checked_order(pipe, m)
     pipe.check_not_surrounded("a cut-off, which leaking blurs,")
-    curves = dispersion(pipe.undamped, m, [0.0], max_frequency)
-    return {curve.label: float(curve.frequency[0]) for curve in sorted(curves, key=lambda c: c.frequency[0])}
+    top = checks.positive("max_frequency", max_frequency, "Hz")
+    wall = resolve(pipe.undamped, m, shear_wavenumber(pipe, top))
+    found = {}
+    for kind in families(m):
+        family = family_on(wall, kind, abs(m))
+        at_rest = family.omegas(np.zeros(1), family.size)[0] / (2 * math.pi)
+        found |= {str(Label(kind, m, n)): float(each) for n, each in enumerate(at_rest, 1) if each <= top}
+    return dict(sorted(found.items(), key=lambda item: item[1]))
 
 
 def lowest_frequency(pipe: Pipe, label: str) -> float:
@@ -378,157 +382,9 @@ def mode(
     raise ValueError(f"{parsed} has no such wave at {frequency / 1e3:g} kHz; pass backward={not backward}")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Curve(Tabular):
-    """Points on one dispersion curve.
+def __getattr__(name: str) -> Any:
+    if name not in ("Curve", "dispersion", "wavenumber_range"):
+        raise AttributeError(name)
+    from .curves import __dict__ as moved
 
-    Parameters
-    ----------
-    label : str
-        The name of its branch.
-    wavenumber : ndarray
-        In rad/m.
-    frequency : ndarray
-        In Hz.
-    group_velocity : ndarray
-        In m/s, as for a `Mode`. It is negative on a backward wave.
-    attenuation : ndarray
-        In Np/m; zero by default.
-
-    Attributes
-    ----------
-    wall_share : ndarray or float
-        About what part of the wave's energy lies in the pipe's main layer. Plots fade a curve where it is small.
-    """
-
-    label: str
-    wavenumber: Array
-    frequency: Array
-    group_velocity: Array
-    attenuation: Array = field(default_factory=lambda: np.zeros(1))
-    wall_share: Array | float = field(default=1.0, init=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "attenuation", self.attenuation + np.zeros(np.shape(self.wavenumber)))
-
-    def _sharing(self, wall_share: Array) -> Curve:
-        object.__setattr__(self, "wall_share", wall_share)
-        return self
-
-    @property
-    def phase_velocity(self) -> Array:
-        """The phase velocity in m/s at each point, which is NaN at k = 0."""
-        return np.asarray(2 * math.pi * self.frequency / np.where(self.wavenumber == 0, np.nan, self.wavenumber))
-
-    def table(self) -> Table:
-        """The curve's points, rounded.
-
-        Returns
-        -------
-        Table
-            One row for each point.
-        """
-        values = (self.frequency / 1e3, self.wavenumber, self.phase_velocity, self.group_velocity)
-        points = zip(*values, DB_PER_NEPER * self.attenuation, strict=True)
-        header = ("frequency (kHz)", "wavenumber (rad/m)", "phase velocity (m/s)", "group velocity (m/s)")
-        rows = [list(map(fixed, point, (3, 3, 1, 1, 3))) for point in points]
-        return Table(f"Curve of {self.label}", (*header, "attenuation (dB/m)"), rows)
-
-    def _columns(self) -> Columns:
-        return {
-            "mode": self.label,
-            "frequency_hz": self.frequency,
-            "wavenumber_rad_m": self.wavenumber,
-            "phase_speed_m_s": self.phase_velocity,
-            "group_speed_m_s": self.group_velocity,
-            "attenuation_np_m": self.attenuation,
-            "attenuation_db_m": DB_PER_NEPER * self.attenuation,
-        }
-
-
-def undamped_curves(pipe: Pipe, family: Family, m: int, k: Array, top: float, trimmed: bool = False) -> list[Curve]:
-    """The branches that come below `top` (Hz). `trimmed` leaves out the points that a plot up to `top` cannot show."""
-    omega, speed, shares = family.branches(k, 2 * math.pi * top, pipe)
-    if (k == 0).any():
-        omega[k == 0] = family.omegas(np.zeros(1), omega.shape[1])
-        speed[k == 0] = 0.0
-        if (rigid := np.count_nonzero(omega[k == 0][0] == 0)) > 0:
-            # A rigid motion has no slope of its own, so take the limit along its branch.
-            speed[k == 0, :rigid] = family.states(np.array([1e-5 / family.wall.edges[-1]]))[1][0, :rigid]
-    shown = omega <= 2 * math.pi * top
-    kept = binary_dilation(shown, np.ones((3, 1))) if trimmed else shown.any(axis=0) & np.ones_like(shown)
-    found = []
-    for n in np.flatnonzero(kept.any(axis=0)).tolist():
-        rows = kept[:, n]
-        curve = Curve(str(Label(family.family, m, n + 1)), k[rows], omega[rows, n] / (2 * math.pi), speed[rows, n])
-        found.append(curve._sharing(shares[rows, n]))
-    return found
-
-
-@one_blas_thread()
-def dispersion(
-    pipe: Pipe, m: int, wavenumbers: ArrayLike, max_frequency: float, method: str = "displacement"
-) -> list[Curve]:
-    """The branches of one order, at wavenumbers of your choice. `curves` chooses them for you.
-
-    With losses, each point keeps the frequency that it has in the undamped pipe, and its wavenumber moves.
-
-    Parameters
-    ----------
-    pipe : Pipe
-        The pipe or rod, without surroundings.
-    m : int
-        The circumferential order.
-    wavenumbers : array_like
-        Real wavenumbers in rad/m.
-    max_frequency : float
-        In Hz.
-    method : {"displacement", "potentials"}
-        Semi-analytical finite elements (SAFE), or the paper's spectral collocation of the Helmholtz potentials, which
-        takes only a bare, undamped pipe.
-
-    Returns
-    -------
-    list of Curve
-        Every branch that comes below `max_frequency` at one of the wavenumbers.
-    """
-    m, k = checked_order(pipe, m), _wavenumbers(wavenumbers)
-    top = checks.positive("max_frequency", max_frequency, "Hz")
-    checks.one_of("method", method, METHODS)
-    pipe.check_not_surrounded("dispersion, which unlike espp.curves is for real wavenumbers,")
-    if method == "potentials":
-        return branch_curves(pipe, m, k, top)
-    wall = resolve(pipe, m, max(abs(k).max(), shear_wavenumber(pipe, top)))
-    found = []
-    for kind in families(m):
-        family = family_on(wall, kind, abs(m))
-        curves = undamped_curves(pipe, family, m, k, top)
-        if curves and wall.is_damped:
-            from .real_pipes.tracing import damped_at
-
-            curves = damped_at(family, curves)
-        found += curves
-    return found
-
-
-def wavenumber_range(pipe: Pipe, max_frequency: float, points: int = 300) -> Array:
-    """Wavenumbers at which to draw a pipe's curves.
-
-    Parameters
-    ----------
-    pipe : Pipe
-        The pipe or rod. Its losses and surroundings are left out.
-    max_frequency : float
-        In Hz.
-    points : int
-        How many wavenumbers to give.
-
-    Returns
-    -------
-    ndarray
-        In rad/m, from 0 to just past the slowest mode at `max_frequency`, and denser near 0, where branches bend.
-    """
-    checks.instance("pipe", pipe, Pipe)
-    free = pipe.undamped.surrounded(None)
-    largest = max(modes(free, max_frequency, m)[0].wavenumber for m in (0, 1))
-    return np.asarray(1.05 * largest * np.linspace(0, 1, checks.integer("points", points, 2)) ** 1.5)
+    return moved[name]

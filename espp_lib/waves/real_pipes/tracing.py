@@ -16,7 +16,7 @@ import numpy as np
 from espp_lib._support.checks import Array
 from espp_lib.pipe import Pipe
 
-from ..find_modes import Curve
+from ..curves import Curve
 from ..labels import Label
 from ..limits import LIGHTLY_DAMPED, LIGHTLY_LEAKY
 from ..resolution import first_without_parent
