@@ -64,3 +64,26 @@ def test_a_list_of_frequencies_is_not_kept():
     found = espp.echo(SMALL, frequencies, accuracy=ROUGH)
     frequencies *= 2
     assert found.frequencies.tolist() == FREQUENCIES
+
+
+def test_a_field_of_too_many_points_is_refused(series):
+    theta, z = np.linspace(0, 6, 10_000)[:, None], np.linspace(0, 1, 10_000)
+    for sampled in (series.field, series[0].field, series[0].stress, series[0].power_flow):
+        with pytest.raises(espp.TooLargeError, match="100,000,000 points"):
+            sampled(0.03, theta, z)
+    with pytest.raises(espp.TooLargeError, match="100,000,000 samples"):
+        type(series)(list(series) * 40).displacement(0.03, theta[:100], z)
+
+
+def test_a_burst_of_too_many_frequencies_or_times_is_refused():
+    with pytest.raises(espp.TooLargeError, match="30,000"):
+        espp.burst_frequencies(62e3, 0.14, 1e4)
+    frequencies = espp.burst_frequencies(62e3, 1e-6, 1e3)
+    with pytest.raises(espp.TooLargeError, match="10,000,000"):
+        espp.Pulse.through(frequencies, np.ones(len(frequencies)), 62e3, 1e-6)
+
+
+def test_a_delay_of_a_long_record_gives_the_burst_later():
+    frequencies = espp.burst_frequencies(62e3, 0.14, 0.2)
+    pulse = espp.Pulse.through(frequencies, np.exp(2j * np.pi * frequencies * 0.15), 62e3, 0.14)
+    assert abs(pulse.after.real - espp.burst(pulse.times - 0.15, 62e3, 0.14)).max() < 2e-3

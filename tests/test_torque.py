@@ -57,3 +57,49 @@ def test_the_groove_feels_the_torque_of_its_reference_powers():
     order = sum(espp.parse_label(row["label"]).m * float(row["power_fraction"]) for row in rows)
     torque = espp.scatter(GROOVE, F, accuracy="coarse").torque
     assert torque == pytest.approx(-order / OMEGA, rel=0.01)
+
+
+@pytest.fixture(scope="module", params=[63e3, 60e3])
+def damped_step(request):
+    """Close above the cut-off of F(3,2), where damped modes are furthest from orthogonal."""
+    return espp.scatter(espp.step(THICK, 0.006, 0.05).damped(0.005), request.param, "F(3,2)", accuracy="coarse")
+
+
+def test_a_damped_step_takes_three_units_of_angular_momentum_with_each_of_energy(damped_step):
+    omega = 2 * np.pi * damped_step.frequency
+    assert omega * damped_step.torque == pytest.approx(3 * damped_step.absorbed, rel=1e-3)
+
+
+def test_what_a_damped_step_absorbs_is_the_integral_of_its_losses(damped_step):
+    x, w = np.polynomial.legendre.leggauss(60)
+    r = 0.023 + 0.003 * x
+    stress = damped_step.stress(r[:, None], 0.0, 0.025 * (x + 1))
+    strain = stress @ np.linalg.inv(damped_step.device.pipe.material.stiffness)
+    density = np.pi * damped_step.frequency * (stress.conj() * strain).imag.sum(axis=2)
+    assert damped_step.absorbed == pytest.approx(2 * np.pi * 0.003 * 0.025 * (w * r) @ density @ w, rel=0.01)
+
+
+def test_the_torque_in_a_damped_pipe_is_that_on_the_devices_own_length():
+    device = espp.notch(THICK, 0.006, 0.09, 0.02, 3).damped(0.01)
+    result = espp.scatter(device, F, "F(3,2)", accuracy="coarse")
+    x, w = np.polynomial.legendre.leggauss(16)
+    theta = np.arange(48) * 2 * np.pi / 48
+    compliance = np.linalg.inv(device.pipe.material.stiffness)
+
+    def lost(middle):
+        """The angular momentum that 20 mm of plain pipe take, from Im(conj(d stress / d theta) . strain)."""
+        r = 0.025 + 0.005 * x
+        stress = result.stress(r[:, None, None], theta, middle + 0.01 * x[:, None])
+        turned = np.fft.ifft(np.fft.fftfreq(48, 1 / 48)[:, None] * np.fft.fft(stress, axis=2), axis=2)
+        density = (turned.conj() * (stress @ compliance)).imag.sum(axis=3).mean(axis=2) / 2
+        return 2 * np.pi * 0.005 * 0.01 * (w * r) @ density @ w
+
+    entering = moment(result, -0.02) - moment(result, device.length + 0.02)
+    expected = entering - lost(-0.01) - lost(device.length + 0.01)
+    assert OMEGA * result.torque == pytest.approx(OMEGA * expected, abs=0.01)
+
+
+def test_a_damped_steps_powers_add_up_with_their_interference(damped_step):
+    own = sum(damped_step.transmitted.values()) + sum(damped_step.reflected.values())
+    assert own + damped_step.absorbed + damped_step.interference == pytest.approx(1)
+    assert -0.03 < damped_step.interference < -0.005 and f"{100 * damped_step.interference:.1f} %" in repr(damped_step)

@@ -9,11 +9,13 @@ from typing import Self
 import numpy as np
 
 from espp_lib._support import checks
-from espp_lib._support.checks import Array
-from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.messages import Message, stated
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
 
-from .signals import burst_spectrum
+from .signals import MAX_PULSE_FREQUENCIES, burst_spectrum
+
+_MAX_TIMES = 10_000_000
 
 
 def burst_frequencies(frequency: float, bandwidth: float, duration: float) -> Array:
@@ -32,10 +34,18 @@ def burst_frequencies(frequency: float, bandwidth: float, duration: float) -> Ar
     -------
     ndarray
         The frequencies in Hz.
+
+    Raises
+    ------
+    TooLargeError
+        If it would take more than 30,000 of them.
     """
     reach = 1.4 * checks.positive("frequency", frequency, "Hz") * checks.positive("bandwidth", bandwidth)
-    count = math.ceil(2 * reach * checks.positive("duration", duration, "s")) + 1
-    return np.linspace(frequency - reach, frequency + reach, count)
+    steps = 2 * reach * checks.positive("duration", duration, "s")
+    if steps >= MAX_PULSE_FREQUENCIES:
+        reason = f", which takes {steps:.3g} frequencies, past the limit of {MAX_PULSE_FREQUENCIES:,}; shorten it"
+        raise TooLargeError(Message(stated("duration", duration, "s"), reason))
+    return np.linspace(frequency - reach, frequency + reach, math.ceil(steps) + 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +82,6 @@ class Pulse(Tabular):
             object.__setattr__(self, name, np.array(getattr(self, name)))
 
     @classmethod
-    @one_blas_thread()
     def through(cls, frequencies: Array, transfer: Array, frequency: float, bandwidth: float) -> Self:
         """Send a Gaussian `burst` through something whose effect on each frequency is known.
 
@@ -96,15 +105,25 @@ class Pulse(Tabular):
         transfer = np.asarray(transfer)
         if transfer.shape != frequencies.shape or not np.isfinite(transfer).all():
             raise ValueError(f"transfer must hold one finite number for each of the {len(frequencies)} frequencies")
-        spectrum, step = burst_spectrum(frequencies, frequency, bandwidth), np.diff(frequencies)
-        if len(step) < 8 or np.ptp(step) > 1e-6 * step[0] or abs(spectrum[[0, -1]]).max() > 0.02 * abs(spectrum).max():
+        spectrum = burst_spectrum(frequencies, frequency, bandwidth)
+        step = np.diff(frequencies)
+        are_even = len(step) >= 8 and np.ptp(step) < 1e-6 * step[0]
+        if not are_even or abs(spectrum[[0, -1]]).max() >= 0.02 * abs(spectrum).max():
             raise ValueError(
                 "the frequencies must be evenly spaced, and cover the burst's spectrum; see espp.burst_frequencies"
             )
-        times = np.arange(0, 1 / step[0], 1 / (12 * frequency))
-        waves = np.exp(-2j * math.pi * np.outer(times, frequencies)) * spectrum * step[0]
+        # Twelve samples to a period, over the time after which a sum of these frequencies repeats.
+        count = max(math.ceil(12 * frequency / step[0]), len(frequencies))
+        if count > _MAX_TIMES:
+            raise TooLargeError(
+                f"frequencies {step[0]:.3g} Hz apart make a record of {count:,} times, past the limit of "
+                f"{_MAX_TIMES:,}; space them further apart"
+            )
+        times = np.arange(count) / (count * step[0])
+        lowest = step[0] * np.exp(-2j * math.pi * frequencies[0] * times)
+        before, after = lowest * np.fft.fft([spectrum, spectrum * transfer], count)
         energy = float(np.average(abs(transfer) ** 2, weights=abs(spectrum) ** 2))
-        return cls(frequency, bandwidth, times, waves.sum(axis=1), waves @ transfer, energy)
+        return cls(frequency, bandwidth, times, before, after, energy)
 
     def _middle_and_width(self, signal: Array) -> tuple[float, float]:
         """The times by which a twentieth, a half and all but a twentieth of the energy have passed give these."""

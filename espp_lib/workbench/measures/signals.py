@@ -13,6 +13,7 @@ from espp_lib._support.checks import Array
 
 FEWEST_TIMES = 8
 """A record has at least this many samples."""
+MAX_PULSE_FREQUENCIES = 30_000
 
 
 def _burst_sigma(frequency: float, bandwidth: float) -> float:

@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from espp_lib.waves.labels import Powers
 from espp_lib.waves.mode import Mode
+from espp_lib.waves.wall import gauss
 
 from ..measures.balance import Wave
+from .sampling import Patch, Stretch, sample
+from .wave_sums import Train
+
+_MARGIN_POINTS = 8
 
 
 @dataclass(frozen=True)
@@ -30,14 +38,48 @@ class DeviceFace:
         heading = mode if outwards == bool(self.end) else mode.reversed()
         return Wave(heading, amplitude * cmath.exp(-1j * phase if outwards else 1j * phase))
 
-    def lost_in_margin(self, waves: Iterable[Wave]) -> float:
-        """The power that these waves lose in the plain pipe between the face and the mesh's end."""
-        total = 0.0
-        for wave in waves:
-            outwards = (wave.mode.group_velocity > 0) == bool(self.end)
-            rate = (-2 if outwards else 2) * wave.mode.attenuation
-            total += wave.power * abs(math.expm1(rate * self.margin))
-        return total
+    @property
+    def _outwards(self) -> int:
+        return 1 if self.end else -1
+
+    def _beyond_mesh(self, patches: Sequence[Patch]) -> list[Train]:
+        """The field of each order in the infinite pipe on this side."""
+        endless = [each for each in patches if isinstance(each, Stretch) and each.limit == self._outwards * math.inf]
+        return [piece for each in endless for piece in each.pieces if isinstance(piece, Train)]
+
+    def lost_in_margin(self, patches: Sequence[Patch], symmetry: int, omega: float) -> dict[int, float]:
+        """The mean power in W that a field loses between the face and the mesh's end, by order m.
+
+        The field repeats `symmetry` times round the pipe, but for its phase. A volume loses omega / 2 times
+        Im(conj(stress) . strain), and in plain pipe the orders do so separately.
+        """
+        trains = self._beyond_mesh(patches)
+        wall = trains[0].wall
+        if not wall.is_damped:
+            return {}
+        orders = np.arange(min(each.m for each in trains), max(each.m for each in trains) + 1, symmetry)
+        r, across = wall.quadrature
+        theta = (np.arange(len(orders)) + 0.5) * 2 * math.pi / (symmetry * len(orders))
+        # The points crowd towards the face, where the stress at the device's edges is singular.
+        x, weights = gauss(_MARGIN_POINTS)
+        root = (x + 1) / 2
+        z = self.z + self._outwards * self.margin * root**2
+        along = self.margin * root * weights
+        stress = sample([patches], r[:, None, None], theta, z[:, None], stress=True)[0]
+        by_order = np.exp(-1j * np.outer(orders, theta)) @ stress / len(theta)
+        strain = np.einsum("rij,rzmj->rzmi", np.linalg.inv(wall.stiffness(r)), by_order)
+        lost = math.pi * omega * np.einsum("r,z,rzm->m", across, along, np.vecdot(by_order, strain).imag)
+        return dict(zip(orders.tolist(), lost.tolist(), strict=True))
+
+    def flux(self, patches: Sequence[Patch], symmetry: int, omega: float) -> dict[int, float]:
+        """The mean power in W that a field in an infinite pipe carries out through the face, by order m.
+
+        Stress is rough at the face itself. So this is what passes the mesh's end, and what is lost on the way there.
+        """
+        flux = defaultdict(float, self.lost_in_margin(patches, symmetry, omega))
+        for train in self._beyond_mesh(patches):
+            flux[train.m] += train.flux(omega)
+        return flux
 
 
 def powers_of(waves: Iterable[Wave]) -> Powers:

@@ -128,14 +128,6 @@ class PlainPipe:
         self.memo: dict[Any, Any] = {}
         """What has been worked out from these waves for one part, so that it serves every other."""
 
-    @classmethod
-    def holding(cls, waves: Radiation) -> PlainPipe:
-        """One that starts with these waves, just as they are scaled."""
-        plain = cls(waves.pipe, waves.wall, waves.frequency)
-        for row, m in enumerate(waves.orders.tolist()):
-            plain._keep(m, waves.wavenumbers[row], waves.shapes[row], waves.modes[row])
-        return plain
-
     def _keep(self, m: int, k: Array, shapes: Array, modes: list[Mode]) -> None:
         self._solved[m] = Radiation(self.pipe, self.wall, self.frequency, np.array([m]), k[None], shapes[None], [modes])
 

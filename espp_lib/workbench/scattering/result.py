@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from espp_lib._support.checks import Array
-from espp_lib._support.tables import Table, fixed
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
 from espp_lib.waves.mode import Mode, mean_flux
 
 from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures import flux
 from ..measures.balance import Balance, Balances, Wave
+from ..measures.series import Series
 from .cascade import Cascade
 from .faces import powers_of
-from .sampling import sample
+from .sampling import Patch, sample
 from .solution import Solution
 
 
@@ -32,8 +36,14 @@ def decibels(amplitude: float) -> str:
     return fixed(20 * math.log10(amplitude)) if amplitude > 1e-4 else "under -80"
 
 
-class SolvedField:
-    """What follows from a field that is known at any point. A subclass has `frequency`, `device` and `_sample`."""
+def error_note(error: float) -> str:
+    """A fraction of power, as a sentence for a table."""
+    size = f"about {100 * error:.1f}" if error >= 5e-4 else "under 0.1"
+    return f"The mesh's error is {size} percentage points."
+
+
+class SolvedField(Tabular):
+    """What follows from a field that is known at any point. A subclass has `frequency`, `device` and `_patches`."""
 
     frequency: float
 
@@ -47,7 +57,13 @@ class SolvedField:
         """How many times the field repeats round the pipe, but for its phase."""
         return self.device.symmetry
 
-    def _sample(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool) -> Array:
+    @property
+    def _patches(self) -> list[Patch]:
+        raise NotImplementedError
+
+    @property
+    def _cause(self) -> str:
+        """What sets the device moving, in words."""
         raise NotImplementedError
 
     def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
@@ -63,7 +79,7 @@ class SolvedField:
         ndarray
             (u_r, u_theta, u_z) in m on the last axis; NaN where there is no material.
         """
-        return self._sample(r, theta, z, stress=False)
+        return np.asarray(sample([self._patches], r, theta, z)[0])
 
     def stress(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
         """The complex stress at any points.
@@ -78,7 +94,24 @@ class SolvedField:
         ndarray
             (rr, theta theta, zz, theta z, r z, r theta) in Pa on the last axis; NaN where there is no material.
         """
-        return self._sample(r, theta, z, stress=True)
+        return np.asarray(sample([self._patches], r, theta, z, stress=True)[0])
+
+    def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
+        """The displacement at some points, as a `Field`. Points in empty space are left out.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+        stress : bool
+            Whether to include the stress as well.
+
+        Returns
+        -------
+        Field
+            It is labelled as simulated.
+        """
+        return _as_field([self], r, theta, z, stress)
 
     def power_flow(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
         """The mean energy flux at any points.
@@ -115,6 +148,68 @@ class SolvedField:
         )
 
 
+def _as_field(solved: Sequence[SolvedField], r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool) -> Field:
+    fields = [each._patches for each in solved]
+    stresses = sample(fields, r, theta, z, stress=True) if stress else None
+    source = f"simulated {solved[0].device.name}, {solved[0]._cause}"
+    frequencies = [each.frequency for each in solved]
+    return Field.simulated(r, theta, z, sample(fields, r, theta, z), stresses, source, frequencies=frequencies)
+
+
+Solved = TypeVar("Solved", bound=SolvedField)
+
+
+class SolvedFields(Series[Solved]):
+    """Solved fields at many frequencies. Those that share a mesh are sampled together, which is far quicker."""
+
+    def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
+        """The complex displacement at any points, for every frequency.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+
+        Returns
+        -------
+        ndarray
+            (frequencies, ..., 3) in m, along r, theta and z; NaN where there is no material.
+        """
+        return sample([each._patches for each in self], r, theta, z)
+
+    def stress(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
+        """The complex stress at any points, for every frequency.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+
+        Returns
+        -------
+        ndarray
+            (frequencies, ..., 6) in Pa: (rr, theta theta, zz, theta z, r z, r theta).
+        """
+        return sample([each._patches for each in self], r, theta, z, stress=True)
+
+    def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
+        """The displacement at some points, as a `Field`. Points in empty space are left out.
+
+        Parameters
+        ----------
+        r, theta, z : array_like
+            The points, in m, radians and m. They broadcast against each other.
+        stress : bool
+            Whether to include the stress as well.
+
+        Returns
+        -------
+        Field
+            It is labelled as simulated.
+        """
+        return _as_field(self, r, theta, z, stress)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Balance, SolvedField):
     """The response of a device to 1 W of the `incident` mode.
@@ -134,15 +229,15 @@ class Result(Balance, SolvedField):
         The modes that leave on each side, with their complex amplitudes.
     solution : object
         The solver's own record of the field.
-    error : float, optional
-        If it was asked for, the largest change in any power fraction on the next finer mesh.
+    error : float
+        An estimate of the mesh's largest error in any of those fractions.
     """
 
     incident: Mode
     transmitted_waves: list[Wave]
     reflected_waves: list[Wave]
     solution: Solution | Cascade
-    error: float | None = None
+    error: float = 0.0
 
     @classmethod
     def of(cls, solution: Solution | Cascade) -> Result:
@@ -169,27 +264,44 @@ class Result(Balance, SolvedField):
         back = solution.waves(near, outwards=True)
         return cls(solution.frequency.real, powers_of(beyond), powers_of(back), incident.mode, beyond, back, solution)
 
+    @cached_property
+    def _taken(self) -> dict[int, float]:
+        """The net power that flows in through the device's two faces, by order m."""
+        taken = defaultdict[int, float](float)
+        for end in (0, 1):
+            face = self.solution.face(end)
+            for m, power in face.flux(self._patches, self.symmetry, 2 * math.pi * self.frequency).items():
+                taken[m] -= power
+        return taken
+
     @property
     def absorbed(self) -> float:
-        """The fraction of the incident power that the device's length and its near field absorb.
+        """The fraction of the incident power that is absorbed within the device's length.
 
-        It is integrated over the volume. Damped modes are not quite orthogonal in power, so the transmitted, reflected
-        and absorbed fractions add up to 1 only to about the loss factor.
+        It is the net flux of the whole field, in through the device's two faces.
         """
-        near = int(self.incident.group_velocity < 0)
-        inside = sum(patch.absorbed(2 * math.pi * self.frequency) for patch in self.solution.patches)
-        before = self.solution.face(near).lost_in_margin([Wave(self.incident, 1), *self.reflected_waves])
-        return inside - before - self.solution.face(1 - near).lost_in_margin(self.transmitted_waves)
+        return sum(self._taken.values()) if self.solution.is_damped else 0.0
+
+    @property
+    def interference(self) -> float:
+        """The power that pairs of waves carry away between them, as a fraction of the incident mode's own.
+
+        Damped waves are not orthogonal, so the flux through a face, near field included, is not the sum of the modes'
+        own powers. This is the difference. It may have either sign, and is 0 unless the pipe itself is damped. The
+        transmitted, reflected and absorbed fractions and this one add up to 1.
+        """
+        if not self.device.pipe.is_damped:
+            return 0.0
+        return 1 - sum(self.transmitted.values()) - sum(self.reflected.values()) - self.absorbed
 
     @property
     def torque(self) -> float:
         """The mean torque about +z that the waves put on the device, in N m for each watt that arrives.
 
-        A wave of order m and power P carries the angular momentum m P / omega each second, whichever way it goes. The
-        torque is what arrives less what leaves, so it includes what a damped device absorbs.
+        A flux of power P in the order m carries the angular momentum m P / omega each second. The torque is the net
+        flux of that through the device's two faces, so it includes what a damped device absorbs.
         """
-        leaving = sum(wave.mode.m * wave.power for wave in (*self.transmitted_waves, *self.reflected_waves))
-        return (self.incident.m - leaving) / (2 * math.pi * self.frequency)
+        return sum(m * power for m, power in self._taken.items()) / (2 * math.pi * self.frequency)
 
     @property
     def device(self) -> Device:
@@ -211,30 +323,20 @@ class Result(Balance, SolvedField):
         """The complex amplitudes of the reflected 1 W modes, by label; ' backward' follows a backward wave's."""
         return _amplitudes(self.reflected_waves)
 
-    def _sample(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool) -> Array:
-        return np.asarray(sample([self.solution.patches], r, theta, z, stress)[0])
+    @property
+    def _patches(self) -> list[Patch]:
+        return self.solution.patches
 
-    def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
-        """The displacement at some points, as a `Field`. Points in empty space are left out.
-
-        Parameters
-        ----------
-        r, theta, z : array_like
-            The points, in m, radians and m. They broadcast against each other.
-        stress : bool
-            Whether to include the stress as well.
-
-        Returns
-        -------
-        Field
-            It is labelled as simulated.
-        """
-        return Sweep([self]).field(r, theta, z, stress)
+    @property
+    def _cause(self) -> str:
+        return f"{self.incident.name} incident"
 
     def table(self) -> Table:
-        notes = [] if self.error is None else [f"A finer mesh moves these by up to {100 * self.error:.1f} points."]
+        notes = [error_note(self.error)]
         if self.solution.is_damped:
             notes.append(f"The device absorbs {fixed(100 * self.absorbed)} %.")
+        if abs(self.interference) >= 5e-4:
+            notes.append(f"Interference between the damped waves carries the other {fixed(100 * self.interference)} %.")
         # An echo of 1 % in amplitude is worth a row, though its power rounds to nothing.
         rows = self._rows(least=1e-4)
         for row in rows:
@@ -243,8 +345,11 @@ class Result(Balance, SolvedField):
         title = f"Simulated {self.device.name}: {self.incident.name} incident at {self.frequency / 1e3:g} kHz"
         return Table(title, ("mode", "transmitted (%)", "reflected (%)", "echo amplitude", "echo (dB)"), rows, notes)
 
+    def _columns(self) -> Columns:
+        return {**super()._columns(), "error": self.error}
 
-class Sweep(Balances[Result]):
+
+class Sweep(Balances[Result], SolvedFields[Result]):
     """A list with one `Result` for each frequency. It offers all that they do, with the powers as arrays by label.
 
     Attributes
@@ -255,22 +360,7 @@ class Sweep(Balances[Result]):
 
     title = "Simulated power"
 
-    def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
-        """The displacement at some points, as a `Field`. Points in empty space are left out.
-
-        Parameters
-        ----------
-        r, theta, z : array_like
-            The points, in m, radians and m. They broadcast against each other.
-        stress : bool
-            Whether to include the stress as well.
-
-        Returns
-        -------
-        Field
-            It is labelled as simulated.
-        """
-        fields = [result.solution.patches for result in self]
-        source = f"simulated {self[0].device.name}, {self[0].incident.name} incident"
-        stresses = sample(fields, r, theta, z, stress=True) if stress else None
-        return Field.simulated(r, theta, z, sample(fields, r, theta, z), stresses, source, frequencies=self.frequencies)
+    def table(self) -> Table:
+        table = super().table()
+        rows = [[*row, fixed(100 * each.error)] for row, each in zip(table.rows, self, strict=True)]
+        return replace(table, header=(*table.header, "mesh's error"), rows=rows)

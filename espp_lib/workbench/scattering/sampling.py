@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from espp_lib._support.checks import Array, coordinates
+from espp_lib._support.checks import Array, TooLargeError, coordinates
 from espp_lib._support.machine import one_blas_thread, share
+from espp_lib._support.memory import require_memory
 from espp_lib._support.products import times
 from espp_lib.waves.mode import MIRROR_Z
 
@@ -20,6 +21,9 @@ from .wave_sums import Piece, summed
 # Under z -> -z, the shear stresses with one index z change sign.
 _MIRROR_STRESS = np.array([1, 1, 1, -1, -1, 1])
 _POINTS_AT_ONCE = 20_000
+MAX_POINTS = 10_000_000
+MAX_SAMPLES = 100_000_000
+"""Points, times the frequencies or the times at which each is sampled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +111,26 @@ class Stretch:
 Patch = Meshed | Stretch
 
 
+def check_size(points: int, steps: int, components: int = 3) -> None:
+    """Refuse too many points, or too many of them at so many frequencies or times."""
+    advice = "take fewer at once, and check that lengths are in m"
+    if points > MAX_POINTS:
+        raise TooLargeError(f"{points:,} points are past the limit of {MAX_POINTS:,}; {advice}")
+    what = f"a field of {points:,} points at {steps:,} frequencies or times"
+    if points * steps > MAX_SAMPLES:
+        raise TooLargeError(f"{what} is past the limit of {MAX_SAMPLES:,} samples; {advice}")
+    # The complex values are held about three times over. Asking for the free memory takes longer than a small field.
+    if points * steps > MAX_SAMPLES / 100:
+        require_memory(3 * 16 * components * points * steps, what, advice)
+
+
 @one_blas_thread()
 def sample(
     fields: Sequence[Sequence[Patch]], r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False
 ) -> Array:
     """Displacement or stress of each field: (fields, *points, 3 or 6), NaN where there is no material."""
     r, theta, z = coordinates(r, theta, z)
+    check_size(r.size, len(fields), 6 if stress else 3)
     shape = r.shape
     r, theta, z = r.ravel(), theta.ravel(), z.ravel()
     by_place = defaultdict[Hashable, list[tuple[int, Patch]]](list)

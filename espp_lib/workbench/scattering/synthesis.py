@@ -17,13 +17,12 @@ from espp_lib._support.checks import Array, TooLargeError
 from espp_lib._support.memory import require_memory
 from espp_lib.pipe import Pipe
 
-from ..measures.signals import FEWEST_TIMES
+from ..measures.signals import FEWEST_TIMES, MAX_PULSE_FREQUENCIES
 from .ends import common_wall
 from .reduced import SWEEP_TOLERANCE
 from .resolution import highest_order, mesh_frequency
 
 WRAP_AROUND = 1e-3
-MAX_PULSE_FREQUENCIES = 30_000
 # Parts of the spectrum below this fraction of its peak are dropped.
 _FLOOR = 3e-5
 # A window with corners, such as Hann's, has side lobes that take many octaves to fall so far. Those are dropped below

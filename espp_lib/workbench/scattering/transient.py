@@ -29,7 +29,7 @@ from .radiation import Radiation
 from .receiving import Excitation, Receiver, Reception
 from .reduced import Problem, Reduced
 from .resolution import Accuracy, setting
-from .sampling import Patch, sample
+from .sampling import Patch, check_size, sample
 from .solution import Solution
 from .solve import SIDES, Incident
 from .synthesis import require_memory_for, signal_spectrum, summed_at, training_set
@@ -79,7 +79,9 @@ class Transient(Tabular):
         t = checks.vector("times", times)
         if t.min() < 0 or t.max() > self.duration * (1 + 1e-9):
             raise ValueError(f"times run from {t.min():g} to {t.max():g} s; the record covers 0 to {self.duration:g} s")
-        places = np.unique(checks.coordinates(r, theta, z)[2])
+        r, theta, z = checks.coordinates(r, theta, z)
+        check_size(r.size, max(len(t), len({solution.frequency for solution in self.solutions})))
+        places = np.unique(z)
         rates, fields = self._fields(lambda solution: solution.patches_for(places))
         displacements = sample(fields, r, theta, z)
         return summed_at(t, rates, (displacements.T * rates**derivatives).T).real

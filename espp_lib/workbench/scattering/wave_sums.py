@@ -86,6 +86,18 @@ class Train:
         travel = np.exp(1j * k[:, None] * (places - self.origins[alive, None]))
         return summed(travel, place, profiles(self.wall, self.shapes[alive], self.m, k, radii, stress), radius)
 
+    def flux(self, omega: float) -> float:
+        """The mean power in W that passes the start, outwards: pi omega Im(conj(u) . t), with the traction t.
+
+        Damped waves are not orthogonal, so this is not the sum of their own powers.
+        """
+        value, around, along = self.wall.energy_products[2]
+        sizes = np.exp(1j * self.wavenumbers * (self.start - self.origins))
+        u = np.tensordot(sizes, self.shapes, 1).ravel()
+        du_dz = np.tensordot(1j * self.wavenumbers * sizes, self.shapes, 1).ravel()
+        traction = (value + 1j * self.m * around) @ u + along @ du_dz
+        return float(math.pi * omega * np.vdot(u, traction).imag)
+
     def absorbed(self, omega: float) -> float:
         """The mean power in W that the material takes: -omega / 2 times the integral of strain* : Im C : strain.
 

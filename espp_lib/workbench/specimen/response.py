@@ -9,19 +9,17 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from espp_lib._support.checks import Array
-from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib._support.tables import Columns, Table, fixed
 from espp_lib.waves.labels import Powers, in_order
 
 from ..devices.layout import Device
-from ..fields.field import Field
 from ..measures.balance import Wave
-from ..measures.series import Curves, Series
+from ..measures.series import Curves
 from ..scattering.faces import powers_of
-from ..scattering.result import SolvedField
-from ..scattering.sampling import sample
+from ..scattering.result import SolvedField, SolvedFields, error_note
+from ..scattering.sampling import Patch
 from .joined import Joined
 
 if TYPE_CHECKING:
@@ -29,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Response(Tabular, SolvedField):
+class Response(SolvedField):
     """The steady motion of a specimen under 1 Pa or 1 V. Its powers are means in W, and not fractions.
 
     Parameters
@@ -40,11 +38,14 @@ class Response(Tabular, SolvedField):
         The frequency in Hz.
     parts : list
         The solver's own record of each set of orders that the source drives.
+    error : float
+        An estimate of the mesh's largest error in any outgoing or reflected power, over all the incoming power.
     """
 
     specimen: Specimen
     frequency: float
     parts: Sequence[Joined]
+    error: float = 0.0
 
     @property
     def device(self) -> Device:
@@ -139,8 +140,12 @@ class Response(Tabular, SolvedField):
 
     @property
     def _past_device(self) -> float:
-        """An absorbing end starts at the device's face, though the mesh reaches a little past it."""
-        return self.parts[0].face(1).lost_in_margin(self.waves(1, True)) if self.specimen.after == math.inf else 0.0
+        """What is lost between the device's far face, where an absorbing end starts, and the end of the mesh."""
+        if self.specimen.after < math.inf:
+            return 0.0
+        omega = 2 * math.pi * self.frequency
+        lost = (part.face(1).lost_in_margin(part.patches, self.device.symmetry, omega) for part in self.parts)
+        return sum(sum(by_order.values()) for by_order in lost)
 
     @property
     def escaped(self) -> float:
@@ -152,25 +157,13 @@ class Response(Tabular, SolvedField):
         """The mean power in W that the materials' losses take, integrated over the specimen's volume."""
         return sum(part.absorbed for part in self.parts) - self._past_device
 
-    def _sample(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool) -> Array:
-        return np.asarray(Responses([self]).sample(r, theta, z, stress)[0])
+    @property
+    def _patches(self) -> list[Patch]:
+        return [patch for part in self.parts for patch in part.patches]
 
-    def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
-        """The displacement at some points, as a `Field`. Points in empty space are left out.
-
-        Parameters
-        ----------
-        r, theta, z : array_like
-            The points, in m, radians and m. They broadcast against each other.
-        stress : bool
-            Whether to include the stress as well.
-
-        Returns
-        -------
-        Field
-            It is labelled as simulated.
-        """
-        return Responses([self]).field(r, theta, z, stress)
+    @property
+    def _cause(self) -> str:
+        return f"driven by {self.specimen.source}"
 
     @property
     def _sides(self) -> dict[str, Powers]:
@@ -190,7 +183,7 @@ class Response(Tabular, SolvedField):
             return Table(title, header, [], ["The source drives no mode that propagates at this frequency."])
         labels = in_order(label for side in sides for label, power in side.items() if power > 5e-4 * unit)
         rows = [[label, *(fixed(100 * side[label] / unit) for side in sides)] for label in labels]
-        notes = [f"In % of the {unit:.3g} W that go towards the device."]
+        notes = [f"In % of the {unit:.3g} W that go towards the device.", error_note(self.error)]
         if self.specimen.is_lossless:
             notes.append("Nothing can take power from this specimen, so its waves stand and the drive does no work.")
         else:
@@ -202,10 +195,10 @@ class Response(Tabular, SolvedField):
         sides = self._sides
         labels = in_order(label for side in sides.values() for label in side)
         powers = {f"{name}_w": [side[label] for label in labels] for name, side in sides.items()}
-        return {"frequency_hz": self.frequency, "mode": labels, **powers}
+        return {"frequency_hz": self.frequency, "mode": labels, **powers, "error": self.error}
 
 
-class Responses(Series[Response]):
+class Responses(SolvedFields[Response]):
     """A list with one `Response` for each frequency. It offers all that they do, with the powers as arrays by label."""
 
     @property
@@ -228,74 +221,11 @@ class Responses(Series[Response]):
         """The source's complex admittance at each frequency: in S for a disc, and otherwise in m3/s per Pa."""
         return np.array([each.admittance for each in self])
 
-    def sample(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Array:
-        """The complex displacement or stress at any points, for every frequency.
-
-        Parameters
-        ----------
-        r, theta, z : array_like
-            The points, in m, radians and m. They broadcast against each other.
-        stress : bool
-            Whether to give the stress in Pa, in place of the displacement in m.
-
-        Returns
-        -------
-        ndarray
-            (frequencies, ..., 3 or 6); NaN where there is no material.
-        """
-        fields = [[patch for part in each.parts for patch in part.patches] for each in self]
-        return sample(fields, r, theta, z, stress)
-
-    def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
-        """The complex displacement at any points, for every frequency.
-
-        Parameters
-        ----------
-        r, theta, z : array_like
-            The points, in m, radians and m. They broadcast against each other.
-
-        Returns
-        -------
-        ndarray
-            (frequencies, ..., 3) in m, along r, theta and z; NaN where there is no material.
-        """
-        return self.sample(r, theta, z)
-
-    def stress(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
-        """The complex stress at any points, for every frequency.
-
-        Parameters
-        ----------
-        r, theta, z : array_like
-            The points, in m, radians and m. They broadcast against each other.
-
-        Returns
-        -------
-        ndarray
-            (frequencies, ..., 6) in Pa: (rr, theta theta, zz, theta z, r z, r theta).
-        """
-        return self.sample(r, theta, z, stress=True)
-
-    def field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool = False) -> Field:
-        """The displacement at some points, as a `Field`. Points in empty space are left out.
-
-        Parameters
-        ----------
-        r, theta, z : array_like
-            The points, in m, radians and m. They broadcast against each other.
-        stress : bool
-            Whether to include the stress as well.
-
-        Returns
-        -------
-        Field
-            It is labelled as simulated.
-        """
-        source = f"simulated {self.device.name}, driven by {self[0].specimen.source}"
-        stresses = self.sample(r, theta, z, stress=True) if stress else None
-        return Field.simulated(r, theta, z, self.sample(r, theta, z), stresses, source, frequencies=self.frequencies)
-
     def table(self) -> Table:
         labels = in_order(label for each in self for label in each.outgoing if each.purity(label) > 0.05)
-        rows = [[f"{each.frequency / 1e3:g}", *(f"{each.outgoing[label]:.3g}" for label in labels)] for each in self]
-        return Table("Simulated power (W) in the main outgoing modes", ("kHz", *labels), rows)
+        rows = []
+        for each in self:
+            powers = [f"{each.outgoing[label]:.3g}" for label in labels]
+            rows.append([f"{each.frequency / 1e3:g}", *powers, fixed(100 * each.error)])
+        header = ("kHz", *labels, "mesh's error (% of the incoming power)")
+        return Table("Simulated power (W) in the main outgoing modes", header, rows)

@@ -17,6 +17,7 @@ from espp_lib._support.checks import Array
 from ..fields.field import CARTESIAN, Field, FieldWarning, keys
 from ..fields.frame import Frame
 from ..measures.signals import FEWEST_TIMES
+from ..scattering.sampling import check_size
 from ..scattering.transient import Transient
 from .response import Response, Responses
 
@@ -104,8 +105,7 @@ def simulated_scan(
         _warn_if_aliased(motion, checks.finite_array("times", times).ravel())
     lines = 2 + int(angle * motion.device.pipe.outer_radius / spacing)
     counts = [2 + int((end - start) / spacing) for start, end in stretches]
-    if lines * sum(counts) * np.size(1 if times is None else times) > 1e8:
-        raise checks.TooLargeError("the scan is past the limit of 100 million samples; check that lengths are in m")
+    check_size(lines * sum(counts), np.size(1 if times is None else times))
     along = [np.linspace(*ends, count) for ends, count in zip(stretches, counts, strict=True)]
     theta, z = np.meshgrid(np.linspace(-angle / 2, angle / 2, lines), np.concatenate(along))
     r = motion.device.outer_surface(theta, z)
