@@ -1,9 +1,11 @@
 """`make site`: the README, the notebooks with their stored outputs, the manual and the API reference."""
 
 import gc
+import re
 import shutil
 from pathlib import Path
 
+from docutils import nodes
 from numpydoc.docscrape import NumpyDocString
 
 import espp_lib
@@ -13,7 +15,9 @@ copyright = "the espp-lib contributors, under the MIT licence"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "sphinx-mathjax-offline"]
 root_doc = "README"
 _ABOUT_DATA = ["figures/claims.md", "data/README.md", "tests/reference/README.md"]
-include_patterns = ["README.md", "docs/*.md", "docs/api/*.rst", "notebooks/[0-9][0-9]_*.ipynb", *_ABOUT_DATA]
+_ABOUT_PROJECT = ["CHANGELOG.md", "CONTRIBUTING.md", "benchmarks/README.md"]
+_NOTEBOOKS = "notebooks/[0-9][0-9]_*.ipynb"
+include_patterns = ["README.md", "docs/*.md", "docs/api/*.rst", _NOTEBOOKS, *_ABOUT_DATA, *_ABOUT_PROJECT]
 
 nb_execution_mode = "off"
 # A widget needs a kernel and scripts from the web, so it is left out.
@@ -21,6 +25,8 @@ nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "code"
+# A string that is copied from a docstring must still be Python.
+smartquotes = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 templates_path = ["templates"]
@@ -34,14 +40,12 @@ html_copy_source = False
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
-_PAGES = (
-    "notebooks library scan-to-part real-pipes solver specimen chains field-data conversion design helix formats "
-    "methods performance upgrading glossary architecture reference"
-)
+_PAGES = "notebooks pipes simulate measure design methods reference formats glossary"
 _CONTENTS = {
     "Notebooks": ["notebooks/*"],
     "Manual": [f"docs/{page}" for page in _PAGES.split()],
     "Results and data": _ABOUT_DATA,
+    "The project": _ABOUT_PROJECT,
 }
 
 
@@ -59,6 +63,28 @@ def _describe_constant(app, what, name, value, options, lines):
         lines[:] = described.get(name.rpartition(".")[2], [f"The built-in {value}."])
 
 
+def _description(picture):
+    """What a notebook's figure shows: the title of its section, and the first sentence of what to see in it."""
+    section = picture
+    while not isinstance(section, nodes.section):
+        section = section.parent
+    later = picture.findall(nodes.paragraph, siblings=True, ascend=True)
+    reading = next((each.astext() for each in later if each.astext().startswith("What to see.")), "")
+    sentence = re.split(r"(?<=[a-z)]{2}\.)\s+(?=[A-Z(])", reading.removeprefix("What to see."))[0]
+    return " ".join(f"{section[0].astext()}. {sentence}".split())
+
+
+def _describe_and_link_figures(app, doctree, name):
+    """Each picture gets an alternative text, and opens alone at a tap, so that a phone can enlarge it."""
+    for picture in list(doctree.findall(nodes.image)):
+        if name.startswith("notebooks/"):
+            picture["alt"] = _description(picture)
+        file_name = app.env.images[picture["candidates"]["*"]][1]
+        link = nodes.reference(refuri="../" * name.count("/") + f"_images/{file_name}", internal=True)
+        picture.parent.replace(picture, nodes.paragraph("", "", link) if name.startswith("notebooks/") else link)
+        link += picture
+
+
 def _offer_download(app, name, template, context, doctree):
     if name.startswith("notebooks/"):
         link = f'<p><a href="{Path(name).name}.ipynb" download>Download this notebook</a></p>'
@@ -67,8 +93,9 @@ def _offer_download(app, name, template, context, doctree):
 
 def _add_files(app, error):
     if error is None:
-        for notebook in Path(app.srcdir, "notebooks").glob("[0-9][0-9]_*.ipynb"):
+        for notebook in Path(app.srcdir).glob(_NOTEBOOKS):
             shutil.copy(notebook, Path(app.outdir, "notebooks"))
+        shutil.copytree(Path(app.srcdir, "data"), Path(app.outdir, "data"), dirs_exist_ok=True)
         shutil.copyfile(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
 
 
@@ -79,5 +106,6 @@ def setup(app):
     shutil.rmtree(Path(__file__).with_name("api"), ignore_errors=True)
     app.connect("autodoc-process-docstring", _describe_constant, priority=900)
     app.connect("source-read", _add_contents)
+    app.connect("doctree-resolved", _describe_and_link_figures)
     app.connect("html-page-context", _offer_download)
     app.connect("build-finished", _add_files)
