@@ -7,7 +7,14 @@ import pytest
 from interface import PINNED, documented, snapshot
 
 # What has changed since then on purpose. CHANGELOG.md has the step for each.
-BROKEN = set()
+BROKEN = {
+    "espp_lib.step_height",
+    "espp_lib.matched_height",
+    "espp_lib.Response.power_fraction",
+    "espp_lib.Response.reflected",
+    "espp_lib.Echo",
+    "espp_lib.Echo.reflected",
+}
 
 
 def still_takes(old, new):

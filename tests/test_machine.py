@@ -51,7 +51,7 @@ def test_calls_that_overlap_give_the_users_setting_back():
     [
         (Network, "respond", lambda _, response: response.admittance),
         (Network, "respond", lambda _, response: response.displacement(0.03, 0, 0.2)),
-        (Model, "apply", lambda result, _: result.absorbed),
+        (Model, "apply", lambda _, response: response.absorbed),
         (Elements, "basis", lambda result, _: result.incident.stress(0.03)),
         (spectra, "_lines", lambda result, _: espp.spectrum(result.field(0.03, 0, np.linspace(0.1, 0.3, 20)))),
     ],

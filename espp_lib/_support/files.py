@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from .checks import TooLargeError
+from .messages import Message, message_of
 
 PathLike = str | os.PathLike[str]
 
@@ -39,13 +40,13 @@ def reading(path: PathLike, kind: type[ValueError]) -> Iterator[None]:
     try:
         yield
     except TooLargeError as error:
-        raise TooLargeError(f"{start}: {error}") from error
+        raise TooLargeError(Message(start, ": ", message_of(error))) from error
     except MemoryError:
         raise TooLargeError(f"{start}: it does not fit in the free memory; export fewer points or steps") from None
     except RecursionError:
         raise kind(f"{start}: it is nested too deeply") from None
     except (ValueError, OSError) as error:
-        raise kind(f"{start}: {error}") from error
+        raise kind(Message(start, ": ", message_of(error))) from error
     except Exception as error:  # Other people's parsers raise all sorts on bytes that they do not expect.
         raise kind(f"{start}: its content is not what its format requires ({type(error).__name__}: {error})") from error
 
