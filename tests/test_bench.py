@@ -1,11 +1,10 @@
 """A converter on a finite pipe: its echoes are pointed out, accounted for by the device, or cut out by gates."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import ROOT, THICK, Mixture, convert, grid
+from helpers import ROOT, THICK, Mixture, convert, grid, powers
 from matplotlib.figure import Figure
 
 import espp_lib as espp
@@ -51,10 +50,18 @@ def own():
     return espp.scatter(small_notch(TUBE), FREQUENCY, accuracy="coarse")
 
 
+def named_in(message):
+    """The arguments that a message names, with the values that it suggests."""
+    found = {}
+    message.reworded(lambda argument: found.update({argument.name: argument.value}) or "")
+    return found
+
+
 def assert_covers(report, truth):
+    """Each power is right within its uncertainty, or is not given."""
     for side in ("transmitted", "reflected"):
         for label, power in getattr(truth, side).items():
-            assert abs(getattr(report, side)[label] - power) <= getattr(report, f"{side}_uncertainty")[label], label
+            assert not abs(getattr(report, side)[label] - power) > getattr(report, f"{side}_uncertainty")[label], label
 
 
 @pytest.mark.slow
@@ -72,7 +79,7 @@ def test_the_papers_rig_gives_the_notchs_own_power(rig):
 def test_another_rig_and_what_its_report_shows(small_rig, own):
     report = espp.conversion(noisy(small_rig, 0.01), THICK, *STRETCHES, device=small_notch(THICK), accuracy="coarse")
     assert_covers(report, own)
-    assert report.simulated.distance(own) < 0.005 and report.warnings == () and report.echoes == ""
+    assert report.simulated.distance(own) < 0.005 and report.warnings == ()
     assert report.device.dimensions["thickness"] == pytest.approx(0.0072, abs=3e-5)
     row = next(row for row in report.table().rows if row[0] == report.target)
     assert row[2:4] == ["scan", f"{100 * report.simulated.transmitted[report.target]:.1f}"]
@@ -119,9 +126,8 @@ def test_a_part_that_is_not_the_one_described_is_pointed_out(small_rig):
         ({"device": "notch"}, "device"),
         ({"device": espp.step(THICK, 0.008, 0.3)}, "must lie on its two sides"),
         ({"device": espp.step(espp.standard_pipe(3), 0.004, 0.01)}, "another outer radius"),
-        ({"device": espp.paper.NOTCH, "device_length": 0.1}, "is 0.158 m long"),
+        ({"device": espp.paper.NOTCH, "device_length": 0.1}, "is 158 mm long"),
         ({"device": espp.paper.NOTCH, "target": "F(1,1)", "orders": [3, -3]}, "cannot turn L"),
-        ({"target": "F(3,2)"}, "is for a device"),
         ({"gates": [(0, 1e-4), (0, 1e-4)]}, "this field is steady"),
     ],
 )
@@ -131,28 +137,32 @@ def test_errors_name_the_cause(rig, options, words):
 
 
 @pytest.mark.parametrize("names", [None, ["u_r"]], ids=["three components", "radial"])
-def test_the_rigs_echoes_are_in_the_table(rig, names):
-    pipe = replace(THICK, material=espp.Material(68.9e9, 0.335, 2710)).damped(0.002)
-    report = espp.conversion(noisy(rig, names=names), pipe, *RIG_STRETCHES)
-    table = report.table()
-    assert "(not the device's own" in table.title
-    assert "not the device's own" in plots.power_bars(Figure().subplots(), report).get_legend().get_title().get_text()
-    assert any(re.search("are not the device's own.*device=.*gates=", note) for note in table.notes)
+def test_the_rigs_echoes_leave_no_power_without_the_device(rig, names):
+    report = espp.conversion(noisy(rig, names=names), THICK, *RIG_STRETCHES, device_length=espp.paper.NOTCH.length)
+    frame = report.to_dataframe()
+    assert np.isnan([*powers(report).values(), report.purity("F(3,2)"), *report.hands.values()]).all()
+    assert frame.transmitted_fraction.isna().all() and frame.reflected_fraction.isna().all()
+    assert {cell for row in report.table().rows for cell in row[1:]} == {"not determined"}
+    assert abs(report.apparent.transmitted["F(3,2)"] - 0.72) < report.apparent.transmitted_uncertainty["F(3,2)"]
+    assert report.echoes == "seen" and named_in(report.limit) == {"device": None}
 
 
-@pytest.mark.parametrize(("size", "echoes"), [(0, ""), (0.02, "seen")])
+@pytest.mark.parametrize("names", [None, ["u_r"]], ids=["three components", "radial"])
 @pytest.mark.parametrize(("label", "way"), [("F(3,2)", -1), ("L(0,1)", 1)])
-def test_a_weak_wave_from_either_side_is_not_passed_over(label, way, size, echoes):
-    """It has 0.04 % of the incident power, and could move a fraction of 64 % by 3 points."""
+def test_the_uncertainty_covers_a_weak_wave_from_either_side(label, way, names):
+    """It has 0.04 % of the incident power, and all of it joins the target, whose 64 % it moves by 3 points."""
     r, theta, z = grid()
-    u = Mixture({("transmitted", "F(3,2)"): 0.8, ("reflected", "L(0,2)"): 0.6}).at(r, theta, z)
-    u += size * espp.mode(THICK, 62e3, label).heading(way).displacement(r, theta, z) * (way * z < 0)[:, None]
-    assert convert(noisy(espp.Field.simulated(r, theta, z, u[None], frequencies=[62e3]), 0.01)).echoes == echoes
+    u = Mixture({("transmitted", "F(3,2)"): 0.8 + 0.02, ("reflected", "L(0,2)"): 0.5}).at(r, theta, z)
+    u += 0.02 * espp.mode(THICK, 62e3, label).heading(way).displacement(r, theta, z) * (way * z < 0)[:, None]
+    report = convert(noisy(espp.Field.simulated(r, theta, z, u[None], frequencies=[62e3]), 0.005, names))
+    assert abs(report.transmitted["F(3,2)"] - 0.64) < report.transmitted_uncertainty["F(3,2)"] < 0.07
+    assert report.echoes == "seen" and report.apparent.transmitted_uncertainty["F(3,2)"] < 0.01
 
 
-def test_waves_that_cannot_be_seen_cannot_be_ruled_out():
+def test_one_head_gives_a_number_though_it_cannot_see_every_wave():
     report = convert(noisy(Mixture({("transmitted", "F(3,2)"): 0.8}).field(*grid()), 0.01, ["u_r"]))
-    assert report.echoes == "possible" and "may not be the device's own" in repr(report)
+    assert abs(report.transmitted["F(3,2)"] - 0.64) < report.transmitted_uncertainty["F(3,2)"] < 0.01
+    assert report.echoes == "possible" and np.isnan(report.transmitted["T(0,1)"])
 
 
 STEP = espp.step(THICK, 0.005, 0.02)
@@ -171,35 +181,28 @@ def long_record():
     return record(1.5, 1.5)
 
 
-@pytest.mark.slow
-def test_the_suggested_gates_give_the_devices_own_powers(long_record):
-    whole = espp.conversion(long_record, THICK, **PULSE)
-    assert whole.echoes and "Record for longer" not in repr(whole)
-    suggested = re.search(r"gates=\[\((.*), (.*)\), \((.*), (.*)\)\] keeps the first pass", repr(whole))
-    gated = espp.conversion(long_record, THICK, gates=np.reshape(np.array(suggested.groups(), float), (2, 2)), **PULSE)
-    truth = espp.scatter(STEP, 62e3, accuracy="coarse")
-    assert gated.distance(truth) < 0.005 and whole.distance(truth) > 0.1
-    assert not re.search("gate (opens|closes)|overlap", repr(gated))
+@pytest.fixture(scope="module")
+def step_powers():
+    return espp.scatter(STEP, 62e3, accuracy="coarse")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("gates", "words"),
-    [
-        ([(0, 5.5e-4), (0, 3.9e-4)], "downstream gate closes while the motion"),
-        ([(0, 5.5e-4), (0, 2.9e-4)], r"downstream gate closes before .*L\(0,2\)"),
-        ([(0, 5.5e-4), (0, 1.3e-3)], "not the device's own"),
-    ],
+    "gates",
+    [None, [(0, 5.5e-4), (0, 3.9e-4)], [(0, 5.5e-4), (0, 2.9e-4)], [(0, 5.5e-4), (0, 1.3e-3)], [(3.2e-4, 5.5e-4)] * 2],
+    ids=["none", "through the burst", "before the burst", "with the next pass", "opened late"],
 )
-def test_poor_gates_are_pointed_out_with_better_ones(long_record, gates, words):
-    text = repr(espp.conversion(long_record, THICK, gates=gates, **PULSE))
-    assert re.search(words, text) and "keeps the first pass" in text
+def test_poor_gates_give_no_wrong_power_and_better_ones_are_suggested(long_record, step_powers, gates):
+    poor = espp.conversion(long_record, THICK, gates=gates, **PULSE)
+    assert_covers(poor, step_powers)
+    gated = espp.conversion(long_record, THICK, gates=named_in(poor.limit)["gates"], **PULSE)
+    assert gated.distance(step_powers) < 0.005 and gated.uncertainty < 0.03 and gated.warnings == ()
 
 
 @pytest.mark.slow
-def test_on_a_short_pipe_the_passes_overlap():
-    text = repr(espp.conversion(record(0.3, 0.35), THICK, **PULSE))
-    assert "The passes overlap" in text and "Record for longer" not in text
+def test_on_a_short_pipe_no_gates_will_do():
+    report = espp.conversion(record(0.3, 0.35), THICK, **PULSE)
+    assert np.isnan(report.transmitted["L(0,2)"]) and named_in(report.limit) == {"device": None}
 
 
 @pytest.mark.slow
@@ -207,8 +210,8 @@ def test_on_a_short_pipe_the_passes_overlap():
     ("gates", "words"),
     [
         ((0, 1e-4), "give two"),
-        ([(0, 0.5), (0.2, 0.9)], "give the gates in s"),
-        ([(2e-4, 1e-4), (0, 1e-4)], "upstream gate"),
+        ([(0, 0.5), (0.2, 0.9)], "check the unit"),
+        ([(2e-4, 1e-4), (0, 1e-4)], "start < end"),
     ],
 )
 def test_wrong_gates_are_refused(long_record, gates, words):

@@ -16,9 +16,8 @@ from matplotlib.figure import Figure
 import espp_lib as espp
 from espp_lib import CalibrationError, calibrate, plots
 from espp_lib.workbench.analysis.unknowns import constants
-from espp_lib.workbench.analysis.wording import percentage
 
-pytestmark = pytest.mark.filterwarnings("ignore:Left out .* as dropouts", "ignore:These fractions .* own")
+pytestmark = pytest.mark.filterwarnings("ignore:Left out .* as dropouts", "ignore:The largest term")
 
 STRETCHES = [UPSTREAM, DOWNSTREAM]
 WAVES = {("L(0,2)", 1): 1, ("L(0,1)", 1): 0.3j, ("F(1,2)", 1): 0.4, ("T(0,1)", -1): 0.4}
@@ -85,9 +84,7 @@ def test_the_notch_from_a_wrong_pipe(notch, speed, wall, noise, wildness, arc, w
     """The field is NGSolve's. The faster guesses put F(3,2) below its cut-off."""
     part = notch.take(notch.coordinates()[1] % (2 * np.pi) < arc)
     field, lost = spoilt(part, noise, 0.03 if noise else 0, wildness)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*ill-conditioned")
-        report = espp.conversion(field, guess(THICK, speed, wall), *STRETCHES, device_length=0.158, calibrate=True)
+    report = espp.conversion(field, guess(THICK, speed, wall), *STRETCHES, device_length=0.158, calibrate=True)
     assert_finds(report.calibration, THICK)
     assert report.pipe == report.calibration.pipe
     assert report.transmitted["F(3,2)"] == pytest.approx(reference_powers("notch")["transmitted", "F(3,2)"], abs=within)
@@ -163,7 +160,7 @@ def test_a_loss_is_found_without_being_asked_for(device_length):
     assert report.pipe.material.loss_factor == pytest.approx(0.002, abs=2e-4)
     assert abs(report.transmitted["F(3,2)"] - 0.16) < report.transmitted_uncertainty["F(3,2)"]
     assert report.transmitted_uncertainty["F(3,2)"] < (0.005 if device_length else 0.05)
-    assert ("Pass device_length=" in repr(report)) == (not device_length)
+    assert ("device_length" in report.limit) == (not device_length)
 
 
 def test_a_loss_is_not_made_up_and_can_be_held():
@@ -217,9 +214,7 @@ def test_the_table_says_what_an_error_in_z_or_in_the_bore_does(notch):
         stretched = calibrate(replace(field, points=field.points * [1, 1, 1.01]), THICK, [(-0.24, -0.08), (0.24, 0.47)])
     for name, move in found.z_sensitivity.items():
         assert stretched.values[name] - found.values[name] == pytest.approx(move, rel=0.2)
-    for table in (found, convert(field, calibrate=found)):
-        assert re.search(r"1% too large move .* wall thickness by \+0\.[12]\d* mm", repr(table))
-        assert "0.25 mm off centre" in repr(table)
+    assert re.search(r"1% too large move .* wall thickness by \+0\.[12]\d* mm", repr(found))
 
 
 def test_a_coating_on_a_filled_pipe():
@@ -271,13 +266,15 @@ def test_the_uncertainties_cover_a_valley_that_bends():
     assert 2e-4 < found.values["thickness"] - pipe.thickness < found.uncertainty["thickness"] < 1e-3
     ratios = [each.material.poisson_ratio for each in found.alternatives]
     assert min(ratios) < 0.05 and max(ratios) > 0.4
-    assert abs(report.transmitted["F(3,1)"] - 0.64) < report.transmitted_uncertainty["F(3,1)"]
+    apparent = report.apparent
+    assert abs(apparent.transmitted["F(3,1)"] - 0.64) < apparent.transmitted_uncertainty["F(3,1)"]
     for other in found.alternatives:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", espp.FieldWarning)
-            theirs = espp.conversion(field, other, *report.stretches, "F(1,1)", orders=[3])
+            theirs = espp.conversion(field, other, *report.stretches, "F(1,1)", orders=[3], calibrate=False).apparent
         assert (
-            abs(theirs.transmitted["F(3,1)"] - report.transmitted["F(3,1)"]) < report.transmitted_uncertainty["F(3,1)"]
+            abs(theirs.transmitted["F(3,1)"] - apparent.transmitted["F(3,1)"])
+            < apparent.transmitted_uncertainty["F(3,1)"]
         )
 
 
@@ -309,8 +306,8 @@ def test_the_powers_carry_the_uncertainty_of_the_calibration():
     field = only(Mixture({("transmitted", "L(0,1)"): 0.7}).field(*grid(1)), "u_z")
     with pytest.warns(espp.FieldWarning):
         found = calibrate(field, guess(THICK), STRETCHES, orders=[0])
-        both = espp.conversion(field, found.guess, *STRETCHES, orders=[0], calibrate=found)
-        alone = espp.conversion(field, both.pipe, *STRETCHES, orders=[0])
+        both = espp.conversion(field, found.guess, *STRETCHES, orders=[0], calibrate=found).apparent
+        alone = espp.conversion(field, found.best_fit, *STRETCHES, orders=[0], calibrate=False).apparent
     assert both.transmitted["L(0,1)"] == pytest.approx(alone.transmitted["L(0,1)"])
     error = abs(both.transmitted["L(0,1)"] - 0.49)
     assert alone.transmitted_uncertainty["L(0,1)"] < error < both.transmitted_uncertainty["L(0,1)"]
@@ -442,26 +439,16 @@ def test_a_near_field_is_not_taken_for_dropouts():
     r, theta, z = grid(rings=(20, 28))
     u = Mixture.random(0).at(r, theta, z)
     u[:, 0] += abs(u).max() * np.exp(-abs(z - DOWNSTREAM[0]) / 0.012)
-    with pytest.warns(espp.FieldWarning, match="large residual.*calibrate=True"):
-        assert convert(espp.Field.simulated(r, theta, z, u[None], frequencies=[62e3])).dropouts == 0
-
-
-def test_a_number_comes_with_its_uncertainty_or_not_at_all():
-    assert [percentage(0.122, margin) for margin in (0, 0.00101, 0.11)] == [
-        "12.2 ± 0.1 %",
-        "12.2 ± 0.2 %",
-        "12.2 ± 11.0 %",
-    ]
-    assert {percentage(0.044, 17.496), percentage(0.95, 0.58), percentage(0.03, 0.18), percentage(math.nan, 0)} == {
-        "not determined"
-    }
+    with pytest.warns(espp.FieldWarning, match="not noise"):
+        assert convert(espp.Field.simulated(r, theta, z, u[None], frequencies=[62e3]), calibrate=False).dropouts == 0
 
 
 def test_tables_and_plots_say_what_is_not_determined():
     """The second frequency is mislabelled, so its modes do not fit."""
     mixture = Mixture({("transmitted", "F(3,2)"): 0.8, ("reflected", "L(0,2)"): 0.6})
-    with pytest.warns(espp.FieldWarning, match="large residual"):
-        reports = convert(espp.Field.simulated(*grid(), np.array([mixture.at(*grid())] * 2), frequencies=[62e3, 66e3]))
+    field = espp.Field.simulated(*grid(), np.array([mixture.at(*grid())] * 2), frequencies=[62e3, 66e3])
+    with pytest.warns(espp.FieldWarning, match="66 kHz .* not noise"):
+        reports = convert(field, calibrate=False)
     assert "not determined" in reports.table().rows[1] and "64.0 ± 0.1" in reports.table().rows[0]
     for table in (reports.table(), reports[0].table(), reports[1].table()):
         assert all("±" in cell or cell == "not determined" for row in table.rows for cell in row[1:])
@@ -472,7 +459,8 @@ def test_tables_and_plots_say_what_is_not_determined():
     assert "not determined" in curves.get_legend_handles_labels()[1]
     frame = reports.to_dataframe().set_index(["frequency_hz", "mode"])
     assert frame.loc[(66e3, "F(3,2)"), "transmitted_uncertainty"] == reports[1].transmitted_uncertainty["F(3,2)"]
-    assert reports.overall_uncertainty[0]["F(3,2)"] > 0.1 and type(reports[1:]) is espp.Conversions
+    assert np.isnan([frame.loc[(66e3, "F(3,2)"), "transmitted_fraction"], reports[1].transmitted["F(9,1)"]]).all()
+    assert np.isnan(reports.overall[0]["F(3,2)"]) and type(reports[1:]) is espp.Conversions
 
 
 @pytest.mark.slow

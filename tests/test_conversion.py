@@ -1,6 +1,7 @@
 """The fit of modes to a field: its powers, its uncertainty, and its warnings."""
 
 import re
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -30,8 +31,9 @@ def only(field, *names):
 
 
 def covered(report, truth):
-    return all(
-        abs(p - truth.get((side, label), 0)) <= getattr(report, f"{side}_uncertainty")[label]
+    """Whether each power is right within its uncertainty, or is not given."""
+    return not any(
+        abs(p - truth.get((side, label), 0)) > getattr(report, f"{side}_uncertainty")[label]
         for (side, label), p in powers(report).items()
     )
 
@@ -39,7 +41,7 @@ def covered(report, truth):
 def test_the_notch_from_its_surface(notch):
     report = convert(notch)
     assert gap(powers(report), reference_powers("notch")) < 0.003
-    assert report.warnings == ()
+    assert report.warnings == () and report.calibration is None
     assert (report.flux_ratio(), report.flux_ratio(squared=False)) == pytest.approx((0.24, 0.46), abs=0.01)
 
 
@@ -108,16 +110,18 @@ def test_a_simulated_pulse_gives_the_powers_of_a_single_solve():
     field = pulse.field(*POINTS, times)
     assert convert(field, frequency=62e3).distance(espp.scatter(device, 62e3, accuracy="coarse")) < 3e-3
     assert convert(field, orders=[0]).frequencies[[0, -1]] == pytest.approx([54.3e3, 69.9e3], abs=1.3e3)
-    with pytest.warns(espp.FieldWarning) as caught:
-        convert(field.take(steps=slice(200)), frequency=62e3)
-    assert any("Record for longer" in str(each.message) for each in caught)
+    truth = powers(espp.scatter(device, 62e3, accuracy="coarse"))
+    for count in (70, 100, 130, 160, 200):
+        with warnings.catch_warnings(action="ignore", category=espp.FieldWarning):
+            cut_short = convert(field.take(steps=slice(count)), frequency=62e3, orders=0, calibrate=False)
+        assert covered(cut_short, truth)
 
 
 def test_one_line_of_one_component_cannot_tell_the_hands():
     mixture = Mixture({("transmitted", "F(-3,2)"): 0.8, ("reflected", "L(0,2)"): 0.6})
-    with pytest.warns(espp.FieldWarning) as caught:
-        report = convert(only(mixture.field(*grid(1, (60, 80))), "u_z"), orders=[-3, 3])
-    assert any("single line" in str(each.message) for each in caught)
+    with pytest.warns(espp.FieldWarning):
+        report = convert(only(mixture.field(*grid(1, (60, 80))), "u_z"), orders=[-3, 3], target="F(-3,2)")
+    assert "single line" in report.limit
     assert np.isnan([report.transmitted[label] for label in ("F(3,2)", "F(-3,2)", "T(0,1)")]).all()
     assert report.reflected["L(0,2)"] == pytest.approx(0.36)
     assert report.unresolved["transmitted F(-3,2) or F(3,2)"] == pytest.approx(0.64)
@@ -125,10 +129,10 @@ def test_one_line_of_one_component_cannot_tell_the_hands():
     assert "64.0 ± 0.1 %, if only one" in repr(report)
 
 
-def test_three_components_on_one_line_do_tell_the_hands():
-    with pytest.warns(espp.FieldWarning, match="single line"):
-        report = convert(MIXTURE.field(*grid(1, (60, 80))), orders=[-3, 3])
-    assert gap(powers(report), MIXTURE.powers) < 1e-6
+@pytest.mark.parametrize("points", [grid(1, (60, 80)), grid(6), grid(rings=(6, 8))], ids=["line", "angles", "rings"])
+def test_three_components_at_sparse_points_are_right_without_a_warning(points):
+    report = convert(MIXTURE.field(*points), orders=[-3, 3])
+    assert gap(powers(report), MIXTURE.powers) < 1e-6 and report.warnings == ()
 
 
 def test_a_mode_that_neither_stretch_sees_is_warned_of_once():
@@ -144,12 +148,9 @@ def conjugated(field):
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: MIXTURE.field(*grid(6)), "aliases orders"),
-        (lambda: MIXTURE.field(*grid(rings=(6, 8))), "aliases the shortest"),
-        (lambda: only(MIXTURE.field(*grid(span=0.5)), "u_r"), "ill-conditioned"),
         (lambda: only(MIXTURE.field(*POINTS), "u_r"), r"T\(0,1\) cannot be determined"),
-        (lambda: replace(MIXTURE.field(*POINTS), frequencies=[66e3]), "large residual"),
-        (lambda: conjugated(MIXTURE.field(*POINTS)), "time_convention="),
+        (lambda: replace(MIXTURE.field(*POINTS), frequencies=[90e3]), "not noise"),
+        (lambda: conjugated(MIXTURE.field(*POINTS)), "time_convention"),
         (lambda: espp.Field.simulated(*POINTS, MIXTURE.at(*POINTS).real, frequencies=[62e3]), "values are real"),
     ],
 )
@@ -157,6 +158,8 @@ def test_warnings(make, words):
     with pytest.warns(espp.FieldWarning) as caught:
         report = convert(make())
     assert [str(each.message) for each in caught] == list(report.warnings)
+    assert all(repr(report).count(text) == 1 for text in report.warnings)
+    assert covered(report, MIXTURE.powers)
     assert any(re.search(words, text) for text in report.warnings)
 
 
@@ -166,12 +169,15 @@ def test_a_guessed_time_convention_is_overturned_aloud():
     assert gap(powers(report), MIXTURE.powers) < 1e-8
 
 
-def test_a_slightly_wrong_pipe_widens_the_uncertainty(notch):
-    pipe = replace(THICK, material=espp.Material(69.5e9, 0.33, 2710))
-    with pytest.warns(espp.FieldWarning) as caught:
-        report = espp.conversion(notch, pipe, UPSTREAM, DOWNSTREAM)
-    assert any("large residual" in str(each.message) for each in caught)
-    assert covered(report, powers(convert(notch)))
+@pytest.mark.parametrize("modulus", [69.97e9, 69.5e9])
+def test_a_wrong_pipe_is_calibrated_unless_it_is_held(notch, modulus):
+    pipe = replace(THICK, material=espp.Material(modulus, 0.33, 2710))
+    report = espp.conversion(notch, pipe, UPSTREAM, DOWNSTREAM)
+    assert gap(powers(report), reference_powers("notch")) < 0.003 and report.uncertainty < 0.005
+    assert report.pipe.material.youngs_modulus == pytest.approx(70e9, rel=2e-4)
+    with warnings.catch_warnings(action="ignore", category=espp.FieldWarning):
+        held = espp.conversion(notch, pipe, UPSTREAM, DOWNSTREAM, calibrate=False)
+    assert held.pipe == pipe and covered(held, powers(report))
 
 
 @pytest.mark.parametrize(
@@ -180,7 +186,7 @@ def test_a_slightly_wrong_pipe_widens_the_uncertainty(notch):
         (lambda f: convert(replace(f, frequencies=[62.0])), "frequency_unit='kHz'"),
         (lambda f: convert(replace(f, frequencies=[62e6])), "frequency_unit="),
         (lambda f: convert(replace(f, points=1e3 * f.points)), "length_unit='mm'"),
-        (lambda f: espp.conversion(f, THICK.with_wall(0.004), UPSTREAM, DOWNSTREAM), "Check the pipe"),
+        (lambda f: espp.conversion(f, THICK.with_wall(0.004), UPSTREAM, DOWNSTREAM, calibrate=False), "Check the pipe"),
         (lambda f: espp.conversion(f, THICK.surrounded(espp.WATER), UPSTREAM, DOWNSTREAM), "conversion"),
         (lambda f: convert(f, calibrate="yes"), "True, False or what"),
         (lambda f: espp.conversion(f, THICK, (-230, -80), (240, 460)), "holds 0 points"),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -62,3 +64,14 @@ def test_a_spectrum_shows_its_peaks_and_gives_its_numbers():
     assert found.table().rows == [("1", "70.0", "1"), ("2", "-30.0", "2")]
     frame = found.to_dataframe().set_index(["frequency_hz", "wavenumber_rad_m"])
     assert frame["amplitude_m"].idxmax() == (2e3, -30)
+
+
+def test_a_guessed_time_convention_gives_no_sign():
+    theta, z = np.meshgrid(np.linspace(0, 2 * np.pi, 9, endpoint=False), np.linspace(0, 1, 120))
+    u = wave(3, 30, theta, z) + 0.5 * wave(-1, -90, theta, z)
+    fields = [espp.Field.simulated(0.03, theta, z, each, frequencies=[62e3]) for each in (u, u.conj())]
+    one, other = (espp.spectrum(replace(field, convention_known=False)) for field in fields)
+    assert one.to_dataframe().to_numpy() == pytest.approx(other.to_dataframe().to_numpy(), abs=1e-9)
+    assert not one.is_signed and min(one.by_order) == 0 and one.wavenumbers.min() == 0
+    assert [one.by_order[m].max() for m in (3, 1)] == pytest.approx([1, 0.5], abs=0.01)
+    assert [one.wavenumbers[one.by_order[m].argmax()] for m in (3, 1)] == pytest.approx([30, 90], abs=0.5)

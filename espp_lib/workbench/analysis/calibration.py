@@ -33,7 +33,9 @@ if TYPE_CHECKING:
 MOST_FREQUENCIES = 5
 # As fractions of the data: the smooth part of the residual past which no pipe is given, and that for a warning.
 _MOST_MISFIT = 0.15
-NOTABLE_MISFIT = 0.01
+_NOTABLE_MISFIT = 0.01
+# In variances of the noise. Fitting four unknowns to noise gains more than this once in three thousand times.
+_NOTABLE_GAIN = 21.0
 # The error in a held value whose effect the table states, in spans.
 _SMALL_ERROR = 0.1
 # Likewise the error in the scanner's z, as a fraction, and how far the bore is off centre, as a fraction of the wall.
@@ -123,10 +125,12 @@ class Calibration(Tabular):
             ends = [np.clip(x + sign * step * axis, *unknowns.limits) for sign in (1, -1)]
             farther = max(ends, key=lambda end: round(float(np.linalg.norm(end - x) / step), 6))
             found.append((unknowns.pipe(farther), float(reach / step)))
-        if self.hidden_loss:
-            loss = constants(self.best_fit)["loss_factor"] + self.hidden_loss
-            found.append((with_constants(self.best_fit, {"loss_factor": loss}), 1.0))
         return found
+
+    def _with_hidden_loss(self) -> Pipe:
+        """The pipe that fits best, with as much loss as could go unnoticed."""
+        loss = constants(self.best_fit)["loss_factor"] + self.hidden_loss
+        return with_constants(self.best_fit, {"loss_factor": loss})
 
     def stated(self, name: str) -> str:
         """One unknown with its uncertainty and its unit, for a sentence.
@@ -349,7 +353,7 @@ def _doubts(ended: Minima, margins: Array) -> tuple[Array, list[str]]:
             "pipes fit as well. The pipe stays the first guess. Name the orders that are there with orders=, or scan "
             "round the pipe."
         ]
-    if estimate.misfit >= NOTABLE_MISFIT:
+    if estimate.misfit >= _NOTABLE_MISFIT:
         found.append(
             f"A misfit that is not noise remains, {estimate.misfit:.0%} of the data, so the constants may be wrong by "
             f"more than their uncertainties. {MISFIT_CAUSES}"
@@ -378,6 +382,19 @@ def _in_either_convention(
     other = minima(Search(unknowns, _samples(conjugated(field), unknowns, stretches, notes), orders))
     is_damped = other.search.unknowns.pipe(other.best.x).is_damped
     return other if is_damped and other.best.residual < as_read.best.residual else as_read
+
+
+def fits_as_given(
+    field: Field, unknowns: Unknowns, stretches: dict[str, Stretch], orders: Collection[int] | None
+) -> bool:
+    """Whether the first guess leaves nothing but noise, of which other constants would explain no notable part."""
+    versions = [field] if field.convention_known or not unknowns.guess.is_damped else [field, conjugated(field)]
+    for version in versions:
+        samples = _samples(_few_frequencies(version), unknowns, stretches, [])
+        estimate, gain = Search(unknowns.with_loss(), samples, orders).at_guess()
+        if estimate.misfit < _NOTABLE_MISFIT and gain < _NOTABLE_GAIN:
+            return True
+    return False
 
 
 def calibrated(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -50,6 +51,12 @@ class Samples:
     def take(self, part: Array) -> Samples:
         """Some of the points, chosen by index or by mask."""
         return Samples(self.field, self.frame, self.index[part], self.r[part], self.theta[part], self.z[part])
+
+    def of(self, field: Field) -> Samples:
+        """The same points, with the values of another field."""
+        other = copy.copy(self)
+        other.field = field
+        return other
 
     def stretched(self, factor: float) -> Samples:
         """The same values, with every z so many times as large."""
@@ -222,8 +229,10 @@ class Fit:
 
     waves: list[Wave]
     """Each mode that was fitted, and then the reverse of each."""
-    margins: Array
-    """A bound on the error of each amplitude: three standard deviations, plus the reach of any smooth misfit."""
+    by_noise: Array
+    """Three standard deviations of each amplitude."""
+    by_misfit: Array
+    """How far a smooth misfit, which does not average out, can move each amplitude."""
     twins: list[tuple[list[Mode], float]]
     """Sets of modes that look the same at these points, and the power if only the first is there."""
     norm: float
@@ -236,22 +245,34 @@ class Fit:
     dropouts: tuple[int, ...] = ()
     """Which of the field's points were left out as dropouts."""
 
+    @property
+    def amplitudes(self) -> Array:
+        """The complex amplitude of each wave."""
+        return np.array([wave.amplitude for wave in self.waves])
+
+    @property
+    def margins(self) -> Array:
+        """A bound on the error of each amplitude."""
+        return np.asarray(self.by_noise + self.by_misfit)
+
     def at(self, z: float) -> Fit:
         """With the sizes that damped waves have at this z, in place of z = 0."""
 
         def factor(mode: Mode) -> float:
             return math.exp(-mode.complex_wavenumber.imag * z)
 
+        factors = [factor(wave.mode) for wave in self.waves]
         return replace(
             self,
             waves=[Wave(wave.mode, wave.amplitude * factor(wave.mode)) for wave in self.waves],
-            margins=self.margins * [factor(wave.mode) for wave in self.waves],
+            by_noise=self.by_noise * factors,
+            by_misfit=self.by_misfit * factors,
             twins=[(modes, power * factor(modes[0]) ** 2) for modes, power in self.twins],
         )
 
     def widened(self, doubts: Array) -> Fit:
         """With further, independent errors in the amplitudes. A NaN among them adds nothing."""
-        return replace(self, margins=np.hypot(self.margins, np.nan_to_num(doubts)))
+        return replace(self, by_noise=np.hypot(self.by_noise, np.nan_to_num(doubts)))
 
     def drawn(self, random: np.random.Generator) -> Fit:
         """With each amplitude moved at random, as by noise of the size that its margin allows."""
@@ -276,8 +297,8 @@ class Fit:
         return self._sum(lambda mode: mode.stress(r, 0.0, z), theta)
 
 
-def _margins(samples: Samples, blocks: list[Array], equations: NormalEquations) -> tuple[Array, float, float]:
-    """Error bounds, the residual's norm and its smoothness. The noise may differ from point to point."""
+def _margins(samples: Samples, blocks: list[Array], equations: NormalEquations) -> tuple[Array, Array, float, float]:
+    """Error bounds by noise and by misfit, the residual's norm and its smoothness. The noise may be uneven."""
     inverse = equations.inverse
     rank = equations.rank
     residuals = np.array([block[-1] - equations.amplitudes @ block[:-1] for block in blocks])
@@ -285,7 +306,7 @@ def _margins(samples: Samples, blocks: list[Array], equations: NormalEquations) 
     count = sum(np.count_nonzero(block[:-1].any(axis=0)) for block in blocks)
     size = float(np.linalg.norm(residuals))
     if count <= rank and share == 1:
-        return np.full(len(inverse), np.inf), size, 0.0
+        return np.full(len(inverse), np.inf), np.zeros(len(inverse)), size, 0.0
     inflation = 1 / max(1 - rank * share / count, 1e-3)
     by_point = sum(
         abs(inverse @ block[:-1].conj()) ** 2 @ abs(res) ** 2 for block, res in zip(blocks, residuals, strict=True)
@@ -295,11 +316,8 @@ def _margins(samples: Samples, blocks: list[Array], equations: NormalEquations) 
     smoothness = abs(np.vdot(residuals, residuals[:, samples.neighbour])) / max(size**2, 1e-300)
     smoothness *= smoothness > 4 / math.sqrt(count) + 2 * rank / count
     reach = smoothness * size * np.sqrt(inverse.diagonal().real / share)
-    return (
-        COVERAGE * (1 + 2 / max(count - rank, 1)) * np.sqrt(variance / 2) + reach,
-        size / math.sqrt(share),
-        smoothness,
-    )
+    by_noise = COVERAGE * (1 + 2 / max(count - rank, 1)) * np.sqrt(variance / 2)
+    return by_noise, reach, size / math.sqrt(share), smoothness
 
 
 def fit(samples: Samples, modes: Sequence[Mode], step: int) -> Fit:
@@ -315,7 +333,7 @@ def fit(samples: Samples, modes: Sequence[Mode], step: int) -> Fit:
         gram = gram + _gram(_without(blocks, dropped))
         left_out.append(part[dropped])
     equations = NormalEquations(gram) if len(rest) else sample.equations
-    margins, miss, smoothness = _margins(samples, sample.blocks, equations)
+    by_noise, by_misfit, miss, smoothness = _margins(samples, sample.blocks, equations)
 
     every = [*modes, *(wave.reversed() for wave in modes)]
     k = np.array([wave.complex_wavenumber for wave in every])
@@ -328,7 +346,8 @@ def fit(samples: Samples, modes: Sequence[Mode], step: int) -> Fit:
     ]
     return Fit(
         waves=list(map(Wave, every, np.where(equations.solved & alone, a, np.nan).tolist())),
-        margins=margins * to_zero,
+        by_noise=by_noise * to_zero,
+        by_misfit=by_misfit * to_zero,
         twins=twins,
         norm=equations.norm,
         residual=miss / max(equations.norm, 1e-300),

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from espp_lib._support import checks
+from espp_lib._support.messages import message_of, refusal
 from espp_lib.pipe import Pipe
 from espp_lib.waves.find_modes import CutOffError
 from espp_lib.waves.labels import Powers, parse_label
@@ -16,13 +17,15 @@ from espp_lib.waves.labels import Powers, parse_label
 from ..devices.layout import Device
 from ..measures.balance import Balance
 from ..scattering.resolution import Accuracy, check_solvable, setting
+from . import limits
 from .calibration import Calibration
 from .device_fit import DeviceFit, Linearised
 from .device_model import DeviceModel, on_pipe
 from .fit import COVERAGE
+from .fractions import Waves, usual_target
 from .preparation import Stretch
 from .projection import Part
-from .report import Conversion
+from .report import Conversion, determined
 from .unknowns import Unknowns, with_constants
 from .wording import is_determined
 
@@ -34,17 +37,22 @@ _MEASURED = 0.2
 
 @dataclass(frozen=True)
 class Drawing:
-    """The `device` as it was drawn, the label of its `target` if the user named one, and the mesh to solve it on."""
+    """The `device` as it was drawn, and the mesh to solve it on."""
 
     device: Device
-    target: str | None
     accuracy: Accuracy
 
     @classmethod
     def checked(
-        cls, device: Device, target: str | None, accuracy: str | Accuracy, pipe: Pipe, stretches: Sequence[Stretch]
+        cls,
+        device: Device,
+        incident: str,
+        target: str | None,
+        accuracy: str | Accuracy,
+        pipe: Pipe,
+        stretches: Sequence[Stretch],
     ) -> Drawing:
-        """Unless the device cannot lie between these stretches of this pipe."""
+        """Unless the device cannot lie between these stretches of this pipe, or cannot make the target."""
         checks.instance("device", device, Device)
         check_solvable(pipe)
         drawn = device.pipe
@@ -61,25 +69,25 @@ class Drawing:
                 f"the {device.name} lies from z = 0 to {device.length:g} m, and the stretches {before} and {behind} "
                 "must lie on its two sides; pass origin= to read_field if the field's z = 0 is elsewhere"
             )
-        return cls(device, None if target is None else str(parse_label(target)), setting(accuracy))
+        if (parse_label(target or incident).m - parse_label(incident).m) % device.symmetry:
+            reason = f"the {device.name} repeats {device.symmetry} times, so it cannot turn {incident} into that"
+            raise refusal("target", target, reason)
+        return cls(device, setting(accuracy))
 
 
-def _target(drawing: Drawing, model: DeviceModel, plain: Conversion, part: Part, near: int) -> str:
-    """The one that was named, or else the strongest mode into which the simulated device turns the incident one."""
-    labels = [wave.label for wave in part.modes]
-    if drawing.target is None:
-        column = near * len(labels) + [wave.name for wave in part.modes].index(plain.incident)
-        powers = abs(model.matrix(model.unknowns.x_of(plain.pipe), part.modes)[:, column].reshape(2, -1)[1 - near]) ** 2
-        others = [i for i, wave in enumerate(part.modes) if wave.m != model.m and powers[i] > 0.01]
-        return labels[max(others or range(len(labels)), key=lambda i: powers[i])]
-    if (parse_label(drawing.target).m - model.m) % drawing.device.symmetry:
-        raise ValueError(
-            f"the {drawing.device.name} repeats {drawing.device.symmetry} times round the pipe, so it cannot turn "
-            f"{plain.incident} into {drawing.target}; check target= and incident="
+def _target(waves: Waves, model: DeviceModel, part: Part, near: int) -> str:
+    analysis = waves.analysis
+    if analysis.target is None:
+        column = near * len(part.modes) + waves.incident[2]
+        powers = (
+            abs(model.matrix(model.unknowns.x_of(analysis.pipe), part.modes)[:, column].reshape(2, -1)[1 - near]) ** 2
         )
-    if drawing.target not in labels:
-        raise ValueError(f"{CutOffError.of(plain.pipe, plain.frequency, drawing.target)}; check target=")
-    return drawing.target
+        return usual_target(part.modes, powers, part.modes[waves.incident[2]])
+    if analysis.target not in [wave.label for wave in part.modes]:
+        raise refusal(
+            "target", analysis.target, message_of(CutOffError.of(analysis.pipe, waves.frequency, analysis.target))
+        )
+    return analysis.target
 
 
 @dataclass(frozen=True)
@@ -150,9 +158,12 @@ def _cautions(device: Device, mismatch: float, rows: dict[tuple[str, str], _Row]
     return found
 
 
-def own_powers(plain: Conversion, drawing: Drawing, orders: Collection[int] | None) -> Conversion:
+def own_powers(waves: Waves, drawing: Drawing) -> Conversion:
     """From a calibrated fit of free modes: the device's own powers and the refined pipe, with their warnings."""
-    assert plain.calibration is not None
+    plain = waves.report()
+    orders = waves.analysis.orders
+    if plain.calibration is None:
+        raise refusal("calibrate", False, "a device needs the pipe to be refined")
     unknowns = Unknowns(plain.calibration.guess, tuple(plain.calibration.values))
     model = DeviceModel(drawing.device, unknowns, plain.frequency, parse_label(plain.incident).m, drawing.accuracy)
     near = int(plain.stretches[0] > plain.stretches[1])
@@ -160,7 +171,7 @@ def own_powers(plain: Conversion, drawing: Drawing, orders: Collection[int] | No
     parts = [Part(plain.samples[side ^ near], plain.step, modes, None) for side in (0, 1)]
     if min(part.spare for part in parts) < 1:
         raise ValueError("a stretch has too few points for the modes that can be there; scan more, or name orders=")
-    target = _target(drawing, model, plain, parts[0], near)
+    target = _target(waves, model, parts[0], near)
 
     starts = [unknowns.x_of(pipe) for pipe in (plain.pipe, *plain.calibration.alternatives)]
     covariance = plain.calibration.covariance / np.outer(unknowns.spans, unknowns.spans)
@@ -185,8 +196,10 @@ def own_powers(plain: Conversion, drawing: Drawing, orders: Collection[int] | No
     )
     return replace(
         plain,
-        transmitted=transmitted,
-        reflected=reflected,
+        transmitted=determined(transmitted, transmitted_margins),
+        reflected=determined(reflected, reflected_margins),
+        limit=limits.in_words("noise", target, plain.frequency),
+        _limiting_term="noise",
         transmitted_uncertainty=transmitted_margins,
         reflected_uncertainty=reflected_margins,
         unresolved={},
@@ -194,7 +207,6 @@ def own_powers(plain: Conversion, drawing: Drawing, orders: Collection[int] | No
         warnings=tuple(_cautions(drawing.device, fits[0].priors.mismatch, rows, len(rivals))),
         pipe=calibration.best_fit,
         calibration=calibration,
-        echoes="",
         device=on_pipe(drawing.device, calibration.best_fit),
         target=target,
         simulated=Balance(plain.frequency, simulated_transmitted, simulated_reflected),

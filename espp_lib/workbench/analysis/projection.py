@@ -18,6 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import Message, named
 from espp_lib.waves.mode import Mode
 
 from ..fields.field import FieldError
@@ -272,14 +273,25 @@ class Search:
         middles = [abs(each.z - np.median(each.z)) <= length / 2 for each in self.samples]
         return [each.take(middle) for each, middle in zip(self.samples, middles, strict=True) if middle.sum() > 1]
 
-    def run(self, x: Array) -> Estimate:
-        """Search from x. A long stretch has false minima, a wavelength apart, so its middle is fitted first."""
+    def _parts_to_start(self, x: Array) -> list[Part]:
         parts = self._first_parts(x, self.samples)
         if not parts:
+            problem = "the stretches have no motion, or too few points for the modes that can be there"
             raise FieldError(
-                "the stretches have no motion, or too few points for the modes that can be there; scan more points, "
-                "or name the orders that are there with orders="
+                Message(problem, "; scan more points, or name those that are there with ", named("orders"))
             )
+        return parts
+
+    def at_guess(self) -> tuple[Estimate, float]:
+        """The fit of the first guess, and by how many variances one step from there should improve it."""
+        x = np.zeros(len(self.unknowns.names))
+        parts = self._parts_to_start(x)
+        covariance, move, deviations = self._linearised(x, parts)
+        return Estimate(x, covariance, parts, deviations), float(move @ np.linalg.solve(covariance, move))
+
+    def run(self, x: Array) -> Estimate:
+        """Search from x. A long stretch has false minima, a wavelength apart, so its middle is fitted first."""
+        parts = self._parts_to_start(x)
         length = _SAFE_PHASE / max(abs(wave.wavenumber) for part in parts for wave in part.modes)
         while 1.3 * length < max(np.ptp(each.z) for each in self.samples):
             if middles := self._first_parts(x, self._shortened(length)):

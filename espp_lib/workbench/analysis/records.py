@@ -12,6 +12,9 @@ from espp_lib._support.checks import Array
 
 from ..fields.field import Field, FieldError
 
+# A record is cut short if it ends with this fraction of its peak motion.
+_RINGS_ON = 0.1
+
 
 def level(field: Field) -> Array:
     """The root-sum-square motion at each step."""
@@ -26,7 +29,7 @@ def _edges(field: Field) -> tuple[float, float]:
     return float(size[:count].max() / size.max()), float(size[-count:].max() / size.max())
 
 
-def _samples_per_period(field: Field) -> int:
+def samples_per_period(field: Field) -> int:
     """Of the strongest frequency, at a few of the points."""
     few = field.take(points=slice(None, None, 1 + len(field.points) // 100))
     traces = np.nan_to_num(np.hstack([few.values[key] for key in few.names(few.motion)]))
@@ -42,7 +45,7 @@ def is_steady(field: Field) -> bool:
     if not min(_edges(field)) > 0.7:
         return False
     size = level(field)
-    return bool(size[: _samples_per_period(field) + 1].max() > 0.5 * size.max())
+    return bool(size[: samples_per_period(field) + 1].max() > 0.5 * size.max())
 
 
 def _kernel(times: Array, frequencies: Array, steady: bool) -> Array:
@@ -59,7 +62,8 @@ def transform(field: Field, frequencies: Array) -> Field:
     times = field.steps
     if len(times) < 4:
         raise FieldError(f"the record has {len(times)} times, too few for a spectrum; export several periods")
-    if frequencies.max() > (nyquist := 0.5 / np.median(np.diff(times))) * (1 + 1e-9):
+    nyquist = 0.5 / np.median(np.diff(times))
+    if frequencies.max() > nyquist * (1 + 1e-9):
         raise FieldError(
             f"the record's time step holds frequencies up to {nyquist / 1e3:g} kHz, not "
             f"{frequencies.max() / 1e3:g} kHz; "
@@ -98,11 +102,10 @@ def band(field: Field, floor: float, most: int = 200) -> Array:
     )
 
 
-def cautions(field: Field) -> list[str]:
-    """A sentence if the record of a pulse is cut short."""
-    if is_steady(field) or (tail := _edges(field)[1]) < 0.1:
-        return []
-    return [
-        f"The record ends while the motion is still {tail:.0%} of its peak, so slow modes are cut short and "
-        "their power is too low. Record for longer."
-    ]
+def faded(field: Field) -> Field:
+    """A burst that outlasts its record, faded out over the last third. Waves that stop in mid-stretch fit no modes."""
+    if field.times is None or is_steady(field) or _edges(field)[1] < _RINGS_ON:
+        return field
+    time_left = (field.times[-1] - field.times) / np.ptp(field.times)
+    fade = np.sin(math.pi / 2 * np.minimum(3 * time_left, 1)) ** 2
+    return replace(field, values={key: value * fade[:, None] for key, value in field.values.items()})

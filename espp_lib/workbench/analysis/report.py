@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from espp_lib._support import checks
+from espp_lib._support.checks import Array
 from espp_lib._support.tables import Columns, Table, fixed
 from espp_lib.pipe import Pipe
 from espp_lib.waves.labels import Powers, in_order, parse_label
@@ -17,77 +19,143 @@ from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures import flux
 from ..measures.balance import Balance, Balances
-from ..measures.series import Curves
-from .arrivals import CAVEATS
 from .calibration import Calibration
 from .fit import COVERAGE, Fit, Samples
 from .sampling import volumes
 from .unknowns import KINDS
-from .wording import is_determined, percentage
+from .wording import or_nan, percentage
 
+WAYS = ("transmitted", "reflected")
 _DRAWS = 6
 
 
+class OpenPowers(Powers):
+    """The powers of a poor fit. A mode that is cut off in the assumed pipe may travel in the real one."""
+
+    def __missing__(self, label: str) -> float:
+        return self.get(str(parse_label(label)), math.nan)
+
+
 class OpenMargins(Powers):
-    """The uncertainties of a poor fit. A mode that is cut off in the assumed pipe may travel in the real one."""
+    """The uncertainties of `OpenPowers`."""
 
     def __missing__(self, label: str) -> float:
         return self.get(str(parse_label(label)), math.inf)
+
+
+def determined(estimates: Powers, margins: Powers) -> Powers:
+    """The estimates, with NaN for each that its uncertainty leaves open."""
+    kind = OpenPowers if isinstance(margins, OpenMargins) else Powers
+    return kind({label: or_nan(estimate, margins[label]) for label, estimate in estimates.items()})
 
 
 def _cell(fraction: float, margin: float) -> str:
     return percentage(fraction, margin).removesuffix(" %")
 
 
-def _with_caveat(title: str, echoes: str) -> str:
-    return f"{title} ({CAVEATS[echoes]})" if echoes else title
-
-
 def _total(powers: Powers, margins: Powers) -> str:
-    return _cell(sum(powers.values()), sum(margins.values()))
+    margin = sum(margins.values())
+    return _cell(or_nan(sum(powers.values()), margin), margin)
 
 
 def _calibration_notes(calibration: Calibration | None) -> list[str]:
     if calibration is None:
         return []
     found = ", ".join(f"{KINDS[name].words} {calibration.stated(name)}" for name in calibration.values)
-    notes = [f"Calibrated: {found}. The uncertainties of the powers include these."]
-    if held := [KINDS[name].words for name in calibration.sensitivity]:
+    notes = [f"Calibrated: {found}."]
+    held = [KINDS[name].words for name in calibration.sensitivity]
+    if held:
         notes.append(f"Held at the first guess, and counted as exact: {', '.join(held)}.")
-    return [*notes, *calibration._geometry_notes()]
+    return notes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Conversion(Balance):
-    """Fractions of the incident mode's power, fitted to a field. `conversion` makes one.
-
-    A power that the points cannot see at all is NaN, as is that of T(0,1) in a scan of the radial motion alone. Then
-    `purity`, `hands` and the totals are NaN too. Tables and plots give each power with its uncertainty, and read "not
-    determined" if that passes 30 % of the incident power, or both 10 % and the power itself.
-
-    If `conversion` was given the device, the fractions are the device's own, with the echoes accounted for. `fits`,
-    `stray`, `returning`, `residual` and `flux_ratio` still describe the field as it was scanned, echoes and all.
+class Fractions(Balance):
+    """Fractions of the incident mode's power that were fitted to a field, each with its uncertainty.
 
     Attributes
     ----------
+    transmitted_uncertainty, reflected_uncertainty : dict of str to float
+        A bound on the error of each fraction, at three standard deviations.
+    """
+
+    transmitted_uncertainty: Powers
+    reflected_uncertainty: Powers
+
+    def stated(self, label: str, way: str = "transmitted") -> str:
+        """One fraction with its uncertainty, for a sentence.
+
+        Parameters
+        ----------
+        label : str
+            The mode's label, such as "F(3,2)".
+        way : {'transmitted', 'reflected'}
+            Which way the mode leaves.
+
+        Returns
+        -------
+        str
+            Such as "12.2 ± 0.3 %", or "not determined".
+        """
+        checks.one_of("way", way, WAYS)
+        return percentage(getattr(self, way)[label], getattr(self, f"{way}_uncertainty")[label])
+
+    def _stated_rows(self, labels: Sequence[str]) -> list[list[str]]:
+        return [[label, *(self.stated(label, way).removesuffix(" %") for way in WAYS)] for label in labels]
+
+    def table(self) -> Table:
+        title = f"What left over what was sent at {self.frequency / 1e3:g} kHz, echoes and all"
+        return Table(title, ("mode", "transmitted (%)", "reflected (%)"), self._stated_rows(self.labels()))
+
+    def _columns(self) -> Columns:
+        labels = self.labels(least=0)
+        return {
+            **super()._columns(),
+            "transmitted_uncertainty": [self.transmitted_uncertainty[label] for label in labels],
+            "reflected_uncertainty": [self.reflected_uncertainty[label] for label in labels],
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Conversion(Fractions):
+    """A device's own fractions of the incident mode's power, from a field on both sides. `conversion` makes one.
+
+    Each uncertainty covers the noise, any misfit, the pipe's constants, the echoes, and what a record leaves out. A
+    power is NaN, and reads "not determined", if that passes 30 % of the incident power, or both 10 % and the power
+    itself. So is one that the points cannot see at all, as that of T(0,1) in a scan of the radial motion alone. What
+    needs every mode, as `purity`, `hands` and the totals do, is then NaN too.
+
+    `apparent`, `fits`, `stray`, `returning`, `residual` and `flux_ratio` describe the field as it was scanned.
+
+    Attributes
+    ----------
+    apparent : Balance
+        What left in each mode over what was sent, echoes and all, with `transmitted_uncertainty` and
+        `reflected_uncertainty`. These ratios can pass 1.
     incident : str
         The label of the incident mode.
+    target : str
+        The label of the transmitted mode that matters most.
+    limit : str
+        The largest term in the uncertainty of the target's power, and the one step that would shrink it.
     incident_power : float
-        Its power in W, for frequency data in absolute units.
-    transmitted_uncertainty, reflected_uncertainty : dict of str to float
-        Three standard deviations of each fraction, widened if the residual is smooth, and by any calibration's.
+        The incident mode's power in W, for frequency data in absolute units.
     stray : dict of str to float
         The other modes that arrive from upstream, as fractions of the incident power.
     returning : dict of str to float
         The fractions that arrive from downstream, such as the echo of a pipe's end.
+    echoes : str
+        'seen' if such waves stand out from the noise, 'possible' if the scan is blind to some, and otherwise ''.
     unresolved : dict of str to float
         For modes that look alike, as 'transmitted F(3,2) or F(-3,2)': the fraction if only the first is there.
+    unresolved_uncertainty : dict of str to float
+        The uncertainty of each `unresolved` fraction.
     residual : float
         The root-mean-square misfit over that of the data, without the dropouts.
-    warnings : tuple of str
-        What the data cannot answer.
     pipe : Pipe
         The pipe whose modes were fitted. After a calibration, it is the one that fits best.
+    calibration : Calibration or None
+        The calibration that gave the pipe, if there was one.
     stretches : sequence of (float, float)
         The upstream and the downstream range of z, in m.
     fits : sequence of Fit
@@ -96,19 +164,14 @@ class Conversion(Balance):
         The points of each stretch.
     step : int
         Which of the field's frequencies this is.
-    unresolved_uncertainty : dict of str to float
-        The uncertainty of each `unresolved` fraction.
-    calibration : Calibration or None
-        The calibration that gave the pipe, if there was one.
-    echoes : str
-        'seen' if other arriving waves could change a fraction by more than its uncertainty, 'possible' if the scan
-        cannot rule that out, and '' if the fractions are the device's own.
+    warnings : tuple of str
+        What the data cannot answer.
+    gates : list of (float, float), or None
+        The gates in s, if the record was cut to any.
     device : Device or None
-        The device that was given, on the pipe that fits best. Without one, the attributes below are None or empty.
-    target : str or None
-        The label of the transmitted mode that was left wholly to the data while the pipe was refined.
+        The device that was given, as built. Without one, the attributes below are None or empty.
     simulated : Balance or None
-        The fractions that the simulated device gives on that pipe.
+        The fractions that the simulation gives for that device.
     from_model : tuple of str
         The fractions that the scan does not measure, and that are the simulated ones, as 'transmitted T(0,1)'.
     mismatch : float or None
@@ -116,32 +179,34 @@ class Conversion(Balance):
         that arrives. It is never taken as less than 0.005, and past 0.02 the part is not the one described.
     """
 
+    apparent: Fractions
     incident: str
+    target: str
+    limit: str
     incident_power: float
-    transmitted_uncertainty: Powers
-    reflected_uncertainty: Powers
     stray: Powers
     returning: Powers
+    echoes: str
     unresolved: dict[str, float]
+    unresolved_uncertainty: dict[str, float]
     residual: float
-    warnings: tuple[str, ...]
     pipe: Pipe
+    calibration: Calibration | None
     stretches: Sequence[tuple[float, float]]
     fits: Sequence[Fit]
     samples: Sequence[Samples]
     step: int
-    unresolved_uncertainty: dict[str, float] | None = None
-    calibration: Calibration | None = None
-    echoes: str = ""
+    warnings: tuple[str, ...] = ()
+    gates: list[tuple[float, float]] | None = None
     device: Device | None = None
-    target: str | None = None
     simulated: Balance | None = None
     from_model: tuple[str, ...] = ()
     mismatch: float | None = None
+    _limiting_term: str = ""
 
     @property
     def field(self) -> Field:
-        """The field as it was analysed: at frequencies, and with the pipe's axis."""
+        """The field as it was analysed: within any gates, at frequencies, and with the pipe's axis."""
         return self.samples[0].field
 
     @property
@@ -165,6 +230,15 @@ class Conversion(Balance):
         extremes = [np.maximum(power + np.where(among, sign, -sign) * margin, 0) for sign in (1, -1)]
         shares = [each[among].sum() / max(each.sum(), 1e-300) for each in extremes]
         return float(max(abs(share - power[among].sum() / power.sum()) for share in shares))
+
+    def purity(self, target: str) -> float:
+        return or_nan(super().purity(target), self.purity_uncertainty(target))
+
+    @property
+    def hands(self) -> dict[str, float]:
+        """The shares of the transmitted power by handedness: 'left' for m > 0, 'right' for m < 0, 'none' for m = 0."""
+        margins = self.hands_uncertainty
+        return {hand: or_nan(share, margins[hand]) for hand, share in super().hands.items()}
 
     def purity_uncertainty(self, target: str) -> float:
         """The uncertainty of one mode's `purity`.
@@ -218,14 +292,10 @@ class Conversion(Balance):
         if self.flux_source == "fitted modes":
             return flux.ratio(self.fits, self.pipe, self.frequency, self.stretches, squared)
         fields = [self.field.take(steps=slice(self.step, self.step + 1)).take(part.index) for part in self.samples]
-        fluxes = [
-            (
-                stress_times(f.cylindrical("s"), f.cylindrical("u").conj())
-                if self.flux_source == "stress"
-                else f.cylindrical("i")
-            )[0]
-            for f in fields
-        ]
+        if self.flux_source == "stress":
+            fluxes = [stress_times(each.cylindrical("s"), each.cylindrical("u").conj())[0] for each in fields]
+        else:
+            fluxes = [each.cylindrical("i")[0] for each in fields]
         return flux.of_samples(fluxes, [volumes(p.r, p.theta, p.z, self.pipe) for p in self.samples], squared)
 
     def flux_ratio_uncertainty(self, squared: bool = True) -> float:
@@ -243,7 +313,7 @@ class Conversion(Balance):
         float
             The uncertainty of the ratio. It is infinite if some amplitude is not known.
         """
-        if not all(np.isfinite([wave.amplitude for wave in side.waves] + side.margins).all() for side in self.fits):
+        if not all(np.isfinite(side.amplitudes + side.margins).all() for side in self.fits):
             return math.inf
         random = np.random.default_rng(0)
         draws = [[side.drawn(random) for side in self.fits] for _ in range(_DRAWS)]
@@ -252,62 +322,54 @@ class Conversion(Balance):
         offset = 0.0 if self.flux_source == "fitted modes" else abs(self.flux_ratio(squared) - ratios[0])
         return COVERAGE * scatter + offset
 
-    def _table_beside(self, simulated: Balance, notes: list[str]) -> Table:
-        """The device's own powers, each with where it comes from and with the simulated one."""
-        labels = in_order([*self.labels(), *simulated.labels(), str(self.target)])
-        rows = [[label] for label in (*labels, "all")]
-        for side in ("transmitted", "reflected"):
-            powers = getattr(self, side)
-            margins = getattr(self, f"{side}_uncertainty")
-            expected = getattr(simulated, side)
-            for label, row in zip(labels, rows, strict=False):
-                source = "model" if f"{side} {label}" in self.from_model else "scan"
-                row += [_cell(powers[label], margins[label]), source, fixed(100 * expected[label])]
-            rows[-1] += [_total(powers, margins), "", fixed(100 * sum(expected.values()))]
-        lead = [
-            f"The power in the target, {self.target}, is {self._target_in_words(simulated)}.",
-            "A row from the scan is measured: the model only accounts for the echoes in it. A row from the model is "
-            "not measured, since the scan cannot see that wave well enough.",
-        ]
-        title = f"{self.field.title} field: the device's own powers for {self.incident} at {self.frequency / 1e3:g} kHz"
-        header = ("mode", "transmitted (%)", "from", "simulated (%)", "reflected (%)", "from", "simulated (%)")
-        return Table(title, header, rows, [*lead, *notes, *self.warnings])
-
-    def _target_in_words(self, simulated: Balance) -> str:
-        target = str(self.target)
-        own = percentage(self.transmitted[target], self.transmitted_uncertainty[target])
-        return f"{own} by the scan, and {fixed(100 * simulated.transmitted[target])} % by the simulation"
-
-    def table(self) -> Table:
-        sides = ((self.transmitted, self.transmitted_uncertainty), (self.reflected, self.reflected_uncertainty))
-        rows = [
-            [label, *(_cell(powers[label], margins[label]) for powers, margins in sides)] for label in self.labels()
-        ]
-        rows.append(["all", *(_total(*side) for side in sides)])
+    def _notes(self) -> list[str]:
         notes = [f"Residual: {fixed(100 * self.residual)} % of the data.", *_calibration_notes(self.calibration)]
         for name, fraction in self.unresolved.items():
-            margin = (self.unresolved_uncertainty or {}).get(name, math.inf)
-            if fraction > 5e-4 and is_determined(fraction, margin):
-                notes.append(f"{name[0].upper()}{name[1:]}: {percentage(fraction, margin)}, if only one.")
-        if self.pipe.is_damped:
-            notes.append("The pipe is damped, so the powers are carried to the device's faces.")
+            if fraction > 5e-4:
+                share = percentage(fraction, self.unresolved_uncertainty[name])
+                notes.append(f"{name[0].upper()}{name[1:]}: {share}, if only one.")
+        return list(dict.fromkeys([*notes, self.limit, *self.warnings]))
+
+    def _listed_labels(self) -> list[str]:
+        """The target, the modes that carry some power, and those that may."""
+        with_power = [label for way in WAYS for label, power in getattr(self, way).items() if power >= 5e-4]
+        open_ones = set(self.labels(math.inf)) & set(self.apparent.labels(2e-3))
+        simulated = self.simulated.labels() if self.simulated else []
+        return in_order([self.target, *with_power, *open_ones, *simulated])
+
+    def table(self) -> Table:
+        title = f"{self.field.title} field: the device's own powers for {self.incident} at {self.frequency / 1e3:g} kHz"
+        labels = self._listed_labels()
+        header = ["mode"]
+        columns = [[*labels, "all"]]
+        for way in WAYS:
+            powers = getattr(self, way)
+            margins = getattr(self, f"{way}_uncertainty")
+            header.append(f"{way} (%)")
+            columns.append([*(_cell(powers[label], margins[label]) for label in labels), _total(powers, margins)])
+            if self.simulated:
+                expected = getattr(self.simulated, way)
+                sources = ["model" if f"{way} {label}" in self.from_model else "scan" for label in labels]
+                simulated = [*(expected[label] for label in labels), sum(expected.values())]
+                header += ["from", "simulated (%)"]
+                columns += [[*sources, ""], [fixed(100 * power) for power in simulated]]
+        notes = self._notes()
         if self.simulated:
-            return self._table_beside(self.simulated, notes)
-        title = f"{self.field.title} field: {self.incident} incident at {self.frequency / 1e3:g} kHz"
-        title = _with_caveat(title, self.echoes)
-        return Table(title, ("mode", "transmitted (%)", "reflected (%)"), rows, [*notes, *self.warnings])
+            notes.insert(0, "A power from the scan is measured. One from the model is not: the scan hardly sees it.")
+        return Table(title, header, [list(row) for row in zip(*columns, strict=True)], notes)
 
     def _columns(self) -> Columns:
         labels = self.labels(least=0)
-        columns = {
-            **super()._columns(),
-            "transmitted_uncertainty": [self.transmitted_uncertainty[label] for label in labels],
-            "reflected_uncertainty": [self.reflected_uncertainty[label] for label in labels],
-        }
-        for side in ("transmitted", "reflected") if self.simulated else ():
-            columns[f"simulated_{side}_fraction"] = [getattr(self.simulated, side)[label] for label in labels]
-            columns[f"{side}_is_measured"] = [f"{side} {label}" not in self.from_model for label in labels]
+        columns = dict(super()._columns())
+        for way in WAYS if self.simulated else ():
+            columns[f"simulated_{way}_fraction"] = [getattr(self.simulated, way)[label] for label in labels]
+            columns[f"{way}_is_measured"] = [f"{way} {label}" not in self.from_model for label in labels]
         return columns
+
+
+def strongest(reports: Sequence[Conversion]) -> Conversion:
+    """The report at the frequency at which the upstream stretch moves most."""
+    return max(reports, key=lambda report: report.fits[0].norm)
 
 
 class Conversions(Balances[Conversion]):
@@ -316,7 +378,7 @@ class Conversions(Balances[Conversion]):
     Attributes
     ----------
     warnings : tuple of str
-        What the data cannot answer, at any of the frequencies.
+        What the data cannot answer.
     title : str
         What the table calls its numbers.
     """
@@ -328,22 +390,41 @@ class Conversions(Balances[Conversion]):
         """The calibration that gave the pipe, if any. With a device, it is that of the first frequency."""
         return self[0].calibration if self else None
 
-    def _by_energy(self, curves: Curves) -> Powers:
-        energies = np.array([each.incident_power for each in self])
-        return Powers({label: float(energies @ curve / energies.sum()) for label, curve in curves.items()})
+    @property
+    def apparent(self) -> Balances[Fractions]:
+        """What left over what was sent at each frequency, echoes and all."""
+        return Balances(each.apparent for each in self)
+
+    def _by_energy(self, way: str) -> tuple[Powers, Powers]:
+        """The fractions of all frequencies together, and their uncertainties."""
+        energies = np.nan_to_num([each.incident_power for each in self])
+        weights = energies / energies.sum()
+        estimates = Powers()
+        margins = Powers()
+        for label, powers in getattr(self, way).items():
+            # A power that is not determined still lies between 0 and 1, and a weak frequency counts for little.
+            is_open = np.isnan(powers)
+            guesses: Array = np.nan_to_num(getattr(self.apparent, way)[label]).clip(0, 1)
+            estimates[label] = float(weights @ np.where(is_open, guesses, powers))
+            margins[label] = float(weights @ np.where(is_open, 1, getattr(self, f"{way}_uncertainty")[label]))
+        return determined(estimates, margins), margins
 
     @property
     def overall(self) -> tuple[Powers, Powers]:
-        """Transmitted and reflected fractions of the incident energy of all frequencies together."""
-        return self._by_energy(self.transmitted), self._by_energy(self.reflected)
+        """Transmitted and reflected fractions of the incident energy of all frequencies together, or NaN."""
+        return self._by_energy("transmitted")[0], self._by_energy("reflected")[0]
 
     @property
     def overall_uncertainty(self) -> tuple[Powers, Powers]:
         """The uncertainties of the `overall` fractions, taking the errors at all frequencies to add up."""
-        return self._by_energy(self.transmitted_uncertainty), self._by_energy(self.reflected_uncertainty)
+        return self._by_energy("transmitted")[1], self._by_energy("reflected")[1]
 
     def table(self) -> Table:
-        labels = [label for label, powers in self.transmitted.items() if (powers > 0.05).any()]
+        if not self:
+            return Table("No frequencies", ("kHz",), [])
+        main = strongest(self)
+        strong = [label for label, powers in self.transmitted.items() if (powers > 0.05).any()]
+        labels = in_order([main.target, *strong])
         rows = [
             [
                 f"{each.frequency / 1e3:g}",
@@ -352,10 +433,6 @@ class Conversions(Balances[Conversion]):
             ]
             for each in self
         ]
-        source = self[0].field.title if self else "No"
-        title = f"{source} field: {self.title.lower()} (% of the incident mode's) in the main transmitted modes"
-        title = _with_caveat(title, max((each.echoes for each in self), key=list(CAVEATS).index, default=""))
-        notes = [*_calibration_notes(self.calibration), *self.warnings]
-        if self and self[0].device:
-            notes.insert(0, "These are the device's own powers. Each frequency's table says which are measured.")
-        return Table(title, ("kHz", *labels, "all reflected"), rows, notes)
+        title = f"{main.field.title} field: the device's own powers (% of {main.incident}) in the main modes"
+        notes = dict.fromkeys([*_calibration_notes(self.calibration), main.limit, *self.warnings])
+        return Table(title, ("kHz", *labels, "all reflected"), rows, list(notes))

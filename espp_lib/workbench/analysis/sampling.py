@@ -29,28 +29,19 @@ def angles(theta: Array) -> tuple[Array, Array]:
     return clusters((theta - cut) % (2 * math.pi) + cut, min(1e-3, gaps.max() / 2))
 
 
-def cautions(name: str, theta: Array, z: Array, modes: Sequence[Mode]) -> list[str]:
-    found, lines, sections = [], angles(theta)[0], clusters(z, 1e-6)[0]
-    m, k = max(abs(wave.m) for wave in modes), max(abs(wave.wavenumber) for wave in modes)
-    if (
-        len({wave.m for wave in modes}) > 1
-        and np.ptp(theta % (2 * math.pi) if len(lines) > 1 else (theta - lines[0] + 1) % (2 * math.pi)) < 0.01
-    ):
-        found.append(
-            f"The {name} points lie on a single line, which cannot tell the hands m and -m apart by angle. Only the "
-            "sign of the tangential motion, where it is given beside another component, can. Scan round the pipe."
-        )
-    elif len(lines) > 1 and (gap := float(np.median(np.diff(lines)))) * m >= math.pi * (1 - 1e-6):
-        found.append(
-            f"The {name} points are {math.degrees(gap):.0f} degrees apart, which aliases orders up to {m}: only their "
-            f"wavenumbers tell them apart. Use {2 * m + 1} or more angles round the pipe."
-        )
-    if len(sections) > 1 and (gap := float(np.median(np.diff(sections)))) * k >= math.pi:
-        found.append(
-            f"The {name} points are {1e3 * gap:.1f} mm apart along the pipe, which aliases the shortest waves. "
-            f"Keep the spacing under {1e3 * math.pi / k:.1f} mm."
-        )
-    return found
+def remedy(theta: Array, z: Array, modes: Sequence[Mode]) -> str | None:
+    """A sentence on how to lay out the points better, if they are too sparse for these modes."""
+    lines = angles(theta)[0]
+    sections = clusters(z, 1e-6)[0]
+    m = max(abs(wave.m) for wave in modes)
+    k = max(abs(wave.wavenumber) for wave in modes)
+    if len({wave.m for wave in modes}) > 1 and np.ptp(lines) < 0.01:
+        return "Scan round the pipe: a single line cannot tell the hands m and -m apart by angle."
+    if len(lines) > 1 and np.median(np.diff(lines)) * m >= math.pi * (1 - 1e-6):
+        return f"Use {2 * m + 1} or more angles round the pipe: this spacing aliases orders up to {m}."
+    if len(sections) > 1 and np.median(np.diff(sections)) * k >= math.pi:
+        return f"Keep the points under {1e3 * math.pi / k:.1f} mm apart: this spacing aliases the shortest waves."
+    return None
 
 
 def _widths(values: Array, start: float, end: float) -> Array:

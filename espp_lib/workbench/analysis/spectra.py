@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from espp_lib._support import checks
 from espp_lib._support.checks import Array, TooLargeError
 from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.messages import Message, named
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
 from espp_lib.pipe import Pipe
 
@@ -44,6 +45,9 @@ class Spectrum(Tabular):
         What was transformed: such as 'v_z', or 'v' for all components together.
     title : str
         Where the field came from: 'Simulated', 'Measured' or 'Imported'.
+    is_signed : bool
+        False if the field's time convention is a guess, since the other one swaps both the directions and the hands.
+        Each amplitude is then that of the stronger direction, and `by_order` has both hands together under |m|.
     """
 
     frequencies: Array
@@ -52,6 +56,11 @@ class Spectrum(Tabular):
     by_order: dict[int, Array]
     quantity: str
     title: str
+    is_signed: bool = True
+
+    @property
+    def _order_name(self) -> str:
+        return "m" if self.is_signed else "|m|"
 
     def _ring_table(self) -> Table:
         peak = self.amplitude.max() or 1.0
@@ -66,25 +75,28 @@ class Spectrum(Tabular):
         unexplained = self.amplitude**2 - sum(amplitude**2 for amplitude in self.by_order.values())
         if unexplained.max() > (0.3 * peak) ** 2:
             notes.append("Much of the motion is in none of these orders, so use more receivers.")
-        return Table(title, ("frequency (kHz)", *(f"m = {m}" for m in orders)), rows, notes)
+        return Table(title, ("frequency (kHz)", *(f"{self._order_name} = {m}" for m in orders)), rows, notes)
 
     def table(self) -> Table:
         if np.isnan(self.wavenumbers).all():
             return self._ring_table()
+        k = self.wavenumbers if self.is_signed else abs(self.wavenumbers)
         rows = [
-            (f"{frequency / 1e3:g}", fixed(self.wavenumbers[line.argmax()]), f"{line.max():.3g}")
+            (f"{frequency / 1e3:g}", fixed(k[line.argmax()]), f"{line.max():.3g}")
             for frequency, line in zip(self.frequencies, self.amplitude, strict=True)
         ]
-        header = ("frequency (kHz)", "wavenumber (rad/m)", f"amplitude ({UNITS[self.quantity[0]]})")
+        name = "wavenumber" if self.is_signed else "|wavenumber|"
+        header = ("frequency (kHz)", f"{name} (rad/m)", f"amplitude ({UNITS[self.quantity[0]]})")
         return Table(f"{self.title} spectrum of {self.quantity}: its highest peak at each frequency", header, rows)
 
     def _columns(self) -> Columns:
         unit = {"u": "m", "v": "m_s", "a": "m_s2"}[self.quantity[0]]
+        order = "order" if self.is_signed else "unsigned_order"
         return {
             "frequency_hz": np.repeat(self.frequencies, len(self.wavenumbers)),
             "wavenumber_rad_m": np.tile(self.wavenumbers, len(self.frequencies)),
             f"amplitude_{unit}": self.amplitude.ravel(),
-            **{f"order_{m}_amplitude_{unit}": part.ravel() for m, part in self.by_order.items()},
+            **{f"{order}_{m}_amplitude_{unit}": part.ravel() for m, part in self.by_order.items()},
         }
 
 
@@ -144,6 +156,34 @@ def components(field: Field, component: str | None) -> Array:
     return values
 
 
+def _on_ring(values: Array, theta: Array, ring: Sequence[Array]) -> list[Array]:
+    """The values (frequencies, components, 1) at each receiver."""
+    for (receiver,) in ring:
+        if not np.isfinite(values[:, receiver]).all():
+            raise FieldError(
+                f"the receiver at {math.degrees(theta[receiver]) % 360:.4g} degrees lacks values, which would mix the "
+                "orders; leave it out with field.take(points=...)"
+            )
+    return [values[:, receiver].swapaxes(1, 2) for receiver in ring]
+
+
+def _usual_wavenumbers(z: Array, is_signed: bool) -> Array:
+    """All that a line's spacing can tell apart."""
+    highest = math.pi / np.median(np.diff(z))
+    k = highest * np.linspace(-1, 1, min(8 * len(z), 4000) + 1)
+    return np.asarray(k if is_signed else abs(k[len(k) // 2 :]))
+
+
+def _amplitudes(transforms: Sequence[Array], theta: Array, is_signed: bool) -> tuple[Array, dict[int, Array]]:
+    """From the transforms at these angles: the amplitude in all, and by order."""
+    orders = _orders(theta)
+    split = np.tensordot(np.linalg.pinv(np.exp(1j * np.outer(theta, orders))), transforms, 1)
+    by_order = dict(zip(orders.tolist(), np.linalg.norm(split, axis=2), strict=True))
+    if not is_signed:
+        by_order = {m: np.hypot(part, by_order[-m]) if m else part for m, part in by_order.items() if m >= 0}
+    return np.sqrt((abs(np.array(transforms)) ** 2).sum(axis=2).mean(axis=0)), by_order
+
+
 @one_blas_thread()
 def spectrum(
     field: Field,
@@ -158,6 +198,8 @@ def spectrum(
 
     A ring of receivers has no length to transform. Its motion is split by circumferential order alone, by least
     squares, and N receivers that are evenly spread tell the orders under N / 2 apart.
+
+    While the field's time convention is a guess, orders and wavenumbers have no sign: see `Spectrum.is_signed`.
 
     Parameters
     ----------
@@ -220,29 +262,28 @@ def spectrum(
         raise FieldError("frequencies= is for time records; choose among a field's own with field.take(steps=...)")
     _, theta, z = field.coordinates()
     values = components(field, component)
+    around = theta[[line[0] for line in ring or lines]]
+    is_signed = field.convention_known
     if ring:
         k = np.array([math.nan])
-        if gaps := [at for (at,) in ring if not np.isfinite(values[:, at]).all()]:
-            raise FieldError(
-                f"the receiver at {math.degrees(theta[gaps[0]]) % 360:.4g} degrees lacks values, which would mix the "
-                "orders; leave it out with field.take(points=...)"
-            )
-        transforms = [values[:, receiver].swapaxes(1, 2) for receiver in ring]
+        amplitude, by_order = _amplitudes(_on_ring(values, theta, ring), around, is_signed)
     else:
         if wavenumbers is None:
-            highest = math.pi / np.median(np.diff(z[lines[0]]))
-            wavenumbers = highest * np.linspace(-1, 1, min(8 * len(lines[0]), 4000) + 1)
+            wavenumbers = _usual_wavenumbers(z[lines[0]], is_signed)
         k = checks.vector("wavenumbers", wavenumbers)
-        if (cells := len(lines) * len(k) * values.shape[0] * values.shape[2]) > MAX_CELLS:
-            raise TooLargeError(
-                f"the spectrum has {cells:.2g} cells, past the limit of {MAX_CELLS:.2g}; pass fewer wavenumbers"
-            )
-        transforms = [_along_line(values[:, line], z[line], k, window) for line in lines]
-    around = theta[[line[0] for line in ring or lines]]
-    orders = _orders(around)
-    split = np.tensordot(np.linalg.pinv(np.exp(1j * np.outer(around, orders))), transforms, 1)
-    by_order = dict(zip(orders.tolist(), np.linalg.norm(split, axis=2), strict=True))
-    amplitude = np.sqrt((abs(np.array(transforms)) ** 2).sum(axis=2).mean(axis=0))
-    return Spectrum(
-        field.steps.copy(), k, amplitude, by_order, field.motion + (f"_{component}" if component else ""), field.title
-    )
+        cells = len(lines) * len(k) * values.shape[0] * values.shape[2]
+        if cells > MAX_CELLS:
+            problem = f"the spectrum has {cells:.2g} cells, past the limit of {MAX_CELLS:.2g}"
+            raise TooLargeError(Message(problem, "; pass fewer ", named("wavenumbers")))
+
+        def towards(sign: int) -> tuple[Array, dict[int, Array]]:
+            transforms = [_along_line(values[:, line], z[line], sign * k, window) for line in lines]
+            return _amplitudes(transforms, around, is_signed)
+
+        amplitude, by_order = towards(1)
+        if not is_signed:
+            other, other_by_order = towards(-1)
+            amplitude = np.maximum(amplitude, other)
+            by_order = {m: np.maximum(part, other_by_order[m]) for m, part in by_order.items()}
+    quantity = field.motion + (f"_{component}" if component else "")
+    return Spectrum(field.steps.copy(), k, amplitude, by_order, quantity, field.title, is_signed)

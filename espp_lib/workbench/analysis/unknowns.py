@@ -119,6 +119,11 @@ class Unknowns:
                 )
         return cls(guess, names, "loss_factor" not in held | freed)
 
+    @classmethod
+    def usual(cls, guess: Pipe) -> Unknowns:
+        """Those of the usual three that this pipe has, and a loss to try."""
+        return cls(guess, tuple(name for name in USUAL if name in constants(guess)), tries_loss=True)
+
     def with_loss(self) -> Unknowns:
         """With the loss factor as the last unknown, if it is one to try."""
         return Unknowns(self.guess, (*self.names, "loss_factor")) if self.tries_loss else self

@@ -20,9 +20,14 @@ _MOST_UNCERTAIN = 0.3
 
 
 def is_determined(fraction: float | Array, margin: float | Array) -> Array:
-    """Whether a fraction is worth showing. A fitted one can pass 1, and may then be as uncertain in proportion."""
-    allowed = np.clip(fraction, _UNCERTAIN, _MOST_UNCERTAIN * np.maximum(fraction, 1))
-    return np.asarray(np.isfinite(fraction) & (margin <= allowed))
+    """The one rule for a power: whether its uncertainty leaves it worth stating, and a passive part could give it."""
+    allowed = np.clip(fraction, _UNCERTAIN, _MOST_UNCERTAIN)
+    return np.asarray((margin <= allowed) & (fraction <= 1 + margin))
+
+
+def or_nan(fraction: float, margin: float) -> float:
+    """A fraction of power if it is determined, and otherwise NaN. Noise can take a fitted one past 1."""
+    return min(fraction, 1.0) if is_determined(fraction, margin) else math.nan
 
 
 def rounded_up(margin: float, digits: int) -> str:
@@ -37,7 +42,9 @@ def with_margin(value: float, margin: float, digits: int) -> str:
 
 def percentage(fraction: float, margin: float) -> str:
     """Such as '12.2 ± 0.3 %', or 'not determined'."""
-    return f"{with_margin(100 * fraction, 100 * margin, 1)} %" if is_determined(fraction, margin) else NOT_DETERMINED
+    if not math.isfinite(fraction + margin):
+        return NOT_DETERMINED
+    return f"{with_margin(100 * fraction, 100 * margin, 1)} %"
 
 
 def dropout_notes(count: int) -> list[str]:
