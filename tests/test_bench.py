@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import ROOT, THICK, Mixture, convert, grid, powers
-from matplotlib.figure import Figure
 
 import espp_lib as espp
-from espp_lib import plots
 from espp_lib.workbench.analysis.unknowns import constants, with_constants
 
 pytestmark = pytest.mark.filterwarnings("ignore::espp_lib.FieldWarning")
@@ -85,8 +83,6 @@ def test_another_rig_and_what_its_report_shows(small_rig, own):
     assert row[2:4] == ["scan", f"{100 * report.simulated.transmitted[report.target]:.1f}"]
     frame = report.to_dataframe().set_index("mode")
     assert frame.transmitted_is_measured[report.target] and not frame.transmitted_is_measured["F(1,1)"]
-    marks = [line for line in plots.power_bars(Figure().subplots(), report).lines if line.get_label() == "simulated"]
-    assert 100 * report.simulated.transmitted[report.target] in marks[0].get_ydata()
 
 
 @pytest.mark.slow

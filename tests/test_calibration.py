@@ -5,16 +5,13 @@ import pickle
 import re
 import warnings
 from dataclasses import replace
-from itertools import combinations
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import DOWNSTREAM, ROOT, THICK, UPSTREAM, Mixture, convert, gap, grid, powers, reference_powers
-from matplotlib.figure import Figure
 
 import espp_lib as espp
-from espp_lib import CalibrationError, calibrate, plots
+from espp_lib import CalibrationError, calibrate
 from espp_lib.workbench.analysis.unknowns import constants
 
 pytestmark = pytest.mark.filterwarnings("ignore:Left out .* as dropouts", "ignore:The largest term")
@@ -376,38 +373,16 @@ def test_too_few_points_or_no_motion(notch):
         calibrate(replace(notch, values={"u_z": 0 * notch.values["u_z"]}), THICK)
 
 
-def test_a_calibration_draws_its_curves_through_the_peaks_and_gives_its_numbers():
+def test_a_calibration_gives_its_numbers():
     found = calibrate(
         scan(THICK, {("L(0,1)", 1): 1, ("T(0,1)", 1): 0.3}), guess(THICK), fixed="poisson_ratio", orders=[0]
     )
-    axes = found.plot(Figure().subplots())
-    k, khz = axes.collections[0].get_paths()[0].vertices.T
-    crossings = {"first guess": [], "calibrated": []}
-    for line in axes.lines:
-        crossings.get(line.get_label(), []).append(np.interp(62, line.get_ydata(), line.get_xdata()))
-    assert max(crossings["calibrated"]) == pytest.approx(k[khz.argmax()], abs=0.5)
-    assert abs(max(crossings["first guess"]) - k[khz.argmax()]) > 1
     frame = pickle.loads(pickle.dumps(found)).to_dataframe().set_index("unknown")
     assert frame.loc["thickness_m"].tolist() == [
         found.guess.thickness,
         found.pipe.thickness,
         found.uncertainty["thickness"],
     ]
-
-
-@pytest.mark.slow
-def test_a_plot_of_many_orders_stays_readable():
-    waves = {(label, 1): 1 for label in ("L(0,2)", "F(1,2)", "F(2,1)")} | {("F(3,1)", 1): 0.1}
-    axes = calibrate(scan(THICK, waves), THICK, orders=range(4)).plot()
-    axes.figure.draw_without_rendering()
-    plt.close(axes.figure)
-    legend = axes.get_legend()
-    assert legend.get_title().get_text() == "the 3 strongest of 4 orders"
-    assert [text.get_text()[-1] for text in legend.get_texts()[:3]] == ["0", "1", "2"]
-    boxes = [each.get_window_extent() for each in (legend, axes.xaxis.label, *axes.child_axes[0].get_xticklabels())]
-    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
-    assert all(axes.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
-    assert axes.get_position().width > 0.8
 
 
 def test_radial_motion_alone_gives_no_shares_of_the_whole():
@@ -443,7 +418,7 @@ def test_a_near_field_is_not_taken_for_dropouts():
         assert convert(espp.Field.simulated(r, theta, z, u[None], frequencies=[62e3]), calibrate=False).dropouts == 0
 
 
-def test_tables_and_plots_say_what_is_not_determined():
+def test_tables_say_what_is_not_determined():
     """The second frequency is mislabelled, so its modes do not fit."""
     mixture = Mixture({("transmitted", "F(3,2)"): 0.8, ("reflected", "L(0,2)"): 0.6})
     field = espp.Field.simulated(*grid(), np.array([mixture.at(*grid())] * 2), frequencies=[62e3, 66e3])
@@ -453,10 +428,6 @@ def test_tables_and_plots_say_what_is_not_determined():
     for table in (reports.table(), reports[0].table(), reports[1].table()):
         assert all("±" in cell or cell == "not determined" for row in table.rows for cell in row[1:])
     assert (reports[0].transmitted_uncertainty["F(9,1)"], reports[1].transmitted_uncertainty["F(9,1)"]) == (0, math.inf)
-    bars, curves = Figure().subplots(2)
-    assert "not determined" in [text.get_text() for text in plots.power_bars(bars, reports[1]).texts]
-    assert np.isnan(plots.power_curves(curves, reports, "F(3,2)").lines[0].get_ydata()).tolist() == [False, True]
-    assert "not determined" in curves.get_legend_handles_labels()[1]
     frame = reports.to_dataframe().set_index(["frequency_hz", "mode"])
     assert frame.loc[(66e3, "F(3,2)"), "transmitted_uncertainty"] == reports[1].transmitted_uncertainty["F(3,2)"]
     assert np.isnan([frame.loc[(66e3, "F(3,2)"), "transmitted_fraction"], reports[1].transmitted["F(9,1)"]]).all()

@@ -34,6 +34,8 @@ MOST_FREQUENCIES = 5
 # As fractions of the data: the smooth part of the residual past which no pipe is given, and that for a warning.
 _MOST_MISFIT = 0.15
 _NOTABLE_MISFIT = 0.01
+# A first guess fits as it is if it leaves no more than this, as the mesh of a good simulation does.
+_SLIGHT_MISFIT = 0.002
 # In variances of the noise. Fitting four unknowns to noise gains more than this once in three thousand times.
 _NOTABLE_GAIN = 21.0
 # The error in a held value whose effect the table states, in spans.
@@ -392,7 +394,7 @@ def fits_as_given(
     for version in versions:
         samples = _samples(_few_frequencies(version), unknowns, stretches, [])
         estimate, gain = Search(unknowns.with_loss(), samples, orders).at_guess()
-        if estimate.misfit < _NOTABLE_MISFIT and gain < _NOTABLE_GAIN:
+        if estimate.misfit < _SLIGHT_MISFIT and gain < _NOTABLE_GAIN:
             return True
     return False
 

@@ -111,7 +111,9 @@ class Analysis:
     @cached_property
     def at_edges(self) -> list[Samples] | None:
         """For a burst, the motion that stands for what the gates or the record's ends leave out."""
-        return self.burst and self.samples_of(self.burst.at_edges(self.gates), self.frequencies)
+        if self.burst is None:
+            return None
+        return self.samples_of(self.burst.at_edges(self.gates), self.frequencies)
 
     @cached_property
     def in_reach(self) -> list[Samples] | None:
