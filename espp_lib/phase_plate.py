@@ -13,7 +13,7 @@ from ._support.checks import Array
 from ._support.tables import Columns, Table, Tabular, fixed
 from .pipe import Pipe
 from .waves.find_modes import mode
-from .waves.limits import HIGHEST_LIMIT, LIGHTLY_LEAKY
+from .waves.limits import HIGHEST_LIMIT
 from .waves.mode import Mode
 from .waves.real_pipes.likeness import lives_in_wall, outside_wall
 
@@ -336,9 +336,9 @@ class Sensitivity(Tabular):
 
 
 def _nearby_wavenumber(wave: Mode, pipe: Pipe, frequency: float) -> float:
-    """A mode's wavenumber after a small change of its pipe or frequency. It may have needed a raised limit."""
-    needed = 1.001 * abs(wave.attenuation / wave.wavenumber)
-    limit = needed if LIGHTLY_LEAKY < needed <= HIGHEST_LIMIT else None
+    """A mode's wavenumber after a small change of its pipe or frequency."""
+    # A damped mode may have been found only under a raised limit.
+    limit = HIGHEST_LIMIT if wave.attenuation < HIGHEST_LIMIT * abs(wave.wavenumber) else None
     return mode(pipe, frequency, wave.label, backward=wave.is_backward, attenuation_limit=limit).wavenumber
 
 

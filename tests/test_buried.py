@@ -14,6 +14,7 @@ COATED = espp.Pipe(0.03896, 0.00549, STEEL).coated(0.003, espp.BITUMEN)
 BURIED = COATED.surrounded(SOIL)
 BAR = espp.Pipe(0, 0.01, STEEL).surrounded(espp.Material.from_speeds(4222.1, 2637.5, 2300))
 IMMERSED = espp.standard_pipe(3).surrounded(espp.WATER)
+EIGHT_INCH = espp.standard_pipe(8).surrounded(SOIL)
 PIPES = {"plastic_main": MAIN, "coated_steel_in_soil": BURIED, "bar_in_concrete": BAR}
 ROOTS = {}
 for row in reference("buried.csv"):
@@ -49,20 +50,45 @@ def test_a_higher_limit_adds_roots_and_renames_none(pipe, frequency, m):
         assert roots(pipe, frequency, m, limit) == pytest.approx(expected)
         sizes.add(len(expected))
     assert len(sizes) > 1
-    assert roots(pipe, frequency, m, None).items() >= roots(pipe, frequency, m, 0.05).items()
+    assert roots(pipe, frequency, m, None).keys() >= roots(pipe, frequency, m, 0.05).keys()
 
 
-def test_a_mode_over_the_default_limit_can_be_asked_for():
-    wave = espp.mode(BURIED, 5e3, "L(0,1)", attenuation_limit=0.35)
+@pytest.mark.parametrize(("pipe", "frequency"), [(EIGHT_INCH, 10e3), (MAIN, 200), (BAR, 100e3), (IMMERSED, 10e3)])
+def test_by_default_modes_finds_all_that_reach_does(pipe, frequency):
+    listed = {wave.name: wave for wave in espp.modes(pipe, frequency)}
+    ranges = espp.reach(pipe, frequency, orders=range(4))
+    assert ranges and len(listed) < 25
+    for each in ranges:
+        assert listed[each.mode.name].complex_wavenumber == pytest.approx(each.mode.complex_wavenumber)
+        assert espp.mode(pipe, frequency, each.mode.label).wavenumber == pytest.approx(each.mode.wavenumber)
+
+
+@pytest.mark.slow
+def test_by_default_the_curves_in_soil_are_the_pipes_own_and_hold_every_mode():
+    found = espp.curves(EIGHT_INCH, 4e3, points=60)
+    waves = [wave for wave in espp.modes(EIGHT_INCH, 3.3e3) if wave.m >= 0]
+    assert len(found) < 15 and len(waves) > 3
+    for wave in waves:
+        there = [np.interp(3.3e3, c.frequency, c.wavenumber, 0, 0) for c in found if c.label == wave.label]
+        assert sum(there) == pytest.approx(wave.wavenumber, rel=0.01)
+
+
+def test_a_wave_that_creeps_round_the_pipe_is_listed_if_its_order_is_named():
+    assert espp.mode(EIGHT_INCH, 10e3, "F(3,101)").phase_velocity == pytest.approx(150, rel=1e-3)
+    assert [wave.label for wave in espp.modes(EIGHT_INCH, 10e3, 3)] == ["F(3,101)", "F(3,102)", "F(3,1)"]
+
+
+def test_a_heavily_leaky_mode_is_found_by_default():
+    wave = espp.mode(BURIED, 5e3, "L(0,1)")
     assert wave.complex_wavenumber == pytest.approx(ROOTS["coated_steel_in_soil", 5e3, 0][1])
-    assert espp.mode_like(BURIED, 5e3, "L(0,1)", attenuation_limit=0.35).wavenumber == wave.wavenumber
-    labels = {each.label for each in espp.modes(BURIED, 2e3, attenuation_limit=0.3)}
+    assert espp.mode_like(BURIED, 5e3, "L(0,1)").wavenumber == wave.wavenumber
+    labels = {each.label for each in espp.modes(BURIED, 2e3)}
     assert labels >= {"L(0,1)", "F(1,1)", "F(-1,1)"}
 
 
 def test_the_design_formulas_take_such_modes():
     def pair(frequency):
-        return [espp.mode(BURIED, frequency, label, attenuation_limit=0.35) for label in ("L(0,1)", "F(1,1)")]
+        return [espp.mode(BURIED, frequency, label) for label in ("L(0,1)", "F(1,1)")]
 
     slope = (espp.step_height(*pair(5001)) - espp.step_height(*pair(4999))) / 2
     assert espp.height_sensitivity(*pair(5000)).frequency == pytest.approx(slope, rel=1e-3)
@@ -76,14 +102,11 @@ def test_a_wave_that_grows_outwards_is_leaky_though_it_is_slower_than_the_grout(
     assert wave.radiation_angles == {"shear": np.pi / 2}
 
 
-def test_finding_nothing_says_how_to_raise_the_limit():
-    advice = "over 0.05 of its wavenumber. To see more, raise that limit, as with attenuation_limit=0.35"
-    assert advice in str(espp.modes(MAIN, 200, 0)) and advice in str(espp.modes(MAIN, 200))
-    assert advice in str(espp.Dispersion([], MAIN, 200))
-    with pytest.raises(espp.CutOffError, match=advice):
-        espp.mode(MAIN, 200, "L(0,1)")
-    assert "over 0.35 of its" in str(espp.modes(MAIN, 200, 1, attenuation_limit=0.35))
-    assert "the highest attenuation_limit" in str(espp.modes(MAIN, 50, 1, attenuation_limit=0.9))
+def test_finding_nothing_names_the_limit():
+    advice = "attenuation_limit=0.9"
+    assert advice in str(espp.modes(MAIN, 200, 0, attenuation_limit=0.05))
+    assert advice in str(espp.Dispersion([], MAIN, 200, 0.05))
+    assert "over 0.9 of its" in str(espp.modes(MAIN, 50, 1))
     with pytest.raises(espp.CutOffError, match="over 0.001 of its"):
         espp.mode(COATED, 100e3, "T(0,1)", attenuation_limit=0.001)
 

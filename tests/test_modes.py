@@ -5,6 +5,8 @@ from itertools import groupby
 import numpy as np
 import pytest
 from helpers import THICK, reference
+from scipy.optimize import brentq
+from scipy.special import jv, jvp, yv, yvp
 
 import espp_lib as espp
 from espp_lib.paper import STEEL_PIPE
@@ -25,6 +27,39 @@ def test_exact_roots(key, rows, method, tolerance):
     for wave, row in zip(found, rows, strict=True):
         assert wave.wavenumber == pytest.approx(float(row["wavenumber_rad_m"]), rel=tolerance)
         assert wave.group_velocity == pytest.approx(float(row["group_velocity_m_s"]), rel=1e-6)
+
+
+def gazis_determinant(frequency, pipe, m):
+    """The exact equation at k = 0, for the motion in the section times that along the axis."""
+    solid = pipe.material
+    p, s = (2 * np.pi * frequency / speed for speed in (solid.longitudinal_speed, solid.shear_speed))
+    in_section, along = [], []
+    for r in pipe.radii:
+        normal, shear = [], []
+        for value, slope in ((jv, jvp), (yv, yvp)):
+            f, df, g, dg = value(m, p * r), p * r * slope(m, p * r), value(m, s * r), s * r * slope(m, s * r)
+            normal += [(m**2 - (s * r) ** 2 / 2) * f - df, m * (dg - g)]
+            shear += [m * (df - f), (m**2 - (s * r) ** 2 / 2) * g - dg]
+        in_section += [normal, shear]
+        along.append([jvp(m, s * r), yvp(m, s * r)])
+    return np.linalg.det(in_section) * np.linalg.det(along)
+
+
+@pytest.mark.parametrize(
+    ("m", "expected"), [(0.5, [1311.379, 9985.562, 38360.898]), (-2.5, [17104.197, 49796.621, 86815.621])]
+)
+def test_waves_that_run_round_the_pipe(m, expected):
+    exact = [brentq(gazis_determinant, 0.999 * each, 1.001 * each, (THICK, abs(m))) for each in expected]
+    assert exact == pytest.approx(expected, abs=5.1e-4)
+    for method in ("displacement", "potentials"):
+        assert espp.frequencies(THICK, m, [0.0], method=method)[0] == pytest.approx(exact, rel=1e-7)
+
+
+@pytest.mark.parametrize("m", [0, 1, 3])
+def test_the_frequencies_are_continuous_in_the_order(m):
+    pipe = THICK.coated(0.002, espp.EPOXY).filled(espp.WATER)
+    whole, near = (espp.frequencies(pipe, order, [40.0], count=6) for order in (float(m), m + 1e-7))
+    assert near == pytest.approx(whole, rel=1e-5)
 
 
 def test_cutoff_is_where_the_mode_appears():
@@ -117,6 +152,12 @@ def test_false_roots_above_the_thickness_resonance_are_removed(m):
         (lambda: espp.mode(THICK, 62e3, "F(0,1)"), "unknown mode label"),
         (lambda: espp.mode(THICK, 55e3, "F(3,2)"), "59.685 kHz"),
         (lambda: espp.modes(THICK, 62e3, 1.5), "whole number"),
+        (lambda: espp.frequencies(espp.Pipe(0, 0.01, espp.STEEL), 0.5, [0]), "only whole orders"),
+        (lambda: espp.curves(THICK, 1e5, points=10**6), "limit is 20000"),
+        (lambda: espp.curves(THICK, 5e6), "5000 curves"),
+        (lambda: espp.curves(THICK, 1e6, points=20_000), "points in all"),
+        (lambda: espp.curves(THICK, 1e5, range(10**12)), "limit of .m. <= 1000"),
+        (lambda: espp.reach(THICK, np.linspace(1e4, 1e5, 90_000)), "limit of 5000"),
         (lambda: espp.modes(THICK, 62e9, 0), "limit of 300 nodes"),
         (lambda: espp.frequencies(THICK, 0, [1, np.inf]), "finite"),
         (lambda: espp.frequencies(THICK, 0, np.ones(200_000)), "limit"),

@@ -28,7 +28,8 @@ for row in reference("leaky.csv"):
 
 
 def roots(pipe, frequency, m):
-    return {wave.name: complex(wave.wavenumber, wave.attenuation) for wave in espp.modes(pipe, frequency, m)}
+    waves = espp.modes(pipe, frequency, m, attenuation_limit=0.05)
+    return {wave.name: complex(wave.wavenumber, wave.attenuation) for wave in waves}
 
 
 @pytest.mark.parametrize(("name", "frequency", "m"), ROOTS)
@@ -62,7 +63,7 @@ def test_vanishing_surroundings_give_the_free_pipe(case):
     thin = {"density": 1e-9 * medium.density}
     if isinstance(medium, espp.Material):
         thin["youngs_modulus"] = 1e-9 * medium.youngs_modulus
-    found = espp.modes(pipe.surrounded(replace(medium, **thin)), frequency, m)
+    found = espp.modes(pipe.surrounded(replace(medium, **thin)), frequency, m, attenuation_limit=0.05)
     # Waves that creep round a rigid cylinder remain too.
     found = {wave.name: wave for wave in found if espp.parse_label(wave.label).n < 100}
     free = [wave for wave in espp.modes(pipe, frequency, m) if wave.attenuation < 0.05 * wave.wavenumber]
@@ -113,16 +114,29 @@ def test_the_power_lost_is_the_power_radiated_and_absorbed(case):
 
 
 def test_the_group_velocity_is_the_slope_and_a_trapped_waves_watt_includes_the_water():
-    waves = espp.modes(IMMERSED, 62e3, 0)
+    waves = espp.modes(IMMERSED, 62e3, 0, attenuation_limit=0.05)
     below, above = (roots(IMMERSED, 62e3 + step, 0) for step in (-1, 1))
     for wave in waves:
-        slope = 4 * np.pi / (above[wave.name] - below[wave.name]).real
+        slope = (4 * np.pi / (above[wave.name] - below[wave.name])).real
         assert wave.group_velocity == pytest.approx(slope, rel=1e-6)
     scholte = waves[0]
     sections = [section(*radii) for radii in ((0.02, 0.03), (0.03, 0.1), (0.1, 2))]
     assert sum(area @ scholte.power_flow(r)[:, 2] for r, area in sections) == pytest.approx(1, rel=1e-6)
     assert scholte.energy_velocity == pytest.approx(scholte.group_velocity, rel=1e-6)
     assert (scholte.label, scholte.is_leaky) == ("L(0,101)", False) and scholte.energy_shares[-1] > 0.9
+
+
+def test_a_leaky_waves_group_velocity_is_smooth_past_a_pole_of_its_slope():
+    tube = espp.Pipe(0.010, 0.001, espp.COPPER).filled(espp.WATER).surrounded(espp.WATER)
+    for frequency in (51e3, 51.1e3):
+        below, wave, above = (espp.mode(tube, frequency + step, "L(0,2)") for step in (-1, 0, 1))
+        slope = 4 * np.pi / (above.complex_wavenumber - below.complex_wavenumber)
+        assert wave.group_velocity == pytest.approx(slope.real, rel=1e-6) == pytest.approx(3090, abs=6)
+    for curve in espp.curves(tube, 70e3, 0, "L"):
+        is_fast = (curve.frequency > 40e3) & (curve.wavenumber < 120)
+        speed, frequency = curve.group_velocity[is_fast], curve.frequency[is_fast]
+        assert ((speed > 2000) & (speed < 3600)).all()
+        assert (abs(np.diff(speed)) < 0.7 * np.diff(frequency)).all()
 
 
 def test_the_helical_wave_radiates_a_vortex_at_snells_angle():
@@ -135,7 +149,7 @@ def test_the_helical_wave_radiates_a_vortex_at_snells_angle():
         assert each.pressure(0.03) == pytest.approx(-each.stress(0.03)[0], rel=1e-5)
         assert each.displacement(0.03 + 1e-9)[0] == pytest.approx(each.displacement(0.03)[0], rel=1e-5)
     assert np.isnan(espp.mode(IMMERSED, 62e3, "T(0,1)").radiation_angle)
-    assert espp.modes(IMMERSED, 62e3, 3).to_dataframe()["radiation_angle_rad"][1] == wave.radiation_angle
+    assert espp.modes(IMMERSED, 62e3, 3).to_dataframe()["radiation_angle_rad"].iloc[-1] == wave.radiation_angle
 
 
 def test_torsion_of_a_buried_rod_meets_its_exact_equation():
@@ -164,7 +178,7 @@ def test_the_design_formulas_take_a_pipe_in_water():
         (lambda: espp.cutoff(IMMERSED, "F(3,2)"), "cut-off.*surroundings are water"),
         (lambda: espp.modes(IMMERSED, 62e3, 0, "potentials"), "surround"),
         (lambda: espp.mode(IMMERSED, 40e3, "F(3,2)"), r"F\(3,2\) is no mode at 40 kHz of this pipe in water"),
-        (lambda: espp.mode_like(IMMERSED, 62e3, "F(3,1)"), "attenuation is over 0.05"),
+        (lambda: espp.mode_like(IMMERSED, 62e3, "F(3,1)", 0.05), "attenuation is over 0.05"),
         (lambda: espp.mode(IMMERSED, 62e3, "T(0,1)").pressure(0.01), "outwards from 0.03 m"),
         (lambda: espp.Fluid(1480, 1000, attenuation=-1), "attenuation is -1"),
     ],
@@ -174,13 +188,11 @@ def test_errors_name_the_cause(call, words):
         call()
 
 
-def test_no_modes_are_explained_and_an_unnamed_medium_is_told_by_its_speeds():
+def test_an_unnamed_medium_is_told_by_its_speeds():
     rod = espp.Pipe(0, 0.01, espp.STEEL).surrounded(espp.Material.from_speeds(2810, 1700, 1600))
-    assert "over 0.05 of its wavenumber" in repr(espp.modes(rod, 5e3, 0).table())
-    assert "0.05" not in repr(espp.modes(THICK, 1e3, 5).table())
     words = "a solid (longitudinal 2810 m/s, shear 1700 m/s, 1600 kg/m3)"
     with pytest.raises(espp.CutOffError) as error:
-        espp.mode(rod, 5e3, "L(0,1)")
+        espp.mode(rod, 5e3, "L(0,1)", attenuation_limit=0.05)
     assert f"this pipe in {words}:" in str(error.value)
     assert f"Surrounded by {words}." in rod.table().notes
     assert "Filled with a fluid (343 m/s, 1.2 kg/m3)." in THICK.filled(espp.Fluid(343, 1.2)).table().notes

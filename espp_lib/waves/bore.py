@@ -33,7 +33,7 @@ class Bore:
                 "lower the frequency or wavenumber, and check that lengths are in m and frequencies in Hz"
             )
 
-    def duct_modes(self, m: int) -> tuple[Array, Array]:
+    def duct_modes(self, m: float) -> tuple[Array, Array]:
         """The fluid's modes of order m in a rigid pipe, -laplacian(psi) = alpha^2 psi.
 
         Returns each alpha^2, and each psi on the wall when the integral of psi^2 r dr is 1. The basis is Zernike's

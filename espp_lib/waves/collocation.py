@@ -10,6 +10,7 @@ modes, and `frequencies`, `modes` and `branch_curves` put those into the library
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -116,8 +117,8 @@ class Collocation:
     ----------
     pipe : Pipe
         An empty pipe of one isotropic, undamped material, with free surfaces.
-    m : int
-        The circumferential order.
+    m : float
+        The circumferential order. Only `modes` needs it to be whole.
     points : int
         N, from 5 to 64. About a dozen are enough for the paper's pipes.
     as_printed : bool
@@ -132,13 +133,13 @@ class Collocation:
     """
 
     pipe: Pipe
-    m: int
+    m: float
     points: int
     as_printed: bool = False
 
     def __post_init__(self) -> None:
         _check_pipe(self.pipe)
-        integer("m", self.m)
+        finite("m", self.m)
         if integer("points", self.points, 5) > MAX_POINTS:
             raise TooLargeError(
                 f"method='potentials' would need {self.points} Chebyshev points, past its limit of {MAX_POINTS}; "
@@ -355,13 +356,20 @@ class Collocation:
 
     def _labels(self, wavenumber: float, shapes: Array) -> list[Label]:
         """Name what `branches` gives: each by its family, and by its rank in that family."""
-        twisting = np.linalg.norm(shapes[..., 1], axis=1) > 0.5 * np.linalg.norm(shapes, axis=(1, 2))
-        kinds = np.where(twisting, "T", "L").tolist() if self.m == 0 else ["F"] * len(shapes)
-        left_out = rigid_motions(families(self.m)[0], self.m) if wavenumber == 0 else 0
-        return [Label(kind, self.m, left_out + kinds[: index + 1].count(kind)) for index, kind in enumerate(kinds)]
+        m = integer("m", self.m)
+        ranks: Counter[str] = Counter()
+        if wavenumber == 0:
+            ranks.update({family: rigid_motions(family, m) for family in families(m)})
+        labels = []
+        for shape in shapes:
+            is_twisting = np.linalg.norm(shape[:, 1]) > 0.5 * np.linalg.norm(shape)
+            family = "F" if m else "T" if is_twisting else "L"
+            ranks[family] += 1
+            labels.append(Label(family, m, ranks[family]))
+        return labels
 
 
-def points_for(pipe: Pipe, m: int, wavenumber: float) -> int:
+def points_for(pipe: Pipe, m: float, wavenumber: float) -> int:
     """Chebyshev points for fields that vary at up to `wavenumber`. More than needed only adds round-off."""
     _check_pipe(pipe)
     centre = 1 + 2 * pipe.inner_radius / pipe.thickness

@@ -15,6 +15,7 @@ from scipy.ndimage import binary_dilation
 from .._support import checks
 from .._support.checks import Array
 from .._support.machine import one_blas_thread, share
+from .._support.messages import Message, named, stated
 from .._support.tables import Columns, Listing, Table, Tabular, fixed
 from ..materials import Fluid
 from ..pipe import Pipe
@@ -24,7 +25,7 @@ from .labels import Label, parse_label
 from .labels import families as families_of
 from .limits import checked_limit, limit_note
 from .mode import DB_PER_NEPER, Mode
-from .resolution import shear_wavenumber, wall_for
+from .resolution import branches_per_order, shear_wavenumber, wall_for
 from .safe import Family, family_on
 from .wall import resolve
 
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _ORDERS_AT_ONCE = 4
 # The motions that a family needs are taken from its waves at this many wavenumbers.
 _SAMPLES = 12
+MAX_POINTS, MAX_CURVES, MAX_POINTS_IN_ALL = 20_000, 5000, 2_000_000
 
 
 def checked_families(families: str | Iterable[str]) -> set[str]:
@@ -45,11 +47,30 @@ def checked_families(families: str | Iterable[str]) -> set[str]:
 
 
 def checked_orders(orders: int | Iterable[int]) -> list[int]:
-    given = orders if isinstance(orders, Iterable) else [orders]
-    chosen = list(dict.fromkeys(checks.integer("each of orders", m) for m in given))
-    if any(abs(m) > MAX_ORDER for m in chosen):
-        raise checks.TooLargeError(f"orders go past the limit of |m| <= {MAX_ORDER}")
-    return chosen
+    chosen = []
+    for m in orders if isinstance(orders, Iterable) else [orders]:
+        if abs(checks.integer("each of orders", m)) > MAX_ORDER:
+            raise checks.TooLargeError(Message(named("orders"), f" go past the limit of |m| <= {MAX_ORDER}"))
+        chosen.append(int(m))
+    return list(dict.fromkeys(chosen))
+
+
+def _checked_points(points: int) -> int:
+    if checks.integer("points", points, 2) > MAX_POINTS:
+        raise checks.TooLargeError(Message(stated("points", points), f"; the limit is {MAX_POINTS}"))
+    return int(points)
+
+
+def _check_size(pipe: Pipe, top: float, orders: list[int] | None, points: int) -> None:
+    """Refuse a diagram of too many curves or points, by an estimate that needs no solve."""
+    # The orders end where a shear wave fits m times round the pipe, and they have half of the branches on average.
+    all_orders = 1 + shear_wavenumber(pipe, top) * pipe.outer_radius / 2
+    expected = round(branches_per_order(pipe, top) * (all_orders if orders is None else len(orders)))
+    if expected > MAX_CURVES or expected * points > MAX_POINTS_IN_ALL:
+        size = f", under which there would be about {expected} curves of {points} points"
+        limits = f"; the limits are {MAX_CURVES} curves and {MAX_POINTS_IN_ALL} points in all"
+        advice = Message(". Lower it, or ask for fewer ", named("orders"), " or ", named("points"))
+        raise checks.TooLargeError(Message(stated("max_frequency", top, "Hz"), size, limits, advice))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,9 +89,6 @@ class Curve(Tabular):
         In m/s, as for a `Mode`. It is negative on a backward wave.
     attenuation : ndarray
         In Np/m; zero by default.
-
-    Attributes
-    ----------
     wall_share : ndarray or float
         About what part of the wave's energy lies in the pipe's main layer. Plots fade a curve where it is small.
     """
@@ -80,14 +98,10 @@ class Curve(Tabular):
     frequency: Array
     group_velocity: Array
     attenuation: Array = field(default_factory=lambda: np.zeros(1))
-    wall_share: Array | float = field(default=1.0, init=False)
+    wall_share: Array | float = 1.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "attenuation", self.attenuation + np.zeros(np.shape(self.wavenumber)))
-
-    def _sharing(self, wall_share: Array) -> Curve:
-        object.__setattr__(self, "wall_share", wall_share)
-        return self
 
     @property
     def phase_velocity(self) -> Array:
@@ -136,9 +150,6 @@ class Dispersion(Listing[Curve]):
     attenuation_limit : float, optional
         The limit under which the curves were found, as in `modes`.
     """
-
-    # A list that an earlier release pickled has none of its own.
-    attenuation_limit: float | None = None
 
     def __init__(
         self, curves: Iterable[Curve], pipe: Pipe, max_frequency: float, attenuation_limit: float | None = None
@@ -251,13 +262,15 @@ def undamped_curves(pipe: Pipe, family: Family, m: int, k: Array, top: float, tr
         if (rigid := np.count_nonzero(omega[k == 0][0] == 0)) > 0:
             # A rigid motion has no slope of its own, so take the limit along its branch.
             speed[k == 0, :rigid] = family.states(np.array([1e-5 / family.wall.edges[-1]]))[1][0, :rigid]
-    shown = omega <= 2 * math.pi * top
-    kept = binary_dilation(shown, np.ones((3, 1))) if trimmed else shown.any(axis=0) & np.ones_like(shown)
+    in_view = omega <= 2 * math.pi * top
+    # A trimmed curve keeps one more point at each end, so that its line reaches the edge of the plot.
+    with_neighbours = binary_dilation(in_view, np.ones((3, 1)))
     found = []
-    for n in np.flatnonzero(kept.any(axis=0)).tolist():
-        rows = kept[:, n]
-        curve = Curve(str(Label(family.family, m, n + 1)), k[rows], omega[rows, n] / (2 * math.pi), speed[rows, n])
-        found.append(curve._sharing(shares[rows, n]))
+    for branch in np.flatnonzero(in_view.any(axis=0)).tolist():
+        rows = with_neighbours[:, branch] if trimmed else np.ones(len(k), bool)
+        label = str(Label(family.family, m, branch + 1))
+        frequency = omega[rows, branch] / (2 * math.pi)
+        found.append(Curve(label, k[rows], frequency, speed[rows, branch], wall_share=shares[rows, branch]))
     return found
 
 
@@ -327,7 +340,7 @@ def wavenumber_range(pipe: Pipe, max_frequency: float, points: int = 300) -> Arr
     checks.instance("pipe", pipe, Pipe)
     free = pipe.undamped.surrounded(None)
     largest = max(modes(free, max_frequency, m)[0].wavenumber for m in (0, 1))
-    return np.asarray(1.05 * largest * np.linspace(0, 1, checks.integer("points", points, 2)) ** 1.5)
+    return np.asarray(1.05 * largest * np.linspace(0, 1, _checked_points(points)) ** 1.5)
 
 
 def _narrowed(family: Family, k: Array, top: float) -> tuple[Family, Array]:
@@ -347,7 +360,9 @@ def _narrowed(family: Family, k: Array, top: float) -> tuple[Family, Array]:
     return family.within(samples, tolerance), k[: rows[last] + 1]
 
 
-def _family_curves(pipe: Pipe, kind: str, m: int, k: Array, top: float, limit: float | None) -> list[Curve]:
+def _family_curves(
+    pipe: Pipe, kind: str, m: int, k: Array, top: float, limit: float | None, with_creeping: bool
+) -> list[Curve]:
     if pipe.surroundings:
         family = Family(wall_for(pipe, m, top), kind, abs(m))
     else:
@@ -356,7 +371,7 @@ def _family_curves(pipe: Pipe, kind: str, m: int, k: Array, top: float, limit: f
     if leaks or family.wall.is_damped:
         from .real_pipes.tracing import traced_curves
 
-        return traced_curves(pipe, family, m, k, top, limit)
+        return traced_curves(pipe, family, m, k, top, limit, with_creeping)
     family, k = _narrowed(family, k, 2 * math.pi * top)
     return undamped_curves(pipe, family, m, k, top, trimmed=True)
 
@@ -386,22 +401,28 @@ def curves(
     max_frequency : float
         In Hz.
     orders : int or iterable of int, optional
-        The circumferential orders; by default all from 0 up.
+        The circumferential orders; by default all from 0 up. As in `modes`, waves that only creep round a surrounded
+        pipe are traced only if you give `orders` or `attenuation_limit`.
     families : str
         Any of "L", "T" and "F".
     points : int
-        About how many points the longest curve has.
+        About how many points the longest curve has, up to 20,000.
     method : {"displacement", "potentials"}
         Semi-analytical finite elements (SAFE), or the paper's spectral collocation of the Helmholtz potentials, which
         takes only a bare, undamped pipe.
     attenuation_limit : float, optional
         The most attenuation in Np/m that a mode may have, as a part of its wavenumber, up to 0.9. The default is that
-        of `modes`, which is 0.05 in a surrounded pipe.
+        of `modes`.
 
     Returns
     -------
     Dispersion
         A list of `Curve`, with a plot, a table and a CSV file.
+
+    Raises
+    ------
+    TooLargeError
+        If there would be more than about 5,000 curves, or 2,000,000 points in all.
 
     Examples
     --------
@@ -413,16 +434,19 @@ def curves(
     top = checks.positive("max_frequency", max_frequency, "Hz")
     kinds = checked_families(families)
     checks.one_of("method", method, METHODS)
+    chosen = None if orders is None else checked_orders(orders)
+    _check_size(pipe, top, chosen, _checked_points(points))
     k = wavenumber_range(pipe, top, points)
+    with_creeping = chosen is not None or attenuation_limit is not None
 
     def of_order(m: int) -> list[Curve]:
         if method == "potentials":
             return [curve for curve in branch_curves(pipe, m, k, top) if curve.label[0] in kinds]
         wanted = [kind for kind in families_of(m) if kind in kinds]
-        return [curve for kind in wanted for curve in _family_curves(pipe, kind, m, k, top, limit)]
+        return [curve for kind in wanted for curve in _family_curves(pipe, kind, m, k, top, limit, with_creeping)]
 
-    if orders is not None:
-        by_order = share(of_order, checked_orders(orders))
+    if chosen is not None:
+        by_order = share(of_order, chosen)
         return Dispersion((curve for each in by_order for curve in each), pipe, top, limit)
     checked_orders(int(k[-1] * pipe.outer_radius))
     at_least = highest_order(pipe, top, limit)

@@ -42,7 +42,7 @@ def parse_label(text: str) -> Label:
     return Label(match[1], int(match[2]), int(match[3]))
 
 
-def families(m: int) -> str:
+def families(m: float) -> str:
     return "F" if m else "LT"
 
 

@@ -70,8 +70,9 @@ class Mode(Tabular):
     wavenumber : float
         The real part of k, in rad/m.
     group_velocity : float
-        In m/s, and opposite in sign to the wavenumber for a backward wave. It is 1 / Re(dk / d omega), except in a
-        damped pipe with a free surface, where it is the velocity of the energy.
+        In m/s, and opposite in sign to the wavenumber for a backward wave. It is Re(d omega / dk). In a damped
+        pipe with a free surface it is the velocity of the energy, and a leaky wave's passes smoothly into that velocity
+        where its curve turns so far into the complex plane that the slope is no speed of a pulse.
     wall : Wall
         The elements across the wall.
     shape : ndarray
@@ -489,13 +490,13 @@ class Modes(Listing[Mode]):
     ----------
     modes : iterable of Mode
         The modes to list.
+    attenuation_limit : float, optional
+        The limit under which they were found, if it can have hidden any.
     """
 
-    # The limit on the attenuation under which these were found, if it can have hidden any.
-    _limit: float | None = None
-
-    def __init__(self, modes: Iterable[Mode] = ()) -> None:
+    def __init__(self, modes: Iterable[Mode] = (), attenuation_limit: float | None = None) -> None:
         super().__init__(modes)
+        self.attenuation_limit = attenuation_limit
 
     def table(self) -> Table:
         """The wavenumber and velocities of each mode.
@@ -514,8 +515,8 @@ class Modes(Listing[Mode]):
             "group velocity (m/s)": [fixed(w.group_velocity) for w in self],
         }
         notes = [] if self else ["No mode of this selection propagates."]
-        if not self and self._limit:
-            notes = ["No mode of this selection was found.", limit_note(self._limit)]
+        if not self and self.attenuation_limit:
+            notes = ["No mode of this selection was found.", limit_note(self.attenuation_limit)]
         if any(w.pipe.attenuates for w in self):
             columns["attenuation (Np/m)"] = [fixed(w.attenuation, 4) for w in self]
             columns["attenuation (dB/m)"] = [fixed(w.attenuation_db, 3) for w in self]

@@ -35,12 +35,17 @@ def wall_for(pipe: Pipe, m: int, frequency: float) -> Wall:
     return resolve(pipe, m, in_pipe, 2, max(outside, bending_wavenumber(pipe, frequency)), outside)
 
 
+def branches_per_order(pipe: Pipe, frequency: float) -> int:
+    """A bound on how many branches of one order start below a frequency: one for each half wavelength across."""
+    crossing_time = sum(3 * layer.thickness / layer.material.shear_speed for layer in pipe.layers)
+    if pipe.fluid:
+        crossing_time += pipe.inner_radius / pipe.fluid.speed
+    return int(2 * frequency * crossing_time) + 3
+
+
 def first_without_parent(pipe: Pipe, frequency: float) -> int:
-    """The number after which a surrounded pipe's own roots are labelled: the first hundred past all of its branches.
+    """The number after which the surroundings' own waves are labelled: the first hundred well past the pipe's branches.
 
     A root that the free pipe lacks then never takes the label of a mode that is cut off.
     """
-    crossing = pipe.inner_radius / pipe.fluid.speed if pipe.fluid else 0.0
-    crossing += sum(3 * layer.thickness / layer.material.shear_speed for layer in pipe.layers)
-    # A branch starts for each half wavelength across the pipe.
-    return 100 * (1 + int(2 * frequency * crossing + 10) // 100)
+    return 100 * (1 + (branches_per_order(pipe, frequency) + 7) // 100)

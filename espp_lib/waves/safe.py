@@ -35,12 +35,12 @@ _MANY_DUCT_MODES = 40
 _REAL_STRAINS = np.array([1, 1, 1, 1, -1j, -1j])[:, None]
 
 
-def rigid_motions(family: str, m: int) -> int:
+def rigid_motions(family: str, m: float) -> int:
     """How many branches of a solid start from zero frequency: L(0,1), T(0,1) and F(1,1) do."""
     return int(family != "F" or abs(m) == 1)
 
 
-def _free_motions(wall: Wall, family: str, m: int) -> Array:
+def _free_motions(wall: Wall, family: str, m: float) -> Array:
     """Columns of nodal (u_r, u_theta / i, u_z / i) that span the family's motions."""
     per_node = np.eye(3)[:, COMPONENTS[family]]
     first = per_node
@@ -63,7 +63,7 @@ class Family:
     A wave's vector lists the solid's unknowns x, then s / omega for each mode of the fluid.
     """
 
-    def __init__(self, wall: Wall, family: str, m: int) -> None:
+    def __init__(self, wall: Wall, family: str, m: float) -> None:
         self.wall, self.family, self.m = wall, family, m
         self.sound = 0.0
         self.fluid_inertia: complex = 1.0
@@ -150,6 +150,10 @@ class Family:
         sliding_fluid = np.count_nonzero(self.duct == 0)
         omega[k == 0, : rigid_motions(self.family, self.m) + sliding_fluid] = 0.0
         return omega
+
+    def omega(self, k: float, branch: int) -> float:
+        """The angular frequency of one branch, counted from 0, at one wavenumber."""
+        return float(self.omegas(np.array([k]), branch + 1)[0, branch])
 
     def _omegas(self, k: Array) -> Array:
         squares = np.linalg.eigvalsh(self.matrices(k))
@@ -256,7 +260,7 @@ class Family:
     def mode(
         self, pipe: Pipe, frequency: float, branch: int, k: complex, speed: float, energy: float, x: Array
     ) -> Mode:
-        label, shape = Label(self.family, self.m, branch + 1), self.shapes(x[:, None])[0]
+        label, shape = Label(self.family, int(self.m), branch + 1), self.shapes(x[:, None])[0]
         pressure = []
         if self.wall.bore:
             pressure = [-2 * math.pi * frequency * self.duct_on_wall @ x[self.fluid] / self.wall.bore.radius]
@@ -318,7 +322,7 @@ class Family:
 
     def _bracket(self, omega: float, branch: int) -> float:
         def miss(k: float) -> float:
-            return float(self.omegas(np.array([k]), branch + 1)[0, branch] - omega)
+            return self.omega(k, branch) - omega
 
         upper = 1e-3 / self.wall.edges[-1]
         while miss(upper) < 0:
@@ -330,7 +334,7 @@ _recent_families = lru_cache(maxsize=128)(Family)
 _recent_wide_families = lru_cache(maxsize=4)(Family)
 
 
-def family_on(wall: Wall, family: str, m: int) -> Family:
+def family_on(wall: Wall, family: str, m: float) -> Family:
     """A `Family`, kept for the next caller. Few are kept of a wide bore full of fluid, since each takes megabytes."""
     is_wide = wall.bore is not None and wall.bore.wavenumber * wall.bore.radius > 200
     return (_recent_wide_families if is_wide else _recent_families)(wall, family, m)

@@ -204,7 +204,7 @@ def steepness(material: Solid) -> float:
 
 
 def _elements(
-    radii: tuple[float, ...], materials: list[Any], m: int, wavenumber: float, extra_degree: int
+    radii: tuple[float, ...], materials: list[Any], m: float, wavenumber: float, extra_degree: int
 ) -> tuple[tuple[Any, ...], ...]:
     """Edges, degrees and materials for the layers between `radii`."""
     edges, degrees, filling = [radii[0]], list[int](), []
@@ -237,7 +237,7 @@ def felt_by_wall(pipe: Pipe, speed: float, density: float) -> float:
 
 
 def resolve(
-    pipe: Pipe, m: int, wavenumber: float, extra_degree: int = 0, in_fluid: float = 0.0, in_wall: float = 0.0
+    pipe: Pipe, m: float, wavenumber: float, extra_degree: int = 0, in_fluid: float = 0.0, in_wall: float = 0.0
 ) -> Wall:
     """Elements that resolve, to about 1e-9 in frequency, fields that vary across the pipe at up to `wavenumber`.
 

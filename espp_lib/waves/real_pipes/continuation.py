@@ -76,10 +76,10 @@ class Roots:
         return np.asarray(self.omega * np.sqrt(self.slowness2))
 
     @property
-    def group_slowness(self) -> Array:
-        """Re dk / d omega, for roots on a path along the frequency."""
+    def dk_domega(self) -> Array:
+        """The complex slope of the curve, for roots on a path along the frequency."""
         slowness = np.sqrt(self.slowness2)
-        return np.asarray((slowness + self.slope / (2 * slowness)).real)
+        return np.asarray(slowness + self.slope / (2 * slowness))
 
 
 def attenuation_ratio(k: Array) -> Array:

@@ -23,8 +23,9 @@ from .continuation import SHARP, Equation, Precision, Roots, attenuation_ratio, 
 from .damping import labelled_roots, nearest_free_branch, propagating
 from .outside import CLEARANCE, Outside
 
-# The slope of a curve is no speed of a pulse where the attenuation is over this part of the wavenumber.
-_NEARLY_EVANESCENT = 0.2
+# The slope d omega / dk is a pulse's speed in full at the first of each pair, and not at all at the second.
+# These are for the angle in degrees by which it is complex, and for its size over the fastest bulk wave's speed.
+_COMPLEX_SLOPE, _STEEP_SLOPE = (50, 80), (1.0, 1.8)
 # A root that is lost within the first part of a branch point is looked for again with the second part less load.
 _BESIDE_BRANCH_POINT = 2e-3
 _LEAP = 0.03
@@ -33,7 +34,7 @@ _PATIENT = Precision(1e-8, 0.1, 12)
 
 def equation_of(pipe: Pipe, family: Family) -> Equation:
     """A family's equation with the pipe's surroundings, unless it has none, or they are a fluid and it is torsion."""
-    outside = pipe.surroundings and Outside(pipe.surroundings, pipe.outer_radius, family.family, family.m)
+    outside = pipe.surroundings and Outside(pipe.surroundings, pipe.outer_radius, family.family, int(family.m))
     return Equation(family, outside if outside and outside.components else None)
 
 
@@ -184,6 +185,23 @@ def find_roots(equation: Equation, pipe: Pipe, omega: float, limit: float) -> Ro
     return equation.polish("frequency", np.log(omegas), omegas, zeros, precision=SHARP)
 
 
+def lowest_omega(equation: Equation, pipe: Pipe, limit: float, with_creeping: bool) -> float:
+    """An angular frequency that is safely below every root of this order whose attenuation is under the `limit`."""
+    family, outside = equation.family, equation.outside
+    assert outside is not None
+    if family.m < 2:
+        return 0.0
+    # The pipe's lowest branch starts lower for the mass that it drags along, a layer about radius / m thick.
+    own_mass = sum(layer.thickness * layer.material.density for layer in pipe.layers)
+    added_mass = 2 * outside.medium.density * outside.radius / family.m
+    of_pipe = (1 - limit / 2) * 0.7 * family.omega(0.0, 0) * math.sqrt(own_mass / (own_mass + added_mass))
+    if not with_creeping:
+        return of_pipe
+    # A creeping wave needs the slowest bulk wave to fit round the pipe nearly m times, or fewer if it may fade fast.
+    slowest = abs(outside.branch_points).max() ** -0.5
+    return min(of_pipe, 0.5 * (1 - limit) * family.m * slowest / outside.radius)
+
+
 def _past_branch_points(equation: Equation, lost: Roots) -> Roots:
     """Roots that were lost at branch points, looked for on both sides of them under a little less load.
 
@@ -276,16 +294,28 @@ def _named(equation: Equation, pipe: Pipe, roots: Roots, ends: Roots) -> list[in
     return [found[row] for row in range(len(roots))]
 
 
-def speeds(equation: Equation, roots: Roots) -> Array:
-    """Group velocities in m/s. Where the curve's slope is no speed of a pulse, they are the energy's in the pipe.
+def _fading(value: Array, start: float, end: float) -> Array:
+    """A weight that falls smoothly from 1 to 0 as a value goes from `start` to `end`."""
+    return np.asarray(np.cos(np.clip((value - start) / (end - start), 0, 1) * math.pi / 2) ** 2)
 
-    That is where the wave is nearly evanescent, or where two roots nearly meet and the slope swings wildly.
+
+def speeds(equation: Equation, roots: Roots) -> Array:
+    """Group velocities Re(d omega / dk) in m/s.
+
+    A wave that is nearly evanescent has a nearly imaginary slope, and where a root loops round another the slope has a
+    pole. Neither is the speed of a pulse, so there the velocity of the energy in the pipe takes over, by degrees.
     """
-    slope = 1 / roots.group_slowness
-    of_energy = equation.family.energy_speeds(roots.omega, roots.k, equation.unknowns(roots))[0]
-    wrong_way = (slope * roots.k.imag < 0) & ~is_light(roots.k, 1e-7)
-    too_fast = abs(slope) > max(solid.longitudinal_speed for solid in equation.family.wall.materials if solid)
-    return np.where(wrong_way | too_fast | ~is_light(roots.k, _NEARLY_EVANESCENT), of_energy, slope)
+    outside = equation.outside
+    assert outside is not None
+    slope = 1 / roots.dk_domega
+    of_energy, _ = equation.family.energy_speeds(roots.omega, roots.k, equation.unknowns(roots))
+    # A wave fades in the direction in which it goes. A trapped one does not fade, and its slope is real.
+    direction = np.sign(np.where(is_light(roots.k, 1e-7), slope.real, roots.k.imag))
+    angle = abs(np.angle(direction * slope, deg=True))
+    in_wall = [solid.longitudinal_speed for solid in equation.family.wall.materials if solid]
+    fastest = max(*in_wall, *abs(outside.branch_points) ** -0.5)
+    trust = _fading(angle, *_COMPLEX_SLOPE) * _fading(abs(slope) / fastest, *_STEEP_SLOPE)
+    return np.asarray(trust * slope.real + (1 - trust) * of_energy)
 
 
 def wavenumbers(equation: Equation, roots: Roots) -> Array:

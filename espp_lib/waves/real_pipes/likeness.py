@@ -11,11 +11,9 @@ from espp_lib._support.checks import Array
 from espp_lib._support.messages import refusal
 from espp_lib.pipe import Pipe
 
-from ..find_modes import CutOffError, family_modes, mode
-from ..labels import parse_label
+from ..find_modes import CutOffError, family_modes, is_of_surroundings, mode
 from ..limits import checked_limit
 from ..mode import Mode
-from ..resolution import first_without_parent
 
 _LEAST_LIKENESS = 0.15
 # A layer is a soft coating, and no part of the wall, if its modulus is under this part of the main layer's.
@@ -29,11 +27,11 @@ class ModeWarning(UserWarning):
 def most_like(bares: Sequence[Mode], waves: Sequence[Mode]) -> list[tuple[Mode | None, float]]:
     """For each of one family's modes of the bare wall, which of a pipe's modes is most like it, and how like.
 
-    Likeness is the part of a mode's energy that lies in the bare mode's motion of that wall, from 0 to about 1. A
-    surrounded pipe lists only its lightly leaky modes, so there the true counterpart may be missing.
+    Likeness is the part of a mode's energy that lies in the bare mode's motion of that wall, from 0 to about 1. In a
+    surrounded pipe the true counterpart may leak too fast to be listed.
     """
     # A leaky wave that the free pipe lacks lies mostly outside it, where its energy is not counted.
-    waves = [w for w in waves if not w.is_leaky or parse_label(w.label).n <= first_without_parent(w.pipe, w.frequency)]
+    waves = [w for w in waves if not (w.is_leaky and is_of_surroundings(w))]
     if not (bares and waves):
         return [(None, 0.0)] * len(bares)
     r, weight = bares[0].wall.quadrature
@@ -71,7 +69,7 @@ def mode_like(pipe: Pipe, frequency: float, label: str, attenuation_limit: float
         The wave as the bare pipe names it, such as "T(0,1)".
     attenuation_limit : float, optional
         The most attenuation in Np/m that a mode may have, as a part of its wavenumber, up to 0.9. The default is that
-        of `modes`, which is 0.05 in a surrounded pipe.
+        of `modes`.
 
     Returns
     -------

@@ -15,16 +15,16 @@ from numpy.typing import ArrayLike
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import one_blas_thread, share
+from espp_lib._support.messages import Message, named, refusal
 from espp_lib._support.tables import Columns, Listing, Table, Tabular, fixed
 from espp_lib.pipe import Pipe
 
 from ..curves import checked_families, checked_orders
-from ..find_modes import family_modes
+from ..find_modes import creeps, family_modes, is_of_surroundings
 from ..labels import families as families_of
 from ..labels import parse_label
-from ..limits import HIGHEST_LIMIT, LIGHTLY_LEAKY, checked_limit, limit_note
+from ..limits import checked_limit, limit_note
 from ..mode import Mode
-from ..resolution import first_without_parent
 from .likeness import most_like
 
 if TYPE_CHECKING:
@@ -35,6 +35,10 @@ _HANN_DURATION = math.sqrt(1 / 12 - 5 / (8 * math.pi**2))
 _HANN_BANDWIDTH = 2 * math.pi / math.sqrt(3)
 # A band is sampled by two steps to each side. For the shortest bursts, a step is this part of the centre frequency.
 _WIDEST_STEP = 0.3
+# A wave leaks heavily if its attenuation is over this part of its wavenumber.
+_HEAVY_LEAK = 0.05
+MAX_CASES = 5000
+"""The most frequencies times orders that one call may try."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,12 +89,7 @@ class Range(Tabular):
 
 
 def _leaks_heavily(mode: Mode) -> bool:
-    return mode.pipe.surroundings is not None and abs(mode.attenuation) >= LIGHTLY_LEAKY * mode.wavenumber
-
-
-def _is_outside(mode: Mode) -> bool:
-    """Whether a mode belongs to the surroundings, and has no counterpart in the free pipe."""
-    return parse_label(mode.label).n > first_without_parent(mode.pipe, mode.frequency)
+    return mode.pipe.surroundings is not None and abs(mode.attenuation) >= _HEAVY_LEAK * mode.wavenumber
 
 
 def metres(distance: float) -> str:
@@ -141,9 +140,6 @@ class Reach(Listing[Range]):
         The most attenuation that a mode could have and be listed, as a part of its wavenumber, if there was a limit.
     """
 
-    # A list that an earlier release pickled has none of its own.
-    attenuation_limit: float | None = None
-
     def __init__(
         self,
         ranges: Iterable[Range],
@@ -168,7 +164,7 @@ class Reach(Listing[Range]):
         of_wall = [each for each in self if each.like]
         if not all(_leaks_heavily(each.mode) for each in of_wall):
             return of_wall
-        return [each for each in self if each.like or not _is_outside(each.mode)] or list(self)
+        return [each for each in self if each.like or not is_of_surroundings(each.mode)] or list(self)
 
     @property
     def waves(self) -> list[str]:
@@ -260,7 +256,7 @@ def _waves(pipe: Pipe, frequency: float, kind: str, m: int, limit: float | None)
         if mode in like:
             found[_Wave(like[mode])] = mode
         else:
-            sort = (mode.is_backward, _is_outside(mode))
+            sort = (mode.is_backward, is_of_surroundings(mode))
             ranks[sort] += 1
             found[_Wave("", *sort, ranks[sort])] = mode
     return found
@@ -315,6 +311,11 @@ def _ranges(
     paths = _doubling_paths(waves, cycles, limit)
     found = []
     for wave, mode in waves.items():
+        if mode.attenuation < -1e-6 * mode.wavenumber:
+            raise ValueError(
+                f"{mode.label} grows as it goes at {frequency / 1e3:g} kHz, so it has no range: a material is not "
+                "passive. Raise its longitudinal attenuation"
+            )
         fades = mode.attenuation > 1e-12 * mode.wavenumber
         by_attenuation = budget_db / (2 * mode.attenuation_db) if fades else math.inf
         label = str(parse_label(wave.like)._replace(m=m)) if wave.like else ""
@@ -343,7 +344,7 @@ def reach(
     pipe : Pipe
         The pipe or rod, with any coating, fluid and surroundings.
     frequencies : array_like
-        The centre frequencies to try, in Hz.
+        The centre frequencies to try, in Hz. Their number times that of the orders can be at most 5,000.
     budget_db : float
         The attenuation that the round trip may have, in dB.
     cycles : float
@@ -353,9 +354,8 @@ def reach(
     families : str
         Any of "L", "T" and "F".
     attenuation_limit : float, optional
-        The most attenuation in Np/m that a mode may have, as a part of its wavenumber. A long wave can lose much in
-        each wavelength and still go furthest, so in a surrounded pipe the default is the highest, 0.9. A wave past that
-        loses 49 dB in one wavelength. In a free pipe the default is that of `modes`.
+        The most attenuation in Np/m that a mode may have, as a part of its wavenumber. The default is that
+        of `modes`, without the waves that only creep round a surrounded pipe.
 
     Returns
     -------
@@ -371,19 +371,23 @@ def reach(
     (20000.0, 25, 'attenuation')
     """
     limit = checked_limit(pipe, attenuation_limit)
-    if pipe.surroundings and attenuation_limit is None:
-        limit = HIGHEST_LIMIT
-    tried = np.unique([checks.positive("frequency", each, "Hz") for each in checks.vector("frequencies", frequencies)])
+    centres = np.unique(checks.vector("frequencies", frequencies))
+    checks.positive("frequency", centres[0], "Hz")
     budget_db = checks.positive("budget_db", budget_db, "dB")
     if checks.finite("cycles", cycles) < 1:
-        raise ValueError(f"cycles is {cycles:g}; a burst needs at least 1")
-    kinds = checked_families(families)
-    wanted = [(kind, m) for m in checked_orders(orders) for kind in families_of(m) if kind in kinds]
+        raise refusal("cycles", cycles, "a burst needs at least 1")
+    kinds, chosen = checked_families(families), checked_orders(orders)
+    if len(centres) * len(chosen) > MAX_CASES:
+        count = f" holds {len(centres)} values, which for {len(chosen)} orders is past the limit of {MAX_CASES} in all"
+        raise checks.TooLargeError(Message(named("frequencies"), count, "; a few dozen show how a range varies"))
+    wanted = [(kind, m) for m in chosen for kind in families_of(m) if kind in kinds]
     if not wanted:
         raise ValueError("no family has any of these orders; L and T have the order 0, and F has the others")
 
     def at(frequency: float) -> list[Range]:
         return [each for kind, m in wanted for each in _ranges(pipe, frequency, kind, m, budget_db, cycles, limit)]
 
-    ranges = (each for found in share(at, tried.tolist()) for each in found)
-    return Reach(ranges, tried, budget_db, float(cycles), limit if pipe.attenuates else None)
+    ranges = [each for found in share(at, centres.tolist()) for each in found]
+    if attenuation_limit is None:
+        ranges = [each for each in ranges if not creeps(each.mode)]
+    return Reach(ranges, centres, budget_db, float(cycles), limit if pipe.attenuates else None)

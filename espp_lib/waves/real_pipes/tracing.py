@@ -7,9 +7,8 @@ frequency, with steps as long as its root allows. The track is then filled in wi
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import count, islice, pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from espp_lib.pipe import Pipe
 
 from ..curves import Curve
 from ..labels import Label
-from ..limits import LIGHTLY_DAMPED, LIGHTLY_LEAKY
+from ..limits import HIGHEST_LIMIT, LIGHTLY_DAMPED
 from ..resolution import first_without_parent
 from ..safe import Family
 from . import leaky
@@ -32,6 +31,8 @@ _LOWEST, _LONGEST_STEP = 1e-3, 0.4
 _SEARCHES = (1, 0.85, 0.7, *np.geomspace(0.55, 0.02, 14)[:-1], *np.geomspace(0.02, 1.3 * _LOWEST, 8))
 # A change of label along a track is placed to within this much of log(omega).
 _SHARPEST_CHANGE = 2e-3
+# Roots are far quicker to name together than in turn, so a gap is cut into this many at once.
+_DIVISIONS = 12
 
 Name = tuple[int, bool]
 """A root's branch, and whether it is a backward wave."""
@@ -237,78 +238,82 @@ def damped_tracks(
     return whole, _damped_tracks(whole, k, top, limit)
 
 
-class _Survey:
-    """A surrounded pipe's roots at some values of log(omega), and the names that `modes` gives them."""
-
-    def __init__(self, equation: Equation, pipe: Pipe, limit: float) -> None:
-        self.equation = equation
-        self.pipe = pipe
-        self.limit = limit
-        self.roots: dict[float, Roots] = {}
-        self.names: dict[float, list[Name]] = {}
-
-    def add(self, places: Iterable[float]) -> None:
-        """Find and name the roots at each log(omega) that is new."""
-        new = {
-            t: leaky.find_roots(self.equation, self.pipe, math.exp(t), self.limit) for t in {*places} - {*self.roots}
-        }
-        if not new:
-            return
-        every = Roots.joined(list(new.values()))
-        branches = leaky.branches_of(self.equation, self.pipe, every)
-        backward = leaky.speeds(self.equation, every) < 0
-        names = zip(branches.tolist(), backward.tolist(), strict=True)
-        self.roots |= new
-        self.names |= {t: list(islice(names, len(roots))) for t, roots in new.items()}
-
-    def changes(self, track: Track) -> list[tuple[float, float, Name]]:
-        """Each name that a track takes, with the two places between which it does. The first is taken at its start."""
-        found = []
-        before, name = track.low, None
-        for t in sorted(t for t in self.roots if track.low <= t <= track.high):
-            roots = self.roots[t]
-            if (rows := np.flatnonzero(track.holds(self.equation, roots))).size:
-                row = rows[abs(roots.slowness2[rows] - track.slowness2(np.array([t]))).argmin()]
-                if self.names[t][row] != name:
-                    found.append((before, t if name else before, self.names[t][row]))
-                name = self.names[t][row]
-                before = t
-        return found
+def _names(equation: Equation, pipe: Pipe, roots: Roots, with_creeping: bool) -> list[Name | None]:
+    """The name that `modes` gives each root, or None for a creeping wave that is not wanted."""
+    assert equation.outside is not None
+    branches = leaky.branches_of(equation, pipe, roots).tolist()
+    backward = (leaky.speeds(equation, roots) < 0).tolist()
+    names: list[Name | None] = list(zip(branches, backward, strict=True))
+    if not with_creeping and equation.family.m > 1:
+        for row, (omega, k) in enumerate(zip(roots.omega, roots.k, strict=True)):
+            is_of_surroundings = branches[row] >= first_without_parent(pipe, omega / (2 * math.pi))
+            if is_of_surroundings and equation.outside.radiates(omega, k).any():
+                names[row] = None
+    return names
 
 
-def _named_pieces(survey: _Survey, tracks: list[Track]) -> list[Track]:
-    """The tracks in pieces that have one name each. Where a name changes is found by bisection."""
-    places = set()
+def _names_along(
+    equation: Equation, pipe: Pipe, tracks: list[Track], places: Array, with_creeping: bool
+) -> list[dict[float, Name | None]]:
+    """Each track's names at these values of log(omega). A name depends on the other roots there too."""
+    on_each = [track.at(equation, places[(track.low <= places) & (places <= track.high)]) for track in tracks]
+    on_each = [roots[roots.settled] for roots in on_each]
+    names = iter(_names(equation, pipe, Roots.joined(on_each), with_creeping))
+    return [{t: next(names) for t in roots.t.tolist()} for roots in on_each]
+
+
+def _changes(names: dict[float, Name | None]) -> list[tuple[float, float]]:
+    """The neighbouring places between which a track's name changes."""
+    return [(before, after) for before, after in pairwise(sorted(names)) if names[before] != names[after]]
+
+
+def _named_pieces(
+    equation: Equation, pipe: Pipe, tracks: list[Track], searched: Array, with_creeping: bool
+) -> list[Track]:
+    """The tracks in pieces that have one name each. A gap in which a name changes is divided until it is small."""
+    places = searched.tolist()
     for track in tracks:
         margin = min(_SHARPEST_CHANGE, (track.high - track.low) / 3)
-        places |= {track.low + margin, track.high if track.high in survey.roots else track.high - margin}
-    changes: list[list[tuple[float, float, Name]]] = []
+        places += [track.low + margin, track.high - margin]
+    names: list[dict[float, Name | None]] = [{} for _ in tracks]
+    tried: set[float] = set()
     while places:
-        survey.add(places)
-        changes = [survey.changes(track) for track in tracks]
-        places = {(low + high) / 2 for each in changes for low, high, _ in each if high - low > _SHARPEST_CHANGE}
-        places -= survey.roots.keys()
+        tried.update(places)
+        for known, new in zip(
+            names, _names_along(equation, pipe, tracks, np.unique(places), with_creeping), strict=True
+        ):
+            known |= new
+        gaps = [(low, high) for known in names for low, high in _changes(known) if high - low > _SHARPEST_CHANGE]
+        places = [t for gap in gaps for t in np.linspace(*gap, _DIVISIONS + 1).tolist() if t not in tried]
     pieces = []
-    for track, each in zip(tracks, changes, strict=True):
-        edges = [(low + high) / 2 for low, high, _ in each] + [track.high]
-        pieces += [Track(track.nodes, *span, *name) for span, (*_, name) in zip(pairwise(edges), each, strict=True)]
+    for track, known in zip(tracks, names, strict=True):
+        changes = _changes(known)
+        edges = [track.low, *((before + after) / 2 for before, after in changes), track.high]
+        in_turn = [known[min(known)], *(known[after] for _, after in changes)] if known else [None]
+        pieces += [
+            Track(track.nodes, *span, *name) for span, name in zip(pairwise(edges), in_turn, strict=True) if name
+        ]
     return pieces
 
 
-def _leaky_tracks(equation: Equation, pipe: Pipe, top: float, limit: float) -> list[Track]:
+def _leaky_tracks(equation: Equation, pipe: Pipe, top: float, limit: float, with_creeping: bool) -> list[Track]:
+    omegas = top * np.array(_SEARCHES)
+    omegas = omegas[omegas > leaky.lowest_omega(equation, pipe, limit, with_creeping)]
+    if not len(omegas):
+        return []
     # A root that is a little too leaky at one search may be a mode between two.
-    survey = _Survey(equation, pipe, limit + 0.075)
-    searched = [math.log(part * top) for part in _SEARCHES]
-    survey.add(searched)
+    seeds = Roots.joined([leaky.find_roots(equation, pipe, omega, min(limit + 0.075, 0.92)) for omega in omegas])
+    seeds = seeds[seeds.settled]
+    if not with_creeping and equation.family.m > 1:
+        seeds = seeds[np.array([name is not None for name in _names(equation, pipe, seeds, False)], bool)]
     tracks: list[Track] = []
-    for t in searched:
-        seeds = survey.roots[t]
-        seeds = seeds[seeds.settled]
-        for track in tracks:
+    while len(seeds):
+        is_highest = seeds.t == seeds.t.max()
+        highest, seeds = seeds[is_highest], seeds[~is_highest]
+        for track in filter(None, _walk(equation, highest, np.c_[highest.t, highest.t], top, limit + 0.1, limit)):
+            tracks.append(track)
             seeds = seeds[~Track(track.nodes, track.nodes.t[0], track.nodes.t[-1]).holds(equation, seeds)]
-        if len(seeds):
-            tracks += filter(None, _walk(equation, seeds, np.c_[seeds.t, seeds.t], top, limit + 0.1, limit))
-    return _named_pieces(survey, tracks)
+    return _named_pieces(equation, pipe, tracks, np.log(omegas), with_creeping) if tracks else []
 
 
 def _trimmed(tracks: list[Track], limit: float) -> list[Track]:
@@ -350,19 +355,19 @@ def _curves(pipe: Pipe, equation: Equation, tracks: list[Track], m: int, top: fl
         if equation.outside and track.branch >= spare:
             # A root that the free pipe lacks, at nearly the speed of a bulk wave outside, is that wave.
             share[equation.outside.distance(roots.slowness2) < 0.2 * abs(roots.slowness2)] = 0
-        named.append((track, Curve(label, k, frequency, speed, attenuation)._sharing(share)))
+        named.append((track, Curve(label, k, frequency, speed, attenuation, share)))
     named.sort(key=lambda pair: (pair[0].branch, pair[0].backward, pair[0].low))
     return [curve for _, curve in named]
 
 
 def traced_curves(
-    pipe: Pipe, family: Family, m: int, k: Array, max_frequency: float, limit: float | None
+    pipe: Pipe, family: Family, m: int, k: Array, max_frequency: float, limit: float | None, with_creeping: bool
 ) -> list[Curve]:
     """One family's curves up to a frequency in Hz. `k` are the wavenumbers at which an undamped pipe's would be."""
     top = 2 * math.pi * max_frequency
     equation = leaky.equation_of(pipe, family)
     if equation.outside:
-        tracks = _leaky_tracks(equation, pipe, top, limit or LIGHTLY_LEAKY)
+        tracks = _leaky_tracks(equation, pipe, top, limit or HIGHEST_LIMIT, with_creeping)
     else:
         # Losses let a branch through a little below its lowest frequency.
         coarse = np.r_[k[:: max(1, len(k) // 10)], k[-1]]
