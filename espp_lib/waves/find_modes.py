@@ -387,7 +387,7 @@ def cutoffs(pipe: Pipe, m: int, max_frequency: float) -> dict[str, float]:
     pipe.check_not_surrounded("a cut-off, which leaking blurs,")
     top = checks.positive("max_frequency", max_frequency, "Hz")
     wall = resolve(pipe.undamped, m, shear_wavenumber(pipe, top))
-    found = {}
+    found: dict[str, float] = {}
     for kind in families(m):
         family = family_on(wall, kind, abs(m))
         at_rest = family.omegas(np.zeros(1), family.size)[0] / (2 * math.pi)
@@ -425,6 +425,6 @@ def lowest_frequency(pipe: Pipe, label: str) -> float:
 def __getattr__(name: str) -> Any:
     if name not in ("Curve", "dispersion", "wavenumber_range"):
         raise AttributeError(name)
-    from .curves import __dict__ as moved
+    from . import curves
 
-    return moved[name]
+    return getattr(curves, name)
