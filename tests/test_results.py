@@ -87,3 +87,10 @@ def test_a_delay_of_a_long_record_gives_the_burst_later():
     frequencies = espp.burst_frequencies(62e3, 0.14, 0.2)
     pulse = espp.Pulse.through(frequencies, np.exp(2j * np.pi * frequencies * 0.15), 62e3, 0.14)
     assert abs(pulse.after.real - espp.burst(pulse.times - 0.15, 62e3, 0.14)).max() < 2e-3
+
+
+def test_many_volumes_and_frequencies_give_the_flux_ratio_of_each(series):
+    upstream, downstream = np.array([(-0.15, -0.05), (-0.1, -0.02)]), np.array([(0.1, 0.2), (0.12, 0.3), (0.2, 0.25)])
+    together = series.flux_ratio(upstream[:, None], downstream)
+    alone = [[[each.flux_ratio(before, after) for after in downstream] for before in upstream] for each in series]
+    assert together == pytest.approx(np.array(alone), rel=0.02)

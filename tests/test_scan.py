@@ -47,11 +47,11 @@ def test_refusals(motion, options, words):
         espp.simulated_scan(motion, **options)
 
 
-def test_times_that_would_alias_are_not_taken_in_silence():
+def test_times_that_would_alias_are_refused():
     with pytest.raises(ValueError, match="would alias"):
         espp.burst(np.round(np.arange(100) / 96e3, 7), 62e3, cycles=5)
     times = np.arange(0, 4e-4, 2e-6)
     bench = espp.Specimen(espp.plain(THICK), espp.Band(0.01, "torsional"), 0.3)
     pulse = espp.drive_pulse(bench, times, espp.burst(times, 30e3, cycles=5), "coarse")
-    with pytest.warns(espp.FieldWarning, match="would alias"):
+    with pytest.raises(ValueError, match="would alias"):
         espp.simulated_scan(pulse, (0.05, 0.06), times[::12])

@@ -11,7 +11,10 @@ from scipy.optimize import brentq
 
 import espp_lib as espp
 from espp_lib import paper
+from espp_lib.workbench.scattering.ends import common_wall
 from espp_lib.workbench.scattering.factorised import Factorised
+from espp_lib.workbench.scattering.radiation import PlainPipe
+from espp_lib.workbench.specimen.closures import closure
 
 DISC = espp.PiezoDisc(radius=0.0175, thickness=0.012, material=espp.PZT5A)
 SOURCES = {
@@ -33,7 +36,7 @@ def test_reference_sources(name):
         expected = {row["label"]: float(row["power_w"]) for row in rows if row["frequency_hz"] == frequency}
         found = espp.launched(THICK, SOURCES[name], float(frequency))
         assert gap(found, expected) < 0.01 * sum(expected.values())
-        assert found.admittance.real / 2 == pytest.approx(sum(found.values()), rel=1e-5)
+        assert found.admittance.real / 2 == pytest.approx(sum(found.values()), rel=1e-5, abs=0)
 
 
 @pytest.mark.slow
@@ -81,7 +84,7 @@ def test_reference_field():
 def test_the_power_put_in_leaves_or_is_absorbed(source, after):
     response = espp.drive(espp.Specimen(SMALL.damped(0.01), source, 0.1, after), 62e3, ROUGH)
     assert response.absorbed > 0.05 * response.input_power > 0
-    assert response.escaped + response.absorbed == pytest.approx(response.input_power, rel=2e-4)
+    assert response.escaped + response.absorbed == pytest.approx(response.input_power, rel=2e-4, abs=0)
 
 
 @pytest.mark.slow
@@ -95,7 +98,7 @@ def test_the_absorbed_power_is_the_integral_of_the_fields():
         stress = response.stress(r[:, None], 0.3, z)
         density = np.pi * 40e3 * (stress.conj() * (stress @ np.linalg.inv(pipe.material.stiffness))).imag.sum(axis=2)
         total += np.pi / 2 * (r1 - r0) * (z1 - z0) * (w * r) @ density @ w
-    assert response.absorbed == pytest.approx(total, rel=0.01)
+    assert response.absorbed == pytest.approx(total, rel=0.01, abs=0)
     assert np.isnan(response.displacement([0.01, 0.025, 0.025, 0.035], 0, [-0.07, -0.091, 0.111, -0.079])).all()
 
 
@@ -107,14 +110,25 @@ def test_a_disc_is_a_capacitor_between_its_clamped_and_free_values():
     assert 826.6 + 15.78**2 / 110.87e9 / epsilon_0 < relative < free
 
 
+@pytest.mark.parametrize("band", [espp.Band(0.01, "axial", angle=0.5), espp.Band(0.004, "radial", angle=0.15)], ids=str)
+def test_a_narrow_bands_admittance_holds_the_orders_that_do_not_travel(band):
+    """Against a sum over a thousand orders."""
+    plain = PlainPipe(THICK, common_wall(THICK, 35e3), 30e3)
+    rings = (closure(band, plain.of_order(m), 0.0, 0.0) for m in range(-500, 501) if band.harmonic(m))
+    expected = -2j * np.pi * 30e3 * sum(ring.inside(0 * ring.launched, 1.0, 0.0).moved for ring in rings)
+    assert espp.launched(THICK, band, 30e3).admittance == pytest.approx(expected, rel=0.005, abs=0)
+    driven = espp.drive(espp.Specimen(espp.plain(THICK), band, 0.3), 30e3, "coarse")
+    assert driven.admittance == pytest.approx(expected, rel=0.005, abs=0)
+
+
 def test_a_torsional_ring_launches_what_a_shaft_would():
     width, k = 0.01, 2 * np.pi * 20e3 / espp.ALUMINIUM.shear_speed
     torque = 2 * np.pi * 0.03**2 * width * np.sinc(k * width / (2 * np.pi))
     impedance = 2710 * espp.ALUMINIUM.shear_speed * np.pi / 2 * (0.03**4 - 0.02**4)
     found = espp.launched(THICK, espp.Band(width, "torsional"), 20e3)
-    assert (found["T(0,1)"], found.share("T(0,1)")) == pytest.approx((torque**2 / (8 * impedance), 1), rel=1e-7)
+    assert (found["T(0,1)"], found.share("T(0,1)")) == pytest.approx((torque**2 / (8 * impedance), 1), rel=1e-7, abs=0)
     assert espp.launched(THICK, espp.Band(width, "torsional", behind=0), 20e3)["T(0,1)"] == pytest.approx(
-        4 * np.cos(k * width / 2) ** 2 * found["T(0,1)"], rel=1e-7
+        4 * np.cos(k * width / 2) ** 2 * found["T(0,1)"], rel=1e-7, abs=0
     )
 
 
@@ -176,7 +190,7 @@ def test_a_sweep_equals_single_frequencies():
     for index in (1, 4, 10):
         single = espp.drive(bench, frequencies[index], ROUGH)
         assert gap(swept[index].outgoing, single.outgoing) < 2e-3 * sum(single.outgoing.values())
-        assert swept.admittance[index] == pytest.approx(single.admittance, rel=1e-3)
+        assert swept.admittance[index] == pytest.approx(single.admittance, rel=1e-3, abs=0)
 
 
 def test_moving_the_device_or_changing_the_source_solves_nothing(monkeypatch):

@@ -19,6 +19,7 @@ from scipy.interpolate import make_interp_spline
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import refusal
 from espp_lib.materials import TENSOR
 from espp_lib.pipe import Pipe
 from espp_lib.waves.resolution import shear_wavenumber
@@ -58,7 +59,8 @@ class Profile:
         cls, field: Elastic, pipe: Pipe, frequency: float, stretch: Sequence[float], side: int, symmetry: int = 1
     ) -> Self:
         """Before (`side` 0) or after (1) a device. |F| must repeat `symmetry` times round the pipe."""
-        k, (start, end) = shear_wavenumber(pipe, frequency), checks.interval(_SIDES[side], stretch)
+        k = shear_wavenumber(pipe, frequency)
+        start, end = stretch
         r, weight = (column[:, None, None] for column in resolve(pipe, 0, k).quadrature)
         angles = math.ceil((4 * math.ceil(k * pipe.outer_radius) + 21) / symmetry)
         theta = np.linspace(0, 2 * math.pi / symmetry, angles, endpoint=False)[:, None]
@@ -69,11 +71,39 @@ class Profile:
         sections = [np.nansum(weight * part, axis=(-3, -2)) for part in (np.isfinite(size), size, size**2)]
         return cls(z, np.cumulative_sum(np.array(sections), axis=-1, include_initial=True))
 
-    def mean(self, stretch: Sequence[float], squared: bool = True) -> Array:
-        """Over any part of the profile's own stretch."""
-        start, end = make_interp_spline(self.z, self.integrals, k=1, axis=-1)(stretch).T
-        volume, *moments = (end - start).T
+    def mean(self, stretches: ArrayLike, squared: bool = True) -> Array:
+        """Over any parts (..., 2) of the profile's own stretch."""
+        at_ends = make_interp_spline(self.z, self.integrals, k=1, axis=-1)(stretches)
+        volume, *moments = at_ends[..., 1] - at_ends[..., 0]
         return np.asarray(moments[squared] / volume)
+
+
+def _checked(name: str, stretches: ArrayLike) -> Array:
+    pairs = checks.finite_array(name, stretches)
+    if pairs.shape[-1:] != (2,) or not pairs.size or (pairs[..., 0] >= pairs[..., 1]).any():
+        raise refusal(name, stretches, "give (start, end) with start < end, or an array of such pairs")
+    return pairs
+
+
+def ratios(
+    fields: Sequence[Elastic],
+    pipe: Pipe,
+    frequency: float,
+    stretches: Sequence[ArrayLike],
+    squared: bool,
+    symmetry: int = 1,
+) -> Array:
+    """The ratio for fields that are known everywhere, before and after, over the wall between two pairs of z.
+
+    Arrays of pairs broadcast against each other, and each side is sampled only once.
+    """
+    pairs = np.broadcast_arrays(*map(_checked, _SIDES, stretches))
+    means = []
+    for side, (field, ends) in enumerate(zip(fields, pairs, strict=True)):
+        profile = Profile.of(field, pipe, frequency, (ends.min(), ends.max()), side, symmetry)
+        means.append(profile.mean(ends, squared))
+    before, after = means
+    return np.asarray(after / before)
 
 
 def ratios_within(
@@ -98,6 +128,5 @@ def ratio(
     squared: bool,
     symmetry: int = 1,
 ) -> float:
-    """The ratio for fields that are known everywhere, before and after, over the wall between two pairs of z."""
-    upstream, downstream = stretches
-    return float(ratios_within(fields, pipe, frequency, stretches, symmetry)(upstream, downstream, squared))
+    """`ratios`, for one pair of z on each side."""
+    return float(ratios(fields, pipe, frequency, stretches, squared, symmetry))

@@ -10,6 +10,7 @@ from scipy.special import erf
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import Message, named, refusal, stated
 
 FEWEST_TIMES = 8
 """A record has at least this many samples."""
@@ -21,7 +22,7 @@ def _burst_sigma(frequency: float, bandwidth: float) -> float:
     return math.sqrt(2 * math.log(2)) / (math.pi * width)
 
 
-def _check_sampling(times: Array, highest: float) -> None:
+def check_sampling(times: Array, highest: float) -> None:
     """Refuse evenly spaced times that alias a signal with frequencies up to `highest` (Hz).
 
     Time runs down the first axis. Uneven times, or fewer than a record has, are only places to evaluate the signal.
@@ -34,9 +35,12 @@ def _check_sampling(times: Array, highest: float) -> None:
     if np.ptp(steps) > 0.1 * step or 2 * highest * step < 1:
         return
     raise ValueError(
-        f"times are {step:.3g} s apart, too far for a signal that reaches {highest / 1e3:.3g} kHz, which would alias "
-        f"to a lower frequency; use a step under {0.5 / highest:.2g} s, and check that times are in s and frequencies "
-        "in Hz"
+        Message(
+            named("times"),
+            f" are {step:.3g} s apart, too far for a signal that reaches {highest / 1e3:.3g} kHz, which would alias "
+            f"to a lower frequency; use a step under {0.5 / highest:.2g} s, and check that times are in s and "
+            "frequencies in Hz",
+        )
     )
 
 
@@ -75,16 +79,19 @@ def burst(times: ArrayLike, frequency: float, bandwidth: float | None = None, cy
     if bandwidth is not None and cycles is None:
         sigma = _burst_sigma(frequency, bandwidth)
         # One bandwidth above the tone, the spectrum is down to 6 % of its peak.
-        _check_sampling(t, frequency * (1 + bandwidth))
+        check_sampling(t, frequency * (1 + bandwidth))
         t = t - 5 * sigma
         return np.asarray(np.exp(-0.5 * (t / sigma) ** 2) * np.cos(2 * math.pi * frequency * t))
     if bandwidth is not None or cycles is None:
-        raise ValueError(f"bandwidth is {bandwidth!r} and cycles is {cycles!r}; give one of the two")
-    if (count := checks.finite("cycles", cycles)) < 1:
-        raise ValueError(f"cycles is {count:g}; a burst has 1 or more")
+        raise ValueError(
+            Message(stated("bandwidth", bandwidth), " and ", stated("cycles", cycles), "; give one of the two")
+        )
+    count = checks.finite("cycles", cycles)
+    if count < 1:
+        raise refusal("cycles", count, "a burst has 1 or more")
     periods = checks.positive("frequency", frequency, "Hz") * t
     # The main lobe of the spectrum ends here.
-    _check_sampling(t, frequency * (1 + 2 / count))
+    check_sampling(t, frequency * (1 + 2 / count))
     signal = np.sin(math.pi * periods / count) ** 2 * np.sin(2 * math.pi * periods)
     return np.where((periods > 0) & (periods < count), signal, 0.0)
 
@@ -122,7 +129,7 @@ def chirp(times: ArrayLike, start_frequency: float, end_frequency: float, durati
     edge = checks.positive("duration", duration, "s") / 12
     t = checks.finite_array("times", times)
     # The sweep runs on while its edges fade, and those widen the spectrum too.
-    _check_sampling(t, max(low, high) + abs(high - low) / 12 + 1 / (2 * edge))
+    check_sampling(t, max(low, high) + abs(high - low) / 12 + 1 / (2 * edge))
     t = t - 3.5 * edge
     envelope = (erf(t / edge) - erf((t - duration) / edge)) / 2
     return np.asarray(envelope * np.sin(2 * math.pi * t * (low + (high - low) * t / (2 * duration))))

@@ -133,7 +133,8 @@ def _cholesky(front: Front, panel: Array, corner: Array, symmetry: Symmetry) -> 
     """G and w overwrite the panel. From a = L D L*, G is L^-1 with its rows turned and scaled so that D becomes S."""
     g, w, conjugate = panel[: len(front.pivots)], panel[len(front.pivots) :], symmetry is Symmetry.HERMITIAN
     order, diagonal, below = blas.factorise_symmetric(g, conjugate)
-    if len(moved := np.flatnonzero(order != np.arange(len(order)))):
+    moved = np.flatnonzero(order != np.arange(len(order)))
+    if len(moved):
         w[:, moved] = w[:, order[moved]]
     pairs, turns = _diagonalise(diagonal, below, symmetry)
     factors, negative = _inverse_roots(diagonal, symmetry)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import refusal
 from espp_lib.waves.find_modes import mode, modes
 from espp_lib.waves.mode import Mode
 from espp_lib.waves.wall import gauss
@@ -90,11 +91,13 @@ def _check_reach(device: Device, excitation: Excitation, z: float, width: float)
     fastest = max(solid.longitudinal_speed for solid in solids_of(device))
     reach = fastest * excitation.times[-1]
     widths = width + (excitation.sender.width if excitation.sender else 0)
-    if (distance := abs(z - excitation.z)) > reach + widths:
-        raise ValueError(
-            f"z is {z:g} m, which is {distance:.4g} m from the source, and no wave goes farther than {reach:.3g} m "
-            "within the record; lengths are in metres, so give z in m, or lengthen the times"
+    distance = abs(z - excitation.z)
+    if distance > reach + widths:
+        reason = (
+            f"that is {distance:.4g} m from the source, and no wave goes farther than {reach:.3g} m within the record; "
+            "lengths are in metres, so give z in m, or lengthen the times"
         )
+        raise refusal("z", z, reason, "m")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,7 @@ class Reception:
     ) -> Reception:
         receiver = excitation.sender if receiver is None else receiver
         if not isinstance(receiver, Receiver):
-            raise ValueError(f"receiver is {receiver!r:.80}; give an espp.Band, unless the pulse was sent by one")
+            raise refusal("receiver", receiver, "give an espp.Band, unless the pulse was sent by one")
         edge = excitation.z if z is None else checks.finite("z", z)
         _check_reach(device, excitation, edge, receiver.width)
         frequency = excitation.frequency

@@ -7,13 +7,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from itertools import groupby
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from espp_lib._support.checks import Array
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
+from espp_lib.pipe import Pipe
 from espp_lib.waves.mode import Mode, mean_flux
 
 from ..devices.layout import Device
@@ -23,8 +25,11 @@ from ..measures.balance import Balance, Balances, Wave
 from ..measures.series import Series
 from .cascade import Cascade
 from .faces import powers_of
+from .resolution import mesh_frequency
 from .sampling import Patch, sample
 from .solution import Solution
+
+_FIELDS_AT_ONCE = 16
 
 
 def _amplitudes(waves: list[Wave]) -> dict[str, complex]:
@@ -128,24 +133,24 @@ class SolvedField(Tabular):
         """
         return mean_flux(self.stress(r, theta, z), self.displacement(r, theta, z), self.frequency)
 
-    def flux_ratio(self, upstream: Sequence[float], downstream: Sequence[float], squared: bool = True) -> float:
+    def flux_ratio(self, upstream: ArrayLike, downstream: ArrayLike, squared: bool = True) -> Any:
         """The paper's efficiency η: the flux round the pipe after the device, over the flux along it before.
 
         Parameters
         ----------
         upstream, downstream : pair of float
-            The z in m between which the wall's volume is averaged, before the device and after it.
+            The z in m between which the wall's volume is averaged, before the device and after it. Arrays of pairs,
+            (..., 2), broadcast against each other, and cost little more than one.
         squared : bool
             Whether to average the squared moduli of the fluxes, or the moduli themselves.
 
         Returns
         -------
-        float
+        float or ndarray
             The ratio. It is not a fraction of power, and can be more than 1.
         """
-        return flux.ratio(
-            (self, self), self.device.pipe, self.frequency, (upstream, downstream), squared, self.symmetry
-        )
+        ratio = SolvedFields([self]).flux_ratio(upstream, downstream, squared)[0]
+        return ratio if ratio.ndim else float(ratio)
 
 
 def _as_field(solved: Sequence[SolvedField], r: ArrayLike, theta: ArrayLike, z: ArrayLike, stress: bool) -> Field:
@@ -154,6 +159,11 @@ def _as_field(solved: Sequence[SolvedField], r: ArrayLike, theta: ArrayLike, z: 
     source = f"simulated {solved[0].device.name}, {solved[0]._cause}"
     frequencies = [each.frequency for each in solved]
     return Field.simulated(r, theta, z, sample(fields, r, theta, z), stresses, source, frequencies=frequencies)
+
+
+def _points_of(solved: SolvedField) -> tuple[float, Pipe, int]:
+    """All that decides where the flux is sampled."""
+    return mesh_frequency(solved.frequency), solved.device.pipe, solved.symmetry
 
 
 Solved = TypeVar("Solved", bound=SolvedField)
@@ -208,6 +218,31 @@ class SolvedFields(Series[Solved]):
             It is labelled as simulated.
         """
         return _as_field(self, r, theta, z, stress)
+
+    def flux_ratio(self, upstream: ArrayLike, downstream: ArrayLike, squared: bool = True) -> Array:
+        """The paper's efficiency η: the flux round the pipe after the device, over the flux along it before.
+
+        Parameters
+        ----------
+        upstream, downstream : pair of float
+            The z in m between which the wall's volume is averaged, before the device and after it. Arrays of pairs,
+            (..., 2), broadcast against each other, and cost little more than one.
+        squared : bool
+            Whether to average the squared moduli of the fluxes, or the moduli themselves.
+
+        Returns
+        -------
+        ndarray
+            The ratio, frequencies first. It is not a fraction of power, and can be more than 1.
+        """
+        ratios: list[Array] = []
+        # Frequencies that share a mesh share their points too.
+        for (top, pipe, symmetry), run in groupby(self, _points_of):
+            alike = list(run)
+            for first in range(0, len(alike), _FIELDS_AT_ONCE):
+                some = SolvedFields(alike[first : first + _FIELDS_AT_ONCE])
+                ratios.extend(flux.ratios((some, some), pipe, top, (upstream, downstream), squared, symmetry))
+        return np.array(ratios)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,7 +16,7 @@ from espp_lib._support.products import times
 from espp_lib.waves.mode import MIRROR_Z
 
 from .ends import Ends
-from .wave_sums import Piece, summed
+from .wave_sums import Circles, Piece, Train, summed
 
 # Under z -> -z, the shear stresses with one index z change sign.
 _MIRROR_STRESS = np.array([1, 1, 1, -1, -1, 1])
@@ -60,7 +60,8 @@ class Meshed:
     @one_blas_thread()
     def absorbed(self, omega: float) -> float:
         """The mean power in W: -omega / 2 Im(x^H K x), for all sectors."""
-        if not (model := self.ends.model).is_damped:
+        model = self.ends.model
+        if not model.is_damped:
             return 0.0
         x = self.basis @ self.weights[:, None]
         return float(-omega / 2 * model.device.symmetry * np.vdot(x, model.apply(x)[0]).imag)
@@ -85,21 +86,36 @@ class Stretch:
     def sample(self, alike: Sequence[Stretch], r: Array, theta: Array, z: Array, stress: bool) -> Array:
         """(patches, points, 3 or 6), for patches of this one's place."""
         # Points on one circle share everything but the factor exp(i m theta).
-        circles, circle = np.unique(r + 1j * abs(z - self.origin), return_inverse=True)
+        distinct, circle = np.unique(r + 1j * abs(z - self.origin), return_inverse=True)
+        radius, distance = distinct.real, distinct.imag
         angles, angle = np.unique(theta, return_inverse=True)
-        orders = sorted({piece.m for each in alike for piece in each.pieces})
-        around = np.exp(1j * np.outer(orders, angles))
         mirror = 1 if self.limit > self.origin else _MIRROR_STRESS if stress else MIRROR_Z
+        shape = (len(distinct), 6 if stress else 3)
+        spans: dict[Hashable, tuple[Array, Circles | None]] = {}
+
+        def on_circles(piece: Piece) -> tuple[Array, Array | None]:
+            """Which circles a piece covers, and its field there if it has any. Trains of one span cover the same."""
+            if not isinstance(piece, Train):
+                here = piece.covers(radius, distance)
+                return here, piece.at(radius[here], distance[here], stress) if here.any() else None
+            span = piece.start, piece.stop
+            if span not in spans:
+                here = piece.covers(radius, distance)
+                spans[span] = here, Circles(piece.wall, radius[here], distance[here]) if here.any() else None
+            here, covered = spans[span]
+            return here, piece.on(covered, stress) if covered else None
 
         def one(stretch: Stretch) -> Array:
-            by_order = np.zeros((len(orders), len(circles), 6 if stress else 3), complex)
-            covered = np.zeros(len(circles), bool)
+            by_order = {0: np.zeros(shape, complex)}
+            is_solid = np.zeros(len(distinct), bool)
             for piece in stretch.pieces:
-                if (here := piece.covers(circles.real, circles.imag)).any():
-                    by_order[orders.index(piece.m), here] = piece.at(circles.real[here], circles.imag[here], stress)
-                    covered |= here
-            by_order[:, ~covered] = np.nan
-            return summed(around, angle, by_order * mirror, circle)
+                here, values = on_circles(piece)
+                is_solid |= here
+                if values is not None:
+                    by_order.setdefault(piece.m, np.zeros(shape, complex))[here] = values
+            profiles = np.array(list(by_order.values())) * mirror
+            profiles[:, ~is_solid] = np.nan
+            return summed(np.exp(1j * np.outer(list(by_order), angles)), angle, profiles, circle)
 
         return np.array(share(one, alike))
 
@@ -140,8 +156,9 @@ def sample(
     values = np.zeros((len(fields), len(r), 6 if stress else 3), complex)
     for entries in by_place.values():
         rows, alike = zip(*entries, strict=True)
-        if len(here := np.flatnonzero(alike[0].holds(z))):
+        here = np.flatnonzero(alike[0].holds(z))
+        if len(here):
             found = alike[0].sample(alike, r[here], theta[here], z[here], stress)
             for row, part in zip(rows, found, strict=True):
-                values[row, here] += part
+                values[row, slice(None) if len(here) == len(r) else here] += part
     return values.reshape(len(fields), *shape, -1)

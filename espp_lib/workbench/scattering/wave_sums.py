@@ -9,17 +9,17 @@ from typing import Protocol
 import numpy as np
 
 from espp_lib._support.checks import Array
-from espp_lib.waves.mode import MIRROR_Z, profiles
-from espp_lib.waves.wall import Wall
+from espp_lib.waves.mode import MIRROR_Z
+from espp_lib.waves.wall import Wall, strain
 
 from .radiation import Radiation
 
 # A wave that has decayed by this many nepers is left out.
-_DEAD = 30
+_DEAD = 16
 
 
-class Piece(Protocol):
-    """The field of one order m on a part of the specimen, at theta = 0 and a distance outwards from an end."""
+class Body(Protocol):
+    """The field of one order m in a source's own body, at theta = 0 and a distance outwards from an end."""
 
     @property
     def m(self) -> int: ...
@@ -36,7 +36,27 @@ def summed(a: Array, rows: Array, b: Array, columns: Array) -> Array:
     if a.shape[1] * b.shape[1] > 4 * len(rows):
         return np.asarray(np.einsum("wp,wpc->pc", a[:, rows], b[:, columns]))
     # On a grid nearly every pair is wanted, and one product of matrices gives them all.
-    return np.asarray(np.tensordot(a, b, (0, 0))[rows, columns])
+    pairs = (a.T @ b.reshape(len(b), -1)).reshape(-1, b.shape[2])
+    return np.asarray(pairs.take(rows * b.shape[1] + columns, axis=0))
+
+
+class Circles:
+    """Circles round a `wall`, each at a radius and a distance from an end. Many trains are sampled on the same ones."""
+
+    def __init__(self, wall: Wall, r: Array, distance: Array) -> None:
+        self.radii, self.which_radius = np.unique(r, return_inverse=True)
+        self.distances, self.which_distance = np.unique(distance, return_inverse=True)
+        self._value, self._slope = wall.basis(self.radii)
+        self._stiffness = wall.stiffness(self.radii)
+
+    def profiles(self, shapes: Array, m: int, k: Array, stress: bool) -> Array:
+        """The displacement (waves, radii, 3) or the stress (waves, radii, 6) of waves with these nodal shapes."""
+        if not stress:
+            return np.asarray(self._value @ shapes)
+        u = (self._value @ shapes).transpose(2, 0, 1)
+        du_dr = (self._slope @ shapes).transpose(2, 0, 1)
+        strains = strain(self.radii, u, du_dr, 1j * m * u, 1j * k[:, None] * u)
+        return np.asarray(self._stiffness @ strains.transpose(2, 0, 1)).transpose(2, 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,27 +84,31 @@ class Train:
         `row` is the place of their order among the radiation's.
         On an infinite stretch, the inward waves have theirs at the start.
         """
-        k, shapes, (start, stop) = radiation.wavenumbers[row], radiation.shapes[row], span
-        origins = np.repeat([start, stop if stop < math.inf else start], len(k))
-        amplitudes, both = np.r_[outwards, inwards], np.concatenate([shapes, shapes * MIRROR_Z])
+        k = radiation.wavenumbers[row]
+        shapes = radiation.shapes[row]
+        start, stop = span
+        amplitudes = np.concatenate([outwards, inwards])
         some = amplitudes != 0
-        waves = np.r_[k, -k][some], origins[some], (amplitudes[:, None, None] * both)[some]
-        return cls(radiation.wall, int(radiation.orders[row]), start, stop, *waves)
+        wavenumbers = np.concatenate([k, -k])[some]
+        origins = np.repeat([start, stop if stop < math.inf else start], len(k))[some]
+        sized = amplitudes[some, None, None] * np.concatenate([shapes, shapes * MIRROR_Z])[some]
+        return cls(radiation.wall, int(radiation.orders[row]), start, stop, wavenumbers, origins, sized)
 
     def covers(self, r: Array, distance: Array) -> Array:
-        return np.asarray((distance >= self.start - 1e-12) & (distance <= self.stop + 1e-12)) & (
-            self.wall.element(r) >= 0
-        )
+        is_within = (distance >= self.start - 1e-12) & (distance <= self.stop + 1e-12)
+        return np.asarray(is_within & (self.wall.element(r) >= 0))
 
-    def at(self, r: Array, distance: Array, stress: bool) -> Array:
-        nearest = np.where(self.wavenumbers.imag > 0, distance.min(), distance.max())
-        alive = self.wavenumbers.imag * (nearest - self.origins) < _DEAD
+    def on(self, circles: Circles, stress: bool) -> Array | None:
+        """The displacement or stress on circles that the train covers, or None if no wave reaches any of them."""
+        decay = self.wavenumbers.imag
+        nearest = np.where(decay > 0, circles.distances[0], circles.distances[-1])
+        alive = decay * (nearest - self.origins) < _DEAD
         if not alive.any():
-            return np.zeros((len(r), 6 if stress else 3), complex)
-        (places, place), (radii, radius) = np.unique(distance, return_inverse=True), np.unique(r, return_inverse=True)
+            return None
         k = self.wavenumbers[alive]
-        travel = np.exp(1j * k[:, None] * (places - self.origins[alive, None]))
-        return summed(travel, place, profiles(self.wall, self.shapes[alive], self.m, k, radii, stress), radius)
+        travel = np.exp(1j * k[:, None] * (circles.distances - self.origins[alive, None]))
+        profiles = circles.profiles(self.shapes[alive], self.m, k, stress)
+        return summed(travel, circles.which_distance, profiles, circles.which_radius)
 
     def flux(self, omega: float) -> float:
         """The mean power in W that passes the start, outwards: pi omega Im(conj(u) . t), with the traction t.
@@ -113,3 +137,6 @@ class Train:
         change = np.outer(last.conj(), last) - np.outer(first.conj(), first)
         along = np.where(rates == 0, self.stop - self.start, change / np.where(rates == 0, 1, rates))
         return float(-math.pi * omega * (pairs * along).sum().real)
+
+
+Piece = Train | Body

@@ -7,7 +7,7 @@ where `launched` is for unit drive. Every `radiation` here holds the waves of on
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,11 +15,11 @@ import numpy as np
 from espp_lib._support.checks import Array
 from espp_lib.waves.mode import MIRROR_THETA
 
-from ..scattering.radiation import Radiation
+from ..scattering.radiation import PlainPipe, Radiation
 from ..scattering.receiving import DIRECTIONS
 from ..scattering.wave_sums import Piece, Train
 from .cap import CapField, cap_model
-from .sources import Band, Cap, Source
+from .sources import Band, Cap, Source, strong_orders
 
 
 @dataclass(frozen=True)
@@ -142,3 +142,13 @@ def closure(source: Source, radiation: Radiation, stub: float, top: float) -> Cl
             radiation.memo[key] = Loaded(radiation, source) if isinstance(source, Band) else Face(radiation)
     found: Closure = radiation.memo[key]
     return found
+
+
+def moved_alone(source: Source, plain: PlainPipe, stub: float, top: float, but: Container[int] = ()) -> complex:
+    """The volume or the charge that a unit drive moves when nothing comes back, in all orders `but` some."""
+    moved = 0j
+    for m in strong_orders(source, int(plain.highest_order(0.0))):
+        if m not in but:
+            closed = closure(source, plain.of_order(m), stub, top)
+            moved += closed.inside(0 * closed.launched, 1.0, 0.0).moved
+    return moved

@@ -69,7 +69,8 @@ class Joined(Cascade):
         for m, places in self.channels.of_order.items():
             is_driven = side.drives(m)
             # A closure is its own mirror image, and so reflects both handednesses alike.
-            if (is_driven or not absorbs) and (closed := self._closure(end, m if is_driven else abs(m))):
+            closed = self._closure(end, m if is_driven else abs(m)) if is_driven or not absorbs else None
+            if closed:
                 count = places.stop - places.start
                 reflection[places, places] = closed.reflection[:count, :count]
                 sent[places] = side.drive * closed.launched[:count] if is_driven else 0
@@ -82,7 +83,8 @@ class Joined(Cascade):
 
     def _closed(self, end: int, m: int, outwards: ByOrder) -> tuple[ByOrder, Inside] | None:
         """The waves of one order that a closure sends back, and what goes on in it."""
-        if not (closed := self._closure(end, m)):
+        closed = self._closure(end, m)
+        if not closed:
             return None
         side = self.sides[end]
         reaching = np.exp(1j * self.plain.of_order(m).wavenumbers[0] * side.distance) * outwards.get(m, 0)
@@ -99,7 +101,7 @@ class Joined(Cascade):
     @cached_property
     @one_blas_thread()
     def _in_source(self) -> list[Inside]:
-        closed = (self._closed(0, m, self.all_leaving(0, 0)) for m in self._orders(self.stations[0]))
+        closed = (self._closed(0, m, self.all_leaving(0, 0)) for m in self.orders_at_source)
         return [inside for _, inside in filter(None, closed)]
 
     @property
@@ -108,6 +110,10 @@ class Joined(Cascade):
         modes = [place for place, _ in self.channels.modes()]
         largest = np.linalg.norm(self.arriving[:, :, modes], axis=(1, 2)).max()
         return float(largest / (np.linalg.norm(self.sent[modes]) or math.inf))
+
+    @property
+    def orders_at_source(self) -> list[int]:
+        return self._orders(self.stations[0])
 
     @property
     def moved(self) -> complex:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, cast, overload
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..scattering.ends import common_wall
 from ..scattering.radiation import PlainPipe
 from ..scattering.solve import checked_frequencies, mesh_bands
 from .bench import stub_for
-from .closures import closure
+from .closures import closure, moved_alone
 from .sources import Band, Source, check_fit, drives
 
 
@@ -34,14 +35,19 @@ class Launch(Tabular, Powers):
         The source.
     frequency : float
         The frequency in Hz.
-    admittance : complex
-        Current over voltage in S for a disc, and otherwise volume velocity over pressure, as for a `Response`. For a
-        band that drives several orders, it counts only those that propagate.
     """
 
     source: Source
     frequency: float
-    admittance: complex
+    _plain: PlainPipe
+    _top: float
+
+    @cached_property
+    @one_blas_thread()
+    def admittance(self) -> complex:
+        """Current over voltage in S for a disc, and otherwise volume velocity over pressure, as for a `Response`."""
+        stub = stub_for(self.source, self._plain.pipe)
+        return -2j * math.pi * self.frequency * moved_alone(self.source, self._plain, stub, self._top)
 
     def table(self) -> Table:
         rows = [(label, f"{power:.3g}", fixed(100 * self.share(label))) for label, power in self.items()]
@@ -67,14 +73,16 @@ class Launches(Tabular, Curves):
     ----------
     frequencies : ndarray
         The frequencies in Hz.
-    admittance : ndarray
-        The source's complex admittance at each, as for a `Launch`.
     """
 
     def __init__(self, launches: Sequence[Launch]) -> None:
         super().__init__(launches)
         self.frequencies = np.array([each.frequency for each in launches])
-        self.admittance = np.array([each.admittance for each in launches])
+
+    @property
+    def admittance(self) -> Array:
+        """The source's complex admittance at each frequency, as for a `Launch`."""
+        return np.array([each.admittance for each in cast(Sequence[Launch], self._powers)])
 
     def __getitem__(self, key: str | slice) -> Any:
         """A label gives that mode's powers, and a slice gives the launches at some of the frequencies."""
@@ -104,18 +112,17 @@ def _launch(plain: PlainPipe, source: Source, top: float) -> Launch:
     stub = stub_for(source, plain.pipe)
     highest = int(plain.highest_order(0.0)) if isinstance(source, Band) else 0
     powers = []
-    moved = 0j
     for m in range(-highest, highest + 1):
         waves = plain.of_order(m)
         if waves.modes[0] and drives(source, m):
             closed = closure(source, waves, stub, top)
-            moved += closed.inside(0 * closed.launched, 1.0, 0.0).moved
             for wave, amplitude in zip(waves.modes[0], closed.launched, strict=False):
                 powers.append((wave.label, abs(amplitude) ** 2 * math.exp(2 * wave.attenuation * stub)))
     launch = Launch(Powers.summed(powers))
     launch.source = source
     launch.frequency = plain.frequency.real
-    launch.admittance = -2j * math.pi * plain.frequency * moved
+    launch._plain = plain
+    launch._top = top
     return launch
 
 

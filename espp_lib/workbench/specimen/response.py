@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from espp_lib._support.checks import Array
+from espp_lib._support.machine import one_blas_thread
 from espp_lib._support.tables import Columns, Table, fixed
 from espp_lib.waves.labels import Powers, in_order
 
@@ -20,7 +21,9 @@ from ..measures.series import Curves
 from ..scattering.faces import powers_of
 from ..scattering.result import SolvedField, SolvedFields, error_note
 from ..scattering.sampling import Patch
+from .closures import moved_alone
 from .joined import Joined
+from .sources import Band
 
 if TYPE_CHECKING:
     from .bench import Specimen
@@ -125,13 +128,23 @@ class Response(SolvedField):
         """
         return self.outgoing[target] / (sum(self.incoming.values()) or math.nan)
 
+    @cached_property
+    @one_blas_thread()
+    def _local_admittance(self) -> complex:
+        """That of the orders too high for the mesh, which a narrow band drives, and which never leave it."""
+        source = self.specimen.source
+        if not isinstance(source, Band):
+            return 0j
+        meshed = {m for part in self.parts for m in part.orders_at_source}
+        return -2j * math.pi * self.frequency * moved_alone(source, self.parts[0].plain, 0.0, 0.0, but=meshed)
+
     @property
     def admittance(self) -> complex:
         """Current over voltage in S for a disc, and otherwise volume velocity over pressure.
 
         Time runs as exp(-i omega t), so a capacitor has -i omega C: conjugate it to compare with an analyser.
         """
-        return -2j * math.pi * self.frequency * sum(part.moved for part in self.parts)
+        return -2j * math.pi * self.frequency * sum(part.moved for part in self.parts) + self._local_admittance
 
     @property
     def input_power(self) -> float:
@@ -155,7 +168,7 @@ class Response(SolvedField):
     @property
     def absorbed(self) -> float:
         """The mean power in W that the materials' losses take, integrated over the specimen's volume."""
-        return sum(part.absorbed for part in self.parts) - self._past_device
+        return sum(part.absorbed for part in self.parts) - self._past_device + self._local_admittance.real / 2
 
     @property
     def _patches(self) -> list[Patch]:

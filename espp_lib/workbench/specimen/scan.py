@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -13,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import refusal
 
-from ..fields.field import CARTESIAN, Field, FieldWarning, keys
+from ..fields.field import CARTESIAN, Field, keys
 from ..fields.frame import Frame
-from ..measures.signals import FEWEST_TIMES
+from ..measures.signals import check_sampling
 from ..scattering.sampling import check_size
 from ..scattering.transient import Transient
 from .response import Response, Responses
@@ -27,7 +27,7 @@ def _stretches(stretch: Sequence[float] | Sequence[Sequence[float]]) -> list[tup
     are_several = np.iterable(stretch) and any(np.iterable(each) for each in stretch)
     found = sorted(checks.interval("stretch", each) for each in (stretch if are_several else [stretch]))
     if any(start <= end for (_, end), (start, _) in pairwise(found)):
-        raise ValueError(f"stretch is {stretch!r}, whose parts touch or overlap; join them into one")
+        raise refusal("stretch", stretch, "its parts touch or overlap, so join them into one")
     return found
 
 
@@ -38,20 +38,6 @@ def _recorded(field: Field, beam: str | None) -> tuple[list[str], Array]:
         return ["v_r"], local[None, :, :, 0]
     cartesian = np.einsum("spi,pij->jsp", local, Frame().rotation(field.coordinates()[1]))
     return (["v_x"], cartesian[:1]) if beam == "fixed" else (keys("v", CARTESIAN), cartesian)
-
-
-def _warn_if_aliased(motion: Transient, times: Array) -> None:
-    """Snapshots may lie as far apart as one likes, so this is no error. But they would make a false record."""
-    if motion.excitation is None or len(times) < FEWEST_TIMES:
-        return
-    frequency = motion.excitation.frequency
-    if 2 * frequency * (step := np.median(abs(np.diff(times)))) > 1:
-        warnings.warn(
-            f"times are {step:.3g} s apart, too far for a pulse at {frequency / 1e3:.3g} kHz, so a spectrum or a fit "
-            f"of this scan would alias. Use a step under {0.25 / frequency:.2g} s",
-            FieldWarning,
-            stacklevel=3,
-        )
 
 
 def simulated_scan(
@@ -73,7 +59,8 @@ def simulated_scan(
     stretch : pair of float, or a list of pairs
         The z in m between which the scan runs. Two pairs give a stretch on each side of a device.
     times : array_like, optional
-        The times in s at which a pulse is recorded. A steady motion takes none.
+        The times in s at which a pulse is recorded. A steady motion takes none. Evenly spaced times that would alias
+        the pulse are refused; for snapshots so far apart, use `Transient.field`.
     spacing : float
         The distance between the points, roughly, in m.
     angle : float
@@ -98,11 +85,11 @@ def simulated_scan(
         checks.one_of("beam", beam, ("fixed", "radial"))
     noise, angle = checks.not_negative("noise", noise), checks.positive("angle", angle, "rad")
     if angle > math.pi:
-        raise ValueError(f"angle is {angle:g}; from one side a vibrometer sees at most pi radians")
+        raise refusal("angle", angle, "from one side a vibrometer sees at most pi radians")
     if isinstance(motion, Transient) == (times is None):
         raise ValueError("give times for the motion from drive_pulse or transient, and none for that from drive")
-    if isinstance(motion, Transient):
-        _warn_if_aliased(motion, checks.finite_array("times", times).ravel())
+    if isinstance(motion, Transient) and motion.excitation:
+        check_sampling(checks.finite_array("times", times).ravel(), motion.excitation.frequency)
     lines = 2 + int(angle * motion.device.pipe.outer_radius / spacing)
     counts = [2 + int((end - start) / spacing) for start, end in stretches]
     check_size(lines * sum(counts), np.size(1 if times is None else times))

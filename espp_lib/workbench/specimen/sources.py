@@ -12,12 +12,14 @@ from scipy.linalg import block_diag
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array, store
+from espp_lib._support.messages import Message, refusal, stated
 from espp_lib.materials import Orthotropic, Solid
 from espp_lib.pipe import Pipe
 from espp_lib.waves.wall import gauss
 
 from ..scattering.receiving import DIRECTIONS
 
+_MOST_STRAINED = 400
 _MOST_ELEMENTS = 360
 
 
@@ -144,9 +146,10 @@ class Cap:
                     "a cap is driven by a pressed patch or by a disc; give patch_radius or piezo, not both"
                 )
         if self.driven_radius > self.radius * (1 + 1e-9):
+            driven = "piezo disc" if self.piezo else "patch"
+            cap = stated("radius", self.radius, "m")
             raise ValueError(
-                f"the {'piezo disc' if self.piezo else 'patch'} has a radius of {self.driven_radius:g} m, and is wider "
-                f"than the cap, whose radius is {self.radius:g} m"
+                Message(cap, f", and the {driven} of radius {self.driven_radius:g} m is wider than the cap")
             )
 
     @property
@@ -210,13 +213,12 @@ class Band:
         if self.elements is not None:
             object.__setattr__(self, "elements", checks.integer("elements", self.elements, 1))
         if self.angle > 2 * math.pi * (1 + 1e-9):
-            raise ValueError(f"angle is {self.angle:g}; a band covers at most 2 pi radians")
+            raise refusal("angle", self.angle, "a band covers at most 2 pi radians")
         if self.fill > 1 or (self.fill < 1 and self.elements is None):
-            raise ValueError(f"fill is {self.fill:g}; it is a fraction of at most 1, and needs a number of elements")
+            raise refusal("fill", self.fill, "it is a fraction of at most 1, and needs a number of elements")
         if max(abs(self.order), self.elements or 0) > _MOST_ELEMENTS:
-            raise checks.TooLargeError(
-                f"order is {self.order} and elements is {self.elements}; the limit of each is {_MOST_ELEMENTS}"
-            )
+            both = Message(stated("order", self.order), " and ", stated("elements", self.elements))
+            raise checks.TooLargeError(Message(both, f"; the limit of each is {_MOST_ELEMENTS}"))
 
     def _arcs(self) -> tuple[Array, float]:
         """The theta of each element's middle, and the angle that one covers. A smooth band counts as one element."""
@@ -287,11 +289,22 @@ def drives(source: Source, m: int) -> bool:
     return bool(source.harmonic(m)) if isinstance(source, Band) else m == 0
 
 
+def strong_orders(source: Source, travelling: int) -> list[int]:
+    """The orders in which a source does its work, if those up to `travelling` propagate.
+
+    A narrow band strains the wall beneath it in orders far higher than those. Four lobes of its spectrum hold all but
+    a fraction of a per cent of that work.
+    """
+    if not isinstance(source, Band):
+        return [0]
+    lobe = 2 * math.pi / source._arcs()[1]
+    highest = abs(source.order) + travelling + min(math.ceil(4 * lobe), _MOST_STRAINED)
+    return [m for m in range(-highest, highest + 1) if drives(source, m)]
+
+
 def check_fit(source: Source, pipe: Pipe) -> None:
     checks.instance("source", source, Source)
     pipe.check_not_surrounded("a source")
     if isinstance(source, Cap) and source.radius < pipe.outer_radius * (1 - 1e-9):
-        raise ValueError(
-            f"the cap's radius is {source.radius:g} m, so it is narrower than the pipe, whose outer radius is "
-            f"{pipe.outer_radius:g} m"
-        )
+        reason = f"the cap is narrower than the pipe, whose outer radius is {pipe.outer_radius:g} m"
+        raise refusal("radius", source.radius, reason, "m")
