@@ -285,6 +285,36 @@ def test_round_off_is_not_listed_as_echoes():
     assert len(pulse.trace(replace(ring, order=-1)).peaks())
 
 
+@pytest.mark.parametrize(
+    ("order", "direction", "z"), [(0, "torsional", 3.5), (2, "radial", 4.5)], ids=["just too late", "wrapped round"]
+)
+def test_a_pulse_that_comes_after_the_record_leaves_no_peaks(order, direction, z):
+    ring = espp.Band(0.01, direction, order=order)
+    bench = espp.Specimen(espp.plain(THICK), ring, 0.5)
+    short, long = (
+        espp.drive_pulse(bench, times, espp.burst(times, 30e3, cycles=5)).trace(replace(ring, order=-order), z)
+        for times in (TIMES, np.arange(0, 3.6e-3, 2e-6))
+    )
+    assert long.times[long.peaks()[0]] > TIMES[-1]
+    assert short.envelope.any() and not len(short.peaks(100)) and not short.table().rows
+    assert (abs(short.analytic - long.analytic[: len(TIMES)]) < short.floor).all()
+    assert short.floor.max() < 0.01 * long.envelope.max()
+
+
+def test_ripple_between_echoes_is_not_listed_at_any_range():
+    trace = espp.drive_pulse(espp.Specimen(espp.plain(THICK), RING, 0.5, 0.5), TIMES, BURST).trace()
+    assert trace.distances[trace.peaks(200)] == pytest.approx([0, 1.05], abs=0.01)
+
+
+def test_a_weak_pulse_is_listed_if_nothing_stronger_comes():
+    """Losses leave a thousandth of the wave."""
+    bench = espp.Specimen(espp.plain(THICK.damped(0.1)), RING, 0.5)
+    times = np.arange(0, 2e-3, 2e-6)
+    pulse = espp.drive_pulse(bench, times, espp.burst(times, 25e3, 0.15))
+    near, far = pulse.trace(), pulse.trace(z=2.3)
+    assert len(far.peaks()) == 1 and far.envelope.max() < 2e-3 * near.envelope.max()
+
+
 def test_launches_slice_by_frequency():
     launches = espp.launched(THICK, RING, [20e3, 25e3, 30e3])
     assert launches[1:].frequencies.tolist() == [25e3, 30e3]

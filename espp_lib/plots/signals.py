@@ -12,6 +12,7 @@ from .._support.checks import Array
 from ..workbench.measures.traces import Trace
 
 _RANGE_DB = 60
+_FLOOR: dict[str, Any] = {"color": "0.9", "linewidth": 0, "zorder": 0}
 
 
 def new_axes() -> Axes:
@@ -62,7 +63,7 @@ def trace(axes: Axes, received: Trace, against: str = "time", decibels: bool = F
     against : str
         What goes along the bottom: 'time' or 'distance'.
     decibels : bool
-        Whether to draw the envelope alone, in dB below its highest peak.
+        Whether to draw the envelope alone, in dB below its highest peak. What lies under the trace's `floor` is shaded.
     **line
         Properties of the envelope's line, such as `color` and `label`.
 
@@ -79,12 +80,19 @@ def trace(axes: Axes, received: Trace, against: str = "time", decibels: bool = F
     else:
         x = received.distances
         axes.set_xlabel(f"distance at the group velocity of {received.mode} (m)", parse_math=False)
+    is_ripple = bool((received.envelope <= received.floor).all())
     if decibels:
-        levels = received.envelope / (received.envelope.max() or 1)
-        axes.plot(x, 20 * np.log10(np.maximum(levels, 1e-9)), **line)
+        highest = (received.floor if is_ripple else received.envelope).max()
+        axes.plot(x, 20 * np.log10(np.maximum(received.envelope / (highest or 1), 1e-9)), **line)
+        floor = 20 * np.log10(np.maximum(received.floor / (highest or 1), 1e-9))
+        axes.fill_between(x, -_RANGE_DB, floor, where=floor > -_RANGE_DB, **_FLOOR)
         axes.set(ylabel="simulated envelope (dB)", ylim=(-_RANGE_DB, 3))
     else:
         _in_envelope(axes, x, received.analytic, line)
         axes.set_ylabel("simulated velocity (m/s)")
+        if is_ripple:
+            axes.fill_between(x, -received.floor, received.floor, **_FLOOR)
+    if is_ripple:
+        axes.text(0.5, 0.8, "no pulse arrives within the record", ha="center", transform=axes.transAxes)
     axes.set_xlim(x[0], x[-1])
     return axes

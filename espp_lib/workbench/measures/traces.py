@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +32,8 @@ class Trace(Tabular):
         That mode's group velocity at the pulse's strongest frequency, in m/s.
     sent_at : float
         The time in s of the middle of the pulse that was sent.
+    floor : ndarray, optional
+        The envelope in m/s at each time under which a pulse cannot be told from the ripple of the simulation.
     """
 
     times: Array
@@ -39,12 +41,15 @@ class Trace(Tabular):
     mode: str
     group_velocity: float
     sent_at: float
+    floor: Array = field(default_factory=lambda: np.zeros(()))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "times", checks.vector("times", self.times))
         object.__setattr__(self, "analytic", np.array(self.analytic, complex))
         if self.analytic.shape != self.times.shape:
             raise ValueError(f"analytic has shape {self.analytic.shape}; give one value for each of the times")
+        floor = np.broadcast_to(checks.finite_array("floor", self.floor), self.times.shape)
+        object.__setattr__(self, "floor", floor.copy())
         checks.store(self, checks.positive, group_velocity="m/s")
         checks.finite("sent_at", self.sent_at)
 
@@ -64,7 +69,7 @@ class Trace(Tabular):
         return (self.times - self.sent_at) * self.group_velocity / 2
 
     def peaks(self, range_db: float = 40.0) -> Array:
-        """Find the pulses in the trace: the peaks of the envelope that stand at least half their height clear.
+        """Find the pulses in the trace: the peaks of the envelope above the `floor` that stand half their height clear.
 
         Parameters
         ----------
@@ -80,7 +85,7 @@ class Trace(Tabular):
 
         envelope = self.envelope
         least = envelope.max() * 10 ** (-checks.positive("range_db", range_db, "dB") / 20)
-        found, properties = find_peaks(envelope, height=least, prominence=0)
+        found, properties = find_peaks(envelope, height=np.maximum(least, self.floor), prominence=0)
         return np.asarray(found[properties["prominences"] > envelope[found] / 2])
 
     def plot(self, axes: Axes | None = None, against: str = "time", decibels: bool = False, **line: Any) -> Axes:
@@ -119,6 +124,8 @@ class Trace(Tabular):
             for index in self.peaks()
         ]
         notes = [f"A distance is half the way that {self.mode} goes by that time, at {self.group_velocity:.0f} m/s."]
+        if not rows:
+            notes = ["No pulse has passed the ring by the end of the record; lengthen the times."]
         if not envelope.any():
             notes = ["The ring receives nothing. One that sends order m receives -m; give it order=-m to receive m."]
         header = ("time (ms)", "distance (m)", "envelope (m/s)", "level (dB)")
@@ -130,4 +137,5 @@ class Trace(Tabular):
             "distance_m": self.distances,
             "signal_m_s": self.signal,
             "envelope_m_s": self.envelope,
+            "floor_m_s": self.floor,
         }

@@ -21,7 +21,7 @@ from ..devices.layout import Device, solids_of
 from ..measures.traces import Trace
 from .resolution import highest_order
 from .sampling import Patch, Stretch, sample
-from .synthesis import summed_over_record
+from .synthesis import record_error, summed_over_record
 
 DIRECTIONS = ("radial", "torsional", "axial")
 """The names of the components along r, theta and z."""
@@ -155,9 +155,10 @@ class Reception:
         # Where the motion cancels round the ring, what is left is round-off, and must not pass for an echo.
         return amplitudes if abs(amplitudes).max() > _ROUND_OFF * largest else np.zeros_like(amplitudes)
 
-    def trace(self, rates: Array, amplitudes: Array) -> Trace:
-        """From the mean displacement under the receiver at each rate -i omega."""
+    def trace(self, rates: Array, amplitudes: Array, strongest: float) -> Trace:
+        """From the mean displacement under the receiver at each rate -i omega, and the peak velocity at any time."""
         velocities = rates * amplitudes
         times = self.excitation.times
         analytic = summed_over_record(times, rates, velocities)
-        return Trace(times, analytic, self.mode.label, abs(self.mode.group_velocity), self.excitation.middle)
+        floor = record_error(times, rates, velocities, strongest)
+        return Trace(times, analytic, self.mode.label, abs(self.mode.group_velocity), self.excitation.middle, floor)

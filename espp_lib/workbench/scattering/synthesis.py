@@ -32,6 +32,10 @@ _SIDE_LOBES = 2e-3
 _TOO_STRONG = 0.05
 _TRAINING_FREQUENCIES = 16
 _TIMES_AT_ONCE = 500
+_PROBES = 6
+# The probes are damped by this part of alpha. A pulse that wraps round once then keeps over 1 / _WRAP_MARGIN of itself.
+_PROBE_DAMPING = 0.1
+_WRAP_MARGIN = 3
 _SHORTEN = "shorten it or give the burst more cycles, and check that times are in s"
 
 
@@ -77,6 +81,30 @@ def signal_spectrum(times: ArrayLike, signal: ArrayLike) -> tuple[Array, Array]:
         )
     frequencies = np.fft.rfftfreq(2 * len(t), t[1]) + 1j * alpha / (2 * math.pi)
     return frequencies[first : last + 1], coefficients[first : last + 1]
+
+
+def with_probes(frequencies: Array, coefficients: Array, signal: ArrayLike) -> tuple[Array, Array]:
+    """The same, followed by a few frequencies that gauge what may wrap round into the record.
+
+    Those are hardly damped, so a pulse counts in them even if it comes long after the record's end. The moduli of
+    the responses to them add up to about the peak of the strongest pulse, whenever it comes.
+    """
+    strength = np.cumsum(abs(coefficients))
+    chosen = np.searchsorted(strength, strength[-1] * (np.arange(_PROBES) + 0.5) / _PROBES)
+    places, counts = np.unique(chosen, return_counts=True)
+    probes = frequencies[places].real + 1j * _PROBE_DAMPING * frequencies[0].imag
+    sizes = np.abs(signal).max() * counts / _PROBES
+    return np.concatenate([frequencies, probes]), np.concatenate([coefficients, sizes])
+
+
+def record_error(times: Array, rates: Array, amplitudes: Array, strongest: float) -> Array:
+    """How large the error of `summed_over_record` may be at each time, beside pulses as large as the `strongest`.
+
+    One part is what wraps round. The other is the ripple from cutting the spectrum off, which is about as large as
+    the amplitudes at its two edges, and grows as the damping is undone.
+    """
+    edges = (abs(amplitudes[:2]).max() + abs(amplitudes[-2:]).max()) / 2
+    return np.asarray(_WRAP_MARGIN * WRAP_AROUND * strongest + edges * np.exp(rates[0].real * times))
 
 
 def training_set(frequencies: Array, coefficients: Array) -> tuple[float, dict[float, float]]:

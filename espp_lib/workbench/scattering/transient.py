@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +32,7 @@ from .resolution import Accuracy, setting
 from .sampling import Patch, check_size, sample
 from .solution import Solution
 from .solve import SIDES, Incident
-from .synthesis import require_memory_for, signal_spectrum, summed_at, training_set
+from .synthesis import require_memory_for, signal_spectrum, summed_at, training_set, with_probes
 
 
 class Harmonic(Protocol):
@@ -42,6 +42,23 @@ class Harmonic(Protocol):
     def frequency(self) -> complex: ...
 
     def patches_for(self, z: Array, is_wanted: Callable[[int], bool] | None = None) -> list[Patch]: ...
+
+
+def _fields(
+    solutions: Sequence[Harmonic], z: Array, is_wanted: Callable[[int], bool] | None = None
+) -> tuple[Array, list[list[Patch]]]:
+    """The rates -i omega, and the field at each. A source may drive several sets of orders at one frequency."""
+    fields = defaultdict[complex, list[Patch]](list)
+    patches = share(lambda solution: solution.patches_for(z, is_wanted), solutions)
+    for solution, some in zip(solutions, patches, strict=True):
+        fields[solution.frequency] += some
+    return -2j * math.pi * np.array(list(fields)), list(fields.values())
+
+
+def _under(reception: Reception, solutions: Sequence[Harmonic]) -> tuple[Array, Array]:
+    """The rates -i omega, and the mean displacement under the receiver at each."""
+    rates, fields = _fields(solutions, reception.z, reception.senses)
+    return rates, reception.amplitudes(fields)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,21 +75,25 @@ class Transient(Tabular):
         The record runs from t = 0 to this time, in s.
     solutions : list
         The solver's own record of each complex frequency.
-    excitation : object, optional
+    excitation : object
         The solver's own record of the signal, and of where it was sent from.
+    probes : list, optional
+        The solver's own record of a few more frequencies, from which a trace knows its `floor`.
     """
 
     device: Device
     duration: float
     solutions: Sequence[Harmonic]
-    excitation: Excitation | None = None
+    excitation: Excitation
+    probes: Sequence[Harmonic] = ()
 
-    def _fields(self, patches_of: Callable[[Harmonic], list[Patch]]) -> tuple[Array, list[list[Patch]]]:
-        """The rates -i omega, and the field at each. A source may drive several sets of orders at one frequency."""
-        fields = defaultdict[complex, list[Patch]](list)
-        for solution, patches in zip(self.solutions, share(patches_of, self.solutions), strict=True):
-            fields[solution.frequency] += patches
-        return -2j * math.pi * np.array(list(fields)), list(fields.values())
+    @classmethod
+    def _of(cls, device: Device, solved: Sequence[Harmonic], excitation: Excitation, **more: Any) -> Self:
+        """From the solutions at all the frequencies of `with_probes`."""
+        damping = solved[0].frequency.imag
+        solutions = [each for each in solved if each.frequency.imag == damping]
+        probes = [each for each in solved if each.frequency.imag != damping]
+        return cls(device, float(excitation.times[-1]), solutions, excitation, probes, **more)
 
     @one_blas_thread()
     def _motion(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike, derivatives: int) -> Array:
@@ -82,7 +103,7 @@ class Transient(Tabular):
         r, theta, z = checks.coordinates(r, theta, z)
         check_size(r.size, max(len(t), len({solution.frequency for solution in self.solutions})))
         places = np.unique(z)
-        rates, fields = self._fields(lambda solution: solution.patches_for(places))
+        rates, fields = _fields(self.solutions, places)
         displacements = sample(fields, r, theta, z)
         return summed_at(t, rates, (displacements.T * rates**derivatives).T).real
 
@@ -161,15 +182,12 @@ class Transient(Tabular):
         Trace
             The signal and its envelope, at the times of the signal that was sent.
         """
-        if self.excitation is None:
-            raise ValueError("this pulse has no record of its signal, which a trace needs; solve it again")
         reception = Reception.checked(self.device, self.excitation, receiver, z, mode)
-        return reception.trace(*self._received(reception))
+        strongest = abs(np.multiply(*_under(reception, self.probes))).sum() if self.probes else 0.0
+        return reception.trace(*self._received(reception), strongest)
 
     def _received(self, reception: Reception) -> tuple[Array, Array]:
-        """The rates -i omega, and the mean displacement under the receiver at each."""
-        rates, fields = self._fields(lambda solution: solution.patches_for(reception.z, reception.senses))
-        return rates, reception.amplitudes(fields)
+        return _under(reception, self.solutions)
 
     def _columns(self) -> Columns:
         frequencies = np.unique([solution.frequency.real for solution in self.solutions])
@@ -259,5 +277,5 @@ def transient(
         travel = cmath.exp(1j * radiation.wavenumbers[row, index] * (abs(source_z) - abs(ends.z[wave.end])))
         return reduced.solution(radiation, (wave.end, row, index), coefficient * travel / surface)
 
-    solutions = share(solution, zip(frequencies, coefficients, strict=True))
-    return Transient(device, float(np.max(times)), solutions, Excitation.of(times, signal, source_z))
+    solutions = share(solution, zip(*with_probes(frequencies, coefficients, signal), strict=True))
+    return Transient._of(device, solutions, Excitation.of(times, signal, source_z))

@@ -26,7 +26,7 @@ from ..scattering.radiation import PlainPipe
 from ..scattering.receiving import Excitation
 from ..scattering.resolution import Accuracy, check_solvable, highest_order, setting
 from ..scattering.solve import checked_frequencies, mesh_bands
-from ..scattering.synthesis import require_memory_for, signal_spectrum, training_set
+from ..scattering.synthesis import require_memory_for, signal_spectrum, training_set, with_probes
 from ..scattering.transient import Transient
 from .joined import Line, Side
 from .long_records import LongRecord
@@ -257,16 +257,16 @@ def drive_pulse(
     frequencies, coefficients = signal_spectrum(times, signal)
     top, training = training_set(frequencies, coefficients)
     require_memory_for(specimen.device.pipe, top, len(frequencies))
+    frequencies, coefficients = with_probes(frequencies, coefficients, signal)
     band = Frequencies(tuple(frequencies.tolist()), tuple(training.items()), top)
     sender = specimen.source if isinstance(specimen.source, Band) else None
     excitation = Excitation.of(times, signal, -specimen.before, sender)
-    duration = float(np.max(times))
     strengths = coefficients.tolist()
     if sender and not specimen.device.regions:
         sums = _modal_sums(specimen, sender, band, strengths, setting(accuracy))
-        return Transient(specimen.device, duration, sums, excitation)
+        return Transient._of(specimen.device, sums, excitation)
     lines = _lines(specimen, band, accuracy, progress)
     if band.is_long_record:
         return LongRecord.of(lines, frequencies, coefficients, excitation, progress)
     parts = [line.joined(index, strength) for line in lines for index, strength in enumerate(strengths)]
-    return Transient(specimen.device, duration, parts, excitation)
+    return Transient._of(specimen.device, parts, excitation)

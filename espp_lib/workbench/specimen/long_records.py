@@ -197,8 +197,9 @@ class LongRecord(Transient):
     ) -> LongRecord:
         terms = list(enumerate(zip(frequencies.tolist(), drives.tolist(), strict=True)))
         solutions = [_Deferred(line, index, *term) for line in lines for index, term in terms]
-        record = (lines[0].device, float(excitation.times[-1]), solutions, excitation)
-        return cls(*record, lines=lines, frequencies=frequencies, drives=drives, progress=progress)
+        in_record = frequencies.imag == frequencies[0].imag
+        spectrum = {"frequencies": frequencies[in_record], "drives": drives[in_record]}
+        return cls._of(lines[0].device, solutions, excitation, lines=lines, progress=progress, **spectrum)
 
     def _received(self, reception: Reception) -> tuple[Array, Array]:
         rates = -2j * math.pi * self.frequencies

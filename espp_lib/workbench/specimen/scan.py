@@ -88,7 +88,7 @@ def simulated_scan(
         raise refusal("angle", angle, "from one side a vibrometer sees at most pi radians")
     if isinstance(motion, Transient) == (times is None):
         raise ValueError("give times for the motion from drive_pulse or transient, and none for that from drive")
-    if isinstance(motion, Transient) and motion.excitation:
+    if isinstance(motion, Transient):
         check_sampling(checks.finite_array("times", times).ravel(), motion.excitation.frequency)
     lines = 2 + int(angle * motion.device.pipe.outer_radius / spacing)
     counts = [2 + int((end - start) / spacing) for start, end in stretches]
