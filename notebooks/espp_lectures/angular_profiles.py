@@ -12,13 +12,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from espp_lib import TUNGSTEN, Device, Mode, Result, paper, plots
+from espp_lib import Device, Mode, Result, plots
 from espp_lib.notebook import Run
 
-from .papers_case import alike
-from .shared import AROUND, Array, percent, transmitted_wave
-from .shared import remark_on_height as remark_on_height
-from .shared import remark_on_mesh as remark_on_mesh
+from .papers_case import JOIN_FREQUENCY, is_case, papers_join
+from .shared import AROUND, Array, bare_label, percent, transmitted_wave
 
 # Two profiles look alike if they differ by less than this.
 _ALIKE = 0.15
@@ -45,7 +43,7 @@ class Planes:
     simulated: Array
     pure: Array
     measure: Callable[[Array, Array], Array]
-    target: str = "F(3,2)"
+    target: str
 
     @classmethod
     def behind(cls, result: Result, target: str, z: Array, measure: Callable[[Array, Array], Array]) -> Self:
@@ -107,10 +105,9 @@ def _claim_lobes(run: Run, count: int, turn: float, expected: float) -> None:
     run.claim(
         "Fig. 2",
         "the angular profile of F(3,2) has lobes that turn along the pipe",
-        f"at one instant it has {count} lobes; from plane to plane they turn by {turn:.1f} rad/m, and -k/m is "
-        f"{expected:.1f} rad/m",
+        f"the pure mode has {count} lobes, which turn by {turn:.1f} rad/m; -k/m is {expected:.1f} rad/m",
         count == 6 and abs(turn / expected - 1) < 0.01,
-        yes="agrees, for the real field",
+        yes="agrees, at one instant",
     )
 
 
@@ -127,7 +124,8 @@ def _claim_profile(run: Run, difference: Array) -> None:
     run.claim(
         "Fig. 2",
         "the field behind the join has the profile of F(3,2)",
-        _spread(difference),
+        f"the two are within {percent(_ALIKE, 0)} at {percent(float(share), 0)} of the planes, and up to "
+        f"{percent(difference.max(), 0)} apart",
         share == 1,
         no=f"{where}, for our assumed join" if share else "differs",
     )
@@ -135,21 +133,20 @@ def _claim_profile(run: Run, difference: Array) -> None:
 
 def _is_the_papers(result: Result, planes: Planes) -> bool:
     """Whether this is the paper's join, and its measure: the real displacement at one instant, over many planes."""
-    if (result.frequency, result.incident.label, planes.target) != (59.7e3, "L(0,2)", "F(3,2)"):
+    if planes.target != "F(3,2)" or not is_case(result, papers_join(), JOIN_FREQUENCY):
         return False
-    designed = paper.designed_join(paper.STEEL_PIPE, TUNGSTEN, 59.7e3, "L(0,2)", "F(3,2)", 0.05)
     a, b = (plots.instant(u, "abs") for u in (planes.simulated, planes.pure))
     a, b = (size / size.max(axis=1, keepdims=True) for size in (a, b))
     is_same_measure = np.allclose(planes.difference, np.linalg.norm(a - b, axis=1) / np.linalg.norm(a, axis=1))
-    are_enough = len(planes.z) >= 100 and planes.z.min() > designed.length and np.ptp(planes.z) > 0.5
-    return bool(alike(result.device, designed) and is_same_measure and are_enough)
+    are_enough = len(planes.z) >= 100 and planes.z.min() > result.device.length and np.ptp(planes.z) > 0.5
+    return bool(is_same_measure and are_enough)
 
 
 def record_design(run: Run, goal: Mode, device: Device) -> None:
     """Keep the numbers that need no 3D solve: those of the mode `goal`, and the height of the `device`."""
     run.record(
         frequency_hz=goal.frequency,
-        target_mode=goal.label,
+        target_mode=bare_label(goal),
         wavelength_m=goal.wavelength,
         lobes=2 * abs(goal.m),
         step_height_m=device.dimensions.get("step_height"),
@@ -172,7 +169,7 @@ def conclusions(run: Run, result: Result, planes: Planes) -> None:
         displacement_share=share,
         purity=result.purity(target),
         power_fraction=result.transmitted[target],
-        change_on_finer_mesh=result.error,
+        mesh_error=result.error,
     )
     if run.judges(_is_the_papers(result, planes)):
         goal = transmitted_wave(result, target)[1]

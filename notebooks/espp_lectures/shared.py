@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from espp_lib import Mode, Pipe, Result, parse_label
-from espp_lib.materials import in_words
+from espp_lib import CutOffError, Mode, Pipe, Result, mode_like, modes, parse_label
 from espp_lib.notebook import Run
 
 Array = NDArray[Any]
@@ -32,32 +32,51 @@ def free_pipe(run: Run) -> Pipe:
     """The run's pipe without any fluid or soil round it, for a notebook that needs cut-offs and real wavenumbers."""
     given = run.pipe()
     if given.surroundings is not None:
-        around = in_words(given.surroundings)
-        run.remark(f"this notebook leaves out what is round the pipe, {around}. Notebook 11 takes it in.")
+        run.remark(f"this notebook leaves out what is round the pipe, {given.surroundings}. Notebook 11 takes it in.")
     return given.surrounded(None)
 
 
-def is_impractical(height: float, pipe: Pipe) -> bool:
-    """Whether a step `height` in m is too long to be of use on this `pipe`: over a metre, and over ten diameters."""
-    return abs(height) > max(1.0, 20 * pipe.outer_radius)
+def bare_label(wave: Mode) -> str:
+    """The label that a `wave` has in the bare wall. A fluid or a coating adds modes, and so shifts the labels."""
+    pipe, frequency = wave.pipe, wave.frequency
+    if pipe.fluid or pipe.coatings:
+        for bare in modes(pipe.bare, frequency, wave.m):
+            with suppress(CutOffError):
+                if mode_like(pipe, frequency, bare.label).label == wave.label:
+                    return bare.label
+    return wave.label
 
 
-def remark_on_height(run: Run, height: float, pipe: Pipe) -> None:
-    """Caution the reader if the step `height` in m is impractical on this `pipe`."""
-    if is_impractical(height, pipe):
+def wall_mode(run: Run, pipe: Pipe, frequency: float, label: str) -> Mode:
+    """The mode of this `pipe` that the bare wall calls `label`. The reader is told if it has another label here."""
+    wave = mode_like(pipe, frequency, label)
+    if wave.label != str(parse_label(label)):
+        run.say(
+            f"With its fluid or coating, the {1e3 * pipe.wall_thickness:g} mm wall has more modes. The wave that a "
+            f"bare wall calls {label} is {wave.label} there, and that is the one we take."
+        )
+    return wave
+
+
+def is_impractical(length: float, pipe: Pipe) -> bool:
+    """Whether a `length` in m is too long for a part of this `pipe`: over a metre, and over ten diameters."""
+    return abs(length) > max(1.0, 20 * pipe.outer_radius)
+
+
+def remark_on_rise(run: Run, rise: float, pipe: Pipe) -> None:
+    """Caution the reader if the `rise` in m of one step of a spiral is impractical on this `pipe`."""
+    if is_impractical(rise, pipe):
         run.remark(
-            f"a step height of {abs(height):.1f} m is of no practical use. The two modes have nearly the same phase "
-            "velocity, so the height is also sensitive to every input. Try another frequency, target or spiral part."
+            f"each step is {abs(rise):.1f} m long, which is of no practical use. The two modes have nearly the same "
+            "phase velocity, so the height is also sensitive to every input. Try another frequency, target or spiral "
+            "part."
         )
 
 
-def remark_on_mesh(run: Run, change: float) -> None:
-    """Caution the reader if a finer mesh makes too large a `change` in a fraction of the power."""
-    if change > 0.03:
-        run.remark(
-            f"a finer mesh moves {percent(change, 0)} of the incident power, so these powers are not settled. Set "
-            "accuracy one step finer. If that does not settle them, the device may be at a sharp resonance."
-        )
+def remark_on_mesh(run: Run, error: float) -> None:
+    """Caution the reader if the mesh that they chose has a large `error`, as a fraction of the incident power."""
+    if error > 0.03:
+        run.remark(f"on this mesh the powers may be out by {100 * error:.0f} points. Set accuracy one step finer.")
 
 
 def say_agreement(run: Run, collocation: Sequence[Array], displacement: Sequence[Array]) -> None:
@@ -72,6 +91,16 @@ def transmitted_wave(result: Result, target: str) -> tuple[complex, Mode]:
     """The amplitude and the mode of the `target` behind the device, in a `result` of `scatter`."""
     wave = next(wave for wave in result.transmitted_waves if wave.mode.label == str(parse_label(target)))
     return wave.amplitude, wave.mode
+
+
+FATES = ("converted", "its mirror image", "unchanged", "reflected")
+
+
+def fates(result: Result, target: str) -> list[str]:
+    """The percentages of a `result`'s power that meet each of the `FATES`, where the `target` is the mode wanted."""
+    labels = target, str(parse_label(target).mirrored), result.incident.label
+    powers = [*(result.transmitted[label] for label in labels), sum(result.reflected.values())]
+    return [fixed(100 * power) for power in powers]
 
 
 def save_powers(run: Run, name: str, frequencies: Array, **sides: dict[str, Array]) -> None:

@@ -13,7 +13,6 @@ from matplotlib.patches import Annulus
 
 from espp_lib import Cap, Device, Mode, Specimen, paper, plate_charge, plate_step_height, plots, topological_charge
 from espp_lib.notebook import Run
-from espp_lib.plots.lettering import number_panels
 
 from .papers_case import alike
 from .shared import Array, fixed, is_impractical, percent
@@ -52,12 +51,15 @@ def spiral_pipe(run: Run, join: Device, theta: Array, profile: Array) -> Figure:
     plots.letter([left, right])
     run.save(figure, "fig04_spiral_pipe")
     run.save_columns("fig04_height_profile", theta_rad=theta, height_m=profile)
-    if (s := join.symmetry) == 1:
+    steps = join.symmetry
+    if steps == 1:
         run.say("With one step the part has no symmetry, so it may scatter a wave of order 0 into any order.")
     else:
-        run.say(f"With {s} steps, a wave of order 0 can scatter only into the orders 0, ±{s}, ±{2 * s} and so on.")
-    if is_impractical(height := join.dimensions["step_height"], join.pipe):
-        run.remark(f"a step height of {abs(height):.1f} m is of no practical use. Is step_height_mm in mm?")
+        orders = f"0, ±{steps}, ±{2 * steps} and so on"
+        run.say(f"With {steps} steps, a wave of order 0 can scatter only into the orders {orders}.")
+    rise = join.length - base
+    if is_impractical(rise, join.pipe):
+        run.remark(f"each step is {rise:.1f} m long, which is of no practical use. Is step_height_mm in mm?")
     return figure
 
 
@@ -90,9 +92,10 @@ def specimen(run: Run, bench: Specimen) -> Figure:
     plots.outline(upper, notch, (-bench.before, notch.length + bench.after), cap).set_title("lengthwise section, in mm")
     figure.legend(loc="outside upper center", ncols=2)
     plots.unrolled(lower, notch).set_title(_sizes(notch))
-    number_panels([upper, lower], "c")
+    plots.letter([upper, lower], within="c")
     run.save(figure, "fig08c_specimen")
-    if (base := notch.dimensions.get("base_length")) is not None:
+    base = notch.dimensions.get("base_length")
+    if base is not None:
         run.record(base_length_mm=1e3 * base, rise_per_step_mm=1e3 * (notch.length - base))
     return figure
 
@@ -105,15 +108,20 @@ def _orbits(axes: Axes, wave: Mode) -> None:
     radii = np.array([inner, outer] if outer - inner > 0.2 * outer else [outer])[:, None]
     u = wave.displacement(radii, theta)
     size = min(0.14 * outer, 0.4 * outer * theta[1]) / (np.linalg.norm(u[..., :2], axis=-1).max() or 1)
-    moved = size * (u[..., None, :] * np.exp(-1j * np.linspace(0, 2 * math.pi, 49))[:, None]).real
-    paths = 1e3 * (radii[..., None] + moved[..., 0] + 1j * moved[..., 1]) * np.exp(1j * theta)[:, None]
+    one_period = np.exp(-1j * np.linspace(0, 2 * math.pi, 49))
+    moved = size * (u[..., None, :] * one_period[:, None]).real
+    # A point of the section is the complex number x + iy, so a factor exp(i theta) turns it to its place.
+    unturned = radii[..., None] + moved[..., 0] + 1j * moved[..., 1]
+    paths = 1e3 * unturned * np.exp(1j * theta)[:, None]
     anticlockwise = (u[..., 0].conj() * u[..., 1]).imag > 0
     axes.add_patch(Annulus((0, 0), 1e3 * outer, 1e3 * (outer - inner), color=plots.style.METAL, alpha=0.5, lw=0))
     for chosen, name, colour in (
         (anticlockwise, "anticlockwise", plots.style.RED),
         (~anticlockwise, "clockwise", plots.style.BLUE),
     ):
-        broken = np.c_[paths[chosen], np.full(chosen.sum(), complex(math.nan, math.nan))].ravel()
+        # One line draws all the loops, with a NaN to lift the pen after each.
+        lifts = np.full(chosen.sum(), complex(math.nan, math.nan))
+        broken = np.column_stack([paths[chosen], lifts]).ravel()
         axes.plot(broken.real, broken.imag, color=colour, linewidth=0.9, label=name)
     axes.plot(paths[..., 0].real.ravel(), paths[..., 0].imag.ravel(), "k.", markersize=3.5, label="at one instant")
     axes.set(aspect="equal", xlabel="$x$ (mm)", ylabel="$y$ (mm)")
@@ -142,15 +150,14 @@ def orbits(run: Run, waves: Sequence[Mode]) -> Figure | None:
 def _claim_plate(run: Run, turns: int, as_printed: float) -> None:
     run.claim(
         "after Eq. 5",
-        "the plate's step height is the charge times the wavelength times (n - n0)",
-        f"for our example, glass of index {_INDEX} in air, that plate has charge {as_printed:.2f} in place of 2; "
-        f"dividing by (n - n0), as Eq. 5 itself has it, gives {turns}",
+        "a plate's step height is Q λ (n - n0)",
+        f"in glass, that gives a charge of {as_printed:.1f} where Q is 2; dividing by (n - n0) gives {turns}",
         abs(as_printed - 2) < 0.01,
         no="a misprint",
     )
 
 
-def conclusions(run: Run, plate: float, turns: int, as_printed: float, bench: Specimen | None = None) -> None:
+def conclusions(run: Run, plate: float, turns: int, as_printed: float, bench: Specimen) -> None:
     """Finish the run for the specimen `bench`, and judge the manuscript's formula for a plate of charge 2.
 
     `plate` is that plate's right height in m, `turns` the charge that it gives, and `as_printed` the charge of the
@@ -158,11 +165,7 @@ def conclusions(run: Run, plate: float, turns: int, as_printed: float, bench: Sp
     """
     run.record(plate_step_height_m=plate)
     printed_height = 2 * _WAVELENGTH * (_INDEX - 1)
-    if run.judges(
-        math.isclose(plate, plate_step_height(2, _WAVELENGTH, _INDEX)),
-        turns == 2,
-        math.isclose(as_printed, plate_charge(printed_height, _WAVELENGTH, _INDEX)),
-        bench is None or alike(bench, paper.specimen(paper.NOTCH)),
-    ):
+    expected = plate_step_height(2, _WAVELENGTH, _INDEX), 2, plate_charge(printed_height, _WAVELENGTH, _INDEX)
+    if run.judges(alike((plate, turns, as_printed), expected), alike(bench, paper.specimen(paper.NOTCH))):
         _claim_plate(run, turns, as_printed)
-    run.finish(bench.device.pipe if bench else None)
+    run.finish(bench.device.pipe)

@@ -1,0 +1,142 @@
+"""For notebook 02: a spiral's converted power against its step height, from as few 3D solves as will trace it.
+
+The target's complex amplitude is far smoother in the height than its power is. So a spline goes through the
+amplitudes, and a height is added wherever the spline through all the others fails to foretell one of them.
+"""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from espp_lib import Device, Mode, matched_height, mode_like, scatter, step_height
+from espp_lib.notebook import Run
+
+from .shared import Array, bare_label, is_impractical, percent, transmitted_wave
+
+# The most by which a solved power may differ from what the other heights foretell. The curve through all of them has
+# gaps of half the width, and is about four times closer than this.
+_FORETOLD = 0.035
+# A gap is not split once it is this small a part of the scan.
+_FINEST = 0.012
+# Fewer heights than this may agree by chance.
+_FEWEST = 9
+
+
+def _spline(amplitudes: Mapping[float, complex]) -> CubicSpline:
+    heights = sorted(amplitudes)
+    return CubicSpline(heights, [amplitudes[height] for height in heights])
+
+
+def _miss(amplitudes: Mapping[float, complex], height: float) -> float:
+    """How far the power at one of the heights could be out, if it were taken from the spline through the others."""
+    others = {other: amplitude for other, amplitude in amplitudes.items() if other != height}
+    foretold, solved = complex(_spline(others)(height)), amplitudes[height]
+    return abs(foretold - solved) * (abs(foretold) + abs(solved))
+
+
+def _next_height(amplitudes: Mapping[float, complex]) -> float | None:
+    """The middle of the gap in which the curve is least sure, or the curve's top. None if neither needs a solve."""
+    heights = np.array(sorted(amplitudes))
+    gaps, finest = np.diff(heights), _FINEST * np.ptp(heights)
+    misses = np.array([_miss(amplitudes, height) for height in heights[1:-1]])
+    # Each miss is blamed on the two gaps beside its height, and mostly on the wider.
+    per_gap_squared = misses / ((gaps[:-1] + gaps[1:]) / 2) ** 2
+    blamed = np.maximum(np.append(0, per_gap_squared), np.append(per_gap_squared, 0))
+    doubts = np.where(gaps > finest, blamed * gaps**2, 0)
+    if doubts.max() > _FORETOLD:
+        worst = doubts.argmax()
+        return float(heights[worst] + gaps[worst] / 2)
+    between = np.linspace(heights[0], heights[-1], 400)
+    top = between[abs(_spline(amplitudes)(between)).argmax()]
+    return float(top) if abs(heights - top).min() > finest / 4 else None
+
+
+def _first_heights(eq6: float, matched: float, count: int) -> list[float]:
+    """The two formulas' heights, and those of `count` evenly spaced ones that are not close to either."""
+    if not count:
+        return [eq6, matched]
+    spacing = 4 / 3 * max(eq6, matched, key=abs) / count
+    even = (spacing * (index + 1) for index in range(count))
+    apart = [height for height in even if min(abs(height - eq6), abs(height - matched)) > abs(spacing) / 2]
+    return [eq6, matched, *apart]
+
+
+@dataclass(frozen=True)
+class HeightScan:
+    """What a spiral makes of the mode `source`, which travels in it, when the mode `goal` is wanted.
+
+    `amplitudes` holds the goal's amplitude by step height in m, and `errors` the mesh's error in power. They include
+    the heights of Eq. 6, `eq6`, and the `matched` one. `device` is the one that was solved at the height of Eq. 6.
+    """
+
+    source: Mode
+    goal: Mode
+    device: Device
+    eq6: float
+    matched: float
+    amplitudes: dict[float, complex]
+    errors: dict[float, float]
+
+    @classmethod
+    def of(cls, run: Run, build: Callable[[float], Device], source: Mode, goal: Mode) -> Self:
+        """Solve the device that `build` makes for each height, with the pipe's own wave of the `source`'s kind sent in.
+
+        The scan starts with the run's number of `heights`, evenly spaced up to a third past the larger formula. It
+        then adds up to four times as many where the curve needs them.
+        """
+        eq6, matched = step_height(source, goal), matched_height(source, goal)
+        device = build(eq6)
+        rise = abs(eq6) / device.symmetry
+        if is_impractical(rise, goal.pipe):
+            raise ValueError(f"a step {rise:.1f} m long would not be built, and would take long to solve")
+        incident = mode_like(goal.pipe, goal.frequency, bare_label(source)).label
+        scan = cls(source, goal, device, eq6, matched, {}, {})
+
+        def solve(height: float) -> None:
+            part = build(height)
+            result = scatter(part, goal.frequency, incident, accuracy=run.parameters["accuracy"])
+            # A longer part only delays the wave more. Without that steady turn of phase, the spline has less to follow.
+            delay = (source.wavenumber - goal.wavenumber) * part.length
+            phase = cmath.phase(transmitted_wave(result, goal.label)[0]) - delay
+            scan.amplitudes[height] = cmath.rect(result.transmitted[goal.label] ** 0.5, phase)
+            scan.errors[height] = result.error or 0.0
+
+        count = run.parameters["heights"]
+        for height in _first_heights(eq6, matched, count):
+            solve(height)
+        for _ in range(4 * count):
+            wanted = _next_height(scan.amplitudes) if len(scan.amplitudes) > 3 else None
+            if wanted is None:
+                break
+            solve(wanted)
+        return scan
+
+    @property
+    def powers(self) -> dict[float, float]:
+        """The fraction of the power that leaves in the goal, at each solved height in rising order."""
+        return {height: abs(self.amplitudes[height]) ** 2 for height in sorted(self.amplitudes)}
+
+    @property
+    def best(self) -> float:
+        """The height in m that converts the most, of those that were solved."""
+        return max(self.amplitudes, key=lambda height: abs(self.amplitudes[height]))
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether the heights lie close enough for `curve` to be trusted."""
+        return len(self.amplitudes) >= _FEWEST and _next_height(self.amplitudes) is None
+
+    def curve(self, heights: ArrayLike) -> Array:
+        """The fraction of the power at any `heights` between the solved ones."""
+        return np.asarray(abs(_spline(self.amplitudes)(heights)) ** 2)
+
+    def stated(self, height: float) -> str:
+        """The power at a solved `height`, as in "12 % at 188 mm"."""
+        return f"{percent(self.powers[height], 0)} at {1e3 * height:.0f} mm"
