@@ -93,7 +93,7 @@ def test_right_values(names, options, values):
     [
         ("a1", R | F, r"it has 2.*select=\{'f'"),
         ("a2", R, r"differ in h.*select=\{'h': 0.19\}"),
-        ("a2", R | {"select": {"g": 1}}, "select asks for 'g'"),
+        ("a2", R | {"select": {"g": 1}}, "select= asks for 'g'"),
         ("a3", {}, "different values of u_x for the same point and step"),
         ("a4 a4", R | F | Z, "differ in time"),
         ("a4 a4", R | Z | {"names": {"CH9": "v_z"}}, "CH9"),

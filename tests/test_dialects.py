@@ -206,8 +206,7 @@ def test_an_axisymmetric_export(suffix, tmp_path):
     espp.write_field(field, tmp_path / f"saved{suffix}")
     with pytest.warns(espp.FieldWarning) as caught:
         found = powers(convert(espp.read_field(tmp_path / f"saved{suffix}")))
-    echoes, unseen = (str(each.message) for each in caught)
-    assert "may not be the device's own" in echoes and "T(0,1) cannot be determined" in unseen
+    assert len(caught) == 1 and np.isnan(found["transmitted", "T(0,1)"])
     assert set(field.values) == {"u_r", "u_z"}
     assert gap({key: power for key, power in found.items() if key[1] != "T(0,1)"}, mixture.powers) < 1e-8
 

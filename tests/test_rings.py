@@ -1,5 +1,7 @@
 """A ring of receivers: reading it, and splitting it by order."""
 
+import ast
+
 import numpy as np
 import pytest
 import scipy.io
@@ -90,7 +92,7 @@ def test_names_takes_any_name_that_a_file_may_use(meaning, value, tmp_path):
 def test_a_name_that_would_be_ignored_or_that_contradicts_the_file_is_refused(tmp_path):
     with pytest.raises(espp.FieldError, match="SampleRateHz 'fs', which has no effect"):
         espp.read_field(CASES / "ring_sample_rate.mat", times=np.arange(64.0), **NAMED)
-    with pytest.raises(espp.FieldError, match="names puts time in ms, but the file has it in s"):
+    with pytest.raises(espp.FieldError, match="names= puts time in ms, but the file has it in s"):
         espp.read_field(CASES / "ring_by_angle.csv", names={"time": "time (ms)"}, **WIDE)
 
 
@@ -130,3 +132,17 @@ def test_a_ring_says_when_its_orders_do_not_hold_the_motion(m, is_missed):
     u = np.exp(1j * m * theta)[None, :, None] * [0, 0, 1]
     notes = espp.spectrum(espp.Field.simulated(0.03, theta, 0, u, frequencies=[50e3])).table().notes
     assert ("use more receivers" in " ".join(notes)) == is_missed
+
+
+@pytest.mark.parametrize(("heading", "scale"), [("ch{}", 1), ("ch{} (mm/s)", 1e-3), ("CH{} (mV)", 1e-3), ("{}", 1)])
+def test_the_advice_on_numbered_channels_leads_to_a_ring(heading, scale, tmp_path):
+    times = 2e-6 * np.arange(20)
+    turning = np.cos(2 * np.radians(DEGREES) - 2 * np.pi * 50e3 * times[:, None])
+    headings = ",".join(["time (us)", *map(heading.format, range(1, 9))])
+    np.savetxt(path := tmp_path / "ring.csv", np.c_[1e6 * times, turning], delimiter=",", header=headings, comments="")
+    options = {"radius": 0.03, "wide": "v_theta", "angle_unit": "deg"}
+    with pytest.raises(espp.FieldError) as caught:
+        espp.read_field(path, **options)
+    columns = ast.literal_eval(str(caught.value).partition("columns=")[2])
+    orders = espp.spectrum(espp.read_field(path, columns=columns, **options), frequencies=[50e3]).by_order
+    assert {m: a[0, 0] for m, a in orders.items() if a.max() > 1e-9} == pytest.approx({2: scale})

@@ -138,3 +138,49 @@ def test_a_huge_file_is_refused_unread(tmp_path, monkeypatch):
     monkeypatch.setattr("espp_lib.workbench.fields.formats.raw.MAX_BYTES", 100)
     with pytest.raises(espp.TooLargeError, match="limit"):
         read(tmp_path, CLEAN)
+
+
+SCOPE = {"radius": 0.03, "positions": [0.0], "names": {"CH1": "v_r"}}
+TICKS = 0.0104 + 4e-8 * np.arange(50)
+LAYOUTS = {
+    "one receiver": ("Time,CH1", ["{time},{value}"], SCOPE),
+    "a row for each": ("time,z,v_r", ["{time},0,{value}", "{time},0.01,-{value}"], {"radius": 0.03}),
+    "a column for each": ("time,0 mm,10 mm", ["{time},{value},-{value}"], {"radius": 0.03, "wide": "v_r"}),
+}
+
+
+def record(tmp_path, layout, clock, **more):
+    """Sample number n has the value n, and is listed at the time `clock[n]`."""
+    headings, rows, options = LAYOUTS[layout]
+    lines = [row.format(time=f"{time:.6g}", value=n) for n, time in enumerate(clock) for row in rows]
+    return read(tmp_path, "\n".join([headings, *lines, ""]), **options, **more)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_times_stand_for_a_clock_that_is_rounded(layout, tmp_path):
+    with pytest.raises(espp.FieldError, match="pass times="):
+        record(tmp_path, layout, TICKS)
+    field = record(tmp_path, layout, TICKS, times=TICKS)
+    assert (field.times == TICKS).all() and field.values["v_r"][:, 0].tolist() == list(range(50))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_clock_that_changes_its_unit_is_never_sorted(layout, tmp_path):
+    times = np.arange(-3.9, 4, 0.4)
+    clock = np.where(abs(times) < 1, 1e3 * times, times)
+    with pytest.raises(espp.FieldError, match=f"row {17 if 'row' in layout else 9} .* from -1.1 to -700"):
+        record(tmp_path, layout, clock)
+    assert record(tmp_path, layout, clock, times=times).values["v_r"][:, 0].tolist() == list(range(20))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("clock", [[2, 0, 3, 1], [9, 2, 1, 0]], ids=["shuffled", "backwards"])
+def test_a_sound_clock_in_any_order_is_sorted(layout, clock, tmp_path):
+    assert record(tmp_path, layout, clock).values["v_r"][:, 0].tolist() == np.argsort(clock).tolist()
+
+
+@pytest.mark.parametrize("shift", range(3))
+def test_a_long_file_with_letters_beyond_ascii_in_every_row(shift, tmp_path):
+    rows = [f"{n},−1,点点点点点点点点点点点点点点点点" for n in range(2000)]
+    field = read(tmp_path, "\n".join(["z (µm),v_r,label" + "s" * shift, *rows, ""]), radius=0.03, frequency=1e3)
+    assert field.points[-1, 2] == pytest.approx(1999e-6) and (field.values["v_r"] == -1).all()

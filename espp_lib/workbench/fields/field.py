@@ -68,7 +68,8 @@ def _named_columns(table: DataFrame) -> dict[str, Array]:
     left = {str(heading): np.asarray(column) for heading, column in table.items()}
     if len(left) < table.shape[1]:
         raise FieldError("two columns of the table have one name; rename or drop one")
-    if wrong := [heading for heading, column in left.items() if column.dtype.kind not in "iufc"]:
+    wrong = [heading for heading, column in left.items() if column.dtype.kind not in "iufc"]
+    if wrong:
         raise FieldError(f"the columns {wrong} do not hold plain numbers; convert or drop them")
     found = {}
     for name, heading in _HEADINGS.items():
@@ -148,9 +149,10 @@ class Field(Tabular):
             raise FieldError(f"points has shape {self.points.shape}; it must be (points, 3), with at least one point")
         if self.times is not None and (np.diff(self.times) <= 0).any():
             raise FieldError("times must rise from each sample to the next")
+        shape = (len(self.steps), len(self.points))
         for key, value in self.values.items():
             checks.one_of("a value's name", key, sorted(KEYS))
-            if value.shape != (shape := (len(self.steps), len(self.points))) or value.dtype.kind not in "iufc":
+            if value.shape != shape or value.dtype.kind not in "iufc":
                 raise FieldError(f"{key} has shape {value.shape}; it must hold numbers, as ({name}, points) = {shape}")
         if not any(key[0] in MOTIONS for key in self.values):
             raise FieldError("a field needs a component of displacement, velocity or acceleration")
@@ -212,8 +214,9 @@ class Field(Tabular):
             raise FieldError("a field needs either frequencies or times")
         given = {"step": frequencies if times is None else times, "theta": theta, "z": z}
         axes = {name: checks.vector(name, numbers) for name, numbers in given.items()}
-        if repeated := [name for name, numbers in axes.items() if len(np.unique(numbers)) < len(numbers)]:
-            raise FieldError(f"the grid has the same {repeated[0]} twice; keep one, or take their mean")
+        for name, numbers in axes.items():
+            if len(np.unique(numbers)) < len(numbers):
+                raise FieldError(f"the grid has the same {name} twice; keep one, or take their mean")
         if np.ptp(axes["theta"]) > 2.001 * math.pi:
             raise FieldError(f"theta spans {np.ptp(axes['theta']):g}, which is more than a turn; give it in radians")
         present = [name for name in given if np.ndim(given[name])]  # type: ignore[arg-type]
@@ -221,8 +224,9 @@ class Field(Tabular):
         if sorted(stored) != sorted(present) or not set(order) <= given.keys():
             raise FieldError(f"order is {order!r}; it must name each of {present} once")
         arranged: dict[str, Array] = {}
+        shape = tuple(len(axes[name]) for name in stored)
         for key, value in values.items():
-            if np.shape(value) != (shape := tuple(len(axes[name]) for name in stored)):
+            if np.shape(value) != shape:
                 raise FieldError(f"{key} has shape {np.shape(value)}, but the axes {stored} have {shape}; check order=")
             ordered: Array = np.ma.array(value).transpose([stored.index(name) for name in present])
             arranged[key] = ordered.reshape(len(axes["step"]), -1)
@@ -280,7 +284,8 @@ class Field(Tabular):
             raise FieldError(f"the table has {list(places)}; it needs x, y, z or r, theta, z, and frequency or time")
         steps, step = np.unique(places[kind], return_inverse=True)
         point, distinct = MultiIndex.from_arrays([places[name] for name in names]).factorize()
-        if (twice := MultiIndex.from_arrays([step, point]).duplicated()).any():
+        twice = MultiIndex.from_arrays([step, point]).duplicated()
+        if twice.any():
             raise FieldError(f"row {table.index[twice][0]} repeats a point and step; keep one row, or take their mean")
         values = {}
         for key in (key for key in columns if key in KEYS):
@@ -416,10 +421,12 @@ class Field(Tabular):
             return stacked
         turn = (self.frame or Frame()).rotation(self.coordinates()[1])
         if quantity == "s":
+            # s'_ab = R_ai R_bj s_ij, in which each stored shear stress stands for both s_ij and s_ji.
             (a, b), (i, j) = np.transpose(VOIGT)[:, :, None], np.transpose(VOIGT)[:, None, :]
             turn = turn[:, a, i] * turn[:, b, j] + (i != j) * turn[:, a, j] * turn[:, b, i]
         known = np.einsum("pij,spj->spi", turn, np.nan_to_num(stacked))
-        return np.where(np.einsum("pij,spj->spi", abs(turn) > 1e-6, np.isnan(stacked)), np.nan, known)
+        needs_missing = np.einsum("pij,spj->spi", abs(turn) > 1e-6, np.isnan(stacked))
+        return np.where(needs_missing, np.nan, known)
 
     def take(self, points: Array | slice = slice(None), steps: Array | slice = slice(None)) -> Self:
         """The field at some of its points and steps.

@@ -48,7 +48,8 @@ class Frame:
                 f"axis is {self.axis!r} and origin is {self.origin!r}; each needs three numbers, and axis a length"
             )
         # A unit vector is kept to its last digit, so that a saved frame comes back equal.
-        if abs((length := np.linalg.norm(direction)) - 1) > 1e-14:
+        length = np.linalg.norm(direction)
+        if abs(length - 1) > 1e-14:
             direction /= length
         object.__setattr__(self, "axis", tuple((direction + 0.0).tolist()))
         object.__setattr__(self, "origin", tuple(point.tolist()))

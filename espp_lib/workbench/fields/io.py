@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -15,26 +14,29 @@ from numpy.typing import ArrayLike
 
 from espp_lib._support import checks
 from espp_lib._support.files import PathLike, reading, replacing
+from espp_lib._support.messages import stated
 
 from .field import CONVENTIONS, PROVENANCES, Field, FieldError
 from .formats import arrays, containers, native, text, uff, units
+from .formats.advice import keyword, refused
 from .formats.assemble import assemble
 from .formats.geometry import stated_frame
-from .formats.numbers import SEPARATORS, encoding_of
+from .formats.numbers import SEPARATORS
 from .formats.raw import Context, refuse_past_limit
+from .formats.uff_sets import is_universal
 from .merge import merged
 
 _CHOICES = {"time_convention": CONVENTIONS, "components": ("cartesian", "cylindrical"), "separator": (*SEPARATORS,)}
 _CHOICES |= {"decimal": (".", ","), "provenance": PROVENANCES}
-_UNIVERSAL = r"\s*    -1[ \t]*[\r\n]+ *\d+b? *(?:[\r\n]|(?<=b ))|\s*    -1\s+58b"
 
 
 def _read(path: Path, context: Context) -> Field:
     refuse_past_limit(path.stat().st_size)
     with path.open("rb") as stream:
         head = stream.read(1 << 12)
-    if not (kind := containers.kind_of(path, head)):
-        reader = uff if re.match(_UNIVERSAL, head.decode(encoding_of(head), "replace")) else text
+    kind = containers.kind_of(path, head)
+    if not kind:
+        reader = uff if is_universal(head) else text
         return assemble(reader.read(path, context), context, path.name)
     content = containers.load(path, kind)
     if kind == "NPZ" and native.MARKER in content:
@@ -46,8 +48,10 @@ def _read(path: Path, context: Context) -> Field:
 
 
 def _read_one(path: PathLike, context: Context) -> Field:
-    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
-        raise FieldError(f"there is no file at {path}")
+    if not isinstance(path, str | os.PathLike):
+        raise FieldError(f"path is {path!r:.60}; it must be the name of a file")
+    if not os.path.isfile(path):
+        raise FieldError(f"there is no file at {os.path.abspath(path)}")
     # Overflow in a damaged file ends as a value that is not finite, which is refused by name.
     with reading(path, FieldError), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         field = _read(Path(path), context)
@@ -58,12 +62,12 @@ def _read_one(path: PathLike, context: Context) -> Field:
 
 def _check(given: Mapping[str, Any]) -> None:
     if {"frequency", "times"} <= given.keys():
-        raise ValueError("frequency and times were both given; a field has one or the other")
+        raise refused(keyword("frequency"), " and ", keyword("times"), " were both given; a field has one or the other")
     for name, value in given.items():
         if name in _CHOICES:
             checks.one_of(name, value, _CHOICES[name])
         elif name.endswith("_unit") and not units.lookup(str(value)):
-            raise FieldError(f"{name} is {value!r}, which is no unit that is known, such as 'mm', 'mm/s' or 'kHz'")
+            raise refused(stated(name, value), ", which is no unit that is known, such as 'mm', 'mm/s' or 'kHz'")
 
 
 def _for_each(context: Context, count: int) -> list[Context]:
@@ -72,24 +76,25 @@ def _for_each(context: Context, count: int) -> list[Context]:
     own = {} if isinstance(given.get("names", {}), Mapping) else {"names": given["names"]}
     if "positions" in given and "wide" not in given:
         own["positions"] = np.atleast_1d(given["positions"])[:, None]
-    for keyword, entries in own.items():
+    for name, entries in own.items():
         if len(entries) != count:
-            raise FieldError(f"{keyword} has {len(entries)} entries for {count} files; give one for each")
-    each = ({**given, **{keyword: own[keyword][index] for keyword in own}} for index in range(count))
+            raise refused(keyword(name), f" has {len(entries)} entries for {count} files; give one for each")
+    each = ({**given, **{name: own[name][index] for name in own}} for index in range(count))
     shared = context.effects, context.needed
     return [Context(keywords, *shared, in_list=True, shares_names="names" not in own) for keywords in each]
 
 
 def _require_effect(context: Context) -> None:
     """Each keyword, and each key of `names`, must have acted. None may make different units or steps equal."""
-    for keyword, value in context.given.items():
-        reached = context.effects.get(keyword)
-        if keyword == "names" and isinstance(value, Mapping) and (idle := value.keys() - (reached or ())):
-            raise FieldError(f"names maps {sorted(idle)}, which no file has")
+    for name, value in context.given.items():
+        reached = context.effects.get(name)
+        idle = value.keys() - (reached or ()) if name == "names" and isinstance(value, Mapping) else ()
+        if idle:
+            raise refused(keyword(name), f" maps {sorted(idle)}, which no file has")
         if reached is None:
-            raise FieldError(f"{keyword}= has no effect on what was read; leave it out")
-        if keyword != "names" and len(reached) > 1:
-            raise FieldError(f"{keyword}= would make {' and '.join(sorted(reached)[:3])} equal; leave it out")
+            raise refused(keyword(name), " has no effect on what was read; leave it out")
+        if name != "names" and len(reached) > 1:
+            raise refused(keyword(name), f" would make {' and '.join(sorted(reached)[:3])} equal; leave it out")
 
 
 def read_field(
@@ -121,8 +126,9 @@ def read_field(
 ) -> Field:
     """Read the motion of a pipe from a file, or from a list of files, one for each receiver or component.
 
-    It reads tables, exports of COMSOL, Abaqus, Ansys, ParaView, Polytec and oscilloscopes, and UFF, MAT, HDF5, netCDF
-    and NPZ. For any other layout use `Field.from_grid` or `Field.from_dataframe`. A keyword with no effect is an error.
+    It reads tables, exports of COMSOL, Abaqus, Ansys, ParaView, Polytec and oscilloscopes, and MAT, HDF5, netCDF, NPZ
+    and UFF (datasets 58, 58b, 55 and 2414). For any other layout use `Field.from_grid` or `Field.from_dataframe`. A
+    keyword with no effect is an error.
 
     Parameters
     ----------
@@ -130,9 +136,11 @@ def read_field(
         The file or files. Their kind is told from their content.
     length_unit, frequency_unit, time_unit, angle_unit, value_unit : str, optional
         'mm', 'kHz' and so on, for the columns that state none; if all state one, it is overridden. `value_unit` is
-        that of the motion, and for a signal in V or mV, what one volt stands for.
+        that of the motion, and for a signal in V or mV, what one volt stands for. It also admits the signals of a UFF
+        whose ordinate code says nothing.
     frequency, times : float or array_like, optional
-        In Hz or in s, one for each step, in place of the file's.
+        In Hz or in s, one for each step, for a file that states none, or in place of the file's. `times` also
+        replaces a clock that is rounded or faulty, row by row.
     time_convention : {'exp(+iwt)', 'exp(-iwt)'}, optional
         That of the file's complex values.
     axis, origin : optional
@@ -187,14 +195,16 @@ def read_field(
         if not isinstance(names, Mapping | None):
             raise ValueError("names is a list, which is for a list of files; for one file give a dict")
         return _read_one(path, context)
-    if not (paths := list(path)):
+    paths = list(path)
+    if not paths:
         raise FieldError("the list of files is empty")
     contexts = _for_each(context, len(paths))
     fields = list(map(_read_one, paths, contexts))
     if any(context.effects.get(name, set()) - {units.symbol(given.get(name, ""))} for name in context.needed):
         # A file's own unit was overridden before a later file showed that the keyword was meant for it.
         context.effects.clear()
-        fields = list(map(_read_one, paths, contexts := _for_each(context, len(paths))))
+        contexts = _for_each(context, len(paths))
+        fields = list(map(_read_one, paths, contexts))
     _require_effect(context)
     return merged(fields, contexts)
 

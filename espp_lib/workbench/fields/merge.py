@@ -11,6 +11,7 @@ from scipy.interpolate import make_interp_spline
 from espp_lib._support.checks import Array
 
 from .field import Field, FieldError
+from .formats.advice import keyword, refused
 from .formats.raw import Context, refuse_past_limit
 
 
@@ -70,9 +71,15 @@ def merged(fields: Sequence[Field], contexts: Sequence[Context]) -> Field:
                 total[np.ix_(row, place)] += field.values[key]
                 given[np.ix_(row, place)] += [context.halves.get(key, part) == part for part in ("real", "imag")]
                 if given.max() > 1:
-                    advice = "pass positions= or names= as a list, with an entry for each file"
-                    raise FieldError(f"{field.source} gives {key} where an earlier file did; {advice}")
-        if len(lone := steps[(given[..., 0] != given[..., 1]).any(axis=1)]):
+                    raise refused(
+                        f"{field.source} gives {key} where an earlier file did; pass ",
+                        keyword("positions"),
+                        " or ",
+                        keyword("names"),
+                        " as a list, with an entry for each file",
+                    )
+        lone = steps[(given[..., 0] != given[..., 1]).any(axis=1)]
+        if len(lone):
             raise FieldError(f"at {lone[:4].tolist()} Hz the files give only the real or the imaginary part of {key}")
         values[key] = np.where(given.any(axis=2), total, np.nan)[np.argsort(steps)]
     return replace(

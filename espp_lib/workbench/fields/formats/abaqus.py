@@ -22,7 +22,8 @@ def as_table(text: str) -> Iterator[str]:
 
     Every line stays in its place, so that errors name the right one. All but the rows and the headings go blank.
     """
-    if len(names := sorted(set(re.findall(_STEP_NAME, text)))) > 1:
+    names = sorted(set(re.findall(_STEP_NAME, text)))
+    if len(names) > 1:
         raise FieldError(f"it has frames of {' and '.join(names)}, whose times each start at 0; report one step only")
     frames = {heading: pattern for heading, pattern in _FRAMES.items() if re.search(pattern, text)}
     lines = text.split("\n")
@@ -31,13 +32,16 @@ def as_table(text: str) -> Iterator[str]:
     heading, steps = "", list[str]()
     for number, line in enumerate(lines, 1):
         if is_csv or line.lstrip().startswith("Frame:"):
-            steps = [match[1] if (match := re.search(pattern, line)) else "nan" for pattern in frames.values()]
-        if line == lines[0] if is_csv else re.match(r"\s*(Node|Element)\b.*\s{2}\S+\.\S", line):
+            matches = (re.search(pattern, line) for pattern in frames.values())
+            steps = [match[1] if match else "nan" for match in matches]
+        is_heading = line == lines[0] if is_csv else re.match(r"\s*(Node|Element)\b.*\s{2}\S+\.\S", line)
+        is_row = line.strip() if is_csv else heading and re.match(r"\s*\d+\s+[-+.\dN]", line)
+        if is_heading:
             if heading and line.split() != heading.split():
                 raise FieldError(f"the table at line {number} has other columns than the first; write two reports")
             yield "\n" if heading else separator.join([*frames, line.strip()]) + "\n"
             heading = line
-        elif line.strip() if is_csv else heading and re.match(r"\s*\d+\s+[-+.\dN]", line):
+        elif is_row:
             yield separator.join([*steps, line]) + "\n"
         else:
             yield "\n"

@@ -14,13 +14,15 @@ from itertools import permutations
 import numpy as np
 
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import Message
 
 from ..field import CARTESIAN, KEYS, FieldError
 from . import units
+from .advice import PLAIN_WAY, keyword, refused
 from .dialects import COORDINATES, STEPS, VECTORS, clock_unit, recognise, split_part, standard
 from .geometry import given_positions
 from .meaning import interpret, is_motion, named, require_motion, require_names, stem
-from .raw import PLAIN_WAY, Column, Context
+from .raw import Column, Context
 
 _ABOUT = "unit|_dimensions|convention"
 
@@ -77,10 +79,11 @@ def _the_record(columns: list[Column]) -> tuple[Column, list[Column]]:
     placed = {_scope(column) for column in columns if column.key in COORDINATES}
     rivals = [c for c in motions if c.data.ndim and _scope(c) != _scope(main)]
     rivals = [c for c in rivals if c.key == main.key or _scope(c) in placed]
-    if other := next((c for c in rivals if not main.meant or (c.meant and c.key == main.key)), None):
+    other = next((c for c in rivals if not main.meant or (c.meant and c.key == main.key)), None)
+    if other:
         meant = _own_name(other) if sum(c.name == other.name for c in motions) > 1 else other.key
-        advice = f"choose one, as with names={{{stem(other)!r}: {meant!r}}}"
-        raise FieldError(f"{main.name} and {other.name} belong to two different records; {advice}")
+        choice = keyword("names", {stem(other): meant})
+        raise refused(f"{main.name} and {other.name} belong to two different records; choose one, as with ", choice)
     apart = {scope for scope in map(_scope, rivals) if not _scope(main).startswith(scope)}
     return main, [c for c in columns if c.meant or _scope(c) not in apart]
 
@@ -100,8 +103,8 @@ def _one_of(rivals: list[Column]) -> Column:
     first, *others = sorted(rivals, key=lambda column: -column.data.ndim)
     for other in others:
         if other.data.shape == first.data.shape and not np.array_equal(other.data, first.data):
-            advice = f"choose one, as with names={{{other.name!r}: {other.key!r}}}"
-            raise FieldError(f"{first.name} and {other.name} could each be its {first.key}; {advice}")
+            choice = keyword("names", {other.name: other.key})
+            raise refused(f"{first.name} and {other.name} could each be its {first.key}; choose one, as with ", choice)
     return first
 
 
@@ -110,7 +113,8 @@ def _coordinates(columns: list[Column], main: Column) -> list[Column]:
     found = {}
     for key in COORDINATES:
         near = _nearest([column for column in columns if column.key == key and not column.part], main)
-        if fitting := [column for column in near if column.data.shape in shapes]:
+        fitting = [column for column in near if column.data.shape in shapes]
+        if fitting:
             found[key] = _one_of(fitting)
         elif any(c.meant or _scope(c) == _scope(main) and key == "z" for c in near):
             raise FieldError(f"the shape {near[0].data.shape} of {near[0].name} is not in that of {main.name}")
@@ -156,11 +160,13 @@ def _arranged(column: Column, sizes: dict[str, tuple[int, ...]], order: list[str
     """A value array as (steps, points). `sizes` gives the shape of the steps and of each set of coordinates."""
     present = [name for name, shape in sizes.items() if shape]
     possible = [o for o in permutations(present) if sum((sizes[name] for name in o), ()) == column.data.shape]
-    if len(orders := [o for o in possible if order in (None, list(o))]) != 1:
-        advice = " or ".join(f"order={o}" for o in possible[:2]) or f"another layout. {PLAIN_WAY}"
-        raise FieldError(
-            f"{column.name} has shape {column.data.shape}, which matches {sizes} in {len(orders)} ways; use {advice}"
-        )
+    orders = [o for o in possible if order in (None, list(o))]
+    if len(orders) != 1:
+        problem = f"{column.name} has shape {column.data.shape}, which matches {sizes} in {len(orders)} ways; use "
+        if not possible:
+            raise FieldError(f"{problem}another layout. {PLAIN_WAY}")
+        second = Message(" or ", keyword("order", possible[1])) if possible[1:] else ""
+        raise refused(problem, keyword("order", possible[0]), second)
     data = column.data.reshape([math.prod(sizes[name]) for name in orders[0]])
     return data.transpose([orders[0].index(name) for name in present]).reshape(math.prod(sizes["step"]), -1)
 
@@ -197,11 +203,18 @@ def read(arrays: Mapping[str, Array], context: Context) -> list[Column]:
         if steps or count == max(passed, 1):
             break
     else:
-        raise FieldError(
-            f"{main.name} has shape {main.data.shape} and its coordinates {layout}, and no frequencies or times make "
-            f"up the rest; pass them as frequency= (Hz) or times= (s), or name what is missing with names=. {PLAIN_WAY}"
+        raise refused(
+            f"{main.name} has shape {main.data.shape} and its coordinates {layout}, and no frequencies or times make ",
+            "up the rest; pass them as ",
+            keyword("frequency"),
+            " (Hz) or ",
+            keyword("times"),
+            " (s), or name ",
+            "what is missing with ",
+            keyword("names"),
+            f". {PLAIN_WAY}",
         )
-    sizes = {"step": (count,) * (count > 1), **layout}
+    sizes = {"step": (count,) if count > 1 else (), **layout}
     values = [c for c in own if c.key in KEYS and c.data.size == main.data.size]
     values = [c for c in values if c in _nearest([v for v in values if (v.key, v.part) == (c.key, c.part)], main)]
     found = [replace(steps, data=steps.data.reshape(-1, 1), heading=steps.heading or steps.name)] if steps else []

@@ -20,8 +20,9 @@ import scipy.io
 from espp_lib._support.checks import Array, TooLargeError
 
 from ..field import FieldError
-from .numbers import encoding_of
-from .raw import PLAIN_WAY, refuse_past_limit
+from .advice import PLAIN_WAY
+from .numbers import NARROW, encoding_of
+from .raw import refuse_past_limit
 
 _MARKS = {(b"PK\3\4", b"PK\5\6"): "NPZ", (b"CDF\1", b"CDF\2"): "netCDF", (b"MATLAB 5", b"MATLAB 7.3"): "MAT"}
 _PACKING = ("scale_factor", "add_offset", "missing_value")
@@ -66,14 +67,15 @@ def _mat(path: Path) -> NamedArrays:
 
 def _text(value: Any) -> str:
     (first,) = np.ravel(value)[:1].tolist() or [""]
-    return first.decode(encoding_of(first), "replace") if isinstance(first, bytes) else str(first)
+    return first.decode(encoding_of(first, NARROW), "replace") if isinstance(first, bytes) else str(first)
 
 
 def _scalars(prefix: str, attributes: Mapping[str, Any]) -> NamedArrays:
     """Attributes such as a sampling rate or a unit, as if they were variables."""
     for key in attributes:
         with suppress(OSError, TypeError):
-            if (value := np.asarray(attributes[key])).size == 1 and not key.startswith(("_", "MATLAB")):
+            value = np.asarray(attributes[key])
+            if value.size == 1 and not key.startswith(("_", "MATLAB")):
                 yield prefix + key, value if value.dtype.kind in "iuf" else np.array(_text(value))
 
 

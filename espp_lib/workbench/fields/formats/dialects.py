@@ -80,8 +80,14 @@ def split_part(name: str) -> tuple[str, str]:
     """('u_z', 'real') from real(u_z), u_z_re, u_re_z or Re u_z. A whole value has no part, and a bare Real no name."""
     for part, words in _PARTS.items():
         word = f"(?:{'|'.join(words)})"
-        pattern = rf"{word}\s*\((.+)\)|((?:\w+\.)*){word}[_ ](.+)|(.+)[_ .]{word}([_:]\w)?|{word}(?: part)?"
-        if match := re.fullmatch(pattern, name.strip(), re.IGNORECASE):
+        spellings = (
+            rf"{word}\s*\((.+)\)",  # real(u_z)
+            rf"((?:\w+\.)*){word}[_ ](.+)",  # Re u_z, or scan.re_u
+            rf"(.+)[_ .]{word}([_:]\w)?",  # u_z_re, or u_re_z
+            rf"{word}(?: part)?",  # Real
+        )
+        match = re.fullmatch("|".join(spellings), name.strip(), re.IGNORECASE)
+        if match:
             return "".join(filter(None, match.groups())), part
     return name, ""
 
@@ -167,9 +173,11 @@ class Dialect:
         evidence = Evidence(units.kind(unit), beside)
         for base, part in ((name, ""), split_part(name)):
             for pattern, rule in self.patterns.items():
-                if match := re.fullmatch(pattern, base.strip(), re.IGNORECASE):
+                match = re.fullmatch(pattern, base.strip(), re.IGNORECASE)
+                if match:
                     found = map(split_part, rule(match, evidence))
-                    return [(key, part or own) for plain, own in found if (key := standard(plain))]
+                    keyed = ((standard(plain), own) for plain, own in found)
+                    return [(key, part or own) for key, own in keyed if key]
         key = standard(base)
         return [(key, part)] if key else []
 

@@ -12,6 +12,7 @@ from espp_lib._support.checks import Array, finite_array, positive
 
 from ..field import CARTESIAN, CYLINDRICAL, KEYS, FieldError, keys
 from ..frame import Frame
+from .advice import keyword, overridden_by, refused
 from .dialects import standard
 from .meaning import is_motion, listed, stem
 from .raw import Column, Context
@@ -32,7 +33,7 @@ def given_positions(context: Context) -> list[Column]:
         return []
     given = finite_array("positions", context.use("positions"))
     if given.shape[1:] not in ((), (3,)):
-        raise FieldError(f"positions has shape {given.shape}; give one z for each, or rows of x, y and z")
+        raise refused(keyword("positions"), f" has shape {given.shape}; give one z for each, or rows of x, y and z")
     parts = zip("xyz", given.T, strict=True) if given.ndim == 2 else [("z", given)]
     return [Column(POSITIONS, np.squeeze(data), "m", key=key) for key, data in parts]
 
@@ -51,7 +52,7 @@ def oriented(columns: list[Column], context: Context) -> tuple[list[Column], int
     if order is None and "circumferential order" in context.facts:
         order = int(context.facts["circumferential order"])
     elif order is None and context.facts.get("dimension") == "2" and "r" in present:
-        context.note("Took it as axisymmetric: u is radial, and m is 0 (circumferential_order= overrides).")
+        context.note("Took it as axisymmetric: u is radial, and m is 0", overridden_by("circumferential_order"))
         order = 0
     cartesian = [c for c in columns if c.key in KEYS and c.key in keys(c.key[0], CARTESIAN)]
     stated = context.use("components") if cartesian else None
@@ -70,16 +71,17 @@ def oriented(columns: list[Column], context: Context) -> tuple[list[Column], int
         return [_turned(column, CYLINDRICAL) for column in columns], order
     unlabelled = [c for c in cartesian if is_motion(c.key) and not c.meant and not standard(stem(c))]
     if unlabelled and not stated and ("y" not in present or "provenance" not in context.facts):
-        context.note(f"Assumed that the directions of {listed(unlabelled)} are x, y and z (components= overrides).")
+        context.note(f"Assumed that the directions of {listed(unlabelled)} are x, y and z", overridden_by("components"))
     return columns, order
 
 
 def coordinates(columns: list[Column], context: Context) -> list[Column]:
     """Those that place the points. `positions` takes the place of the file's x, y and z, and `radius` of its r."""
-    if given := given_positions(context):
+    given = given_positions(context)
+    if given:
         columns = given + [column for column in columns if column.key not in CARTESIAN]
     if not columns:
-        raise FieldError("it has no coordinates; export them with the values, or give the places with positions=")
+        raise refused("it has no coordinates; export them with the values, or give them with ", keyword("positions"))
     cartesian = [column for column in columns if column.key in CARTESIAN]
     if len(cartesian) > 1:
         return cartesian
@@ -93,9 +95,14 @@ def _onto_surface(points: Array, frame: Frame, radius: float, context: Context) 
         return np.asarray(frame.origin + radius * frame.rotation(theta)[:, 0] + np.outer(z, frame.axis))
     across = (points - frame.origin) @ np.cross(frame.axis, (0, 0, 1))
     if np.nanmax(abs(across)) > radius * (1 + 1e-6):
-        raise FieldError(
-            f"points lie up to {np.nanmax(abs(across)):g} m to the side of the axis, past the radius of {radius:g} m; "
-            "check axis=, origin= (a point under the pipe's crown) and length_unit="
+        raise refused(
+            f"points lie up to {np.nanmax(abs(across)):g} m to the side of the axis, past the radius of {radius:g} m; ",
+            "check ",
+            keyword("axis"),
+            ", ",
+            keyword("origin"),
+            " (a point under the pipe's crown) and ",
+            keyword("length_unit"),
         )
     context.note(f"Took z as a stand-off, and put the points on a radius of {1e3 * radius:g} mm, facing +z.")
     return np.column_stack([points[:, :2], frame.origin[2] + np.sqrt(np.maximum(radius**2 - across**2, 0))])
@@ -106,8 +113,9 @@ def points(columns: list[Column], values: Mapping[str, Array], context: Context)
     if any(np.iscomplexobj(column.data) and column.data.imag.any() for column in columns):
         raise FieldError("a coordinate has complex values; the columns are not what their names say")
     count = next(iter(values.values())).shape[1]
-    if wrong := [column for column in columns if column.data.ndim and len(column.data) != count]:
-        raise FieldError(f"{wrong[0].name} has {len(wrong[0].data)} entries, but there is motion at {count} points")
+    for column in columns:
+        if column.data.ndim and len(column.data) != count:
+            raise FieldError(f"{column.name} has {len(column.data)} entries, but there is motion at {count} points")
     at = {column.key: np.broadcast_to(in_si(column, context).real, count) for column in columns}
     frame = stated_frame(context)
     radius = positive("radius", context.use("radius"), "m") if "radius" in context.given else None
@@ -116,16 +124,20 @@ def points(columns: list[Column], values: Mapping[str, Array], context: Context)
         if radius is None:
             return found, frame
         if frame is None and np.nanmax(found[:, 2]) - np.nanmin(found[:, 2]) <= 1e-9:
-            raise FieldError("radius= needs the pipe's direction in the plane of the scan; pass axis= and origin= too")
+            problem = " needs the pipe's direction in the plane of the scan; pass "
+            raise refused(keyword("radius"), problem, keyword("axis"), " and ", keyword("origin"), " too")
         return _onto_surface(found, frame or Frame(), radius, context), frame or Frame()
     if at.keys() - {"r"} == {"theta"} and np.ptp(at["theta"]) > 0:
-        context.note("Took the points as a ring at z = 0, as it gives no place along the pipe (positions= overrides).")
+        context.note("Took the points as a ring at z = 0, as it gives no place along it", overridden_by("positions"))
         at["z"] = np.zeros(count)
     along = [key for key in "xyz" if key in at]
     if len(along) != 1 or (radius is None and "r" not in at):
-        raise FieldError(
-            f"its coordinates are {listed(columns)}; a field needs x, y and z, or r, theta and z. For a line, a ring "
-            "or a patch on the outer surface, pass radius=; for an axisymmetric model, circumferential_order=0"
+        raise refused(
+            f"its coordinates are {listed(columns)}; a field needs x, y and z, or r, theta and z. For a line, a ring ",
+            "or a patch on the outer surface, pass ",
+            keyword("radius"),
+            "; for an axisymmetric model, ",
+            keyword("circumferential_order", 0),
         )
     frame = frame or Frame.of(along[0])
     if "theta" not in at:

@@ -9,10 +9,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ..field import KEYS, MOTIONS, FieldError
+from ..field import KEYS, MOTIONS
 from . import units
+from .advice import PLAIN_WAY, keyword, refused
 from .dialects import COORDINATES, PLAIN, STEPS, VECTORS, Dialect, clock_unit, split_part
-from .raw import PLAIN_WAY, Column, Context
+from .raw import Column, Context
 
 # In rx_8_mm or scan_62_kHz, what looks like a unit may be part of the name.
 _NUMBER_AND_UNIT = r"\d[_ ][^\W_]+$"
@@ -50,7 +51,8 @@ def _meaning_and_unit(text: str) -> tuple[str, str]:
         return text, ""
     headed = Column.headed(text, np.empty(0))
     if not (_is_ours(headed.name) and units.lookup(headed.unit)):
-        raise FieldError(f"names maps to {text!r}; use a name such as z, z (mm), theta, time, fs, v_r, real(u_z) or ''")
+        examples = "z, z (mm), theta, time, fs, v_r, real(u_z) or ''"
+        raise refused(keyword("names"), f" maps to {text!r}; use a name such as {examples}")
     return headed.name, headed.unit
 
 
@@ -61,9 +63,13 @@ def named(columns: list[Column], context: Context) -> list[Column]:
         meaning, unit = _meaning_and_unit(text)
         for column in called(name, columns):
             if unit and column.unit and units.lookup(column.unit) != units.lookup(unit):
-                raise FieldError(
-                    f"names puts {name} in {unit}, but the file has it in {column.unit}; leave the unit out of names, "
-                    "and override the file's with a keyword such as length_unit= or value_unit="
+                raise refused(
+                    keyword("names"),
+                    f" puts {name} in {unit}, but the file has it in {column.unit}; leave the unit out there, and ",
+                    "override the file's with one such as ",
+                    keyword("length_unit"),
+                    " or ",
+                    keyword("value_unit"),
                 )
             part = split_part(column.name)[1] if _dotted(split_part(column.name)[0]).endswith(_dotted(name)) else ""
             meant = f"{part}({meaning})" if part and meaning else meaning
@@ -77,9 +83,11 @@ def renamed(columns: list[Column], context: Context) -> list[Column]:
     for heading, own in zip(context.use("columns"), columns, strict=True):
         column, measures = Column.headed(heading, own.data), units.kind(own.unit)
         is_stated = units.lookup(own.unit) and not re.search(_NUMBER_AND_UNIT, own.heading)
+        # In a wide table, the unit in '45 deg' is that of the place, and the motion keeps its own.
+        is_place = "wide" in context.given and re.match(r"[-+]?\d", heading)
         if measures == "voltage":
             context.note(f"Its {column.name} is a signal in {own.unit}; took one volt as one unit of the motion.")
-        elif measures == "level" or (is_stated and not column.unit):
+        elif measures == "level" or (is_stated and (is_place or not column.unit)):
             column = replace(column, unit=own.unit)
         found.append(column)
     return found
@@ -133,7 +141,8 @@ def interpret(columns: list[Column], context: Context) -> list[Column]:
         is_suffix = column.meant and readings and re.search(_NUMBER_AND_UNIT, column.heading)
         if is_suffix and is_motion(readings[0][0]) and units.kind(column.unit) not in (readings[0][0][0], "voltage"):
             column = replace(column, name=column.heading, unit="")
-        if quantity := next((kind for kind in (units.kind(column.unit), given) if kind in MOTIONS), None):
+        quantity = next((kind for kind in (units.kind(column.unit), given) if kind in MOTIONS), None)
+        if quantity:
             readings = [(quantity + key[1:] if is_motion(key) else key, part) for key, part in readings]
         if len(set(readings)) == 1:
             found.append(replace(column, key=readings[0][0], part=readings[0][1]))
@@ -148,7 +157,7 @@ def require_names(columns: list[Column], context: Context) -> None:
         if called(name, columns):
             context.use("names", name)
         elif not (context.shares_names and any(is_motion(column.key) for column in columns)):
-            raise FieldError(f"names maps {name!r}, which the file lacks; it has {listed(columns)}")
+            raise refused(keyword("names"), f" maps {name!r}, which the file lacks; it has {listed(columns)}")
 
 
 def listed(columns: list[Column]) -> str:
@@ -158,12 +167,17 @@ def listed(columns: list[Column]) -> str:
 def require_motion(columns: list[Column]) -> None:
     if any(is_motion(column.key) for column in columns):
         return
-    if doubtful := next((column for column in columns if column.readings), None):
-        raise FieldError(
-            f"it does not say which component {stem(doubtful)} is: it could be {' or '.join(doubtful.readings)}, along "
-            f"that direction. Pass names={{{stem(doubtful)!r}: {doubtful.readings[0]!r}}}, with the one that it is"
+    doubtful = next((column for column in columns if column.readings), None)
+    if doubtful:
+        raise refused(
+            f"it does not say which component {stem(doubtful)} is: it could be {' or '.join(doubtful.readings)}, ",
+            "along that direction. Pass ",
+            keyword("names", {stem(doubtful): doubtful.readings[0]}),
+            ", with the one that it is",
         )
-    raise FieldError(
-        f"it has no component of displacement or velocity among {listed(columns)[:400] or 'its contents'}. Export u, v "
-        f"and w (a magnitude has no phase), or say what a column is with names={{'its name': 'u_x'}}. {PLAIN_WAY}"
+    raise refused(
+        f"it has no component of displacement or velocity among {listed(columns)[:400] or 'its contents'}. ",
+        "Export u, v and w (a magnitude has no phase), or say what a column is with ",
+        keyword("names", {"its name": "u_x"}),
+        f". {PLAIN_WAY}",
     )

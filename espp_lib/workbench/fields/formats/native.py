@@ -14,7 +14,8 @@ from espp_lib._support.checks import Array, format_version
 from ..field import CARTESIAN, KEYS, UNITS, Field, keys
 from ..frame import Frame
 
-NPZ_VERSION = 2
+VERSION = 2
+"""Of both formats. Version 1 had no circumferential order."""
 MARKER = "espp_field_version"
 _ABOUT = ("provenance", "source", "assumptions", "convention_known", "circumferential_order")
 
@@ -24,14 +25,9 @@ for _quantity, _prefix in (("v", "u_t"), ("a", "u_tt"), ("i", "I")):
 _COMSOL_NAMES |= {key: f"solid.s{key[2] if key[2] == key[3] else key[2:]}" for key in keys("s", CARTESIAN)}
 
 
-def _version(field: Field) -> int:
-    """Version 2 adds only the circumferential order, so other fields are saved as earlier releases can read them."""
-    return 1 if field.circumferential_order is None else 2
-
-
 def write_npz(field: Field, path: Path) -> None:
     about = {key: getattr(field, key) for key in _ABOUT if getattr(field, key) is not None}
-    arrays = {MARKER: np.array(_version(field)), "about": np.array(json.dumps(about)), "points": field.points}
+    arrays = {MARKER: np.array(VERSION), "about": np.array(json.dumps(about)), "points": field.points}
     arrays |= {**field.values, "frequencies" if field.times is None else "times": field.steps}
     if field.frame:
         arrays |= {"axis": np.array(field.frame.axis), "origin": np.array(field.frame.origin)}
@@ -40,7 +36,7 @@ def write_npz(field: Field, path: Path) -> None:
 
 
 def from_npz(arrays: Mapping[str, Array]) -> Field:
-    format_version(arrays[MARKER].tolist(), NPZ_VERSION)
+    format_version(arrays[MARKER].tolist(), VERSION)
     about = json.loads(str(arrays["about"]))
     about = {"circumferential_order": None, **about, "assumptions": tuple(about["assumptions"])}
     values = {key: value for key, value in arrays.items() if key in KEYS}
@@ -54,7 +50,7 @@ def write_comsol(field: Field, path: Path) -> None:
     comma, tag = path.suffix.lower() == ".csv", "freq" if field.times is None else "t"
     facts: dict[str, object] = {
         "Model": "written by espp_lib, not by COMSOL; from " + " ".join(field.source.split()),
-        "Espp field format": _version(field),
+        "Espp field format": VERSION,
         "Provenance": field.provenance,
         "Time convention": "exp(+iwt)",
         "Time convention known": "yes" if field.convention_known else "no",
@@ -66,7 +62,8 @@ def write_comsol(field: Field, path: Path) -> None:
     if field.frame:
         facts["Pipe axis"] = " ".join(map(repr, field.frame.axis))
         facts["Pipe origin"] = " ".join(map(repr, field.frame.origin))
-    facts |= {"Circumferential order": field.circumferential_order} if _version(field) == 2 else {}
+    if field.circumferential_order is not None:
+        facts["Circumferential order"] = field.circumferential_order
     names = [_COMSOL_NAMES[key] if field.axes(key[0]) == CARTESIAN else key for key in field.values]
     headings = [
         f"{name} ({UNITS[key[0]]}) @ {tag}={step!r}"

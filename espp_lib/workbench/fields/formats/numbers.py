@@ -12,13 +12,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from espp_lib._support.checks import Array
 
 from ..field import FieldError
+from .advice import keyword, refused
 
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
-          codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}  # fmt: skip
+NARROW = ("utf_8", "cp1252")
+"""The encodings that the text inside a binary file may have."""
+_ANY = (*NARROW, "utf_16", "utf_16_le", "utf_16_be", "utf_32")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "nan+nani", "nan-nani"}
 _CELL_ERROR = re.compile(r'"?#(N/A|[A-Z/0]+[!?])')
 # Python puts a complex number in brackets. Round a real one they may mean a minus sign, as in accounts.
@@ -29,19 +32,13 @@ _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "blanks"}
 
 
-def encoding_of(head: bytes) -> str:
-    """From a byte-order mark or the pattern of zero bytes; else UTF-8 if it is valid, else Windows-1252."""
-    for mark, name in _MARKS.items():
-        if head.startswith(mark):
-            return name
-    for name, zeros in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[0:400:2])):
-        if zeros.count(0) > 0.6 * len(zeros):
-            return name
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+def encoding_of(content: bytes, among: Sequence[str] = _ANY) -> str:
+    """The encoding of some text. Bytes that are no text count as Latin-1, in which a refusal can tell what they are."""
+    # Rows of numbers look like chaos beside prose, so no amount of that may rule an encoding out.
+    best = from_bytes(content, cp_isolation=list(among), threshold=1.0).best()
+    if best is None:
+        return "latin-1"
+    return "utf-8-sig" if best.bom and best.encoding == "utf_8" else codecs.lookup(best.encoding).name
 
 
 def is_blank(line: str) -> bool:
@@ -107,9 +104,10 @@ class Notation:
         best = max(options, key=merit)
         marked = [cell for line in lines for cell in best.cells(line) if "," in cell and best.number(cell) is not None]
         if best == cls(",", ",") and not decimal and marked and all(map(_THOUSANDS.fullmatch, marked)):
-            raise FieldError(
+            raise refused(
                 f"the comma in the cell {marked[0]!r} may be a thousands mark or a decimal one; remove the thousands "
-                "marks, or pass decimal=','"
+                "marks, or pass ",
+                keyword("decimal", ","),
             )
         return best
 
@@ -131,10 +129,8 @@ class Notation:
             return value
         if _THOUSANDS.fullmatch(cell) and len(re.findall(r"\D", cell.lstrip("+-"))) + (self.separator == ",") > 1:
             raise FieldError(f"{place}: {cell!r} has a thousands mark; remove it")
-        raise FieldError(
-            f"{place}: {cell[:40]!r} is not a finite number with the decimal mark {self.decimal!r}; mend it, or pass "
-            "decimal= or separator="
-        )
+        problem = f"{place}: {cell[:40]!r} is not a finite number with the decimal mark {self.decimal!r}"
+        raise refused(problem, "; mend it, or pass ", keyword("decimal"), " or ", keyword("separator"))
 
     def rows(self, text: str, first_line: int, width: int, spare: Collection[int] = ()) -> Array:
         """Parse lines of `width` numbers. The `spare` columns are not needed, and may hold anything."""
@@ -159,7 +155,9 @@ class Notation:
                 raise FieldError(f"line {number} is a summary of other rows, not a point; remove it")
             for index, words in self.words.items():
                 words.append(cells[index][:100])
-            cells = ["" if i in self.words or i in spare and self.number(c) is None else c for i, c in enumerate(cells)]
+            for index in spare:
+                if index in self.words or self.number(cells[index]) is None:
+                    cells[index] = ""
             rows.append([self._number_at(cell, f"line {number}, column {i}") for i, cell in enumerate(cells, 1)])
         table = np.array(rows, complex).reshape(-1, width)
         return table if table.imag.any() else table.real

@@ -10,6 +10,7 @@ from unicodedata import normalize
 
 from espp_lib._support.checks import Array, TooLargeError, vector
 from espp_lib._support.memory import require_memory
+from espp_lib._support.messages import Argument, Message
 
 from . import units
 from .dialects import PLAIN, Dialect, standard
@@ -18,16 +19,15 @@ Values = dict[str, Array]
 """Arrays (steps, points) in SI, by the library's names."""
 
 MAX_BYTES = 4e9
-PLAIN_WAY = "Or load it yourself, and use Field.from_grid or Field.from_dataframe"
 _LONGEST_HEADING = 400
 # A name, and what may be its unit.
 _WITH_UNIT = (
-    r"(.+?)\((.+)\)",
-    r"(.+) in (.+)",
-    r"(.+?)\s*/\s*(.+)",
-    r"(.+\d)[_ ](V)",
-    r"(.+)[_ ]((?!per_)\w+(?:_per_|_)(?:s2?|m2))",
-    r"(.+)[_ ](\w\w+|[^vV])",
+    r"(.+?)\((.+)\)",  # x(mm)
+    r"(.+) in (.+)",  # x in mm
+    r"(.+?)\s*/\s*(.+)",  # x/mm
+    r"(.+\d)[_ ](V)",  # CH1_V
+    r"(.+)[_ ]((?!per_)\w+(?:_per_|_)(?:s2?|m2))",  # v_m_per_s
+    r"(.+)[_ ](\w\w+|[^vV])",  # x_mm, but not Disp_v
 )
 
 
@@ -65,8 +65,8 @@ class Context:
         self.effects.setdefault(keyword, set()).update(reached)
         return self.given.get(keyword)
 
-    def note(self, sentence: str) -> None:
-        self.notes.append(sentence)
+    def note(self, *parts: str | Argument) -> None:
+        self.notes.append(Message(*parts))
 
     @property
     def steps(self) -> Array | None:
@@ -105,15 +105,21 @@ class Column:
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
     """From x (mm), x [mm], x(mm), x in mm, x/mm, x_mm or v_m_per_s_real."""
-    if part := re.fullmatch("(.+)(_real|_imag)", heading):
+    part = re.fullmatch("(.+)(_real|_imag)", heading)
+    if part:
         name, unit = _name_and_unit(part[1])
         return name + part[2], unit
-    if bracketed := re.fullmatch(r"(.*?\S)(?:\s+\((.*)\)|\s*\[(\D.*|1/s|)\])", heading):
+    # Round brackets after a blank, or square ones that hold no index.
+    bracketed = re.fullmatch(r"(.*?\S)(?:\s+\((.*)\)|\s*\[(\D.*|1/s|)\])", heading)
+    if bracketed:
         return bracketed[1], bracketed[2] or bracketed[3] or ""
     for pattern in _WITH_UNIT:
-        if (match := re.fullmatch(pattern, heading)) and units.lookup(unit := re.sub("_(per_)?", "/", match[2])):
+        match = re.fullmatch(pattern, heading)
+        unit = re.sub("_(per_)?", "/", match[2]) if match else ""
+        if match and units.lookup(unit):
             return match[1], unit
     # A bracket after a name that says what it is can only hold its unit, understood or not.
-    if (match := re.fullmatch(r"(\w+)\((.+)\)", heading)) and (standard(match[1]) or match[1].lower() in "uvw"):
+    match = re.fullmatch(r"(\w+)\((.+)\)", heading)
+    if match and (standard(match[1]) or match[1].lower() in "uvw"):
         return match[1], match[2]
     return heading, ""

@@ -12,6 +12,7 @@ from espp_lib._support.checks import Array
 
 from ..field import KEYS, MOTIONS, FieldError
 from . import units
+from .advice import keyword, overridden_by
 from .dialects import STEPS, standard
 from .meaning import stem
 from .raw import Column, Context
@@ -23,6 +24,13 @@ _KEYWORDS |= {"time": "time_unit", **dict.fromkeys(MOTIONS, "value_unit")}
 _WORDS = {"displacement": "u", "velocity": "v", "acceleration": "a", "angle": "theta", "phase": "phase"}
 _WORDS |= dict.fromkeys(("length", "position", "coordinate", "distance"), "length") | {step: step for step in STEPS}
 _ANY_SUBJECT = ("", "amplitude", "angle", "data", "horizontal", "signal", "value", "vertical")
+_BEFORE_UNIT = re.compile(
+    r"""
+    [=:] | \s in \s                          # z=mm, z: mm, z in mm
+    | (?<=\w) \s* (?= [\[(] [^()]* [\])] $)  # z (mm)
+    """,
+    re.VERBOSE,
+)
 
 
 def _quantity(column: Column) -> str:
@@ -39,9 +47,10 @@ def _kind(column: Column) -> str:
 def _statements(facts: Mapping[str, str]) -> Iterator[tuple[str, str]]:
     """Each (subject, unit) in lines such as 'Length unit: mm' and 'Units: us, z in mm'."""
     for name, text in facts.items():
-        if line := re.fullmatch(r"(?:(.+) )?units?", name):
+        line = re.fullmatch(r"(?:(.+) )?units?", name)
+        if line:
             for word in filter(None, re.split(r"[,;\t]\s*| {2,}", text)):
-                *subject, unit = re.split(r"[=:]|\sin\s|(?<=\w)\s*(?=[\[(][^()]*[\])]$)", word.strip())
+                *subject, unit = _BEFORE_UNIT.split(word.strip())
                 yield (subject[0] if subject else line[1] or "").strip().lower().replace("_", " "), unit.strip("[]() ")
 
 
@@ -76,42 +85,53 @@ def _refuse_mistaken_places(columns: list[Column]) -> None:
             raise FieldError(f"{column.name} is in {column.unit}, so it is a length and no angle; convert it to one")
 
 
+def _in_given_unit(column: Column, name: str, context: Context) -> Column:
+    """The column in the unit that the keyword of this name gives, with a note of what that changes."""
+    unit = context.given[name]
+    if column.name == POSITIONS:
+        context.note(
+            "Took ", keyword("positions"), " in m: ", keyword(name, context.use(name)), " is for a file's own."
+        )
+        return column
+    if units.kind(column.unit) == "voltage":
+        context.note(f"Took one volt of {column.name} as one {context.use(name)}.")
+        return replace(column, data=column.data * units.volts(column.unit), unit=unit)
+    if units.kind(column.unit) == "level":
+        return column
+    context.use(name, units.symbol(column.unit or unit))
+    spelt = standard(stem(column))
+    if column.unit and units.symbol(column.unit) != units.symbol(unit):
+        context.note(f"Took {column.name} in {unit}, by ", keyword(name), f", though the file says {column.unit}.")
+    elif not column.meant and spelt in KEYS and spelt[0] != column.key[0]:
+        context.note(f"Took {column.name} as {column.key}, since ", keyword(name), f" is {unit}.")
+    return replace(column, unit=unit)
+
+
 def with_given_units(columns: list[Column], context: Context) -> list[Column]:
     """A keyword serves the columns that lack a unit of its kind. Only if none does, it overrides; but never a phase."""
     _refuse_mistaken_places(columns)
-    changed = {}
-    for keyword in sorted(context.given.keys() & _KEYWORDS.values()):
-        unit = context.given[keyword]
-        own = [c for c in columns if _KEYWORDS.get(_quantity(c)) == keyword and _kind(c) == units.kind(unit)]
-        lacking = [c for c in own if units.kind(c.unit) != _kind(c)]
+    changed: dict[Column, Column] = {}
+    for name in sorted(context.given.keys() & _KEYWORDS.values()):
+        kind = units.kind(context.given[name])
+        own = [c for c in columns if _KEYWORDS.get(_quantity(c)) == name and _kind(c) == kind]
+        lacking = [c for c in own if units.kind(c.unit) != kind]
         if lacking:
-            context.needed.add(keyword)
-        overridden = [c for c in own if c.part != "phase" and keyword not in context.needed]
-        for column in [c for c in lacking if c.part != "phase"] or lacking or overridden:
-            if column.name == POSITIONS:
-                context.note(f"Took positions= in m: {keyword}={context.use(keyword)!r} is for a file's lengths.")
-            elif units.kind(column.unit) == "voltage":
-                context.note(f"Took one volt of {column.name} as one {context.use(keyword)}.")
-                changed[column] = replace(column, data=column.data * units.volts(column.unit), unit=unit)
-            elif units.kind(column.unit) != "level":
-                context.use(keyword, units.symbol(column.unit or unit))
-                if column.unit and units.symbol(column.unit) != units.symbol(unit):
-                    context.note(f"Took {column.name} in {unit}, by {keyword}=, though the file says {column.unit}.")
-                elif not column.meant and (spelt := standard(stem(column))) in KEYS and spelt[0] != column.key[0]:
-                    context.note(f"Took {column.name} as {column.key}, since {keyword}= is {unit}.")
-                changed[column] = replace(column, unit=unit)
+            context.needed.add(name)
+        overridden = [c for c in own if c.part != "phase" and name not in context.needed]
+        served = [c for c in lacking if c.part != "phase"] or lacking or overridden
+        changed |= {column: _in_given_unit(column, name, context) for column in served}
     return [changed.get(column, column) for column in columns]
 
 
 def in_si(column: Column, context: Context) -> Array:
     """Its numbers in SI. Without a unit they are taken to be so, but angles past two turns can only be degrees."""
-    unit, keyword = column.unit, _KEYWORDS.get(_quantity(column), "")
+    unit, override = column.unit, _KEYWORDS.get(_quantity(column), "")
     if units.kind(unit) == "level":
         raise FieldError(f"{column.name} is in {unit}, and decibels are not read; export linear values")
     if not unit:
         is_degrees = _kind(column) == "theta" and np.nanmax(abs(column.data), initial=0) > 4 * np.pi
         unit = "deg" if is_degrees else units.SI[_kind(column)]
-        advice = f" ({keyword}= overrides)" if keyword else ""
-        context.note(f"Assumed that {column.name} is in {unit}, as it gives no unit{advice}.")
-    scale = units.scale(unit, _kind(column), column.name, keyword)
+        end = overridden_by(override) if override else "."
+        context.note(f"Assumed that {column.name} is in {unit}, as it gives no unit", end)
+    scale = units.scale(unit, _kind(column), column.name, override)
     return column.data if scale == 1 else column.data * scale

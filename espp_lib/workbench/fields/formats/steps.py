@@ -10,9 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import Message
 
 from ..field import FieldError
 from . import units
+from .advice import keyword, refused
 from .dialects import STEPS, standard
 from .meaning import called, is_motion, named
 from .raw import Column, Context, Values, refuse_past_limit
@@ -20,7 +22,14 @@ from .scaling import with_stated_units
 
 # Two values agree if they differ by less than this fraction of the largest, as a mesh's shared nodes do.
 _ROUND_OFF = 1e-5
-NO_STEPS = "it states no frequency or time; pass frequency= (Hz) or times= (s), or name them with names="
+NO_STEPS = Message(
+    "it states no frequency or time; pass ",
+    keyword("frequency"),
+    " or ",
+    keyword("times"),
+    ", or name them with ",
+    keyword("names"),
+)
 
 
 def tag_value(text: str) -> tuple[float, str]:
@@ -41,7 +50,8 @@ def _step_tag(parameters: list[Column]) -> list[Column]:
     ranks = {}
     for column in parameters:
         by_name = standard(column.name if column.meant is None else column.meant)
-        if (kind := by_name if by_name in STEPS else units.kind(column.unit)) in STEPS and column.data.dtype == float:
+        kind = by_name if by_name in STEPS else units.kind(column.unit)
+        if kind in STEPS and column.data.dtype == float:
             ranks[column] = (bool(column.meant), by_name in STEPS, np.ptp(column.data) > 0, str(kind))
     best = max(ranks, key=ranks.__getitem__, default=None)
     return [replace(column, key=ranks[column][-1]) if column is best else column for column in parameters]
@@ -86,8 +96,9 @@ def selected(columns: list[Column], select: Mapping[str, float | str]) -> list[C
     """The rows or the steps at which a column has the value asked for, to the five digits that COMSOL writes."""
     for name, wanted in select.items():
         steps, points = next((np.atleast_2d(c.data).shape for c in columns if is_motion(c.key)), (1, 1))
-        if not (by := next((c for c in called(name, columns) if c.data.shape in ((1,), (points,), (steps, 1))), None)):
-            raise FieldError(f"select asks for {name!r}, but it has no such column or parameter beside a motion")
+        by = next((c for c in called(name, columns) if c.data.shape in ((1,), (points,), (steps, 1))), None)
+        if not by:
+            raise refused(keyword("select"), f" asks for {name!r}, but it has no such column or parameter")
         values = by.data.real.ravel()
         if values.dtype.kind == "U":
             chosen = values == str(wanted)
@@ -95,7 +106,7 @@ def selected(columns: list[Column], select: Mapping[str, float | str]) -> list[C
             miss = np.nan_to_num(abs(values - tag_value(str(wanted))[0]), nan=np.inf)
             chosen = (miss == miss.min()) & (miss <= 1e-4 * abs(values))
         if not chosen.any():
-            raise FieldError(f"select asks for {name}={wanted}, but the file offers {_offered(by)}")
+            raise refused(keyword("select"), f" asks for {name}={wanted}, but the file offers {_offered(by)}")
         columns = where(columns, chosen, -by.data.ndim)
     return columns
 
@@ -111,19 +122,25 @@ def _in_header(context: Context) -> Column | None:
 def step_column(columns: list[Column], context: Context) -> Column | None:
     """What tells the steps apart: the headings, or else a column, or else a line of the header."""
     found = [c for c in columns if c.key in STEPS and not c.part and np.isfinite(c.data).any()]
-    if across := [c for c in found if c.data.ndim == 2]:
+    across = [c for c in found if c.data.ndim == 2]
+    if across:
         # A heading rounds the step, and may omit its unit. A column beside it does neither.
         step = across[-1 if context.given.keys() & {"frequency_unit", "time_unit"} else 0]
         return step if step.heading else replace(step, data=_unrounded(step))
     if context.steps is not None:
         kind = "time" if "times" in context.given else "frequency"
-        varying = [c for c in found if c.key == kind and np.nanstd(c.data) > 1e-3 * np.nanmax(abs(c.data))]
-        found = [c for c in found if len(np.unique(c.data[~np.isnan(c.data)])) == len(context.steps) > 1] or varying
+        # A frequency may jitter from row to row, while a short record may lie far from the trigger.
+        jitter = 1e-12 if kind == "time" and len(context.steps) > 1 else 1e-3
+        varying = [c for c in found if c.key == kind and np.nanstd(c.data) > jitter * np.nanmax(abs(c.data))]
+        as_many = [c for c in found if len(np.unique(c.data[~np.isnan(c.data)])) == len(context.steps) > 1]
+        found = as_many or varying
     found = [c for c in found if c.meant] or found
     if len({c.key for c in found}) > 1:
         name = next(c.name for c in found if c.key == "time")
-        raise FieldError(f"it has both a frequency and a time column; choose one, as with names={{{name!r}: 'time'}}")
-    if not found and context.steps is None and (stated := _in_header(context)):
+        choice = keyword("names", {name: "time"})
+        raise refused("it has both a frequency and a time column; choose one, as with ", choice)
+    stated = _in_header(context) if not found and context.steps is None else None
+    if stated:
         context.note(f"Took the {stated.key} from its header.")
         return stated
     return next(iter(found), None)
@@ -135,14 +152,14 @@ def _span(ends: Array, unit: str) -> str:
 
 def note_override(columns: list[Column], passed: Array, context: Context) -> None:
     """Record which of the file's own frequencies or times those that were passed replace, and note a contradiction."""
-    keyword, kind = ("times", "time") if "times" in context.given else ("frequency", "frequency")
+    argument, kind = ("times", "time") if "times" in context.given else ("frequency", "frequency")
     own = [c for c in (*columns, _in_header(context)) if c and c.key == kind and np.isfinite(c.data).any()]
     for column in with_stated_units(own[:1], context):
         _, scale = units.lookup(column.unit) or (kind, 1.0)
         ends, wanted = np.nanpercentile(column.data.real, [0, 100]), np.percentile(passed, [0, 100])
         # A heading's rounding is no contradiction.
         agrees = abs(scale * ends - wanted).max() <= 1e-4 * abs(scale * ends).max() / len(passed)
-        context.use(keyword, _span(wanted if agrees else scale * ends, units.SI[kind]))
+        context.use(argument, _span(wanted if agrees else scale * ends, units.SI[kind]))
         if not agrees:
             context.note(f"Took the steps that were passed, though its {column.name} is {_span(ends, column.unit)}.")
 
@@ -158,14 +175,15 @@ def numbered(count: int, points: Array, passed: Array | None) -> Column:
 def _refuse_repeats(what: str, repeats: Array, unused: list[Column], shape: tuple[int, ...]) -> None:
     """Name the column that tells these rows or steps apart: of several, the one with the fewest values."""
     telling = [c for c in unused if c.data.shape == shape and len(np.unique(c.data[repeats])) > 1]
-    if not (by := min(telling, key=lambda c: (c.key not in STEPS, len(np.unique(c.data))), default=None)):
-        advice = "keep one scan in a file, and real and imaginary parts in two. For a table of one record, pass times="
-    elif by.key in STEPS:
-        advice = f"they differ in {by.name}, so leave out frequency= and times= to read all of its steps"
-    else:
-        cause = ", which radius= replaced" if by.key == "r" else ""
-        advice = f"they differ in {by.name}{cause}, so choose one, as with select={{{by.name!r}: {_offered(by)[0]!r}}}"
-    raise FieldError(f"it gives {what}; {advice}")
+    by = min(telling, key=lambda c: (c.key not in STEPS, len(np.unique(c.data))), default=None)
+    if not by:
+        advice = "keep one scan in a file, and real and imaginary parts in two. For a table of one record, pass "
+        raise refused(f"it gives {what}; {advice}", keyword("times"))
+    problem = f"it gives {what}; they differ in {by.name}"
+    if by.key in STEPS:
+        raise refused(problem, ", so leave out ", keyword("frequency"), " and ", keyword("times"), " to read them all")
+    cause = Message(", which ", keyword("radius"), " replaced") if by.key == "r" else ""
+    raise refused(problem, cause, ", so choose one, as with ", keyword("select", {by.name: _offered(by)[0]}))
 
 
 def gathered(key: str, value: Array, cells: Array, count: int, unused: list[Column]) -> Array:
@@ -173,7 +191,9 @@ def gathered(key: str, value: Array, cells: Array, count: int, unused: list[Colu
     total = np.full((len(value), count), np.nan, np.result_type(value, float))
     step, row = np.nonzero(~np.isnan(value))
     total[step, cells[row]] = value[step, row]
-    if (clash := (abs(total[:, cells] - value) > _ROUND_OFF * np.nanmax(abs(value))).any(axis=0)).any():
+    differs = abs(total[:, cells] - value) > _ROUND_OFF * np.nanmax(abs(value))
+    clash = differs.any(axis=0)
+    if clash.any():
         what = f"different values of {key} for the same point and step"
         _refuse_repeats(what, cells == cells[clash][0], unused, cells.shape)
     return total
@@ -189,26 +209,77 @@ def _steadied(points: Array, step: Array, context: Context) -> Array:
     return points
 
 
+def _backward_row(times: Array, place: Array) -> tuple[int, int] | None:
+    """The first row at which a point's time runs backwards, and that point's row before; or None if sorting is safe.
+
+    It is safe for a record that is listed backwards, or if it gives even steps. Otherwise the clock is at fault.
+    """
+    rows = np.argsort(place, kind="stable")
+    advance = np.where(np.diff(place[rows]) == 0, np.diff(times[rows]), 0)
+    intervals = np.diff(np.unique(times))
+    if (advance >= 0).all() or (advance <= 0).all() or intervals.max() < 2.5 * intervals.min():
+        return None
+    first = np.argmax(advance < 0)
+    return int(rows[first + 1]), int(rows[first])
+
+
+def _require_forward(steps: Column, place: Array, context: Context) -> None:
+    """Refuse the file's own times, which are in SI by now, if sorting them would make another record of it."""
+    times = steps.data.real.ravel()
+    rows = _backward_row(times, place) if steps.key == "time" and context.steps is None else None
+    if rows:
+        _, scale = units.lookup(steps.unit) or ("time", 1.0)
+        after, before = times[list(rows)] / scale
+        raise refused(
+            f"its {steps.name} runs backwards at row {rows[0] + 1} of its numbers, from {before:g} to {after:g}; ",
+            "if some rows are in another unit, mend them or pass ",
+            keyword("times"),
+            ", and otherwise sort the rows by time",
+        )
+
+
+def _by_the_rows(times: Array, place: Array, passed: Array) -> Array | None:
+    """Each row's sample by its turn at its point, if `passed` times have to stand for rounded or faulty ones."""
+    if (np.bincount(place) != len(passed)).any():
+        return None
+    if len(np.unique(times)) == len(passed) and not _backward_row(times, place):
+        return None
+    sample = np.empty(len(place), int)
+    sample[np.argsort(place, kind="stable")] = np.arange(len(place)) % len(passed)
+    return sample
+
+
 def from_rows(
     values: Values, points: Array, steps: Column, unused: list[Column], context: Context
 ) -> tuple[Values, Array, Array]:
     """Rearrange a long table, with a row for each point and step, into (steps, points). Others are so already."""
+    own = steps.data.real.ravel()
+    passed = context.steps if steps.key == "time" and "times" in context.given else None
     if steps.data.ndim == 2:
-        return values, points, steps.data.real.ravel()
-    distinct, step = np.unique(steps.data.real, return_inverse=True)
+        _require_forward(steps, np.zeros(len(own), int), context)
+        is_rounded = passed is not None and len(passed) == len(own) and (np.diff(own) >= 0).all()
+        return values, points, passed if passed is not None and is_rounded else own
+    distinct, step = np.unique(own, return_inverse=True)
     if len(distinct) == 1:
         return values, points, distinct
     places, place = np.unique(_steadied(points, step, context), axis=0, return_inverse=True)
     if steps.key == "time" and np.bincount(place).min() == 1:
-        raise FieldError(f"some points have one {steps.name} only, which is no record; for one scan, pass frequency=")
-    refuse_past_limit(16 * len(values) * (count := len(distinct) * len(places)))
+        problem = f"some points have one {steps.name} only, which is no record; for one scan, pass "
+        raise refused(problem, keyword("frequency"))
+    _require_forward(steps, place, context)
+    sample = None if passed is None else _by_the_rows(own, place, passed)
+    if passed is not None and sample is not None:
+        distinct, step = passed, sample
+    count = len(distinct) * len(places)
+    refuse_past_limit(16 * len(values) * count)
     arranged = {key: gathered(key, value, step * len(places) + place, count, unused) for key, value in values.items()}
     return {key: value.reshape(len(distinct), -1) for key, value in arranged.items()}, places, distinct
 
 
 def require_one_value(values: Values, points: Array, steps: Array, unused: list[Column]) -> None:
     """No step may come twice, and no point with another motion. Stress may jump where two materials meet."""
-    if len(distinct := np.unique(steps)) < len(steps):
+    distinct = np.unique(steps)
+    if len(distinct) < len(steps):
         repeated = next(steps == step for step in distinct if np.count_nonzero(steps == step) > 1)
         _refuse_repeats("the same frequency or time twice", repeated, unused, (len(steps), 1))
     # Sorting one number for each point is far quicker than comparing rows, and mostly shows that none repeats.

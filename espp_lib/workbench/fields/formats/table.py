@@ -13,11 +13,12 @@ from espp_lib._support.checks import Array
 
 from ..field import FieldError
 from . import units
+from .advice import PLAIN_WAY, keyword, refused
 from .dialects import ABAQUS, PLAIN, STEPS, recognise
 from .headings import splittings
 from .meaning import interpret, named, renamed
 from .numbers import Notation, is_blank, is_comment
-from .raw import PLAIN_WAY, Column, Context
+from .raw import Column, Context
 
 _NOTHING = np.empty(0)
 _ANGLE = "theta|phi|angle|θ|φ"
@@ -50,9 +51,11 @@ def _known(headings: list[str], context: Context) -> list[Column]:
 
 def _is_unit_row(line: str, notation: Notation) -> bool:
     cells = [cell for cell in notation.cells(line.lstrip("%# ")) if cell.strip("()[]-")]
-    bracketed = all(cell[0] in "([" for cell in cells) and not notation.score(line)[0]
+    numbers, _ = notation.score(line)
+    are_bracketed = not numbers and all(cell[0] in "([" for cell in cells)
     known = sum(bool(units.kind(cell.strip("()[]"))) for cell in cells)
-    return bracketed or 2 * known > len(cells) > notation.score(line)[0] * 2
+    are_mostly_units = known > len(cells) / 2 and numbers < len(cells) / 2
+    return are_bracketed or are_mostly_units
 
 
 def _first_row(head: list[str], notation: Notation, context: Context) -> int:
@@ -86,13 +89,15 @@ def _headings(above: list[str], row: list[str], notation: Notation, context: Con
     filled = max(i for i, cell in enumerate(row, 1) if cell)
     given = context.given.get("columns")
     if given is not None and not filled <= len(given) <= len(row):
-        raise FieldError(f"columns has {len(given)} names, but the rows have {filled} values; check it, or separator=")
+        problem = f" has {len(given)} names, but the rows have {filled} values; check it, or "
+        raise refused(keyword("columns"), problem, keyword("separator"))
     needs_names = given is None and "wide" not in context.given
     unit_row: list[str] = []
     for number, line in reversed(list(enumerate(above, 1))):
         if is_blank(line):
             continue
-        if _is_unit_row(line, notation) and len(cells := notation.cells(line.lstrip("%# "))) >= filled:
+        cells = notation.cells(line.lstrip("%# "))
+        if _is_unit_row(line, notation) and len(cells) >= filled:
             unit_row = [cell.strip("()[]-") for cell in cells]
             continue
         takes_any = "wide" in context.given or (given is not None and not is_comment(line))
@@ -100,15 +105,22 @@ def _headings(above: list[str], row: list[str], notation: Notation, context: Con
         for headings in ways:
             if filled <= len(headings) <= len(row):
                 return headings, unit_row
-        if needs_names and (most := max(map(len, ways), default=0)) > 2:
-            advice = "pass separator=, decimal= or columns="
-            raise FieldError(f"line {number} names {most} columns, but the first row has {filled} values; {advice}")
+        most = max(map(len, ways), default=0)
+        if needs_names and most > 2:
+            problem = f"line {number} names {most} columns, but the first row has {filled} values; pass "
+            raise refused(problem, keyword("separator"), ", ", keyword("decimal"), " or ", keyword("columns"))
         if not is_comment(line):
             break
     if needs_names:
-        raise FieldError(
-            f"what stands just above line {len(above) + 1} neither names a coordinate, a step or a motion, nor gives a "
-            f"unit for each column; pass columns=['z (mm)', 'v_r'] or names=, or for a matrix pass wide=. {PLAIN_WAY}"
+        raise refused(
+            f"what stands just above line {len(above) + 1} neither names a coordinate, a step or a motion, nor ",
+            "gives a unit for each column; pass ",
+            keyword("columns", ["z (mm)", "v_r"]),
+            " or ",
+            keyword("names"),
+            ", or for a matrix pass ",
+            keyword("wide"),
+            f". {PLAIN_WAY}",
         )
     return [f"column {number + 1}" for number in range(filled)], unit_row
 
@@ -136,55 +148,79 @@ def _go_once_round(places: list[float], traces: list[Column]) -> bool:
     return bool(is_even and not any(re.match("(?i)[xyz]", column.heading) for column in traces))
 
 
-def _coordinate(places: list[float], place_units: set[str], traces: list[Column], context: Context) -> list[Column]:
+def _ask_for_places(columns: list[Column], traces: list[Column], are_angles: bool) -> FieldError:
+    """The refusal of a table in which the headings of the `traces` only name or number the receivers."""
+    count = len(traces)
+    angles = {column: f"{360 * index / count:g} deg" for index, column in enumerate(traces)}
+    headings = [angles.get(column, column.heading) for column in columns]
+    ring = keyword("columns", headings if count <= 36 else [*headings[:3], "..."])
+    problem = "its headings are not all positions in one unit; "
+    if are_angles:
+        return refused(problem, "give each receiver's angle in their place, as with ", ring)
+    return refused(problem, f"for a line pass {count} ", keyword("positions"), ", in m, and for a ring ", ring)
+
+
+def _coordinate(
+    columns: list[Column], traces: list[Column], place_units: set[str], places: list[float], context: Context
+) -> list[Column]:
     """The coordinate that the headings give, unless `positions` takes its place. A ring keeps its angles."""
     are_angles = _are_angles(traces, place_units, context)
     if "positions" in context.given and (not are_angles or np.ndim(context.given["positions"]) == 2):
         return []
     has_unit = place_units != {""} or "length_unit" in context.given or any("unit" in f for f in context.facts)
-    are_channels = not (has_unit or are_angles) and {*np.diff(places)} == {1}
+    # Steps of one may be degrees only if the headings say so themselves, or go all the way round.
+    could_be_degrees = are_angles and (len(places) == 360 or any(c.heading[:1].isalpha() for c in traces))
+    are_channels = not (has_unit or could_be_degrees) and {*np.diff(places)} == {1}
     if len(places) < len(traces) or len(place_units) > 1 or are_channels:
-        advice = ", as rows of x, y and z" if are_angles else ""
-        raise FieldError(f"its headings are not all positions in one unit; pass {len(traces)} positions=, in m{advice}")
+        raise _ask_for_places(columns, traces, are_angles or "angle_unit" in context.given)
     if not (has_unit or are_angles) and _go_once_round(places, traces):
-        raise FieldError(
-            "its headings have no unit, and look like degrees round the pipe; pass angle_unit='deg' if they are, or "
-            "length_unit= if they are places along it"
+        raise refused(
+            "its headings have no unit, and look like degrees round the pipe; pass ",
+            keyword("angle_unit", "deg"),
+            " if they are, or ",
+            keyword("length_unit"),
+            " if they are places along it",
         )
     key = "theta" if are_angles else "z"
     unit = "".join(place_units)
     if unit and not units.kind(unit) and not are_angles and "length_unit" not in context.given:
-        raise FieldError(
-            f"the unit of its headings is {unit!r:.40}, which is not known; pass length_unit= if they are places along "
-            "the pipe, or angle_unit= if they are places round it"
+        raise refused(
+            f"the unit of its headings is {unit!r:.40}, which is not known; pass ",
+            keyword("length_unit"),
+            " if they are places along the pipe, or ",
+            keyword("angle_unit"),
+            " if they are places round it",
         )
     return [Column(key, np.array(places), unit, key=key)]
 
 
 def _widened(columns: list[Column], notation: Notation, context: Context) -> list[Column]:
     """A table in which each column holds the motion at one position, but for any that holds the steps."""
-    first = columns[0]
+    in_order, first = columns, columns[0]
     if context.steps is None and (first.key or units.kind(first.unit)) not in STEPS:
         columns = sorted(columns, key=lambda column: column.key not in STEPS)
         first = columns[0]
     found = []
-    if (kind := first.key or units.kind(first.unit)) in STEPS:
+    kind = first.key or units.kind(first.unit)
+    if kind in STEPS:
         found = [replace(first, data=first.data.real[:, None], key=str(kind))]
     elif context.steps is None:
-        raise FieldError(f"wide= needs times=, or if its first column holds them, names={{{first.name!r}: 'time'}}")
+        names = keyword("names", {first.name: "time"})
+        raise refused(keyword("wide"), " needs ", keyword("times"), ", or if its first column holds them, ", names)
     traces = [column for column in columns[len(found) :] if column.meant != ""]
     found += [column for column in columns if column.meant == ""]
     motion = Column.headed(context.use("wide"), np.array([column.data for column in traces]).T)
-    places = [place for column in traces if (place := _position(column.heading, notation))]
+    places = list(filter(None, (_position(column.heading, notation) for column in traces)))
     of_places = {unit for _, unit in places if units.kind(unit) not in ("v", "a", "voltage", "level")}
-    if len(stated := {"V" if units.kind(c.unit) == "voltage" else c.unit for c in traces} - of_places) > 1:
+    stated = {"V" if units.kind(c.unit) == "voltage" else c.unit for c in traces} - of_places
+    if len(stated) > 1:
         raise FieldError(f"its columns of motion have different units, {sorted(stated)}; make them the same")
     # A row of angles or lengths under the headings gives their unit, unless it can be that of the motion.
     under = units.kind("".join(stated))
     if of_places == {""} and (under == "theta" or (under == "u" and (motion.unit or motion.name[0] != "u"))):
         of_places = stated
         stated = set()
-    found += _coordinate([place for place, _ in places], of_places, traces, context)
+    found += _coordinate(in_order, traces, of_places, [place for place, _ in places], context)
     if motion.unit and any(stated):
         context.given = {"value_unit": motion.unit, **context.given}
     return [*found, *interpret([replace(motion, unit="".join(stated) or motion.unit)], replace(context, dialect=PLAIN))]
@@ -222,7 +258,7 @@ def read_table(head: list[str], rest: Iterator[str], notation: Notation, context
     is_wide = "wide" in context.given
     by_position = len(columns) > 2 and all(_position(c.heading, notation) and not c.meant for c in columns[1:])
     if by_position and columns[0].key in STEPS and not is_wide:
-        raise FieldError("it has one column for each position; say what those hold, as with wide='v_r'")
+        raise refused("it has one column for each position; say what those hold, as with ", keyword("wide", "v_r"))
     needed = [bool(column.key or (is_wide and column.meant != "")) for column in columns]
     words = {i: list[str]() for i, wanted in enumerate(needed) if not wanted and notation.number(row[i]) is None}
     notation = replace(notation, headings={line.strip() for line in head[:start]}, words=words)

@@ -15,20 +15,30 @@ import numpy as np
 from espp_lib._support.checks import Array, format_version
 
 from ..field import FieldError
-from . import abaqus, units
+from . import abaqus, native, units
+from .advice import PLAIN_WAY, keyword, refused
 from .dialects import COMSOL, STEPS
 from .meaning import interpret, named, renamed
 from .numbers import SEPARATORS, Notation, encoding_of, is_blank, is_comment
-from .raw import PLAIN_WAY, Column, Context
+from .raw import Column, Context
 from .steps import selected, stacked
 from .table import read_rows, read_table, stated_count
 
-TEXT_VERSION = 2
 _CHUNK = 1 << 20
 _HEAD_LINES = 300
 _SECTION = re.compile(r'^[ \t"]*%[ \t]*(grid|coordinates|elements(?= *\()|data)\b(.*)\n?', re.IGNORECASE | re.MULTILINE)
 # Rigol's oscilloscopes number the samples, and put the first time and the interval after the units.
 _SEQUENCE = r"(X,.*),Start,Increment,?\nSequence,(.*),([-+.\deE]+),([-+.\deE]+),?\n"
+_FACT = re.compile(
+    r"""
+    [ \t"]*
+    (?: [%#] \s* ([A-Za-z][A-Za-z_ ]+?) "? \s* (?: [:=,;\t] | (?=exp\() )  # a key in a comment
+      | ([A-Za-z][A-Za-z_ ]+?) "? \s* (?: [:=] | (?<=al[ ]Units) [,;\t] )   # or one on a line of its own
+    )
+    (.*)  # its value
+    """,
+    re.VERBOSE,
+)
 _VALID = "vtkValidPointMask"
 _NOT_READ = {
     r"<VTKFile|^# vtk DataFile|<Xdmf": "VTK or XDMF, which are not read; in ParaView, use File > Save Data for CSV",
@@ -51,9 +61,7 @@ def _rest(stream: TextIO) -> Iterator[str]:
 
 def _facts(lines: list[str]) -> dict[str, str]:
     """'Key: value' from the header. In a comment, or after a key such as 'Vertical Units', a separator will do."""
-    in_comment = r'[%#]\s*([A-Za-z][A-Za-z_ ]+?)"?\s*(?:[:=,;\t]|(?=exp\())'
-    pattern = rf'[ \t"]*(?:{in_comment}|([A-Za-z][A-Za-z_ ]+?)"?\s*(?:[:=]|(?<=al Units)[,;\t]))(.*)'
-    matches = (re.match(pattern, line[:400]) for line in lines)
+    matches = (_FACT.match(line[:400]) for line in lines)
     return {(match[1] or match[2]).lower().replace("_", " "): match[3].strip(' \t,;"') for match in matches if match}
 
 
@@ -94,21 +102,34 @@ def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
                 count = f"{len(data)} values for {coordinates.shape[1]} points"
                 raise FieldError(f"the Data section at line {first} has {count}; the file is cut short or damaged")
             columns.append(Column.headed(title, data))
-    if (stated := stated_count(context.facts, "expressions")) is not None and len(columns) < stated:
+    stated = stated_count(context.facts, "expressions")
+    if stated is not None and len(columns) < stated:
         raise FieldError(f"it ends after {len(columns)} Data sections, but the header says {stated}; it is cut short")
     names = "rz" if len(coordinates) == 2 and "circumferential_order" in context.given else "xyz"
     columns = [*map(Column, names, coordinates), *columns]
-    if (given := context.use("columns")) is not None:
+    given = context.use("columns")
+    if given is not None:
         if len(given) != len(columns):
-            raise FieldError(f"columns has {len(given)} names for {len(columns)} coordinates and Data sections")
+            raise refused(
+                keyword("columns"), f" has {len(given)} names for {len(columns)} coordinates and Data sections"
+            )
         columns = renamed(columns, context)
     context.dialect = COMSOL
     return interpret(named(columns, context), context)
 
 
+def _first_bytes(path: Path) -> bytes:
+    """Enough to tell the encoding by. They do not end inside a letter, which would rule UTF-8 out."""
+    with path.open("rb") as stream:
+        start = stream.read(1 << 16)
+        for _ in range(100):
+            if not start[-1:].isascii():
+                start += stream.read(4)
+    return start
+
+
 def read(path: Path, context: Context) -> list[Column]:
-    with path.open("rb") as binary:
-        encoding = context.use("encoding") or encoding_of(binary.read(1 << 16))
+    encoding = context.use("encoding") or encoding_of(_first_bytes(path))
     with path.open(encoding=encoding, errors="replace") as file:
         stream: TextIO = file
         head = _head(stream)
@@ -117,14 +138,16 @@ def read(path: Path, context: Context) -> list[Column]:
                 raise FieldError(f"it is {reason}. {PLAIN_WAY}")
         facts = context.facts = _facts(head)
         if "espp field format" in facts:
-            format_version(stated_count(facts, "espp field format"), TEXT_VERSION)
+            format_version(stated_count(facts, "espp field format"), native.VERSION)
         if abaqus.is_report(head):
-            head = _head(stream := io.StringIO("".join(abaqus.as_table("".join(head) + stream.read()))))
+            stream = io.StringIO("".join(abaqus.as_table("".join(head) + stream.read())))
+            head = _head(stream)
             context.note("Abaqus states no units, and its frames are taken to be in seconds or Hz.")
             if "length_unit" in context.given and "value_unit" not in context.given:
                 facts["units"] = "{0}, {0}/s, {0}/s2".format(units.symbol(context.given["length_unit"]))
-                context.note("A model has one unit of length, so took length_unit= for its motion too.")
-        if clock := re.fullmatch(_SEQUENCE, "".join(head[:2])):
+                context.note("A model has one unit of length, so took ", keyword("length_unit"), " for its motion too.")
+        clock = re.fullmatch(_SEQUENCE, "".join(head[:2]))
+        if clock:
             head[:2] = f"{clock[1]}\n", f"s,{clock[2]}\n"
         content = [line[:600] for line in head if not is_comment(line) and not is_blank(line)]
         notation = Notation.of(content[:20] + content[20::10], context.use("separator"), context.use("decimal"))

@@ -1,9 +1,9 @@
-"""Universal files: functions at nodes (datasets 58 and 58b) with their geometry (15 or 2411)."""
+"""Universal files: signals at nodes (datasets 58, 58b, 55 and 2414) with their geometry (15 or 2411)."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,22 +12,16 @@ from espp_lib._support.checks import Array
 
 from ..field import CARTESIAN, CYLINDRICAL, MOTIONS, UNITS, FieldError
 from ..frame import Frame
-from . import units
+from . import uff_signals, units
+from .advice import keyword, overridden_by, refused
 from .dialects import STEPS
 from .meaning import interpret, named
-from .raw import Column, Context, Values
+from .raw import Column, Context, Values, refuse_past_limit
 from .steps import gathered
 from .uff_sets import Dataset, datasets
+from .uff_signals import CHOICES, ORDINATES, Signal
 
-_ORDINATES = {8: "u", 11: "v", 12: "a"}
 _DIRECTIONS = ("scalar", *CARTESIAN)
-# In the order of preference: time responses, spectra, frequency responses, cross spectra, and general functions.
-# Autospectra and coherences have no phase, and are of no use here.
-_FUNCTIONS = (1, 12, 4, 3, 0)
-# The end of a label such as m/s/N: the unit of the input that a response function divides by.
-_PER_INPUT = r"\s*/\s*(k?N|m?V|lbf?)$"
-# What `select` can choose by, besides the function type.
-_CHOICES = {"reference": "ref_node", "reference_direction": "ref_dir", "load_case": "load_case_id", "title": "title"}
 
 System = tuple[Array, Array]
 """A coordinate system's axes, as rows, and its origin. The axes of a curved or a nested one are NaN."""
@@ -54,118 +48,107 @@ def _geometry(sets: list[Dataset]) -> Iterator[tuple[int, tuple[Array, Array]]]:
         entries = [each[key] for key in ("node_nums", "def_cs", "disp_cs", *"xyz")]
         for node, placed_in, moves_in, *point in zip(*entries, strict=True):
             # Dataset 2411 always gives global coordinates.
-            if (system := systems.get(int(placed_in), _GLOBAL) if each["type"] == 15 else _GLOBAL) is _CURVED:
+            system = systems.get(int(placed_in), _GLOBAL) if each["type"] == 15 else _GLOBAL
+            if system is _CURVED:
                 raise FieldError("dataset 15 places its nodes in a curved or nested system; export in the global one")
             yield int(node), (system[1] + point @ system[0], systems.get(int(moves_in), _GLOBAL)[0])
 
 
-def _label(signal: Dataset, axis: str = "ordinate") -> str:
-    """An axis's unit, without that of the force or the voltage which a response function divides by."""
-    label = re.sub(_PER_INPUT, "", signal.get(f"{axis}_axis_units_lab", "").strip()).strip("()[] ")
-    return "" if label.upper() == "NONE" else label
-
-
-def _divisor(signal: Dataset) -> str:
-    """The unit of what a response function divides by. If all share it, it only scales the field."""
-    in_label = re.search(_PER_INPUT, signal.get("ordinate_axis_units_lab", "").strip())
-    return in_label[1] if in_label else _label(signal, "orddenom")
-
-
-def _kind_of(signal: Dataset) -> str:
-    measures = _label(signal) or f"ordinate code {signal['ordinate_spec_data_type']}"
-    return f"function type {signal['func_type']}, {measures}, direction {abs(signal['rsp_dir'])}"
-
-
-def _signals(sets: list[Dataset], context: Context) -> list[Dataset]:
-    """Responses of one function type. They are chosen by code, since titles are translated and reused."""
-    select = context.use("select") or {}
-    if unknown := set(select) - {"function", *_CHOICES, *STEPS}:
-        raise FieldError(f"select has {sorted(unknown)}; here it takes function, {', '.join([*_CHOICES, *STEPS])}")
-    every: list[Dataset] = [each | {"title": f"{each['id1']} {each['id2']}"} for each in sets if each["type"] == 58]
-    coded = [s for s in every if s["ordinate_spec_data_type"] in _ORDINATES]
-    signals = coded or [s for s in every if s["ordinate_spec_data_type"] < 2 and units.kind(_label(s)) in MOTIONS]
-    if not signals:
-        raise FieldError("it has no dataset 58 of displacement, velocity or acceleration, by ordinate code or by unit")
-    signals = [s for s in signals if 1 <= abs(s["rsp_dir"]) <= 3] or [s for s in signals if s["rsp_dir"] == 0]
-    if not signals:
-        raise FieldError("its signals are all rotations (directions 4 to 6); export the translations")
-    title = str(select.get("title", "")).lower()
-    signals = [s for s in signals if s["title"].lower() == title] or [s for s in signals if title in s["title"].lower()]
-    signals = [s for s in signals if all(s[_CHOICES[n]] == select[n] for n in select.keys() & {*_CHOICES} - {"title"})]
-    for code in [select["function"]] if "function" in select else _FUNCTIONS:
-        if chosen := [s for s in signals if s["func_type"] == code]:
-            context.note(f"Took {len(chosen)} of its {len(every)} signals, of function type {code}.")
-            taken = set(map(id, chosen))
-            if others := dict.fromkeys(_kind_of(signal) for signal in every if id(signal) not in taken):
-                context.note(f"Left out: signals of {'; '.join(others)}.")
-            return chosen
-    if select:
-        raise FieldError(f"none of its signals matches select={dict(select)}")
-    code = signals[0]["func_type"]
-    raise FieldError(
-        f"its signals are of function type {code}, which is no time response, spectrum or response function. If they "
-        f"keep their phase against one reference, as a transmissibility does, pass select={{'function': {code}}}"
-    )
-
-
-def _steps(signals: list[Dataset], context: Context) -> Column:
+def _steps(signals: list[Signal], context: Context) -> Column:
+    """The frequencies or times. Functions must share theirs, and data at nodes have one each."""
     first = signals[0]
-    for other in signals:
-        if len(other["x"]) != len(first["x"]) or not np.allclose(other["x"], first["x"], rtol=1e-9, atol=0):
-            raise FieldError(f"nodes {first['rsp_node']} and {other['rsp_node']} have different frequencies or times")
-    unit = _label(first, "abscissa")
-    code = first["abscissa_spec_data_type"] or {0: 0, 1: 17}.get(first["func_type"], 18)
-    name = {17: "time", 18: "frequency"}.get(code) or units.kind(unit)
+    if first.dataset == 58:
+        steps = first.steps
+        for other in signals:
+            if len(other.steps) != len(steps) or not np.allclose(other.steps, steps, rtol=1e-9, atol=0):
+                raise FieldError(f"nodes {first.nodes[0]} and {other.nodes[0]} have different frequencies or times")
+    else:
+        steps = np.unique([signal.steps[0] for signal in signals])
+        if len(steps) > 1 and np.isnan(steps).any():
+            raise refused(
+                "only some of its datasets state a frequency; choose by their title, with ", keyword("select")
+            )
+    unit = first.unit("abscissa")
+    name = {17: "time", 18: "frequency"}.get(first.step_code) or units.kind(unit)
     if name not in ("time", "frequency"):
-        raise FieldError(f"the abscissa code of its functions is {code}; it must be 17 (time) or 18 (frequency)")
+        raise FieldError(f"its functions' abscissa code is {first.step_code}; it must be 17 (time) or 18 (frequency)")
     if unit and not units.lookup(unit):
         context.note(f"Did not understand the unit {unit!r} of its {name}.")
-    return Column(name, first["x"][:, None], unit if units.lookup(unit) else units.SI[name], heading=name, key=name)
+    return Column(name, steps[:, None], unit if units.lookup(unit) else units.SI[name], heading=name, key=name)
 
 
-def _quantity(signal: Dataset, per_metre: float | None, context: Context) -> tuple[str, float, str]:
+def _quantity(signal: Signal, per_metre: float | None, context: Context) -> tuple[str, float, str]:
     """Which motion a signal is, a factor, and the unit that this brings it to: SI, or what `value_unit` may replace."""
-    label, coded = _label(signal), _ORDINATES.get(signal["ordinate_spec_data_type"])
-    if (measures := units.kind(label)) == "level":
+    label, coded = signal.unit(), ORDINATES.get(signal.ordinate)
+    measures = units.kind(label)
+    if measures == "level":
         raise FieldError(f"its signals are in {label}, and decibels are not read; export linear values")
-    quantity = coded or str(measures)
+    quantity = coded or str(measures if measures in MOTIONS else units.kind(context.given["value_unit"]))
     if "value_unit" in context.given:
-        if per_metre and not label:
+        if coded and per_metre and not label:
             return quantity, 1.0, UNITS[quantity].replace("m", units.of_length(1 / per_metre))
         return quantity, units.volts(label), units.symbol(label) if measures == quantity else ""
     if measures == quantity:
         return quantity, units.scale(label, quantity, "its ordinate"), UNITS[quantity]
     if measures in MOTIONS:
-        raise FieldError(
-            f"its ordinate code says {UNITS[quantity]} or the like, but its label says {label}; pass "
-            f"value_unit={label!r} or value_unit={UNITS[quantity]!r} for the one that is right"
+        raise refused(
+            f"its ordinate code says {UNITS[quantity]} or the like, but its label says {label}; pass ",
+            keyword("value_unit", label),
+            " or ",
+            keyword("value_unit", UNITS[quantity]),
+            " for the one that is right",
         )
     if label or not per_metre:
         source = "the units of dataset 164" if per_metre else UNITS[quantity]
         seen = f"Its signals are in {label!r}, which is no unit of motion" if label else "Its signals have no unit"
-        context.note(f"{seen}, so took {'volts as ' * (measures == 'voltage')}{source} (value_unit= overrides).")
+        volts = "volts as " if measures == "voltage" else ""
+        context.note(f"{seen}, so took {volts}{source}", overridden_by("value_unit"))
     return quantity, units.volts(label) / (per_metre or 1), UNITS[quantity]
 
 
-def _at_nodes(
-    signals: list[Dataset], nodes: dict[int, int], per_metre: float | None, context: Context
-) -> tuple[Values, dict[str, str]]:
-    """Each component as (steps, nodes), and each motion's unit. Two signals of one component at a node must agree."""
-    motions, values, stated = dict[str, list[Dataset]](), Values(), dict[str, str]()
+def _components(
+    signals: list[Signal], per_metre: float | None, context: Context
+) -> tuple[dict[str, list[Signal]], dict[str, str]]:
+    """The signals of each component, scaled and with their right signs, and the unit that each motion is then in."""
+    components, stated = dict[str, list[Signal]](), dict[str, str]()
     for signal in signals:
         quantity, scale, unit = _quantity(signal, per_metre, context)
         if stated.setdefault(quantity, unit) != unit:
             both = " and ".join(each or "no unit of motion" for each in (stated[quantity], unit))
-            raise FieldError(f"its signals state {both}, which value_unit= would make equal; leave it out")
-        scaled = signal | {"data": (-scale if signal["rsp_dir"] < 0 else scale) * signal["data"]}
-        motions.setdefault(f"{quantity}_{_DIRECTIONS[abs(signal['rsp_dir'])]}", []).append(scaled)
-    for key, own in motions.items():
-        labels = [Column(name, np.array([s[item] for s in own])) for name, item in _CHOICES.items()]
-        places = np.array([nodes[signal["rsp_node"]] for signal in own])
-        values[key] = gathered(key, np.array([signal["data"] for signal in own]).T, places, len(nodes), labels)
+            raise refused(f"its signals state {both}, which ", keyword("value_unit"), " would make equal; leave it out")
+        scaled = replace(signal, data=(-scale if signal.direction < 0 else scale) * signal.data)
+        components.setdefault(f"{quantity}_{_DIRECTIONS[abs(signal.direction)]}", []).append(scaled)
     # A value_unit= that fits no motion of a lone file says that its signals are of another kind than it states.
     is_recast = not context.in_list and units.kind(context.given.get("value_unit", "")) not in (None, *stated)
-    return values, {} if is_recast else stated
+    return components, {} if is_recast else stated
+
+
+def _on_nodes(key: str, signals: list[Signal], nodes: Array) -> Array:
+    """Signals of one component and of the same steps, as (steps, nodes). Two at one node must agree."""
+    counts = [len(signal.nodes) for signal in signals]
+    labels = {name: [getattr(signal, name) for signal in signals] for name in CHOICES}
+    telling = [Column(name, np.repeat(own, counts)) for name, own in labels.items() if len(set(own)) > 1]
+    places = np.searchsorted(nodes, np.concatenate([signal.nodes for signal in signals]))
+    return gathered(key, np.hstack([signal.data for signal in signals]), places, len(nodes), telling)
+
+
+def _step_by_step(components: dict[str, list[Signal]], steps: Array, nodes: Array, context: Context) -> Values:
+    """For data at nodes. They always have three directions, and hold zeros for those that were not measured."""
+    values = {}
+    refuse_past_limit(16 * len(components) * len(steps) * len(nodes))
+    for key, signals in components.items():
+        if not any(signal.data.any() for signal in signals):
+            context.note(f"Left out {key}, which is zero everywhere, as a direction that was not measured is.")
+            continue
+        rows = np.searchsorted(steps, [signal.steps[0] for signal in signals])
+        values[key] = np.full((len(steps), len(nodes)), np.nan, complex)
+        for row in np.unique(rows):
+            at_step = [signals[index] for index in np.flatnonzero(rows == row)]
+            measured = [signal for signal in at_step if signal.data.any()]
+            values[key][row] = _on_nodes(key, measured or at_step, nodes)[0]
+    if not values:
+        raise FieldError("its motion is zero at every node")
+    return values
 
 
 def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Iterator[tuple[str, Array]]:
@@ -177,41 +160,74 @@ def _turned(values: Values, points: Array, axes: Array, frame: Frame) -> Iterato
         for names, directions in ((CARTESIAN, np.eye(3)[None]), (CYLINDRICAL, pipe_axes)):
             cosines = axes[:, given] @ directions.swapaxes(1, 2)
             # A component follows if the given directions span it at every node.
-            if (known := (abs((cosines**2).sum(axis=1) - 1) < 1e-4).all(axis=0)).sum() == len(given):
+            share_spanned = (cosines**2).sum(axis=1)
+            known = (abs(share_spanned - 1) < 1e-4).all(axis=0)
+            if known.sum() == len(given):
                 parts = np.einsum("isp,pij->jsp", local, cosines)
                 yield from ((f"{quantity}_{names[j]}", parts[j]) for j in np.flatnonzero(known))
                 break
         else:
-            name = f"{quantity}_{CARTESIAN[given[0]]}"
-            advice = "X, Y and Z are radial, tangential and axial, pass components='cylindrical'"
-            advice = f"that direction is radial, pass names={{{name!r}: '{quantity}_r'}}" if len(given) == 1 else advice
-            raise FieldError(f"its nodes' own directions lie along neither its axes nor the pipe's; if {advice}")
+            problem = "its nodes' own directions lie along neither its axes nor the pipe's; if "
+            if len(given) == 1:
+                radial = {f"{quantity}_{CARTESIAN[given[0]]}": f"{quantity}_r"}
+                raise refused(problem, "that direction is radial, pass ", keyword("names", radial))
+            cylindrical = keyword("components", "cylindrical")
+            raise refused(problem, "X, Y and Z are radial, tangential and axial, pass ", cylindrical)
+
+
+def _directed(values: Values, points: Array, axes: Array, is_nodal: bool, context: Context) -> Values:
+    """The values along the file's axes or the pipe's, where the nodes have `axes` of their own."""
+    mapped = context.given.get("names", {}).keys()
+    for key in values.keys() - mapped:
+        if key.endswith("scalar"):
+            radial = keyword("names", {key: f"{key[0]}_r"})
+            raise refused("its signals have direction 0; if they are radial, pass ", radial)
+    # The user's word on the directions is taken as it is.
+    told = context.given.get("components")
+    if told == "cylindrical" or (told and is_nodal) or values.keys() <= mapped or np.allclose(axes, np.eye(3)):
+        return values
+    if is_nodal:
+        raise refused(
+            "its nodes have directions of their own, and programs differ on whether data at nodes follow those; pass ",
+            keyword("components", "cartesian"),
+            " if they lie along its axes, or ",
+            keyword("components", "cylindrical"),
+            " if they are radial, tangential and axial",
+        )
+    in_metres = points * units.scale(context.given.get("length_unit", "m"), "u", "length_unit=")
+    return dict(_turned(values, in_metres, axes, Frame.of(context.use("axis"), context.use("origin"))))
 
 
 def read(path: Path, context: Context) -> list[Column]:
     sets = list(datasets(path, context.use("encoding")))
-    geometry, signals = dict(_geometry(sets)), _signals(sets, context)
-    nodes = {node: index for index, node in enumerate(sorted({signal["rsp_node"] for signal in signals}))}
-    if missing := [node for node in nodes if node not in geometry]:
-        raise FieldError(f"it has no geometry (dataset 15 or 2411) for node {missing[0]}; export the scan with it")
+    held = "it holds the datasets " + ", ".join(dict.fromkeys(str(each["type"]) for each in sets))
+    geometry = dict(_geometry(sets))
+    signals = uff_signals.chosen(sets, context, held)
+    is_nodal = signals[0].dataset != 58
+    nodes = np.unique(np.concatenate([signal.nodes for signal in signals]))
+    for node in nodes:
+        if node not in geometry:
+            raise FieldError(f"it has no geometry (dataset 15 or 2411) for node {node}, so export that too; {held}")
     per_metre = next((each["length"] for each in sets if each["type"] == 164), None)
     if per_metre is not None and not per_metre > 0:
         raise FieldError(f"dataset 164 gives a length factor of {per_metre:g}; it must be positive")
-    if len(divisors := sorted({_divisor(signal) for signal in signals} - {""})) > 1:
+    divisors = sorted({signal.divisor for signal in signals} - {""})
+    if len(divisors) > 1:
         raise FieldError(f"its responses are divided by different units, {' and '.join(divisors)}; export them in one")
-    steps, (values, stated) = _steps(signals, context), _at_nodes(signals, nodes, per_metre, context)
-    points, axes = (np.array(part) for part in zip(*(geometry[node] for node in nodes), strict=True))
+
+    steps = _steps(signals, context)
+    components, stated = _components(signals, per_metre, context)
+    if is_nodal:
+        values = _step_by_step(components, steps.data.ravel(), nodes, context)
+    else:
+        values = {key: _on_nodes(key, own, nodes) for key, own in components.items()}
+    points = np.array([geometry[node][0] for node in nodes])
+    axes = np.array([geometry[node][1] for node in nodes])
     length = units.of_length(1 / per_metre) if per_metre else ""
     if per_metre and "length_unit" not in context.given:
         points, length = points / per_metre, "m"
-    mapped = context.given.get("names", {}).keys()
-    if name := next((key for key in values if key.endswith("scalar") and key not in mapped), None):
-        raise FieldError(f"its signals have direction 0; if they are radial, pass names={{{name!r}: '{name[0]}_r'}}")
-    # The user's word on the directions is taken as it is.
-    is_told = context.given.get("components") == "cylindrical" or values.keys() <= mapped
-    if not is_told and not np.allclose(axes, np.eye(3)):
-        in_metres = points * units.scale(context.given.get("length_unit", "m"), "u", "length_unit=")
-        values = dict(_turned(values, in_metres, axes, Frame.of(context.use("axis"), context.use("origin"))))
+    values = _directed(values, points, axes, is_nodal, context)
+
     columns = [Column(axis, data, length) for axis, data in zip(CARTESIAN, points.T, strict=True)]
     columns += [Column(key, data, stated.get(key[0], "")) for key, data in values.items()]
     scanned = any("poly" in str(each.get("program", "")).lower() for each in sets)
@@ -219,4 +235,5 @@ def read(path: Path, context: Context) -> list[Column]:
     # The rest of select= has been applied to the signals.
     of_steps = {name: value for name, value in context.given.get("select", {}).items() if name in STEPS}
     context.given = {**context.given, "select": of_steps}
-    return [*interpret(named(columns, context), context), steps]
+    columns = interpret(named(columns, context), context)
+    return columns if np.isnan(steps.data).all() else [*columns, steps]

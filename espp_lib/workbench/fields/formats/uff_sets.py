@@ -1,7 +1,8 @@
 """Splitting a universal file into its datasets, which pyuff then parses.
 
 pyuff takes only tidy text. So delimiters, line ends and encodings are put right here, and the numbers of a binary
-dataset 58b are taken out, since a -1 or a line end can lie among their bytes.
+dataset 58b are taken out, since a -1 or a line end can lie among their bytes. Data at nodes are parsed here too,
+since pyuff lacks their real, transient and six-component kinds.
 """
 
 from __future__ import annotations
@@ -17,14 +18,28 @@ import numpy as np
 from espp_lib._support.checks import Array
 
 from ..field import FieldError
-from .numbers import encoding_of
+from .numbers import NARROW, encoding_of
 
 Dataset = dict[str, Any]
 
-_WANTED = (15, 18, 58, 151, 164, 2411, 2420)
+_FOR_PYUFF = ("15", "18", "58", "151", "164", "2411", "2420")
 _LINE_END = r"\r*\n|\r"
 _DELIMITER = re.compile(rb"    -1[ \t]*(?:\r*\n|\r|\x1a|\Z)")
 _BINARY_HEADER = re.compile(rb"\s*58b(?:[^\r\n]*(?:\r*\n|\r)){12}")
+_START = re.compile(
+    rb"""
+    # A dataset opens the file, after any byte-order mark;
+    \A [\s\xef\xbb\xbf\xfe\xff]* [ ]{4} -1 \s+ \d+ (b | [ ]*[\r\n])
+    # or one comes after some text. In a column of whole numbers, the line after its number would be just one more.
+    | [\r\n] [ ]{4} -1 [ \t]* [\r\n]+ [ ]* \d+ (b.*)? [ ]* [\r\n]++ (?! [ ]* -?\d+ [ ]* ([\r\n] | \Z) | \Z)
+    """,
+    re.VERBOSE,
+)
+
+
+def is_universal(head: bytes) -> bool:
+    """From a file's first bytes. Without its zeros, UTF-16 reads as ASCII."""
+    return bool(_START.search(head.replace(b"\0", b"")))
 
 
 def _binary(header: list[str], content: bytes, start: int) -> tuple[Array | None, Array, int]:
@@ -45,13 +60,14 @@ def _binary(header: list[str], content: bytes, start: int) -> tuple[Array | None
     raise ValueError("wrong length")
 
 
-def _blocks(content: bytes, encoding: str | None) -> Iterator[tuple[int, list[str], Any]]:
-    """Each dataset's first line, its lines of text, and the numbers of a binary one."""
+def _blocks(content: bytes) -> Iterator[tuple[int, bytes, Any]]:
+    """Each dataset's first line, its text, and the numbers of a binary one. Words round the datasets are ignored."""
     position, line = 0, 1
     while opening := _DELIMITER.search(content, position):
         line += content.count(b"\n", position, opening.start())
         position, numbers, text_end = opening.end(), None, None
-        if header := _BINARY_HEADER.match(content, position):
+        header = _BINARY_HEADER.match(content, position)
+        if header:
             try:
                 *numbers, position = _binary(re.split(_LINE_END, header[0].decode("latin-1")), content, header.end())
             except (ValueError, IndexError):
@@ -59,38 +75,98 @@ def _blocks(content: bytes, encoding: str | None) -> Iterator[tuple[int, list[st
                     f"dataset 58b at line {line} does not match its header; it is cut short or damaged"
                 ) from None
             text_end = header.end()
-        if not (closing := _DELIMITER.search(content, position)):
+        closing = _DELIMITER.search(content, position)
+        if not closing:
             raise FieldError(f"the dataset that starts at line {line} has no closing -1; the file is cut short")
-        block = content[opening.end() : text_end or closing.start()]
-        yield line, re.split(_LINE_END, block.decode(encoding or encoding_of(block), "replace").rstrip("\r\n")), numbers
-        line, position = line + content.count(b"\n", opening.start(), closing.end()), closing.end()
-    if content[position:].strip(b" \t\r\n\x1a\0"):
+        yield line, content[opening.end() : text_end or closing.start()], numbers
+        line += content.count(b"\n", opening.start(), closing.end())
+        position = closing.end()
+    # What is left of a dataset starts with a number, or with the minus sign of its opening line.
+    if re.match(rb"\s*(-|\d+b?)[ \t]*([\r\n]|\Z)|\s*58b", content[position:]):
         raise FieldError(f"what follows line {line} has no closing -1; the file is cut short")
 
 
+def _numbers(lines: list[str]) -> Array:
+    """Those in fixed columns, where a minus sign may touch the number before, and D may mark the exponent."""
+    text = re.sub(r"(?<=\d)-", " -", " ".join(lines)).upper().replace("D", "E")
+    return np.array(text.split(), float)
+
+
+def _at_nodes(number: int, lines: list[str]) -> Dataset:
+    """Dataset 55 or 2414. One that holds no scalars or vectors at nodes gives only its number."""
+    if number == 2414 and int(lines[3]) != 1:
+        return {"type": number}
+    titles = lines[1:3] if number == 55 else [lines[2], *lines[4:6]]
+    _, analysis, shape, result, kind, count = map(int, _numbers([lines[6 if number == 55 else 9]]))
+    if shape > 3 or count not in (1, 3, 6):
+        return {"type": number}
+    if number == 55:
+        integers, reals, body = _numbers(lines[7:8]), _numbers(lines[8:9]), _numbers(lines[9:])
+        load_case, time, frequency = integers[2], reals[0], reals[0]
+    else:
+        integers, reals, body = _numbers(lines[10:11]), _numbers(lines[12:13]), _numbers(lines[14:])
+        load_case, time, frequency = integers[4], reals[0], reals[1]
+    # Normal modes (2) and frequency responses (5) have a frequency, and transients (4) a time.
+    step = {2: frequency or np.nan, 5: frequency or np.nan, 4: time}.get(analysis, np.nan)
+    is_complex = kind in (5, 6)
+    rows = body.reshape(-1, 1 + count * (2 if is_complex else 1))
+    if not len(rows) or (rows[:, 0] % 1).any():
+        raise ValueError("a node's number is out of place")
+    return {
+        "type": number,
+        "title": " ".join(word for title in titles for word in title.split() if word.upper() != "NONE"),
+        "analysis": analysis,
+        "result": result,
+        "load_case": int(load_case),
+        "step": step,
+        "nodes": rows[:, 0].astype(int),
+        "data": rows[:, 1::2] + 1j * rows[:, 2::2] if is_complex else rows[:, 1:],
+    }
+
+
+def _with_values(function: Dataset, numbers: Any, line: int) -> Dataset:
+    """Dataset 58 with just as many values as it says, and with the `numbers` of a binary one."""
+    count = function["num_pts"]
+    if numbers is not None:
+        uneven, data = numbers
+        even = function["abscissa_min"] + function["abscissa_inc"] * np.arange(count)
+        return function | {"x": even if uneven is None else uneven, "data": data}
+    # Some programs pad the last line of values with zeros.
+    if len(function["data"]) < count or function["data"][count:].any():
+        raise FieldError(f"dataset 58 at line {line} lacks its {count} values; it is cut short or damaged")
+    return function | {"x": function["x"][:count], "data": function["data"][:count]}
+
+
+def _texts(content: bytes, encoding: str | None) -> Iterator[tuple[int, list[str], Any]]:
+    """As `_blocks`, with each dataset's text as lines."""
+    if b"\0" in content[:8]:  # UTF-16 or UTF-32, in which no dataset can be binary.
+        content, encoding = content.decode(encoding or encoding_of(content[:4096]), "replace").encode(), "utf-8"
+    blocks = list(_blocks(content))
+    encoding = encoding or encoding_of(b"".join(text for _, text, _ in blocks if not text.isascii()), NARROW)
+    for line, text, numbers in blocks:
+        yield line, re.split(_LINE_END, text.decode(encoding, "replace").rstrip("\r\n")), numbers
+
+
 def datasets(path: Path, encoding: str | None) -> Iterator[Dataset]:
+    """Every dataset of a file. One that is of no use here gives only its number, as its `type`."""
     import pyuff
 
-    content = path.read_bytes()
-    if (whole := encoding or encoding_of(content[:400])).lower().startswith(("utf-16", "utf-32", "utf-8-sig")):
-        content, encoding = content.decode(whole, "replace").encode(), "utf-8"
-    blocks = [block for block in _blocks(content, encoding) if block[1][0][:6].strip() in map(str, _WANTED)]
-    text = "".join("\n".join(["    -1", lines[0][:6], *lines[1:], "    -1\n"]) for _, lines, _ in blocks)
+    blocks = list(_texts(path.read_bytes(), encoding))
+    tidy = [[lines[0][:6], *lines[1:]] for _, lines, _ in blocks if lines[0][:6].strip() in _FOR_PYUFF]
     with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder, "scan.uff")).write_bytes(text.encode())
+        copy = Path(folder, "scan.uff")
+        copy.write_bytes("".join("\n".join(["    -1", *lines, "    -1\n"]) for lines in tidy).encode())
         file = pyuff.UFF(str(copy))
         # pyuff 2.8 renamed this method.
         read = getattr(file, "read_datasets", None) or file.read_sets
-        for index, (line, lines, numbers) in enumerate(blocks):
+        places = iter(range(len(tidy)))
+        for line, lines, numbers in blocks:
+            number = lines[0][:6].strip()
             try:
-                dataset = read(index, header_only=numbers is not None)
+                if number in _FOR_PYUFF:
+                    dataset = read(next(places), header_only=numbers is not None)
+                else:
+                    dataset = _at_nodes(int(number), lines) if number in ("55", "2414") else {"type": number}
             except Exception as error:  # pyuff raises nothing narrower
-                raise FieldError(f"dataset {lines[0][:6].strip()} at line {line} breaks the standard") from error
-            if numbers is not None:
-                even = dataset["abscissa_min"] + dataset["abscissa_inc"] * np.arange(len(numbers[1]))
-                dataset |= {"x": even if numbers[0] is None else numbers[0], "data": numbers[1]}
-            elif dataset["type"] == 58:  # Some programs pad the last line of values with zeros.
-                if len(dataset["data"]) < (count := dataset["num_pts"]) or dataset["data"][count:].any():
-                    raise FieldError(f"dataset 58 at line {line} lacks its {count} values; it is cut short or damaged")
-                dataset |= {"x": dataset["x"][:count], "data": dataset["data"][:count]}
-            yield dataset
+                raise FieldError(f"dataset {number} at line {line} breaks the standard") from error
+            yield _with_values(dataset, numbers, line) if number == "58" else dataset

@@ -8,6 +8,7 @@ import unicodedata
 from functools import lru_cache
 
 from ..field import UNITS
+from .advice import keyword, refused
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "pm": 1e-12, "in": 0.0254, "ft": 0.3048}
 _PASCALS = {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "gpa": 1e9, "bar": 1e5, "psi": 6894.757293168, "ksi": 6894757.293168}
@@ -82,10 +83,10 @@ def of_length(size: float) -> str:
     return next((name for name, own in _LENGTHS.items() if math.isclose(own, size, rel_tol=1e-6)), f"{size:g} m")
 
 
-def scale(unit: str, wanted: str, what: str, keyword: str = "") -> float:
-    """`keyword` is the argument of `read_field` that overrides this unit."""
+def scale(unit: str, wanted: str, what: str, override: str = "") -> float:
+    """`override` is the keyword of `read_field` that overrides this unit."""
     found = lookup(unit)
     if found is None or found[0] != wanted:
-        advice = f". Say what it stands for with {keyword}=" if keyword else ""
-        raise ValueError(f"the unit of {what} is {unit!r:.40}; it must be one of {', '.join(_BY_KIND[wanted])}{advice}")
+        problem = f"the unit of {what} is {unit!r:.40}; it must be one of {', '.join(_BY_KIND[wanted])}"
+        raise refused(problem, ". Say what it stands for with ", keyword(override)) if override else refused(problem)
     return found[1]
