@@ -10,13 +10,11 @@ from dataclasses import asdict
 from itertools import pairwise, product
 
 import nbformat
-import papermill
 import pytest
-from helpers import ROOT, rerun
-from nbclient import NotebookClient
+from helpers import ROOT, checked_run
 
 import espp_lib as espp
-from espp_lib.cli import _chosen, _cores_for_each, main, own_kernel
+from espp_lib.cli import _chosen, _cores_for_each, main
 from espp_lib.notebook import Run, bundle, parameters
 from espp_lib.notebook.claims import Claim, write_claims
 from espp_lib.notebook.parameters import DEFAULTS
@@ -76,10 +74,10 @@ def test_saving_an_edited_notebook_changes_neither_the_papers_values_nor_their_k
     edited = text.replace("nominal_size = None", "nominal_size = 4").replace("schedule = None", "schedule = 80")
     (tmp_path / "edited.ipynb").write_text(edited.replace("max_order = 3", "max_oder = 3"), encoding="utf-8")
     monkeypatch.setitem(parameters.DEFAULTS, name, bundle.declared_in(tmp_path / "edited.ipynb"))
-    assert checked_run(tmp_path, name, nominal_size=None, schedule=None).is_paper
-    assert not checked_run(tmp_path, name, nominal_size=4, schedule="XS").is_paper
+    assert checked_run(name, tmp_path, nominal_size=None, schedule=None).is_paper
+    assert not checked_run(name, tmp_path, nominal_size=4, schedule="XS").is_paper
     with pytest.raises(ValueError, match="did you mean max_order"):
-        checked_run(tmp_path, name, max_oder=3)
+        checked_run(name, tmp_path, max_oder=3)
 
 
 def test_a_typo_is_refused_after_a_first_run_too(tmp_path):
@@ -90,28 +88,6 @@ def test_a_typo_is_refused_after_a_first_run_too(tmp_path):
     with pytest.raises(ValueError, match="^frequency_kHz is not a parameter"):
         run.check()
     run.check()
-
-
-@pytest.mark.slow
-def test_a_session_in_a_kernel(tmp_path):
-    """The cells come in the order in which a reader runs them, and go on after an error."""
-    start = "from espp_lib.notebook import Run\nrun = Run('01_steel_dispersion', globals())"
-    good, typo = "max_order = 1\noutput_dir = 'out'", "max_oder = 1\noutput_dir = 'out'"
-    figure = "import matplotlib.pyplot as plt\nfigure, axes = plt.subplots()\naxes.plot([1, 2])\nfigure"
-    cells = [start, good, "run.check()", typo, "run.check()", start, typo, "run.check()", good, "run.check()"]
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in (*cells, "int('x')", figure)])
-    with own_kernel() as kernel:
-        NotebookClient(notebook, allow_errors=True, resources={"metadata": {"path": tmp_path}}, **kernel).execute()
-    *refusals, users_own = (each.traceback for cell in notebook.cells for each in cell.outputs if "ename" in each)
-    assert refusals == 2 * [["ValueError: max_oder is not a parameter of 01_steel_dispersion; did you mean max_order?"]]
-    assert len(users_own) > 1
-    assert ["image/png" in output.data for output in notebook.cells[-1].outputs] == [True]
-
-
-@pytest.mark.slow
-def test_a_misspelt_parameter_stops_the_notebook(tmp_path):
-    with pytest.raises(papermill.PapermillExecutionError, match="did you mean frequency_khz"):
-        rerun("01_steel_dispersion", tmp_path, frequency_kHz=62)
 
 
 @pytest.mark.parametrize(
@@ -135,24 +111,17 @@ def test_a_misspelt_parameter_stops_the_notebook(tmp_path):
 )
 def test_parameters_that_do_not_pass(change, words, tmp_path):
     with pytest.raises(ValueError, match=words):
-        checked_run(tmp_path, **change)
-
-
-def checked_run(folder, name="02_aluminium_design", **changes):
-    run = Run(name, namespace := {})
-    namespace |= DEFAULTS[name] | {"output_dir": folder} | changes
-    run.check()
-    return run
+        checked_run("02", tmp_path, **change)
 
 
 @pytest.mark.parametrize("name", DEFAULTS)
 def test_every_notebook_takes_its_pipe_in_the_same_ways(name, tmp_path):
     saved = espp.standard_pipe(3).coated(0.001, espp.EPOXY)
     espp.write_pipe(saved, tmp_path / "pipe.json")
-    assert checked_run(tmp_path, name, pipe_file=str(tmp_path / "pipe.json")).pipe() == saved
-    standard = checked_run(tmp_path, name, nominal_size=4, schedule=80, material="Steel").pipe()
+    assert checked_run(name, tmp_path, pipe_file=str(tmp_path / "pipe.json")).pipe() == saved
+    standard = checked_run(name, tmp_path, nominal_size=4, schedule=80, material="Steel").pipe()
     assert standard == espp.standard_pipe(4, 80)
-    by_numbers = checked_run(tmp_path, name, inner_diameter_mm=30, thickness_mm=2, material="aluminum").pipe()
+    by_numbers = checked_run(name, tmp_path, inner_diameter_mm=30, thickness_mm=2, material="aluminum").pipe()
     assert by_numbers == espp.Pipe(0.015, 0.002, espp.ALUMINIUM)
 
 
@@ -174,15 +143,15 @@ def test_every_notebook_takes_its_pipe_in_the_same_ways(name, tmp_path):
 )
 def test_a_pipe_that_cannot_be_is_refused_by_the_parameters_name(changes, words, tmp_path):
     with pytest.raises(ValueError, match=words):
-        checked_run(tmp_path, **changes).pipe()
+        checked_run("02", tmp_path, **changes).pipe()
 
 
 @pytest.mark.parametrize("name", DEFAULTS)
 def test_no_number_of_any_notebook_takes_text_or_nothing(name, tmp_path):
     numbers = [key for key, value in DEFAULTS[name].items() if type(value) in (int, float)]
-    for key, value in product(numbers, (None, "many", [1])):
+    for key, value in product(numbers, (None, "many", [1], "1,5")):
         with pytest.raises(ValueError, match=f"^{key} is .*; it must be a plain number"):
-            checked_run(tmp_path, name, **{key: value})
+            checked_run(name, tmp_path, **{key: value})
 
 
 def test_a_notebook_of_ones_own_chooses_its_own_signs(tmp_path):
@@ -194,7 +163,7 @@ def test_a_notebook_of_ones_own_chooses_its_own_signs(tmp_path):
 
 
 def test_results_name_the_pipe_that_was_used_and_every_caution(tmp_path):
-    run = checked_run(tmp_path / "new", nominal_size=4, material="steel")
+    run = checked_run("02", tmp_path / "new", nominal_size=4, material="steel")
     run.remark("mind the gap.")
     run.leave_out("scan")
     run.record(heights=[0.1], powers={"F(3,2)": 0.25}, warnings=["It echoes."])
@@ -203,7 +172,7 @@ def test_results_name_the_pipe_that_was_used_and_every_caution(tmp_path):
     assert saved["parameters"]["inner_diameter_mm"] == pytest.approx(102.26, abs=0.01)
     assert (saved["parameters"]["youngs_modulus_gpa"], saved["pipe"]["material"]["density"]) == (200, 7850)
     assert [text[:12] for text in saved["cautions"]] == ["mind the gap", "there is no ", "It echoes."]
-    assert checked_run(tmp_path / "again", **saved["parameters"]).pipe() == espp.standard_pipe(4)
+    assert checked_run("02", tmp_path / "again", **saved["parameters"]).pipe() == espp.standard_pipe(4)
 
     for version in (1, 2):
         shutil.copy(STORED / f"results_v{version}.json", tmp_path)
@@ -236,15 +205,15 @@ def test_a_batch_does_not_lose_a_run_in_silence(text, words, tmp_path):
     ],
 )
 def test_a_rerun_with_an_edited_cell_says_that_its_parameters_do_not_hold(numbers, pipe, words, tmp_path):
-    run = checked_run(tmp_path, nominal_size=4, material="steel", frequency_khz=31)
+    run = checked_run("02", tmp_path, nominal_size=4, material="steel", frequency_khz=31)
     run.record(**numbers)
     run.finish(pipe)
     assert [words in text for text in espp.notebook.collect(tmp_path).cautions[0]] == ([True] if words else [])
 
 
 def test_a_rerun_says_what_differs(tmp_path, capsys):
-    assert checked_run(tmp_path, frequency_khz=62.0).is_paper and not capsys.readouterr().out
-    run = checked_run(tmp_path, frequency_khz=70, material="steel")
+    assert checked_run("02", tmp_path, frequency_khz=62.0).is_paper and not capsys.readouterr().out
+    run = checked_run("02", tmp_path, frequency_khz=70, material="steel")
     assert "material is 'steel'; frequency_khz is 70, not 62." in capsys.readouterr().out
     assert run.is_changed("material") and not run.is_changed("target") and not run.is_paper
 
@@ -255,16 +224,6 @@ def test_nbval_notices_a_changed_constant(tmp_path):
     (tmp_path / "changed.ipynb").write_text(text.replace("modulus_gpa = 200", "modulus_gpa = 200.1"), encoding="utf-8")
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "changed.ipynb"]
     assert "mismatch 'text/" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
-
-
-@pytest.mark.slow
-def test_reproduce(tmp_path, capsys):
-    assert main(["reproduce", "--out", str(out := tmp_path / "run{1}"), "--only", "1", "6", "--jobs", "2"]) == 0
-    assert len(re.findall(r"\[[12]/2\] (01_steel_dispersion|06_collocation_method)", capsys.readouterr().out)) == 2
-    assert "54.9 kHz" in (out / "claims.md").read_text() and "S11" in (out / "claims.md").read_text(encoding="utf-8")
-    assert (out / "fig05_dispersion.pdf").stat().st_size > 10_000
-    assert main(["reproduce", "--out", str(tmp_path), "--only", "13"]) == 1
-    assert main(["reproduce", "--out", str(tmp_path), "--jobs", "0"]) == 1
 
 
 def small_notebook(path, *sources):

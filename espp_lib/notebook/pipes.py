@@ -40,7 +40,8 @@ def as_used(given: Mapping[str, Any]) -> dict[str, Any]:
         return dict(given)
     pipe = pipe_from(given)
     real = {"inner_diameter_mm": 2e3 * pipe.inner_radius, "thickness_mm": 1e3 * pipe.thickness}
-    if isinstance(solid := pipe.material, Material):
+    solid = pipe.material
+    if isinstance(solid, Material):
         real |= dict(zip(_CONSTANTS, (solid.youngs_modulus / 1e9, solid.poisson_ratio, solid.density), strict=True))
     kept = (name for name in given if name in real or name not in overridden)
     return {name: float(f"{real[name]:.10g}") if name in overridden else given[name] for name in kept}

@@ -23,7 +23,7 @@ from .._support.tables import Paragraph
 from ..materials import Solid
 from ..pipe import Pipe
 from ..plots import style
-from ..waves.find_modes import Curve
+from ..waves.curves import Curve
 from ..workbench.fields.field import Field, FieldWarning
 from ..workbench.fields.io import write_field
 from ..workbench.scattering.resolution import check_solvable
