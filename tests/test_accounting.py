@@ -300,7 +300,7 @@ def test_a_record_keeps_its_own_clock_and_range(texts, options, tmp_path):
         (["CH1 (dB)\n1\n2\n3\n"] * 2, R | Z | T | {"columns": ["v_r (m/s)"]}, "decibels"),
         (["3\n1\n2\n3\n"] * 2, R | Z | T | {"columns": ["v_r"]}, "passed is 3, but it has 4"),
         (["z,A,B\n0,1,2\n"], R | F | {"names": {"A": "u_x", "B": "u_x"}}, r"names=\{'B': ''\}"),
-        (["z;v_r\n1.000;1,5\n8.000;2,5\n"], R | F, "thousands marks"),
+        (["z;v_r\n1.000;1,5\n8.000;2,5\n"], R | F, "line 2, column 2.*decimal="),
         (["id z u_r\n mm nm\n1 0 1\n"], R | F, "a unit for each column"),
         (["z,f,real(u_r)\n0,62000,1\n", "z,f,imag(u_r)\n0,63000,1\n"], R, "62000.0, 63000.0. Hz .* only the real"),
     ],

@@ -184,3 +184,13 @@ def test_a_long_file_with_letters_beyond_ascii_in_every_row(shift, tmp_path):
     rows = [f"{n},−1,点点点点点点点点点点点点点点点点" for n in range(2000)]
     field = read(tmp_path, "\n".join(["z (µm),v_r,label" + "s" * shift, *rows, ""]), radius=0.03, frequency=1e3)
     assert field.points[-1, 2] == pytest.approx(1999e-6) and (field.values["v_r"] == -1).all()
+
+
+def test_tabs_between_values_and_blanks_inside_a_label(tmp_path):
+    field = read(tmp_path, "z\tf\tv_r\tlabel\n0\t5\t1\tP 1\n1\t5\t2\tP 2\n", radius=0.03)
+    assert field.values["v_r"].tolist() == [[1, 2]]
+
+
+def test_a_bad_first_row_of_two_columns_is_not_taken_for_a_title(tmp_path):
+    with pytest.raises(espp.FieldError, match="line 2, column 1"):
+        read(tmp_path, "Time,CH1\nabout 0,1\n1,2\n2,3\n", **SCOPE)

@@ -102,6 +102,10 @@ class Notation:
             return clear, sum(numbers for numbers, _ in scores)
 
         best = max(options, key=merit)
+        # Blanks find more numbers than tabs do if a column holds labels such as "P 12".
+        if best.separator == " " and not separator and lines:
+            numbers, others = cls("\t", best.decimal).score(lines[-1])
+            best = cls("\t", best.decimal) if numbers > max(others, 1) else best
         marked = [cell for line in lines for cell in best.cells(line) if "," in cell and best.number(cell) is not None]
         if best == cls(",", ",") and not decimal and marked and all(map(_THOUSANDS.fullmatch, marked)):
             raise refused(

@@ -63,12 +63,14 @@ def _first_row(head: list[str], notation: Notation, context: Context) -> int:
     content = [index for index, line in enumerate(head) if not is_blank(line) and not is_comment(line)]
     last = head[content[-1]].strip() if content else ""
     fewest = 1 if notation.score(last) == (1, 0) else 2
-    titled, under_headings = None, False
+    titled, under_headings, under_pair = None, False, False
     for index in content:
         numbers, others = notation.score(head[index])
         cells = notation.cells(head[index])
         starts_with_steps = any(column.key in STEPS for column in _known(cells[:1], context))
         if numbers >= fewest and under_headings:
+            return index
+        if numbers and under_pair and len(cells) == 2 and not _known(cells, context):
             return index
         if numbers >= fewest and numbers > others and not starts_with_steps:
             if titled is not None or not others:
@@ -77,10 +79,13 @@ def _first_row(head: list[str], notation: Notation, context: Context) -> int:
         else:
             titled = None
             if not _is_unit_row(head[index], notation):
-                under_headings = len(_known(cells, context)) > 2
+                known = len(_known(cells, context))
+                under_headings, under_pair = known > 2, known == len(cells) == 2
+    if not content:
+        raise FieldError("no rows of numbers were found, and no headings; it is empty")
     if titled is None:
-        seen = f"up to line {content[-1] + 1}, which is {last[:60]!r}; remove any thousands marks" if content else ""
-        raise FieldError(f"no rows of numbers were found {seen or 'and no headings'}")
+        advice = "; remove any thousands marks" if len(content) > 1 else ""
+        raise FieldError(f"no rows of numbers were found up to line {content[-1] + 1}, which is {last[:60]!r}{advice}")
     return titled
 
 
