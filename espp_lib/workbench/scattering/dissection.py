@@ -15,8 +15,8 @@ from espp_lib._support.checks import Array
 from .surface import Surface
 
 # A part with fewer unknowns than this is not cut again: the bookkeeping would cost more than the arithmetic.
-_LEAF_UNKNOWNS = 800
-_CUTS = np.linspace(0.3, 0.7, 5)
+_LEAF_UNKNOWNS = 550
+_CUTS = np.linspace(0.25, 0.75, 11)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,8 @@ def _halved(keys: Array, weights: Array, nodes: Array, sizes: Array) -> Array | 
     running = np.cumsum(weights[ranks], axis=1) / weights.sum()
     middles = np.take_along_axis(ranks, (running[:, None, :] < _CUTS[:, None]).sum(axis=2), axis=1)
     below = (keys[:, None, :] < np.take_along_axis(keys, middles, axis=1)[..., None]).reshape(-1, len(weights))
-    if not len(below := below[below.any(axis=1)]):
+    below = below[below.any(axis=1)]
+    if not len(below):
         return None
     cut, triangle = np.indices(below.shape)
     touched = np.zeros((len(below), 2, len(sizes)), bool)
@@ -66,7 +67,8 @@ def dissect(surface: Surface, kept: Array, sizes: Array) -> list[Front]:
     def visit(triangles: Array) -> int:
         nodes, local, seen = np.unique(surface.nodes[triangles], return_inverse=True, return_counts=True)
         is_large = sizes[nodes].sum() > _LEAF_UNKNOWNS
-        if is_large and (low := _halved(keys[:, triangles], weights[triangles], local, sizes[nodes])) is not None:
+        low = _halved(keys[:, triangles], weights[triangles], local, sizes[nodes]) if is_large else None
+        if low is not None:
             children: tuple[int, ...] = (visit(triangles[low]), visit(triangles[~low]))
         else:
             children = ()

@@ -160,7 +160,8 @@ def _cholesky(front: Front, panel: Array, corner: Array, symmetry: Symmetry) -> 
 def _gauss(front: Front, panels: list[Array], corners: list[Array]) -> _Gauss:
     count = len(front.pivots)
     factors = lu_factor(Symmetry.NONE.whole([panel[:count] for panel in panels]), check_finite=False)
-    lower, upper = panels[0][count:].copy(order="F"), panels[1][count:].T.copy(order="F")
+    lower = panels[0][count:]
+    upper = panels[1][count:].T
 
     def update(columns: slice) -> None:
         # SciPy renumbers the pivots in place for the length of a call, so each thread needs its own.

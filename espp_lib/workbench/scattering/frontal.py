@@ -28,10 +28,13 @@ def work(front: Front) -> float:
     return float(len(front.pivots)) * (len(front.pivots) + len(front.border)) ** 2
 
 
+def _panel_size(front: Front) -> int:
+    return len(front.pivots) * (len(front.pivots) + len(front.border))
+
+
 def entries(fronts: list[Front]) -> tuple[int, int]:
     """How many numbers the factors hold, and how many the largest front does."""
-    sizes = [len(front.pivots) + len(front.border) for front in fronts]
-    return sum(len(front.pivots) * size for front, size in zip(fronts, sizes, strict=True)), max(sizes) ** 2
+    return sum(map(_panel_size, fronts)), max(len(front.pivots) + len(front.border) for front in fronts) ** 2
 
 
 def _add_child(panel: Array, corner: Array, places: Array, child: Array) -> None:
@@ -102,6 +105,9 @@ class Condensation:
         self._size = sum(len(front.pivots) for front in fronts)
         steps: dict[int, Step] = {}
         remains: dict[int, list[Array]] = {}
+        # The panels become the factors. As one block they get large pages, which the system hands out far faster.
+        starts = np.cumsum([0, *(_panel_size(front) for front in fronts)])
+        block = np.zeros((len(assemblies), starts[-1]), dtype)
 
         @np.errstate()
         def visit(index: int) -> None:
@@ -110,7 +116,7 @@ class Condensation:
             front, places = fronts[index], np.empty(self._size, int)
             count, size = len(front.pivots), len(front.pivots) + len(front.border)
             places[front.pivots], places[front.border] = np.arange(count), np.arange(count, size)
-            panels = [np.zeros((size, count), dtype, "F") for _ in assemblies]
+            panels = [part.reshape(count, size).T for part in block[:, starts[index] : starts[index + 1]]]
             corners = [np.zeros((size - count, size - count), dtype, "F") for _ in assemblies]
             for assemble, panel in zip(assemblies, panels, strict=True):
                 assemble(index, places, panel)
