@@ -81,7 +81,7 @@ def test_fig_1b_is_the_section_of_a_mode_that_passes_unchanged():
 @pytest.mark.slow
 def test_an_edit_gives_no_false_statement(tmp_path, cheap_meshes):
     edits = afterwards("frequency_khz = 45; target = 'F(2,2)'; run.parameters['pipe_length_mm'] = 200") | SMALL_PLATE
-    done = execute("07", tmp_path, edits, skip=["compare.targets"], render=True)
+    done = execute("07", tmp_path, edits, render=True)
     said = done.text + done.labels
     true = [
         "leaves as F(2,2)",
