@@ -105,6 +105,7 @@ class Cells:
         is_paper = bool(paper) and not changed and typed.keys() == paper.keys()
         has_pipe = bool(paper) and "inner_diameter_mm" in typed
 
+        # `typed` is what the user gave, `values` what the run goes by, and `saved` what its results file will say.
         found = _files_found(typed) if paper else {}
         pipes.refuse_conflicts(typed | found, changed)
         values = pipes.with_material(typed | found, given) if has_pipe else typed

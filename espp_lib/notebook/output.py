@@ -95,6 +95,7 @@ class Output:
         for folder in (self.folder / SET_ASIDE).glob(f"{glob.escape(self._notebook)}_[0-9]*"):
             names = [path.name for path in folder.glob("*")]
             same, _, _ = filecmp.cmpfiles(folder, self.folder, names, shallow=False)
-            if names and len(same) == len(names):
+            holds_input = any(self._is_input(folder / name) for name in names)
+            if names and len(same) == len(names) and not holds_input:
                 shutil.rmtree(folder)
                 self.earlier = None if folder == self.earlier else self.earlier

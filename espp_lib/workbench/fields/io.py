@@ -18,7 +18,7 @@ from espp_lib._support.messages import stated
 
 from .field import CONVENTIONS, PROVENANCES, Field, FieldError
 from .formats import arrays, containers, native, text, uff, units
-from .formats.advice import keyword, refused
+from .formats.advice import advice, keyword, refused
 from .formats.assemble import assemble
 from .formats.geometry import stated_frame
 from .formats.numbers import SEPARATORS
@@ -62,7 +62,7 @@ def _read_one(path: PathLike, context: Context) -> Field:
 
 def _check(given: Mapping[str, Any]) -> None:
     if {"frequency", "times"} <= given.keys():
-        raise refused(keyword("frequency"), " and ", keyword("times"), " were both given; a field has one or the other")
+        raise refused(advice("{frequency} and {times} were both given; a field has one or the other"))
     for name, value in given.items():
         if name in _CHOICES:
             checks.one_of(name, value, _CHOICES[name])

@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 from espp_lib._support.checks import Array
 
 from .field import Field, FieldError
-from .formats.advice import keyword, refused
+from .formats.advice import advice, refused
 from .formats.raw import Context, refuse_past_limit
 
 
@@ -73,10 +73,7 @@ def merged(fields: Sequence[Field], contexts: Sequence[Context]) -> Field:
                 if given.max() > 1:
                     raise refused(
                         f"{field.source} gives {key} where an earlier file did; pass ",
-                        keyword("positions"),
-                        " or ",
-                        keyword("names"),
-                        " as a list, with an entry for each file",
+                        advice("{positions} or {names} as a list, with an entry for each file"),
                     )
         lone = steps[(given[..., 0] != given[..., 1]).any(axis=1)]
         if len(lone):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from string import Formatter
 from typing import Any
 
 from espp_lib._support.messages import Argument, Message
@@ -19,6 +20,14 @@ class _Keyword(Argument):
 def keyword(name: str, value: Any = None) -> Argument:
     """Reads as `length_unit=`, or with a value to try as `length_unit='mm'`."""
     return _Keyword(name, "named" if value is None else "suggested", value)
+
+
+def advice(template: str, **values: Any) -> Message:
+    """Words in which each `{name}` is a `keyword`, with any of these values. Keep a file's own text out of them."""
+    parts: list[str | Argument] = []
+    for words, name, _, _ in Formatter().parse(template):
+        parts += [words, keyword(name, values.get(name))] if name else [words]
+    return Message(*parts)
 
 
 def overridden_by(name: str) -> Message:

@@ -18,7 +18,7 @@ from espp_lib._support.messages import Message
 
 from ..field import CARTESIAN, KEYS, FieldError
 from . import units
-from .advice import PLAIN_WAY, keyword, refused
+from .advice import PLAIN_WAY, advice, keyword, refused
 from .dialects import COORDINATES, STEPS, VECTORS, clock_unit, recognise, split_part, standard
 from .geometry import given_positions
 from .meaning import interpret, is_motion, named, require_motion, require_names, stem
@@ -205,13 +205,7 @@ def read(arrays: Mapping[str, Array], context: Context) -> list[Column]:
     else:
         raise refused(
             f"{main.name} has shape {main.data.shape} and its coordinates {layout}, and no frequencies or times make ",
-            "up the rest; pass them as ",
-            keyword("frequency"),
-            " (Hz) or ",
-            keyword("times"),
-            " (s), or name ",
-            "what is missing with ",
-            keyword("names"),
+            advice("up the rest; pass them as {frequency} (Hz) or {times} (s), or name what is missing with {names}"),
             f". {PLAIN_WAY}",
         )
     sizes = {"step": (count,) if count > 1 else (), **layout}

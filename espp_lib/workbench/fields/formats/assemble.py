@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from espp_lib._support.checks import Array
-from espp_lib._support.messages import Message, message_of
+from espp_lib._support.messages import message_of
 
 from ..field import CARTESIAN, CONVENTIONS, CYLINDRICAL, KEYS, MOTIONS, UNITS, Field, FieldError, keys
 from ..frame import Frame
 from . import geometry, steps
-from .advice import keyword, overridden_by, refused
+from .advice import advice, keyword, overridden_by, refused
 from .dialects import COORDINATES, clock_unit
 from .meaning import is_motion, listed, require_motion, require_names, stem
 from .raw import Column, Context, Values
@@ -107,15 +107,15 @@ def _require_nothing_lost(motions: list[Column], unused: list[Column], is_spectr
     for motion, other in product(motions, suspects):
         if other.data.shape[-1:] != motion.data.shape[-1:]:
             continue
-        advice = Message("or if it is not, leave it out with ", keyword("names", {other.name: ""}))
+        otherwise = advice("or if it is not, leave it out with {names}", names={other.name: ""})
         if is_spectrum and not motion.part and _OTHER_HALF.search(other.name) and not motion.data.imag.any():
             parts = f"real({motion.key}) and imag({motion.key}), or to abs() and phase()"
-            raise refused(f"{other.name} looks like the other half of {motion.name}; map them to {parts}; ", advice)
+            raise refused(f"{other.name} looks like the other half of {motion.name}; map them to {parts}; ", otherwise)
         is_partial = len({c.key for c in motions if c.key[0] == motion.key[0]}) < 3
         # The user's choice of CH1 settles CH2, but sol:0 and sol:1 are of one vector.
         is_open = not motion.meant or ":" in motion.name
         if is_partial and is_open and re.fullmatch(_OTHER_COMPONENT, f"{stem(motion)}|{stem(other)}"):
-            raise refused(f"{other.name} looks like another component beside {motion.name}; name it, ", advice)
+            raise refused(f"{other.name} looks like another component beside {motion.name}; name it, ", otherwise)
 
 
 def _note_no_phase(places: list[Column], points: Array, frame: Frame, context: Context) -> None:
@@ -187,9 +187,7 @@ def _account_for(columns: list[Column], used: list[Column], context: Context) ->
             raise refused(
                 keyword("names"),
                 f" calls {column.name} {column.meant!r}, which has no effect: a sampling rate or ",
-                "time step is one number beside arrays of records in time, and ",
-                keyword("times"),
-                " replaces it",
+                advice("time step is one number beside arrays of records in time, and {times} replaces it"),
             )
     return unused
 

@@ -12,7 +12,7 @@ from espp_lib._support.checks import Array, finite_array, positive
 
 from ..field import CARTESIAN, CYLINDRICAL, KEYS, FieldError, keys
 from ..frame import Frame
-from .advice import keyword, overridden_by, refused
+from .advice import advice, keyword, overridden_by, refused
 from .dialects import standard
 from .meaning import is_motion, listed, stem
 from .raw import Column, Context
@@ -97,12 +97,7 @@ def _onto_surface(points: Array, frame: Frame, radius: float, context: Context) 
     if np.nanmax(abs(across)) > radius * (1 + 1e-6):
         raise refused(
             f"points lie up to {np.nanmax(abs(across)):g} m to the side of the axis, past the radius of {radius:g} m; ",
-            "check ",
-            keyword("axis"),
-            ", ",
-            keyword("origin"),
-            " (a point under the pipe's crown) and ",
-            keyword("length_unit"),
+            advice("check {axis}, {origin} (a point under the pipe's crown) and {length_unit}"),
         )
     context.note(f"Took z as a stand-off, and put the points on a radius of {1e3 * radius:g} mm, facing +z.")
     return np.column_stack([points[:, :2], frame.origin[2] + np.sqrt(np.maximum(radius**2 - across**2, 0))])
@@ -124,8 +119,9 @@ def points(columns: list[Column], values: Mapping[str, Array], context: Context)
         if radius is None:
             return found, frame
         if frame is None and np.nanmax(found[:, 2]) - np.nanmin(found[:, 2]) <= 1e-9:
-            problem = " needs the pipe's direction in the plane of the scan; pass "
-            raise refused(keyword("radius"), problem, keyword("axis"), " and ", keyword("origin"), " too")
+            raise refused(
+                advice("{radius} needs the pipe's direction in the plane of the scan; pass {axis} and {origin}")
+            )
         return _onto_surface(found, frame or Frame(), radius, context), frame or Frame()
     if at.keys() - {"r"} == {"theta"} and np.ptp(at["theta"]) > 0:
         context.note("Took the points as a ring at z = 0, as it gives no place along it", overridden_by("positions"))
@@ -134,10 +130,10 @@ def points(columns: list[Column], values: Mapping[str, Array], context: Context)
     if len(along) != 1 or (radius is None and "r" not in at):
         raise refused(
             f"its coordinates are {listed(columns)}; a field needs x, y and z, or r, theta and z. For a line, a ring ",
-            "or a patch on the outer surface, pass ",
-            keyword("radius"),
-            "; for an axisymmetric model, ",
-            keyword("circumferential_order", 0),
+            advice(
+                "or a patch on the outer surface, pass {radius}; for an axisymmetric model, {circumferential_order}",
+                circumferential_order=0,
+            ),
         )
     frame = frame or Frame.of(along[0])
     if "theta" not in at:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..field import KEYS, MOTIONS
 from . import units
-from .advice import PLAIN_WAY, keyword, refused
+from .advice import PLAIN_WAY, advice, keyword, refused
 from .dialects import COORDINATES, PLAIN, STEPS, VECTORS, Dialect, clock_unit, split_part
 from .raw import Column, Context
 
@@ -66,10 +66,7 @@ def named(columns: list[Column], context: Context) -> list[Column]:
                 raise refused(
                     keyword("names"),
                     f" puts {name} in {unit}, but the file has it in {column.unit}; leave the unit out there, and ",
-                    "override the file's with one such as ",
-                    keyword("length_unit"),
-                    " or ",
-                    keyword("value_unit"),
+                    advice("override the file's with one such as {length_unit} or {value_unit}"),
                 )
             part = split_part(column.name)[1] if _dotted(split_part(column.name)[0]).endswith(_dotted(name)) else ""
             meant = f"{part}({meaning})" if part and meaning else meaning
@@ -171,9 +168,10 @@ def require_motion(columns: list[Column]) -> None:
     if doubtful:
         raise refused(
             f"it does not say which component {stem(doubtful)} is: it could be {' or '.join(doubtful.readings)}, ",
-            "along that direction. Pass ",
-            keyword("names", {stem(doubtful): doubtful.readings[0]}),
-            ", with the one that it is",
+            advice(
+                "along that direction. Pass {names}, with the one that it is",
+                names={stem(doubtful): doubtful.readings[0]},
+            ),
         )
     raise refused(
         f"it has no component of displacement or velocity among {listed(columns)[:400] or 'its contents'}. ",

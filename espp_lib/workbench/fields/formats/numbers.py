@@ -17,7 +17,7 @@ from charset_normalizer import from_bytes
 from espp_lib._support.checks import Array
 
 from ..field import FieldError
-from .advice import keyword, refused
+from .advice import advice, keyword, refused
 
 NARROW = ("utf_8", "cp1252")
 """The encodings that the text inside a binary file may have."""
@@ -134,7 +134,7 @@ class Notation:
         if _THOUSANDS.fullmatch(cell) and len(re.findall(r"\D", cell.lstrip("+-"))) + (self.separator == ",") > 1:
             raise FieldError(f"{place}: {cell!r} has a thousands mark; remove it")
         problem = f"{place}: {cell[:40]!r} is not a finite number with the decimal mark {self.decimal!r}"
-        raise refused(problem, "; mend it, or pass ", keyword("decimal"), " or ", keyword("separator"))
+        raise refused(problem, advice("; mend it, or pass {decimal} or {separator}"))
 
     def rows(self, text: str, first_line: int, width: int, spare: Collection[int] = ()) -> Array:
         """Parse lines of `width` numbers. The `spare` columns are not needed, and may hold anything."""

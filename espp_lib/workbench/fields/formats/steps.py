@@ -14,7 +14,7 @@ from espp_lib._support.messages import Message
 
 from ..field import FieldError
 from . import units
-from .advice import keyword, refused
+from .advice import advice, keyword, refused
 from .dialects import STEPS, standard
 from .meaning import called, is_motion, named
 from .raw import Column, Context, Values, refuse_past_limit
@@ -22,14 +22,7 @@ from .scaling import with_stated_units
 
 # Two values agree if they differ by less than this fraction of the largest, as a mesh's shared nodes do.
 _ROUND_OFF = 1e-5
-NO_STEPS = Message(
-    "it states no frequency or time; pass ",
-    keyword("frequency"),
-    " or ",
-    keyword("times"),
-    ", or name them with ",
-    keyword("names"),
-)
+NO_STEPS = advice("it states no frequency or time; pass {frequency} or {times}, or name them with {names}")
 
 
 def tag_value(text: str) -> tuple[float, str]:
@@ -177,11 +170,11 @@ def _refuse_repeats(what: str, repeats: Array, unused: list[Column], shape: tupl
     telling = [c for c in unused if c.data.shape == shape and len(np.unique(c.data[repeats])) > 1]
     by = min(telling, key=lambda c: (c.key not in STEPS, len(np.unique(c.data))), default=None)
     if not by:
-        advice = "keep one scan in a file, and real and imaginary parts in two. For a table of one record, pass "
-        raise refused(f"it gives {what}; {advice}", keyword("times"))
+        remedy = "keep one scan in a file, and real and imaginary parts in two. For a table of one record, pass "
+        raise refused(f"it gives {what}; {remedy}", keyword("times"))
     problem = f"it gives {what}; they differ in {by.name}"
     if by.key in STEPS:
-        raise refused(problem, ", so leave out ", keyword("frequency"), " and ", keyword("times"), " to read them all")
+        raise refused(problem, advice(", so leave out {frequency} and {times} to read them all"))
     cause = Message(", which ", keyword("radius"), " replaced") if by.key == "r" else ""
     raise refused(problem, cause, ", so choose one, as with ", keyword("select", {by.name: _offered(by)[0]}))
 
@@ -232,9 +225,7 @@ def _require_forward(steps: Column, place: Array, context: Context) -> None:
         after, before = times[list(rows)] / scale
         raise refused(
             f"its {steps.name} runs backwards at row {rows[0] + 1} of its numbers, from {before:g} to {after:g}; ",
-            "if some rows are in another unit, mend them or pass ",
-            keyword("times"),
-            ", and otherwise sort the rows by time",
+            advice("if some rows are in another unit, mend them or pass {times}, and otherwise sort the rows by time"),
         )
 
 

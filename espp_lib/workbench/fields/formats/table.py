@@ -13,7 +13,7 @@ from espp_lib._support.checks import Array
 
 from ..field import FieldError
 from . import units
-from .advice import PLAIN_WAY, keyword, refused
+from .advice import PLAIN_WAY, advice, keyword, refused
 from .dialects import ABAQUS, PLAIN, STEPS, recognise
 from .headings import splittings
 from .meaning import interpret, named, renamed
@@ -84,8 +84,8 @@ def _first_row(head: list[str], notation: Notation, context: Context) -> int:
     if not content:
         raise FieldError("no rows of numbers were found, and no headings; it is empty")
     if titled is None:
-        advice = "; remove any thousands marks" if len(content) > 1 else ""
-        raise FieldError(f"no rows of numbers were found up to line {content[-1] + 1}, which is {last[:60]!r}{advice}")
+        remedy = "; remove any thousands marks" if len(content) > 1 else ""
+        raise FieldError(f"no rows of numbers were found up to line {content[-1] + 1}, which is {last[:60]!r}{remedy}")
     return titled
 
 
@@ -112,19 +112,17 @@ def _headings(above: list[str], row: list[str], notation: Notation, context: Con
                 return headings, unit_row
         most = max(map(len, ways), default=0)
         if needs_names and most > 2:
-            problem = f"line {number} names {most} columns, but the first row has {filled} values; pass "
-            raise refused(problem, keyword("separator"), ", ", keyword("decimal"), " or ", keyword("columns"))
+            problem = f"line {number} names {most} columns, but the first row has {filled} values; "
+            raise refused(problem, advice("pass {separator}, {decimal} or {columns}"))
         if not is_comment(line):
             break
     if needs_names:
         raise refused(
             f"what stands just above line {len(above) + 1} neither names a coordinate, a step or a motion, nor ",
-            "gives a unit for each column; pass ",
-            keyword("columns", ["z (mm)", "v_r"]),
-            " or ",
-            keyword("names"),
-            ", or for a matrix pass ",
-            keyword("wide"),
+            advice(
+                "gives a unit for each column; pass {columns} or {names}, or for a matrix pass {wide}",
+                columns=["z (mm)", "v_r"],
+            ),
             f". {PLAIN_WAY}",
         )
     return [f"column {number + 1}" for number in range(filled)], unit_row
@@ -180,21 +178,18 @@ def _coordinate(
         raise _ask_for_places(columns, traces, are_angles or "angle_unit" in context.given)
     if not (has_unit or are_angles) and _go_once_round(places, traces):
         raise refused(
-            "its headings have no unit, and look like degrees round the pipe; pass ",
-            keyword("angle_unit", "deg"),
-            " if they are, or ",
-            keyword("length_unit"),
-            " if they are places along it",
+            advice(
+                "its headings have no unit, and look like degrees round the pipe; pass {angle_unit} if they are, or "
+                "{length_unit} if they are places along it",
+                angle_unit="deg",
+            ),
         )
     key = "theta" if are_angles else "z"
     unit = "".join(place_units)
     if unit and not units.kind(unit) and not are_angles and "length_unit" not in context.given:
         raise refused(
             f"the unit of its headings is {unit!r:.40}, which is not known; pass ",
-            keyword("length_unit"),
-            " if they are places along the pipe, or ",
-            keyword("angle_unit"),
-            " if they are places round it",
+            advice("{length_unit} if they are places along the pipe, or {angle_unit} if they are places round it"),
         )
     return [Column(key, np.array(places), unit, key=key)]
 
@@ -210,8 +205,9 @@ def _widened(columns: list[Column], notation: Notation, context: Context) -> lis
     if kind in STEPS:
         found = [replace(first, data=first.data.real[:, None], key=str(kind))]
     elif context.steps is None:
-        names = keyword("names", {first.name: "time"})
-        raise refused(keyword("wide"), " needs ", keyword("times"), ", or if its first column holds them, ", names)
+        raise refused(
+            advice("{wide} needs {times}, or if its first column holds them, {names}", names={first.name: "time"})
+        )
     traces = [column for column in columns[len(found) :] if column.meant != ""]
     found += [column for column in columns if column.meant == ""]
     motion = Column.headed(context.use("wide"), np.array([column.data for column in traces]).T)

@@ -31,7 +31,7 @@ _SAY_NOTHING = (0, 1, 93, 94, 95, 96)
 # Autospectra and coherences have no phase, and are of no use here.
 _FUNCTIONS = (1, 12, 4, 3, 0)
 # Data at nodes have no function type, so a vibrometer says in the title what they are if they are no plain spectrum.
-_FUNCTION_BY_TITLE = {r"(?i)\b[ck]oh": 6, r"\b(H[12v]|FRF)\b": 4, r"\bCP\b": 3, r"\b(AP|PSD|ESD)\b": 2}
+_FUNCTION_BY_TITLE = {r"(?i)\b[ck]oh.r": 6, r"\b(H[12v]|FRF)\b": 4, r"\bCP\b": 3, r"\b(AP|PSD|ESD)\b": 2}
 _TRANSIENT = 4
 # The end of a label such as m/s/N: the unit of the input that a response function divides by.
 _PER_INPUT = r"\s*/\s*(k?N|m?V|lbf?)$"
