@@ -16,6 +16,7 @@ from ..waves.mode import DB_PER_NEPER
 from .style import COLOURS, ORDERS
 
 _DASHES = ["-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (5, 1.2, 1, 1.2, 1, 1.2)), (0, (9, 2)), (0, (2.5, 2.5))]
+_ROW_HEIGHT = 0.16  # of a legend, in inches
 
 
 def line_style(label: str) -> dict[str, Any]:
@@ -32,10 +33,14 @@ def line_style(label: str) -> dict[str, Any]:
         Matplotlib's `color` and `linestyle`.
     """
     family, m, n = parse_label(label)
-    # Past the listed patterns a long dash gains one more dot for each rank, so that none repeats.
-    dashes = (
-        (0, (1, n)) if family == "T" else _DASHES[n - 1] if n <= len(_DASHES) else (0, (9, 1.2, *[1, 1.2] * (n - 6)))
-    )
+    dashes: Any
+    if family == "T":
+        dashes = (0, (1, n))
+    elif n <= len(_DASHES):
+        dashes = _DASHES[n - 1]
+    else:
+        # A long dash gains one more dot for each rank, so that no pattern repeats.
+        dashes = (0, (9, 1.2, *[1, 1.2] * (n - len(_DASHES))))
     # Past the distinct colours, steps of the golden ratio through a colour map never come back to one.
     colour = COLOURS[abs(m)] if abs(m) < len(COLOURS) else ORDERS(0.618034 * abs(m) % 1)
     return {"color": colour, "linestyle": dashes}
@@ -187,7 +192,7 @@ def attenuation(axes: Axes, curves: Sequence[Curve], max_frequency: float, **sty
             axes.set_title(f"no attenuation: {names}", loc="right", fontsize="small")
     else:
         axes.set(ylim=(-0.1, 1), yticks=[0])
-        axes.text(0.5, 0.55, "the materials have no losses", transform=axes.transAxes, ha="center", va="center")
+        axes.text(0.5, 0.55, "these waves lose nothing", transform=axes.transAxes, ha="center", va="center")
     return axes
 
 
@@ -210,6 +215,9 @@ def legend(figure: Figure, axes: Axes, *more: Axes, columns: int = 6) -> Axes:
     """
     handles = [handle for panel in (axes, *more) for handle in panel.get_legend_handles_labels()[0]]
     labels = [str(handle.get_label()) for handle in handles]
-    columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
+    rows = math.ceil(len(labels) / columns)
+    columns = math.ceil(len(labels) / rows)
+    # A long list would squeeze the panels, so the figure grows to hold it.
+    figure.set_figheight(figure.get_figheight() + _ROW_HEIGHT * max(rows - 3, 0))
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=3)
     return axes

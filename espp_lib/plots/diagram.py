@@ -24,9 +24,9 @@ from . import curves as draw
 from . import style
 from .labelling import Stretch, label_curves
 
-_MOST_LABELS = 14
+_MOST_LABELS, _MOST_PANELS = 14, 4
 # A curve fades where its attenuation is over this part of its wavenumber, or less than this share is in the wall.
-_TOO_DAMPED, _IN_WALL = 0.05, 1 / 3
+_TOO_DAMPED, _IN_WALL = 0.2, 1 / 3
 _FADED: dict[str, Any] = {"alpha": 0.28, "linewidth": 0.6}
 _TORSIONAL = (0, (4, 1.5))
 
@@ -76,6 +76,43 @@ def _key(colours: dict[int, Any], curves: Sequence[Curve], is_faded: bool) -> li
     return key
 
 
+def _groups(curves: Sequence[Curve]) -> list[list[int]]:
+    """Which curves share a panel of attenuation: one order to each, and all that are left in the last.
+
+    The modes of different orders lose nearly alike, so in one panel their lines would lie on each other.
+    """
+    orders = [abs(parse_label(curve.label).m) for curve in curves]
+    last = sorted(set(orders))[:_MOST_PANELS][-1]
+    panels = [min(m, last) for m in orders]
+    return [[index for index, each in enumerate(panels) if each == panel] for panel in sorted(set(panels))]
+
+
+def _orders_of(curves: Sequence[Curve]) -> str:
+    lowest, *others = sorted({abs(parse_label(curve.label).m) for curve in curves})
+    return f"orders {lowest} to {others[-1]}" if others else f"order {lowest}"
+
+
+def _panels(count: int, damped: bool) -> tuple[Figure, list[Axes], list[Axes]]:
+    """A figure with two wide panels for the velocities, and under them `count` for the attenuation, in pairs."""
+    pairs = (count + 1) // 2
+    heights = [1, 1, *[1 if damped else 0.25] * pairs]
+    figure = plt.figure(figsize=(style.WIDTH, 0.9 + 2.2 * sum(heights)), layout="constrained")
+    grid = figure.add_gridspec(2 + pairs, 2, height_ratios=heights)
+    places = [grid[0, :], grid[1, :], *(grid[2 + index // 2, index % 2] for index in range(count))]
+    if count % 2:
+        places[-1] = grid[-1, :]
+    panels = [figure.add_subplot(place) for place in places]
+    for axes in panels[1:]:
+        axes.sharex(panels[0])
+    return figure, panels[:2], panels[2:]
+
+
+def _share_scale(panels: list[Axes]) -> None:
+    limits = np.array([axes.get_ylim() for axes in panels])
+    for axes in panels:
+        axes.set_ylim(limits.min(), limits.max())
+
+
 def dispersion_figure(curves: Sequence[Curve], max_frequency: float, highlight: Sequence[str] = ()) -> Figure:
     """Phase velocity, group velocity and attenuation, one above the other. Curves in `highlight` are drawn heavier."""
     draw.require(curves)
@@ -97,13 +134,24 @@ def dispersion_figure(curves: Sequence[Curve], max_frequency: float, highlight: 
     main = _main(curves, matters, marked, max_frequency)
 
     damped = any(curve.attenuation.any() for curve in curves)
-    figure, panels = plt.subplots(
-        3, sharex=True, figsize=(style.WIDTH, 7.6 if damped else 5.8), height_ratios=[1, 1, 1 if damped else 0.25],
-        layout="constrained",
-    )  # fmt: skip
-    for axes, panel in zip(panels, (draw.phase_speed, draw.group_speed, draw.attenuation), strict=True):
-        panel(axes, curves, max_frequency).label_outer()
-        _restyle(axes, looks, matters, main if damped or panel is not draw.attenuation else [])
+    groups = _groups(curves) if damped else [list(range(len(curves)))]
+    figure, speed_panels, loss_panels = _panels(len(groups), damped)
+    for axes, panel in zip(speed_panels, (draw.phase_speed, draw.group_speed), strict=True):
+        panel(axes, curves, max_frequency)
+        _restyle(axes, looks, matters, main)
+    for axes, group in zip(loss_panels, groups, strict=True):
+        draw.attenuation(axes, [curves[i] for i in group], max_frequency)
+    _share_scale([axes for axes in loss_panels if axes.get_yscale() == "log"])
+    for axes, group in zip(loss_panels, groups, strict=True):
+        own, own_matters = [curves[i] for i in group], [matters[i] for i in group]
+        if len(groups) > 1:
+            axes.set_title(_orders_of(own))
+        labelled = _main(own, own_matters, marked, max_frequency) if damped else []
+        _restyle(axes, [looks[i] for i in group], own_matters, labelled)
+    panels = [*speed_panels, *loss_panels]
+    speed_panels[0].label_outer()
+    if len(groups) == 1:
+        speed_panels[1].label_outer()
     key = _key({} if crowded else colours, curves, not all(kept.all() for kept in matters))
     if key:
         figure.legend(handles=key, loc="outside lower center", ncols=len(key) if len(key) < 7 else 4, columnspacing=1.2)

@@ -1,6 +1,6 @@
 """Standard pipes, and materials that inspectors meet. docs/pipes.md gives the source of each.
 
-The polymers' constants are ultrasonic ones: for BITUMEN, from tens of kHz to about 1 MHz, and for EPOXY, POLYETHYLENE,
+The polymers' constants are ultrasonic ones: for BITUMEN, from about 30 kHz to about 1 MHz, and for EPOXY, POLYETHYLENE,
 PVC and CARBON_EPOXY, from about 100 kHz to a few MHz. A polymer is softer at lower frequencies: under 1 kHz,
 POLYETHYLENE is 15 to 40 % too fast for a water main. They also vary widely with their make and temperature, so take
 these as typical, and measure your own.

@@ -184,7 +184,7 @@ class Dispersion(Listing[Curve]):
     def plot(self, highlight: Sequence[str] = ()) -> Figure:
         """Draw the phase velocity, group velocity and attenuation against frequency.
 
-        The main curves are labelled where they run. A curve fades where its attenuation is over 0.05 of its
+        The main curves are labelled where they run. A curve fades where its attenuation is over 0.2 of its
         wavenumber, or where less than a third of its energy lies in the main layer of the wall.
 
         Parameters
@@ -195,7 +195,7 @@ class Dispersion(Listing[Curve]):
         Returns
         -------
         matplotlib.figure.Figure
-            Three panels, one above the other.
+            The two velocities one above the other, and under them the attenuation, with up to four orders apart.
         """
         # Imported here so that the library loads without Matplotlib.
         from ..plots.diagram import dispersion_figure

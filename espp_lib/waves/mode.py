@@ -428,7 +428,10 @@ class Mode(Tabular):
         """The angular momentum about +z that lies in the particles' own orbits, in units of energy / omega.
 
         A wave of order m holds m times its energy over omega in angular momentum. There is more than one way to split
-        that, and this is ours. Each particle runs round a small ellipse, and the spin is the mean of
+        that. This is the canonical one of Bliokh, Phys. Rev. Lett. 129, 204303 (2022), who disputes the account by the
+        compressional potential in Chaplain, De Ponti and Craster, Phys. Rev. Lett. 128, 064301 (2022).
+
+        Each particle runs round a small ellipse, and the spin is the mean of
         rho (u x du/dt) along z, summed over the section:
 
             spin = 2 Im(integral of rho conj(u_r) u_theta dA) / (integral of rho |u|^2 dA).
@@ -464,7 +467,7 @@ class Mode(Tabular):
     def orbital(self) -> float:
         """The angular momentum about +z that lies in the twist of the wavefronts, in units of energy / omega.
 
-        It is m less the `spin`, which says how we split the two. It is also the mean rate at which the phase of the
+        It is m less the `spin`, which says how the two are split. It is also the mean rate at which the phase of the
         displacement's Cartesian components grows with theta, weighted by rho |u|^2.
         """
         return self.m - self.spin

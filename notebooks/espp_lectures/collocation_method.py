@@ -10,8 +10,6 @@ from matplotlib.figure import Figure
 
 from espp_lib import Collocation, Mode, Pipe, paper, plots
 from espp_lib.notebook import Run
-from espp_lib.waves.collocation import Roots
-from espp_lib.waves.mode import QUADRATURE
 
 from .papers_case import alike
 from .shared import Array, percent
@@ -41,8 +39,9 @@ def matrices(run: Run, p_hat: Array, q_hat: Array) -> Figure:
     return figure
 
 
-def false_roots(run: Run, problem: Collocation, roots: Roots, reference: Array) -> Figure:
-    """Draw the energy test of the `roots` of a collocation `problem`, beside the `reference` frequencies in Hz."""
+def false_roots(run: Run, problem: Collocation, wavenumber: float, reference: Array) -> Figure:
+    """Draw the energy test of a `problem`'s roots at a `wavenumber`, beside the `reference` frequencies in Hz."""
+    roots = problem.roots(wavenumber)
     khz, shown = abs(roots.frequencies) / 1e3, np.arange(len(roots.frequencies)) < _ROOTS_SHOWN
     figure, axes = plt.subplots(figsize=(5.5, 3.1))
     axes.vlines(reference / 1e3, 1e-14, 1e3, color=plots.style.GREY, linewidth=0.5, label="SAFE")
@@ -97,7 +96,7 @@ def convergence(run: Run, error: Callable[[int, int, bool], float], orders: list
 def mode_shapes(run: Run, ours: Mode, theirs: Mode) -> Figure:
     """Draw one mode across the wall, by semi-analytical finite elements, `ours`, and by collocation, `theirs`."""
     r = np.linspace(ours.pipe.inner_radius, ours.pipe.outer_radius, 41)
-    lines, circles = (1e9 * (wave.displacement(r) / QUADRATURE).real for wave in (ours, theirs))
+    lines, circles = (1e9 * (wave.displacement(r) / [1, 1j, 1j]).real for wave in (ours, theirs))
     figure, axes = plt.subplots(figsize=(5, 2.8))
     axes.plot(1e3 * r, lines, label=["$u_r$", r"$u_\theta/i$", "$u_z/i$"])
     axes.plot(np.repeat(1e3 * r[::4], 3), circles[::4].ravel(), "ko", mfc="none", markersize=4, label="collocation")
@@ -106,6 +105,18 @@ def mode_shapes(run: Run, ours: Mode, theirs: Mode) -> Figure:
     )
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     run.save(figure, "figA_mode_shape")
+    return figure
+
+
+def round_the_pipe(run: Run, orders: Array, frequencies: Array) -> Figure:
+    """Draw the lowest `frequencies` in Hz at k = 0, which have a row for each of the `orders`."""
+    is_whole = orders == orders.round()
+    figure, axes = plt.subplots(figsize=(5, 2.8))
+    lines = axes.plot(orders, frequencies / 1e3, color=plots.style.BLUE)
+    dots = axes.plot(orders[is_whole], frequencies[is_whole] / 1e3, "ko", markersize=4, clip_on=False)
+    axes.set(xlabel="order $m$", ylabel="frequency at $k = 0$ (kHz)", xlim=(0, orders.max()), ylim=(0, None))
+    axes.legend([lines[0], dots[0]], ["waves round the pipe", "cut-offs of its modes"], loc="upper left")
+    run.save(figure, "figA_round_the_pipe")
     return figure
 
 
@@ -131,25 +142,22 @@ def _claim_method(run: Run, gap: float, misprint: float) -> None:
     )
 
 
-def conclusions(
-    run: Run, gap: float, misprint: float, waves: Sequence[Mode] = (), printed: Collocation | None = None
-) -> None:
+def conclusions(run: Run, gap: float, misprint: float, waves: Sequence[Mode], printed: Collocation) -> None:
     """Judge Appendix A, from the relative `gap` between the two methods and the error that the `misprint` makes.
 
     `waves` holds the mode by each method, and `printed` is the problem that has the misprint.
     """
     run.say(
         f"The two methods' wavenumbers {'agree to' if gap < _AGREEMENT else 'differ by more than'} 1 part in 10 "
-        f"million. With S11 {'as printed' if printed is None or printed.as_printed else 'corrected'}, "
-        f"{_miss(waves[0].label if waves else 'the mode', misprint)}."
+        f"million. With S11 {'as printed' if printed.as_printed else 'corrected'}, "
+        f"{_miss(waves[0].label, misprint)}."
     )
     run.record(methods_differ_by=gap, misprint_error=misprint)
-    if waves:
-        run.record(mode=waves[0].label, frequency_hz=waves[0].frequency, wavenumber_rad_m=waves[0].wavenumber)
+    run.record(mode=waves[0].label, frequency_hz=waves[0].frequency, wavenumber_rad_m=waves[0].wavenumber)
     papers = (paper.ALUMINIUM_PIPE, paper.DESIGN_FREQUENCY, "F(3,2)")
     if run.judges(
         all(alike((wave.pipe, wave.frequency, wave.label), papers) for wave in waves),
-        printed is None or alike((printed.pipe, printed.m, printed.as_printed), (paper.ALUMINIUM_PIPE, 3, True)),
+        alike((printed.pipe, printed.m, printed.as_printed), (paper.ALUMINIUM_PIPE, 3, True)),
     ):
         _claim_method(run, gap, misprint)
-    run.finish(waves[0].pipe if waves else None)
+    run.finish(waves[0].pipe)

@@ -35,10 +35,7 @@ from espp_lib import (
     step_height,
     topological_charge,
 )
-from espp_lib.materials import Medium
 from espp_lib.notebook import Run
-from espp_lib.notebook.pipes import material_from
-from espp_lib.waves.real_pipes.reach import metres
 
 from .papers_case import alike
 from .shared import Array, fixed
@@ -58,11 +55,19 @@ _REPLACES = {
 }
 _PRESSURE = {"cmap": plots.style.SIGNED, "vmin": -1, "vmax": 1, "rasterized": True, "shading": "gouraud"}
 _LONGEST_STEP = 1.0
+_USUAL_COATING_MM = 1.5
+# In Hz. The catalogue's constants for bitumen are not meant for lower frequencies.
+_BITUMEN_FROM = 30e3
+
+
+def _metres(distance: float) -> str:
+    return f"{distance:.0f} m" if distance >= 100 else f"{distance:.3g} m"
 
 
 def _refuse_conflicts(run: Run) -> None:
     for way, replaced in _REPLACES.items():
-        if run.parameters[way] and (both := list(filter(run.is_changed, replaced))):
+        both = list(filter(run.is_changed, replaced))
+        if run.parameters[way] and both:
             raise ValueError(f"{way} takes the place of {' and '.join(both)}; give each thing in one way only")
 
 
@@ -84,7 +89,7 @@ def coating(run: Run) -> Material:
     """The material of the coating: the one that is named, or else the one that has its five constants."""
     given = run.parameters
     if given["coating_material"]:
-        named = material_from(given, "coating_")
+        named = run.material("coating_")
         if not isinstance(named, Material):
             raise ValueError(f"coating_material is {given['coating_material']!r}; name an isotropic one")
         return named
@@ -94,7 +99,7 @@ def coating(run: Run) -> Material:
     return BITUMEN if solid == BITUMEN else solid
 
 
-def _surroundings(run: Run) -> Medium | None:
+def _surroundings(run: Run) -> Fluid | Material | None:
     density, longitudinal, shear = (run.parameters[name] for name in _SURROUNDINGS)
     if not density:
         if changed := list(filter(run.is_changed, _SURROUNDINGS)):
@@ -103,6 +108,18 @@ def _surroundings(run: Run) -> Medium | None:
     names = dict(zip(("density", "longitudinal_speed", "shear_speed"), _SURROUNDINGS, strict=True))
     with run.naming(**names, speed="surroundings_longitudinal_m_s"):
         return Material.from_speeds(longitudinal, shear, density) if shear else Fluid(longitudinal, density)
+
+
+def _amount(run: Run, name: str, usual: float, describing: Iterable[str]) -> float:
+    """How much the parameter of this `name` adds to the pipe. Left as None, it adds nothing to a user's own pipe."""
+    if run.parameters[name] is not None:
+        return float(run.parameters[name])
+    if not run.has_own_pipe:
+        return usual
+    changed = list(filter(run.is_changed, describing))
+    if changed:
+        raise ValueError(f"{changed[0]} has no effect on your own pipe without {name}; give that too")
+    return 0.0
 
 
 def variants(run: Run, bare: Pipe, coating: Material) -> dict[str, Pipe]:
@@ -114,12 +131,14 @@ def variants(run: Run, bare: Pipe, coating: Material) -> dict[str, Pipe]:
         layers[saved.main_layer] = Layer(bare.thickness, bare.material)
         whole = Pipe.layered(saved.inner_radius, layers, saved.fluid, saved.surroundings)
         return pipes | ({"as saved": whole} if whole != bare else {})
-    if given["coating_mm"]:
+    thickness_mm = _amount(run, "coating_mm", _USUAL_COATING_MM, ["coating_material", *_COATING_CONSTANTS])
+    if thickness_mm:
         with run.naming(thickness="coating_mm"):
-            pipes["coated"] = bare.coated(given["coating_mm"] / 1e3, coating)
-    if given["fluid_density_kg_m3"] and bare.inner_radius:
+            pipes["coated"] = bare.coated(thickness_mm / 1e3, coating)
+    density = _amount(run, "fluid_density_kg_m3", WATER.density, ["fluid_speed_m_s"])
+    if density and bare.inner_radius:
         with run.naming(speed="fluid_speed_m_s", density="fluid_density_kg_m3"):
-            fluid = Fluid(given["fluid_speed_m_s"], given["fluid_density_kg_m3"])
+            fluid = Fluid(given["fluid_speed_m_s"], density)
         fluid = WATER if fluid == WATER else fluid
         pipes |= {"filled" if name == "bare" else "both": pipe.filled(fluid) for name, pipe in pipes.items()}
     if medium := _surroundings(run):
@@ -127,27 +146,22 @@ def variants(run: Run, bare: Pipe, coating: Material) -> dict[str, Pipe]:
     return pipes
 
 
-def describe(run: Run, pipe: Pipe) -> None:
-    """Show the `pipe`, and say plainly which of its coating and fluid come only from this notebook's defaults."""
-    display(pipe.table())
-    if run.parameters["pipe_file"]:
-        if pipe == run.pipe():
-            run.say("The pipe is as its file has it. This notebook's default coating and fluid are not added.")
-        return
-    defaults = []
-    coats = [1e3 * layer.thickness for layer in pipe.coatings]
-    if not run.is_changed("coating_mm") and alike(coats, [run.parameters["coating_mm"]]):
-        defaults.append(f"COATED with {coats[0]:g} mm (coating_mm=0 strips it)")
-    if pipe.fluid == WATER and not any(map(run.is_changed, _FLUID)):
-        defaults.append("FILLED with water (fluid_density_kg_m3=0 empties it)")
-    if defaults:
-        run.say(f"By this notebook's defaults, the pipe is {' and '.join(defaults)}.")
+def _has_bitumen(pipe: Pipe) -> bool:
+    return any(layer.material == BITUMEN for layer in pipe.layers)
 
 
-def scan(run: Run) -> Array:
-    """The frequencies in Hz at which to find the ranges: up to the highest of the curves, and the design's own."""
+def scan(run: Run, pipe: Pipe) -> Array:
+    """The frequencies in Hz at which to find the `pipe`'s ranges: up to the highest of the curves, and the design's."""
     spread = np.linspace(0.1, 1, 19) * run.parameters["max_frequency_khz"]
-    return np.asarray(1e3 * np.unique(np.r_[spread, run.parameters["frequency_khz"]].round(9)))
+    tried = np.asarray(1e3 * np.unique(np.r_[spread, run.parameters["frequency_khz"]].round(9)))
+    if not _has_bitumen(pipe) or tried[0] >= _BITUMEN_FROM:
+        return tried
+    if tried[-1] < _BITUMEN_FROM:
+        raise ValueError(
+            f"our constants for bitumen do not hold under {_BITUMEN_FROM / 1e3:g} kHz; give your coating's own"
+        )
+    run.say(f"The scan starts at {_BITUMEN_FROM / 1e3:g} kHz, since our constants for bitumen do not hold below that.")
+    return np.asarray(tried[tried >= _BITUMEN_FROM])
 
 
 def _in_words(found: Range) -> str:
@@ -156,19 +170,10 @@ def _in_words(found: Range) -> str:
         name += f", which this pipe labels {found.mode.name},"
     if found.limit == "nothing":
         return f"{name} neither fades nor spreads"
-    return f"{name} reaches {metres(found.range)} m, and {found.limit} sets that limit"
+    return f"{name} reaches {_metres(found.range)}, and {found.limit} sets that limit"
 
 
-def _frequency(run: Run, given: float | None) -> float:
-    """Copies of the notebook from earlier versions pass no frequency, and mean that of the parameters."""
-    return 1e3 * run.parameters["frequency_khz"] if given is None else given
-
-
-def _labels(run: Run, given: Sequence[str] | None) -> Sequence[str]:
-    return given or (run.parameters["incident"], run.parameters["target"])
-
-
-def answer(run: Run, found: Reach, frequency: float | None = None) -> Figure | None:
+def answer(run: Run, found: Reach, frequency: float) -> Figure | None:
     """Say which of the modes `found` reaches furthest, at which frequency and how far, and draw the rest.
 
     It also says which does at this `frequency` in Hz, if that is among those that were tried.
@@ -177,15 +182,14 @@ def answer(run: Run, found: Reach, frequency: float | None = None) -> Figure | N
         run.remark("No mode is found at these frequencies: every wave leaks too much. Try higher ones.")
         return None
     best = found.best()
-    design = _frequency(run, frequency)
     text = f"Of the frequencies tried, {best.mode.frequency / 1e3:.4g} kHz is the best: {_in_words(best)}."
     unlimited = [each for each in found if each.like == best.like and each.limit == "nothing"]
     if best.like and len(unlimited) == len(found.frequencies):
         text = f"At every frequency tried, {best.like} neither fades nor spreads, so none of them is the best."
-    there = [each for each in found if math.isclose(each.mode.frequency, design) and each.like]
+    there = [each for each in found if math.isclose(each.mode.frequency, frequency) and each.like]
     if there:
         furthest = max(there, key=lambda each: each.range)
-        text += f" At {design / 1e3:g} kHz, {_in_words(furthest)}; no other wave of the wall does better."
+        text += f" At {frequency / 1e3:g} kHz, {_in_words(furthest)}; no other wave of the wall does better."
     run.say(text)
     if best.limit != "nothing" and best.mode.frequency == found.frequencies[0]:
         run.remark(
@@ -194,7 +198,7 @@ def answer(run: Run, found: Reach, frequency: float | None = None) -> Figure | N
         )
     elif best.limit != "nothing" and best.mode.frequency == found.frequencies[-1]:
         run.remark("That best frequency is the highest that was tried; raise max_frequency_khz to look further.")
-    if any(layer.material == BITUMEN for layer in best.mode.pipe.layers):
+    if _has_bitumen(best.mode.pipe):
         run.remark(
             "These ranges rest on bitumen's constants, which are recalled from the literature and unconfirmed. Real "
             "bitumens also differ widely, with their make and temperature, so measure your own."
@@ -202,7 +206,7 @@ def answer(run: Run, found: Reach, frequency: float | None = None) -> Figure | N
     display(found)
     figure = found.plot()
     run.save(figure, "real_reach")
-    found.to_csv(run.folder / "real_reach.csv")
+    found.to_csv(run.path("real_reach.csv"))
     run.record(best_wave=best.like or best.mode.name, best_frequency_hz=best.mode.frequency, best_range_m=best.range)
     return figure
 
@@ -211,21 +215,19 @@ def diagram(run: Run, curves: Dispersion, name: str) -> Figure:
     """Draw the `curves`, and save them under this `name` as a figure and as a CSV file."""
     figure = curves.plot()
     run.save(figure, f"real_{name}")
-    curves.to_csv(run.folder / f"real_{name}.csv")
+    curves.to_csv(run.path(f"real_{name}.csv"))
     return figure
 
 
-def counterparts(run: Run, pipe: Pipe, frequency: float | None = None, labels: Sequence[str] | None = None) -> Modes:
-    """The modes of `pipe` at this `frequency` that are most like the bare pipe's modes of these `labels`, if any.
-
-    By default the frequency, and the labels of the incident and the target mode, are those of the parameters.
-    """
+def counterparts(run: Run, pipe: Pipe, frequency: float, labels: Sequence[str]) -> Modes:
+    """The modes of `pipe` at this `frequency` that are most like the bare pipe's modes of these `labels`, if any."""
     found = Modes()
-    for name in _labels(run, labels):
+    for name in labels:
         with run.optional(f"mode like {name}"):
-            wave = mode_like(pipe, _frequency(run, frequency), name)
+            wave = mode_like(pipe, frequency, name)
             found.append(wave)
-            if (share := wave.energy_shares[pipe.main_layer]) < 0.5:
+            share = wave.energy_shares[pipe.main_layer]
+            if share < 0.5:
                 run.remark(
                     f"No mode here is much like the bare pipe's {name}. The nearest, {wave.label}, has only "
                     f"{math.floor(100 * share)} % of its energy in the main wall. Try another frequency_khz."
@@ -257,30 +259,25 @@ def pressure(run: Run, waves: Sequence[Mode]) -> Figure | None:
     return figure
 
 
-def mode_pair(
-    run: Run, spiral: Pipe, pipe: Pipe, frequency: float | None = None, labels: Sequence[str] | None = None
-) -> Pair:
-    """The mode like the incident one in the thinned `spiral`, and the mode like the target in the full `pipe`.
-
-    By default the `frequency`, and the `labels` of those two in the bare pipe, are those of the parameters.
-    """
-    frequency = _frequency(run, frequency)
-    incident, target = _labels(run, labels)
-    return mode_like(spiral, frequency, incident), mode_like(pipe, frequency, target)
-
-
 def _khz(pairs: Iterable[Pair]) -> str:
     return " and ".join(dict.fromkeys(f"{wave.frequency / 1e3:g}" for pair in pairs for wave in pair))
 
 
 def designs(run: Run, pairs: Mapping[str, Pair]) -> None:
     """Tabulate the step heights of these `pairs` of modes, and say how far each is from the bare pipe's."""
+    heights = {}
+    for name, pair in pairs.items():
+        with run.optional(f"step height for the case {name!r}"):
+            heights[name] = step_height(*pair)
+    if not heights:
+        return
+    is_complete = len(heights) == len(pairs)
+    pairs = {name: pairs[name] for name in heights}
     rows = [
         [name, *(f"{w.label}, {w.phase_velocity:.0f} m/s, {fixed(w.attenuation_db)} dB/m" for w in pair)]
         + [fixed(1e3 * formula(*pair)) for formula in (step_height, matched_height)]
         for name, pair in pairs.items()
     ]
-    heights = {name: step_height(*pair) for name, pair in pairs.items()}
     run.record(
         step_height_mm={name: 1e3 * height for name, height in heights.items()},
         labels={name: [wave.label for wave in pair] for name, pair in pairs.items()},
@@ -288,16 +285,24 @@ def designs(run: Run, pairs: Mapping[str, Pair]) -> None:
     )
     header = ("pipe", "incident, in the spiral", "target, in the pipe", "Eq. 6 (mm)", "matched (mm)")
     display(Table(f"The two modes and the step height at {_khz(pairs.values())} kHz", header, rows))
-    if "bare" in heights and len(heights) > 1:
+    if is_complete and "bare" in heights and len(heights) > 1:
         last = list(heights.values())[-1]
         run.say(f"With everything on it, the pipe needs {last / heights['bare']:.2f} times the bare pipe's height.")
     if max(map(abs, heights.values())) > _LONGEST_STEP:
         run.remark("A step of over a metre is of no practical use: the two modes' phase velocities are too close.")
 
 
+def _height_or_nan(pair: Pair) -> float:
+    """Near a coating's resonance a mode may live in the coating, and then has no step height."""
+    try:
+        return step_height(*pair)
+    except ValueError:
+        return math.nan
+
+
 def against_coating(run: Run, thicknesses: Array, pairs: Sequence[Pair]) -> Figure:
     """Draw the step height and the attenuations of the `pairs` of modes, against the coating's `thicknesses`."""
-    heights = np.array([step_height(*pair) for pair in pairs])
+    heights = np.array([_height_or_nan(pair) for pair in pairs])
     losses = np.array([[wave.attenuation_db for wave in pair] for pair in pairs])
     # A thick coating may rename a wave.
     sent, made = (" or ".join(dict.fromkeys(wave.label for wave in waves)) for waves in zip(*pairs, strict=True))
@@ -311,9 +316,11 @@ def against_coating(run: Run, thicknesses: Array, pairs: Sequence[Pair]) -> Figu
     right.legend()
     plots.letter([left, right])
     run.save(figure, "real_coating")
+    if np.isnan(heights).any():
+        run.say("Where the height is missing, one of the two modes has most of its energy in the coating.")
     columns = {"step_height_m": heights, "incident_loss_db_m": losses[:, 0], "target_loss_db_m": losses[:, 1]}
     run.save_columns("real_coating", coating_m=thicknesses, **columns)
-    if len(set(np.sign(heights))) > 1:
+    if (heights > 0).any() and (heights < 0).any():
         run.remark("The height changes sign: at some thickness the two phase velocities are equal, and it is infinite.")
     return figure
 
@@ -356,7 +363,7 @@ def vortex(run: Run, waves: Sequence[Mode]) -> Figure | None:
     angle = math.degrees(last.radiation_angle)
     run.say(
         f"{last.label} radiates at {angle:.1f} degrees from the normal, and loses half of its power in "
-        f"{metres(math.log(2) / (2 * last.attenuation))} m. The sound's phase makes {abs(charge)} turns round the pipe."
+        f"{_metres(math.log(2) / (2 * last.attenuation))}. The sound's phase makes {abs(charge)} turns round the pipe."
     )
     run.record(in_water_db_m={wave.label: wave.attenuation_db for wave in waves}, vortex_charge=charge)
     run.record(radiation_angle_deg=angle)

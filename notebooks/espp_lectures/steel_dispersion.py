@@ -7,9 +7,6 @@ from collections.abc import Mapping
 from espp_lib import Modes, Table, cutoff, paper
 from espp_lib.notebook import Run
 
-from .shared import free_pipe as free_pipe
-from .shared import say_agreement as say_agreement
-
 
 def cutoff_table(cutoffs: Mapping[str, float]) -> Table:
     """A table in kHz of the `cutoffs`, which are in Hz by label."""
