@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from ._support.checks import Array, finite, finite_array, not_negative, positive, read_only, store
+from ._support.messages import refusal
 from ._support.tables import Columns, Table, Tabular
 
 # Where each entry of a stress tensor stands in our list (rr, theta theta, zz, theta z, r z, r theta).
@@ -30,9 +31,18 @@ def _check_name(name: object) -> None:
         raise ValueError(f"a material's name is {name!r}; it must be text")
 
 
-def _check_attenuation(attenuation: float) -> None:
+def _attenuation(name: str, value: float, unit: str) -> float:
+    attenuation = not_negative(name, value, unit)
     if attenuation >= 2 * math.pi:
-        raise ValueError(f"an attenuation of {attenuation:g} Np per wavelength leaves no stiffness; keep it under 2 pi")
+        raise refusal(
+            name, attenuation, "that much in each wavelength leaves no stiffness, so keep it under 2 pi", unit
+        )
+    return attenuation
+
+
+def _slowing(attenuation: float) -> complex:
+    """What a bulk wave's speed is divided by, so that the wave loses this many Np in each wavelength."""
+    return 1 + 0.5j * attenuation / math.pi
 
 
 def _named(name: str, constants: str) -> str:
@@ -77,15 +87,13 @@ class Material(Tabular):
 
     def __post_init__(self) -> None:
         store(self, positive, youngs_modulus="Pa", density="kg/m3")
-        store(self, not_negative, loss_factor="", longitudinal_attenuation="Np", shear_attenuation="Np")
+        store(self, not_negative, loss_factor="")
+        store(self, _attenuation, longitudinal_attenuation="Np", shear_attenuation="Np")
         object.__setattr__(self, "poisson_ratio", finite("poisson_ratio", self.poisson_ratio))
         _check_name(self.name)
-        _check_attenuation(max(self.longitudinal_attenuation, self.shear_attenuation))
         if not -1 < self.poisson_ratio < 0.5:
-            raise ValueError(
-                f"poisson_ratio is {self.poisson_ratio:g}; Poisson's ratio must lie strictly between -1 and 0.5 "
-                "(use 0.49 for a nearly incompressible solid)"
-            )
+            reason = "Poisson's ratio must lie strictly between -1 and 0.5 (use 0.49 for a nearly incompressible solid)"
+            raise refusal("poisson_ratio", self.poisson_ratio, reason)
         if self.is_damped and not self.is_passive:
             warnings.warn(
                 f"the material {self} is not passive: it loses so much more in shear than in compression that it gains "
@@ -119,8 +127,10 @@ class Material(Tabular):
         """
         lam, mu = finite("lame_lambda", lame_lambda), positive("shear_modulus", shear_modulus, "Pa")
         if 3 * lam + 2 * mu <= 0:
-            raise ValueError(f"lame_lambda is {lam:g} Pa; a stable solid needs more than {-2 * mu / 3:g} Pa")
-        return cls(mu * (3 * lam + 2 * mu) / (lam + mu), lam / (2 * (lam + mu)), density, name, **losses)
+            raise refusal("lame_lambda", lam, f"a stable solid needs more than {-2 * mu / 3:g} Pa", "Pa")
+        youngs_modulus = mu * (3 * lam + 2 * mu) / (lam + mu)
+        poisson_ratio = lam / (2 * (lam + mu))
+        return cls(youngs_modulus, poisson_ratio, density, name, **losses)
 
     @classmethod
     def from_speeds(
@@ -146,10 +156,8 @@ class Material(Tabular):
         """
         c_p, c_s = positive("longitudinal_speed", longitudinal_speed), positive("shear_speed", shear_speed)
         if 3 * c_p**2 <= 4 * c_s**2:
-            raise ValueError(
-                f"longitudinal_speed is {c_p:g} m/s; with a shear speed of {c_s:g} m/s "
-                f"it must exceed {2 * c_s / math.sqrt(3):g} m/s"
-            )
+            reason = f"with a shear speed of {c_s:g} m/s it must exceed {2 * c_s / math.sqrt(3):g} m/s"
+            raise refusal("longitudinal_speed", c_p, reason, "m/s")
         rho = positive("density", density, "kg/m3")
         return cls.from_lame(rho * (c_p**2 - 2 * c_s**2), rho * c_s**2, rho, name, **losses)
 
@@ -201,8 +209,10 @@ class Material(Tabular):
         longitudinal: complex = self.lame_lambda + 2 * self.shear_modulus
         if self.is_damped:
             loss = 1 - 1j * self.loss_factor
-            shear *= loss / (1 + 0.5j * self.shear_attenuation / math.pi) ** 2
-            longitudinal *= loss / (1 + 0.5j * self.longitudinal_attenuation / math.pi) ** 2
+            # A modulus is the density times the square of its bulk wave's speed.
+            shear *= loss / _slowing(self.shear_attenuation) ** 2
+            longitudinal *= loss / _slowing(self.longitudinal_attenuation) ** 2
+        # The stress is 2 mu times the strain, and lambda times the change of volume on the three normal stresses.
         matrix = shear * np.diag([2.0, 2, 2, 1, 1, 1])
         matrix[:3, :3] += longitudinal - 2 * shear
         return matrix
@@ -244,10 +254,12 @@ def _checked_constants(stiffness: Any) -> Array:
     matrix = finite_array("stiffness", stiffness)
     if matrix.shape != (6, 6):
         raise ValueError(f"stiffness has shape {matrix.shape}; it must be 6 x 6, in Pa")
-    if (skew := abs(matrix - matrix.T)).max() > 1e-9 * abs(matrix).max():
+    skew = abs(matrix - matrix.T)
+    if skew.max() > 1e-9 * abs(matrix).max():
         i, j = np.unravel_index(skew.argmax(), skew.shape)
         raise ValueError(f"stiffness is not symmetric: [{i}, {j}] is {matrix[i, j]:g}, [{j}, {i}] is {matrix[j, i]:g}")
-    if (least := np.linalg.eigvalsh(matrix)[0]) <= 0:
+    least = np.linalg.eigvalsh(matrix)[0]
+    if least <= 0:
         raise ValueError(f"stiffness is not positive definite: one of its eigenvalues is {least:g} Pa")
     allowed = np.eye(6, dtype=bool)
     allowed[:3, :3] = True
@@ -312,7 +324,8 @@ class Orthotropic:
 
     @cached_property
     def _bulk_speeds(self) -> Array:
-        """Christoffel's equation, for directions that cover one octant."""
+        """The three speeds along each of many directions n. Each rho c^2 is an eigenvalue of C_ijkl n_j n_l."""
+        # By symmetry, one octant of directions is enough.
         directions = np.indices((7, 7, 7)).reshape(3, -1).T[1:]
         unit = directions / np.linalg.norm(directions, axis=1, keepdims=True)
         tensor = np.array(self.constants)[TENSOR][:, :, TENSOR]
@@ -333,7 +346,9 @@ class Orthotropic:
     def plate_speed(self) -> float:
         """The speed in m/s of long extensional waves in a thin wall: the slower of those round it and along it."""
         c = self.constants
-        return math.sqrt(min(c[i][i] - c[0][i] ** 2 / c[0][0] for i in (1, 2)) / self.density)
+        # A thin wall has no radial stress, which softens it along theta (1) and along z (2).
+        moduli = [c[i][i] - c[0][i] ** 2 / c[0][0] for i in (1, 2)]
+        return math.sqrt(min(moduli) / self.density)
 
     def __str__(self) -> str:
         diagonal = ", ".join(f"{self.constants[i][i] / 1e9:g}" for i in range(3))
@@ -373,9 +388,8 @@ class Fluid:
 
     def __post_init__(self) -> None:
         store(self, positive, speed="m/s", density="kg/m3")
-        store(self, not_negative, attenuation="Np")
+        store(self, _attenuation, attenuation="Np")
         _check_name(self.name)
-        _check_attenuation(self.attenuation)
 
     @property
     def is_damped(self) -> bool:
@@ -390,7 +404,7 @@ class Fluid:
     @property
     def complex_speed(self) -> complex:
         """The speed of sound in m/s, with the imaginary part that its attenuation gives it."""
-        return self.speed / (1 + 0.5j * self.attenuation / math.pi)
+        return self.speed / _slowing(self.attenuation)
 
     def __str__(self) -> str:
         constants = f"{self.speed:g} m/s, {self.density:g} kg/m3"

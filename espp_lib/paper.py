@@ -21,6 +21,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ._support import checks
+from ._support.messages import refusal
 from .materials import ALUMINIUM, STEEL, Material
 from .phase_plate import step_height
 from .pipe import Pipe
@@ -42,20 +43,21 @@ STEEL_PIPE = Pipe(0.025, 0.0045, STEEL)
 ALUMINIUM_PIPE = Pipe(0.020, 0.010, ALUMINIUM)
 DESIGN_FREQUENCY = 62e3
 STEP_HEIGHT = 0.190
-_SPECIMEN_LENGTH = 0.9
+_NOTCH_LENGTH, _SPECIMEN_LENGTH = 0.158, 0.9
 NOTCH: Device
 COLLAR: Device
 
 
 def __getattr__(name: str) -> Device:
+    """Make NOTCH or COLLAR when it is first used."""
     if name not in ("NOTCH", "COLLAR"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from .workbench.devices import collar, notch
 
     if name == "NOTCH":
-        device = notch(ALUMINIUM_PIPE, 0.004, STEP_HEIGHT, 0.158 - STEP_HEIGHT / 3, steps=3)
+        device = notch(ALUMINIUM_PIPE, 0.004, STEP_HEIGHT, base_length=_NOTCH_LENGTH - STEP_HEIGHT / 3, steps=3)
     else:
-        device = collar(ALUMINIUM_PIPE, 0.013, STEEL, STEP_HEIGHT, 0.04, steps=3)
+        device = collar(ALUMINIUM_PIPE, 0.013, STEEL, STEP_HEIGHT, base_length=0.04, steps=3)
     globals()[name] = device
     return device
 
@@ -87,7 +89,8 @@ def cap_for(pipe: Pipe, overhang: float = 1.0) -> Cap:
     checks.instance("pipe", pipe, Pipe)
     checks.not_negative("overhang", overhang)
     scale = pipe.outer_radius / ALUMINIUM_PIPE.outer_radius
-    return Cap((1 + overhang) * pipe.outer_radius, 0.010 * scale, piezo=PiezoDisc(0.0175 * scale, 0.012 * scale))
+    disc = PiezoDisc(radius=0.0175 * scale, thickness=0.012 * scale)
+    return Cap(radius=(1 + overhang) * pipe.outer_radius, thickness=0.010 * scale, piezo=disc)
 
 
 def specimen(device: Device, length: float | None = None) -> Specimen:
@@ -115,8 +118,9 @@ def specimen(device: Device, length: float | None = None) -> Specimen:
     checks.instance("device", device, Device)
     if length is None:
         length = max(_SPECIMEN_LENGTH, 2 * device.length)
-    if (plain := checks.positive("length", length, "m") - device.length) <= 0:
-        raise ValueError(f"length is {length:g} m; the pipe must be longer than its device's {device.length:g} m")
+    plain = checks.positive("length", length, "m") - device.length
+    if plain <= 0:
+        raise refusal("length", length, f"the pipe must be longer than its device's {device.length:g} m", "m")
     if plain < device.length:
         return Specimen(device, cap_for(device.pipe), 2 * plain / 3, plain / 3)
     return Specimen(device, cap_for(device.pipe), length / 3, 2 * length / 3 - device.length)
@@ -151,4 +155,5 @@ def designed_join(
     checks.instance("pipe", pipe, Pipe)
     insert = Pipe(pipe.inner_radius, pipe.wall_thickness, material, fluid=pipe.fluid, surroundings=pipe.surroundings)
     height = step_height(mode_like(insert, frequency, incident), mode_like(pipe, frequency, target))
-    return join(pipe, material, height, base_length, abs(parse_label(target).m - parse_label(incident).m))
+    steps = abs(parse_label(target).m - parse_label(incident).m)
+    return join(pipe, material, height, base_length, steps)

@@ -34,7 +34,8 @@ def topological_charge(samples: ArrayLike) -> int:
     values = np.asarray(samples)
     if values.ndim != 1 or len(values) < 3 or not (np.isfinite(values) & (values != 0)).all():
         raise ValueError("samples must be three or more finite, non-zero values in order round the loop")
-    return round(float(np.angle(np.roll(values, -1) / values).sum()) / (2 * math.pi))
+    phase_steps = np.angle(np.roll(values, -1) / values)
+    return round(float(phase_steps.sum()) / (2 * math.pi))
 
 
 def vortex(amplitude: ArrayLike, charge: float, theta: ArrayLike) -> Array:
@@ -275,7 +276,10 @@ def handedness(charge: float) -> str:
     str
         'left' for Q > 0, 'right' for Q < 0, and 'none' for Q = 0.
     """
-    return {1: "left", -1: "right", 0: "none"}[int(np.sign(checks.finite("charge", charge)))]
+    if checks.finite("charge", charge) == 0:
+        return "none"
+    # On a front, Q theta + k z is constant. So for Q > 0, theta falls as z rises, as on a left-handed screw.
+    return "left" if charge > 0 else "right"
 
 
 def height_profile(theta: ArrayLike, step_height: float, base_length: float = 0.0, steps: int = 1) -> Array:
@@ -358,21 +362,24 @@ def height_sensitivity(incident: Mode, target: Mode) -> Sensitivity:
         The derivatives by the frequency and by the two walls.
     """
     height, k_i, k_f = step_height(incident, target), incident.wavenumber, target.wavenumber
-    by_k_i, by_k_f = -height * (1 / k_i + 1 / (k_i - k_f)), height * (1 / k_f + 1 / (k_i - k_f))
+    by_k_i = -height * (1 / k_i + 1 / (k_i - k_f))
+    by_k_f = height * (1 / k_f + 1 / (k_i - k_f))
 
     def wavenumber_by_wall(wave: Mode) -> float:
-        step = 1e-6 * wave.pipe.wall_thickness
-        pipes = (wave.pipe.with_wall(wave.pipe.wall_thickness + sign * step) for sign in (1, -1))
-        thick, thin = (_nearby_wavenumber(wave, p, wave.frequency) for p in pipes)
+        wall = wave.pipe.wall_thickness
+        step = 1e-6 * wall
+        thick = _nearby_wavenumber(wave, wave.pipe.with_wall(wall + step), wave.frequency)
+        thin = _nearby_wavenumber(wave, wave.pipe.with_wall(wall - step), wave.frequency)
         return (thick - thin) / (2 * step)
 
     def wavenumber_by_frequency(wave: Mode) -> float:
         if not wave.pipe.attenuates:
             return 2 * math.pi / wave.group_velocity
         # With losses the speed of the energy is not quite the slope of the curve.
-        near = (wave.frequency * (1 + sign * 1e-6) for sign in (1, -1))
-        high, low = (_nearby_wavenumber(wave, wave.pipe, f) for f in near)
-        return (high - low) / (2e-6 * wave.frequency)
+        step = 1e-6 * wave.frequency
+        high = _nearby_wavenumber(wave, wave.pipe, wave.frequency + step)
+        low = _nearby_wavenumber(wave, wave.pipe, wave.frequency - step)
+        return (high - low) / (2 * step)
 
     by_frequency = by_k_i * wavenumber_by_frequency(incident) + by_k_f * wavenumber_by_frequency(target)
     return Sensitivity(by_frequency, by_k_i * wavenumber_by_wall(incident), by_k_f * wavenumber_by_wall(target))

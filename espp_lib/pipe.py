@@ -8,6 +8,7 @@ from itertools import accumulate
 from typing import Self
 
 from ._support.checks import instance, not_negative, positive, store
+from ._support.messages import refusal
 from ._support.tables import Columns, Table, Tabular
 from .materials import Fluid, Medium, Solid, in_words
 
@@ -28,8 +29,12 @@ class Layer:
     material: Solid
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "thickness", positive("wall thickness", self.thickness, "m"))
+        store(self, positive, thickness="m")
         instance("material", self.material, Solid)
+
+
+def _as_layers(layers: Iterable[Layer | tuple[float, Solid]]) -> tuple[Layer, ...]:
+    return tuple(layer if isinstance(layer, Layer) else Layer(*layer) for layer in layers)
 
 
 @dataclass(frozen=True)
@@ -68,12 +73,13 @@ class Pipe(Tabular):
 
     def __post_init__(self) -> None:
         store(self, not_negative, inner_radius="m")
-        object.__setattr__(self, "thickness", Layer(self.thickness, self.material).thickness)
-        object.__setattr__(self, "coatings", tuple(c if isinstance(c, Layer) else Layer(*c) for c in self.coatings))
+        store(self, positive, thickness="m")
+        instance("material", self.material, Solid)
+        object.__setattr__(self, "coatings", _as_layers(self.coatings))
         if self.fluid is not None:
             instance("fluid", self.fluid, Fluid)
             if self.inner_radius == 0:
-                raise ValueError("inner_radius is 0, and a solid rod has no bore for a fluid; leave out fluid=")
+                raise refusal("inner_radius", 0.0, "a solid rod has no bore for a fluid", "m")
         if self.surroundings is not None:
             instance("surroundings", self.surroundings, Medium)
 
@@ -103,10 +109,10 @@ class Pipe(Tabular):
         Pipe
             The first layer is its `thickness` and `material`, and the rest are its `coatings`.
         """
-        stack = [layer if isinstance(layer, Layer) else Layer(*layer) for layer in layers]
+        stack = _as_layers(layers)
         if not stack:
             raise ValueError("layers is empty; give at least one (thickness, material) pair")
-        return cls(inner_radius, stack[0].thickness, stack[0].material, tuple(stack[1:]), fluid, surroundings)
+        return cls(inner_radius, stack[0].thickness, stack[0].material, stack[1:], fluid, surroundings)
 
     def _with_layers(self, layers: Iterable[Layer]) -> Self:
         return self.layered(self.inner_radius, layers, self.fluid, self.surroundings)
@@ -191,8 +197,8 @@ class Pipe(Tabular):
         Pipe
             A new pipe, whose fluid and surroundings are as they were.
         """
-        materials = [replace(layer.material, loss_factor=loss_factor) for layer in self.layers]
-        return self._with_layers(map(Layer, [layer.thickness for layer in self.layers], materials))
+        lossy = [Layer(layer.thickness, replace(layer.material, loss_factor=loss_factor)) for layer in self.layers]
+        return self._with_layers(lossy)
 
     def filled(self, fluid: Fluid | None) -> Self:
         """This pipe with a fluid in its bore.
@@ -263,16 +269,15 @@ class Pipe(Tabular):
         Pipe
             A new pipe, without any layer that the cut removes.
         """
-        left = positive("wall thickness", thickness, "m")
+        remaining = positive("thickness", thickness, "m")
         kept = []
-        *inner, outermost = self.layers
-        for layer in inner:
-            if left <= layer.thickness * (1 + 1e-9):
-                outermost = layer
+        for layer in self.layers[:-1]:
+            if remaining <= layer.thickness * (1 + 1e-9):
                 break
             kept.append(layer)
-            left -= layer.thickness
-        return self._with_layers([*kept, replace(outermost, thickness=left)])
+            remaining -= layer.thickness
+        # The next layer is the one that is cut, or grown.
+        return self._with_layers([*kept, Layer(remaining, self.layers[len(kept)].material)])
 
     def table(self) -> Table:
         """The pipe's layers, from the bore outwards.

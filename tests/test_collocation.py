@@ -8,14 +8,13 @@ import scipy.linalg
 
 import espp_lib as espp
 from espp_lib import paper
-from espp_lib.waves.collocation import branch_curves
 
 
 @pytest.mark.parametrize("m", [0, 1, -3])
 def test_its_curves_are_those_of_the_displacement_method(m):
     k = 300 * np.linspace(0, 1, 12) ** 2
     ours = {curve.label: curve for curve in espp.dispersion(paper.STEEL_PIPE, m, k, 100e3)}
-    theirs = branch_curves(paper.STEEL_PIPE, m, k, 100e3)
+    theirs = espp.dispersion(paper.STEEL_PIPE, m, k, 100e3, "potentials")
     assert [curve.label for curve in theirs] == list(ours)
     for curve in theirs:
         at = np.isin(k, curve.wavenumber)
@@ -26,7 +25,7 @@ def test_its_curves_are_those_of_the_displacement_method(m):
 
 def test_curves_with_a_large_gap_are_refused():
     with pytest.raises(ValueError, match="too slow"):
-        branch_curves(paper.STEEL_PIPE, 1, np.linspace(0, 0.5, 4), 100e3)
+        espp.dispersion(paper.STEEL_PIPE, 1, np.linspace(0, 0.5, 4), 100e3, "potentials")
 
 
 def test_a_root_at_exactly_zero_frequency_does_not_overflow(monkeypatch):

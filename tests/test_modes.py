@@ -144,7 +144,7 @@ def test_false_roots_above_the_thickness_resonance_are_removed(m):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: espp.Pipe(0.02, -0.01, espp.STEEL), "thickness is -0.01"),
+        (lambda: espp.Pipe(0.02, -0.01, espp.STEEL), "^thickness is -0.01"),
         (lambda: espp.Pipe(np.nan, 0.01, espp.STEEL), "inner_radius is nan"),
         (lambda: espp.Pipe(0.02, 0.01, "steel"), "espp.Material"),
         (lambda: espp.Material(70e9, 0.5, 2710), "Poisson"),

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._support.checks import Array
 from ..waves.curves import Curve
 from ..waves.labels import parse_label
 from ..waves.mode import DB_PER_NEPER
@@ -149,6 +150,23 @@ def group_speed(axes: Axes, curves: Sequence[Curve], max_frequency: float, **sty
     return axes
 
 
+def _fades(curve: Curve) -> Array:
+    return np.asarray(curve.attenuation > 1e-12 * abs(curve.wavenumber))
+
+
+def _loss_limits(curves: Sequence[Curve], max_frequency: float) -> tuple[float, float]:
+    """The ends in dB/m of a logarithmic axis for curves that fade."""
+    loss = DB_PER_NEPER * np.concatenate([curve.attenuation[_fades(curve)] for curve in curves])
+    frequency = np.concatenate([curve.frequency[_fades(curve)] for curve in curves])
+    in_view = frequency <= max_frequency
+    high = 2 * np.percentile(loss[in_view], 98) if in_view.any() else 1
+    # Every attenuation vanishes with the frequency, so the axis holds each curve from a tenth of the highest on.
+    low = loss[in_view & (frequency >= 0.1 * max_frequency)].min(initial=high / 10) / 2
+    # Nor does it follow a curve that dips to nearly nothing at one frequency.
+    least_typical = DB_PER_NEPER * min(np.median(curve.attenuation[_fades(curve)]) for curve in curves)
+    return float(max(low, min(high / 1e7, least_typical / 10))), float(high)
+
+
 def attenuation(axes: Axes, curves: Sequence[Curve], max_frequency: float, **style: Any) -> Axes:
     """Draw the attenuation of dispersion curves against frequency.
 
@@ -172,27 +190,18 @@ def attenuation(axes: Axes, curves: Sequence[Curve], max_frequency: float, **sty
     """
     _draw(axes, curves, "f", "loss", "", style)
     axes.set(xlabel="frequency (kHz)", ylabel="attenuation (dB/m)", xlim=(0, max_frequency / 1e3))
-    fading = [curve.attenuation > 1e-12 * abs(curve.wavenumber) for curve in curves]
-    if any(each.any() for each in fading):
-        # Every attenuation vanishes with the frequency, so the axis holds each curve from a tenth of the highest on.
-        views = [kept & (c.frequency <= max_frequency) for c, kept in zip(curves, fading, strict=True)]
-        shown = DB_PER_NEPER * np.concatenate([c.attenuation[view] for c, view in zip(curves, views, strict=True)])
-        at = np.concatenate([c.frequency[view] for c, view in zip(curves, views, strict=True)])
-        high = 2 * np.percentile(shown, 98) if len(shown) else 1
-        low = shown[at >= 0.1 * max_frequency].min(initial=high / 10) / 2
-        typical = min(
-            DB_PER_NEPER * np.median(c.attenuation[k]) for c, k in zip(curves, fading, strict=True) if k.any()
-        )
+    fading = [curve for curve in curves if _fades(curve).any()]
+    if fading:
         axes.set_yscale("log", nonpositive="mask")
-        axes.set_ylim(max(low, min(high / 1e7, typical / 10)), high)
-        # One label can have several pieces, of which only some are trapped.
-        lossy = {curve.label for curve, each in zip(curves, fading, strict=True) if each.any()}
-        if lossless := list(dict.fromkeys(curve.label for curve in curves if curve.label not in lossy)):
-            names = ", ".join(lossless) if len(lossless) <= 6 else f"{len(lossless)} curves"
-            axes.set_title(f"no attenuation: {names}", loc="right", fontsize="small")
+        axes.set_ylim(_loss_limits(fading, max_frequency))
     else:
         axes.set(ylim=(-0.1, 1), yticks=[0])
-        axes.text(0.5, 0.55, "these waves lose nothing", transform=axes.transAxes, ha="center", va="center")
+    # One label can have several pieces, of which only some are trapped.
+    lossy = {curve.label for curve in fading}
+    lossless = list(dict.fromkeys(curve.label for curve in curves if curve.label not in lossy))
+    if lossless:
+        names = ", ".join(lossless) if len(lossless) <= 3 else f"{len(lossless)} curves"
+        axes.set_title(f"no attenuation: {names}", loc="right", fontsize="small")
     return axes
 
 

@@ -117,7 +117,8 @@ def dispersion_figure(curves: Sequence[Curve], max_frequency: float, highlight: 
     """Phase velocity, group velocity and attenuation, one above the other. Curves in `highlight` are drawn heavier."""
     draw.require(curves)
     marked = {str(parse_label(label)) for label in ([highlight] if isinstance(highlight, str) else highlight)}
-    if unknown := marked - {curve.label for curve in curves}:
+    unknown = marked - {curve.label for curve in curves}
+    if unknown:
         warnings.warn(f"highlight names {min(unknown)}, which is none of these curves", ModeWarning, stacklevel=3)
     orders = sorted({abs(parse_label(curve.label).m) for curve in curves} - {0})
     crowded = len(orders) > 5
@@ -144,8 +145,6 @@ def dispersion_figure(curves: Sequence[Curve], max_frequency: float, highlight: 
     _share_scale([axes for axes in loss_panels if axes.get_yscale() == "log"])
     for axes, group in zip(loss_panels, groups, strict=True):
         own, own_matters = [curves[i] for i in group], [matters[i] for i in group]
-        if len(groups) > 1:
-            axes.set_title(_orders_of(own))
         labelled = _main(own, own_matters, marked, max_frequency) if damped else []
         _restyle(axes, [looks[i] for i in group], own_matters, labelled)
     panels = [*speed_panels, *loss_panels]
@@ -159,4 +158,9 @@ def dispersion_figure(curves: Sequence[Curve], max_frequency: float, highlight: 
         ticks = MaxNLocator(integer=True)
         figure.colorbar(by_order, ax=panels, label="order $m$ of F($m$,$n$)", ticks=ticks, aspect=45, pad=0.015)
     style.letter(panels)
+    if len(groups) > 1:
+        for axes, group in zip(loss_panels, groups, strict=True):
+            axes.set_title(
+                f"{axes.get_title('left')} {_orders_of([curves[i] for i in group])}", loc="left", weight="bold"
+            )
     return figure

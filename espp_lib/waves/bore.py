@@ -42,7 +42,11 @@ class Bore:
         """
         m = abs(m)
         phase = self.wavenumber * self.radius
-        n = np.arange(math.ceil(max((phase - m) / 2 + 3 * phase ** (1 / 3), 2.5 * math.sqrt(phase))) + 4)
+        # Enough polynomials for a wave that oscillates across the bore, and for one that clings to its wall.
+        oscillating = (phase - m) / 2 + 3 * phase ** (1 / 3)
+        clinging = 2.5 * math.sqrt(phase)
+        n = np.arange(math.ceil(max(oscillating, clinging)) + 4)
+        # In a bore of radius 1: each normalised polynomial's value on the wall, and its slope there over that value.
         on_wall = np.sqrt(2 * (m + 2 * n + 1))
         slopes = m + 2 * n * (n + m + 1)
         squares, vectors = np.linalg.eigh(np.outer(on_wall, on_wall) * np.minimum.outer(slopes, slopes))
@@ -92,14 +96,16 @@ class Sound:
         phase = q * self.radius
         value = jve(m, phase)
         slope = m * value - phase * jve(m + 1, phase)
-        # The wall may lie on a node of the pressure or of its slope, so both set the amplitude.
+        # The wall may lie on a node of the pressure or of its slope, so the amplitude is fitted to both.
         weight = 1 / (1 + m + abs(phase))
         shape = np.array([value, weight * slope])
         size = abs(shape).max()
         if size < 1e-280:
+            # J_m underflows where it is simply a power of r.
             return np.asarray(self.wall_pressure * (r / self.radius) ** m)
         given = [self.wall_pressure, weight * self.radius * self._wall_slope]
         amplitude = np.vdot(shape / size, given) / np.vdot(shape / size, shape)
+        # The exponential undoes the scaling of SciPy's Bessel function.
         return np.asarray(amplitude * jve(m, q * r) * np.exp(abs(q.imag) * (r - self.radius)))
 
     @property
@@ -110,8 +116,10 @@ class Sound:
         p, slope = self.wall_pressure, self._wall_slope
         through_wall = a * p.conjugate() * slope
         if abs(square.imag) * a**2 > 1e-4 * (1 + abs(q) * a):
+            # For a complex q^2, by Green's identity.
             of_pressure = -through_wall.imag / square.imag
         elif abs(q) * a > 0.03 * (1 + abs(self.m)):
+            # For a real q^2.
             of_pressure = ((abs(a * slope) ** 2 - abs(self.m * p) ** 2) / square.real + abs(a * p) ** 2) / 2
         else:
             # So near q = 0 both formulas lose their digits, and the field is nearly a power of r.

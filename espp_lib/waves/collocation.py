@@ -4,7 +4,7 @@ The unknowns are the potentials (phi, psi_r, psi_theta, psi_z) at N Chebyshev po
 are in wall thicknesses and speeds in shear speeds, so c_s = 1 and c_p = kappa.
 
 `Collocation.matrices` is the appendix itself. `roots` solves its eigenproblem, `branches` keeps the roots that are
-modes, and `frequencies`, `modes` and `branch_curves` put those into the library's terms.
+modes, and `frequencies`, `modes` and `points_on_curves` put those into the library's terms.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.linalg
@@ -26,11 +25,9 @@ from ..materials import Orthotropic
 from ..pipe import Pipe
 from .labels import Label, families
 from .mode import Mode
+from .resolution import shear_wavenumber
 from .safe import rigid_motions
 from .wall import Wall
-
-if TYPE_CHECKING:
-    from .curves import Curve
 
 MAX_POINTS = 64
 # A root is a mode if it moves the wall, and the strain and kinetic energies of that motion agree.
@@ -47,8 +44,12 @@ class _TooSlowError(ValueError):
 def chebyshev_matrix(points: int) -> tuple[Array, Array]:
     """Ascending Chebyshev points on [0, 1], and the matrix that differentiates values on them."""
     x = (chebyshev.chebpts2(points) + 1) / 2
-    weight = (-1.0) ** np.arange(points) * np.r_[2, np.ones(points - 2), 2]
-    matrix = np.outer(weight, 1 / weight) / (x[:, None] - x + np.eye(points))
+    # Off the diagonal D_ij = (c_i / c_j) / (x_i - x_j), where c alternates in sign and is doubled at the ends.
+    c = (-1.0) ** np.arange(points)
+    c[[0, -1]] *= 2
+    gaps = x[:, None] - x + np.eye(points)
+    matrix = np.outer(c, 1 / c) / gaps
+    # The diagonal makes each row add up to zero, since a constant has no slope.
     return x, matrix - np.diag(matrix.sum(axis=1))
 
 
@@ -62,7 +63,8 @@ def _check_pipe(pipe: Pipe) -> None:
         "damping": pipe.is_damped,
         "an orthotropic wall": isinstance(pipe.material, Orthotropic),
     }
-    if found := [name for name, present in beyond.items() if present]:
+    found = [name for name, present in beyond.items() if present]
+    if found:
         raise ValueError(
             "method='potentials' is for an empty, undamped pipe of one material that is isotropic; use the default "
             f"method for {' and '.join(found)}"
@@ -148,12 +150,14 @@ class Collocation:
 
     @cached_property
     def _grid(self) -> tuple[Array, Array, Array]:
-        """diag(1/r), D1 and the identity."""
+        """R = diag(1 / r), the paper's D^(1), and the identity."""
         x, d1 = chebyshev_matrix(self.points)
-        return np.diag(1 / (self.pipe.inner_radius / self.pipe.thickness + x)), d1, np.eye(self.points)
+        r = self.pipe.inner_radius / self.pipe.thickness + x
+        return np.diag(1 / r), d1, np.eye(self.points)
 
     @property
     def _hertz(self) -> float:
+        """The frequency in Hz that omega = 1 stands for, in this module's units."""
         return self.pipe.material.shear_speed / (2 * math.pi * self.pipe.thickness)
 
     def matrices(self, wavenumber: float) -> tuple[Array, Array]:
@@ -170,17 +174,23 @@ class Collocation:
             Each is 4N by 4N, with lengths in wall thicknesses and speeds in shear speeds.
         """
         R, D1, I = self._grid  # noqa: E741
-        m, k, N = self.m, finite("wavenumber", wavenumber) * self.pipe.thickness, self.points
+        m, N = self.m, self.points
+        k = finite("wavenumber", wavenumber) * self.pipe.thickness
         kappa = self.pipe.material.longitudinal_speed / self.pipe.material.shear_speed
-        D2, R2, RD1, Z = D1 @ D1, R @ R, R @ D1, 0 * I
+        D2, R2, RD1 = D1 @ D1, R @ R, R @ D1
+        Z = np.zeros((N, N))
 
+        # The four wave equations, P u = -omega^2 Q u.
         L = D2 + RD1 - m**2 * R2 - k**2 * I
-        L1, L2 = L - R2, 2j * m * R2
+        L1 = L - R2
+        L2 = 2j * m * R2
         P = np.block([[L, Z, Z, Z], [Z, L1, -L2, Z], [Z, L2, L1, Z], [Z, Z, Z, L]])
         Q = np.diag(np.repeat([1 / kappa**2, 1, 1, 1], N))
 
+        # The three tractions and the gauge condition at every point, s = S u.
         # The printed S11 multiplies k^2 by m^2; the stress equation that it comes from does not.
-        S11 = kappa**2 * D2 + (kappa**2 - 2) * (RD1 - m**2 * R2 - (m**2 if self.as_printed else 1) * k**2 * I)
+        misprint = m**2 if self.as_printed else 1
+        S11 = kappa**2 * D2 + (kappa**2 - 2) * (RD1 - m**2 * R2 - misprint * k**2 * I)
         S = np.block(
             [
                 [S11, Z, -2j * k * D1, 2j * m * (RD1 - R2)],  # sigma_rr
@@ -189,8 +199,11 @@ class Collocation:
                 [Z, R + D1, 1j * m * R, 1j * k * I],  # div Psi
             ]
         )
+
+        # On the two surfaces, s = 0 takes the place of the wave equations.
         boundary = [0, N - 1, N, 2 * N - 1, 2 * N, 3 * N - 1, 3 * N, 4 * N - 1]
-        P[boundary], Q[boundary] = S[boundary], 0
+        P[boundary] = S[boundary]
+        Q[boundary] = 0
         return P, Q
 
     def displacement(self, wavenumber: float, potentials: Array) -> Array:
@@ -223,15 +236,23 @@ class Collocation:
 
     @cached_property
     def _to_wall(self) -> Array:
+        """The matrix that takes values at the Chebyshev points to those at the nodes of `wall`."""
         radii = self.pipe.inner_radius + self.pipe.thickness * chebyshev_matrix(self.points)[0]
         return np.linalg.inv(self.wall.basis(radii)[0])
 
     def _energies(self, wavenumber: float, shapes: Array) -> tuple[Array, Array]:
-        """omega^2 as the ratio of strain to kinetic energy, and omega times the energy speed."""
-        g = self.wall.energy_factors.reshape(3, -1, 3 * self.points) @ shapes.reshape(len(shapes), -1).T
-        strains = g[0] + 1j * self.m * g[1] + 1j * wavenumber * g[2]
-        inertia = np.maximum((shapes.conj() * (self.wall.mass @ shapes)).real.sum(axis=(1, 2)), 1e-300)
-        return (abs(strains) ** 2).sum(axis=0) / inertia, (strains.conj() * 1j * g[2]).real.sum(axis=0) / inertia
+        """Rayleigh's quotient omega^2 of each displacement, and its derivative omega d(omega) / dk.
+
+        That quotient is the strain energy, over the kinetic energy that the displacement would have at omega = 1.
+        """
+        columns = shapes.reshape(len(shapes), -1).T
+        radial, by_theta, by_z = self.wall.energy_factors.reshape(3, -1, len(columns)) @ columns
+        strains = radial + 1j * self.m * by_theta + 1j * wavenumber * by_z
+        stiffness = (abs(strains) ** 2).sum(axis=0)
+        half_slope = (strains.conj() * 1j * by_z).real.sum(axis=0)
+        inertia = (shapes.conj() * (self.wall.mass @ shapes)).real.sum(axis=(1, 2))
+        inertia = np.maximum(inertia, 1e-300)
+        return stiffness / inertia, half_slope / inertia
 
     @one_blas_thread()
     def roots(self, wavenumber: float) -> Roots:
@@ -260,10 +281,14 @@ class Collocation:
         frequencies = np.sqrt(squares[kept]) * self._hertz
         shapes = self._to_wall @ self.displacement(wavenumber, potentials[:, kept])
         modulus = np.maximum(abs(frequencies), _ZERO * self._hertz)
-        claimed = (2 * math.pi * frequencies) ** 2
-        imbalance = abs(self._energies(wavenumber, shapes)[0] - claimed) / (2 * math.pi * modulus) ** 2
-        size = np.linalg.norm(potentials[:, kept], axis=0) * modulus / self._hertz
-        return Roots(frequencies, imbalance, np.linalg.norm(shapes, axis=(1, 2)) / size, shapes)
+
+        # A mode's displacement gives back the omega^2 of its root.
+        of_displacement, _ = self._energies(wavenumber, shapes)
+        imbalance = abs(of_displacement - (2 * math.pi * frequencies) ** 2) / (2 * math.pi * modulus) ** 2
+        # And that displacement is about as large as its potentials times a bulk wavenumber.
+        expected = np.linalg.norm(potentials[:, kept], axis=0) * modulus / self._hertz
+        motion = np.linalg.norm(shapes, axis=(1, 2)) / expected
+        return Roots(frequencies, imbalance, motion, shapes)
 
     def branches(self, wavenumber: float) -> tuple[Array, Array]:
         """The roots that are true modes, by rising frequency. At k = 0 the rigid motions are left out.
@@ -284,16 +309,20 @@ class Collocation:
             The displacements on the nodes of `wall`, of shape (modes, nodes, 3).
         """
         roots = self.roots(wavenumber)
-        keep, size = roots.is_mode, abs(roots.frequencies) / self._hertz
+        keep = roots.is_mode
+        omega = abs(roots.frequencies) / self._hertz
         if wavenumber == 0:
-            keep &= size > 1e-3 * (self.pipe.thickness / self.pipe.outer_radius) ** 2
-        elif np.count_nonzero(~keep & (size < 1)) > 4:
+            # The slowest true vibration bends the wall like a ring, at about (thickness / radius)^2.
+            keep &= omega > 1e-3 * (self.pipe.thickness / self.pipe.outer_radius) ** 2
+        elif np.count_nonzero(~keep & (omega < 1)) > 4:
             raise _TooSlowError(
                 f"at m = {self.m} and k = {wavenumber:g} rad/m a mode is too slow for method='potentials' to tell it "
                 "from the four false roots at zero frequency; use a larger wavenumber or the default method (SAFE)"
             )
-        found = np.sqrt(self._energies(wavenumber, roots.shapes[keep])[0]) / (2 * math.pi)
-        return np.sort(found), roots.shapes[keep][np.argsort(found)]
+        shapes = roots.shapes[keep]
+        squares, _ = self._energies(wavenumber, shapes)
+        ascending = np.argsort(squares)
+        return np.sqrt(squares[ascending]) / (2 * math.pi), shapes[ascending]
 
     def frequencies(self, wavenumber: float, count: int) -> Array:
         """The lowest frequencies at one wavenumber, with a zero for each rigid motion at k = 0.
@@ -331,26 +360,46 @@ class Collocation:
             The modes, each scaled to carry 1 W.
         """
         frequency = positive("frequency", frequency, "Hz")
+        found = {}
+        for k in self._real_wavenumbers(frequency).tolist():
+            wave = self._mode(frequency, k)
+            if wave:
+                # A false root beside a true one leads to the same mode.
+                found[wave.label, f"{wave.wavenumber:.5g}"] = wave
+        return list(found.values())
+
+    def _real_wavenumbers(self, frequency: float) -> Array:
+        """The real k > 0, in rad/m, that solve (P0 + k P1 + k^2 P2 + omega^2 Q) u = 0. Some are false roots."""
         unit = 1 / self.pipe.thickness
-        (minus, _), (P0, Q), (plus, _) = (self.matrices(k) for k in (-unit, 0.0, unit))
-        P1, P2, A = (plus - minus) / 2, (plus + minus) / 2 - P0, P0 + (frequency / self._hertz) ** 2 * Q
-        scale, one, zero = 1 / np.linalg.norm(A, axis=1, keepdims=True), np.eye(len(Q)), 0 * Q
-        k = scipy.linalg.eigvals(
-            np.block([[zero, one], [-A * scale, -P1 * scale]]), np.block([[one, zero], [zero, P2 * scale]])
-        )
+        # P-hat at k = -1, 0 and 1 gives its three terms.
+        P0, Q = self.matrices(0.0)
+        minus, _ = self.matrices(-unit)
+        plus, _ = self.matrices(unit)
+        P1 = (plus - minus) / 2
+        P2 = (plus + minus) / 2 - P0
+        A = P0 + (frequency / self._hertz) ** 2 * Q
+
+        # With k u as more unknowns, the problem is linear in k. Its rows are scaled as in `roots`.
+        scale = 1 / np.linalg.norm(A, axis=1, keepdims=True)
+        one, zero = np.eye(len(Q)), np.zeros(Q.shape)
+        left = np.block([[zero, one], [-A * scale, -P1 * scale]])
+        right = np.block([[one, zero], [zero, P2 * scale]])
+        k = scipy.linalg.eigvals(left, right)
         k = k[np.isfinite(k)]
-        real = k[(abs(k.imag) < 1e-3 * k.real) & (k.real < self.points)].real * unit
-        found = (self._mode(frequency, float(root)) for root in real)
-        return list({(w.label, f"{w.wavenumber:.5g}"): w for w in found if w}.values())
+        is_real = abs(k.imag) < 1e-3 * k.real
+        is_resolved = k.real < self.points
+        return np.asarray(k[is_real & is_resolved].real * unit)
 
     def _mode(self, frequency: float, k: float) -> Mode | None:
         """The mode at (k, frequency), or None if only a false root lies there."""
+        # Two steps of Newton's method along the nearest branch restore the digits of k.
         for _ in range(2):
             frequencies, shapes = self.branches(k)
             index = int(np.argmin(abs(frequencies - frequency)))
             if abs(frequencies[index] / frequency - 1) > 1e-4:
                 return None
-            speed = self._energies(k, shapes[[index]])[1][0] / (2 * math.pi * frequency)
+            _, half_slope = self._energies(k, shapes[[index]])
+            speed = half_slope[0] / (2 * math.pi * frequency)
             k -= 2 * math.pi * (frequencies[index] - frequency) / speed
         return Mode.normalised(self.pipe, self._labels(k, shapes)[index], frequency, k, speed, self.wall, shapes[index])
 
@@ -375,19 +424,18 @@ def points_for(pipe: Pipe, m: float, wavenumber: float) -> int:
     centre = 1 + 2 * pipe.inner_radius / pipe.thickness
     # Convergence is geometric, at a rate set by the distance of the axis r = 0 from the wall.
     for_bore = (23 + 2.5 * abs(m)) / math.acosh(centre)
+    # A wave needs pi points to a wavelength, and a margin.
     phase = math.hypot(wavenumber, m / pipe.outer_radius) * pipe.thickness
-    return math.ceil(max(for_bore + 4, 8 + 2.5 * math.sqrt(phase) + 0.5 * phase))
+    for_waves = 8 + 2.5 * math.sqrt(phase) + 0.5 * phase
+    return math.ceil(max(for_bore + 4, for_waves))
 
 
-def branch_curves(pipe: Pipe, m: int, wavenumbers: Array, max_frequency: float) -> list[Curve]:
-    """The dispersion curves of order m that come below `max_frequency` (Hz), as the paper draws its Figs. 5 and 7.
+def points_on_curves(pipe: Pipe, m: int, wavenumbers: Array, max_frequency: float) -> dict[Label, Array]:
+    """For each branch of order m, three rows: its wavenumbers, frequencies and group velocities.
 
-    The few smallest wavenumbers, at which a mode is lost among the false roots, are left out of the curves.
+    These are the curves of the paper's Figs. 5 and 7, resolved up to `max_frequency` in Hz. The few smallest
+    wavenumbers, at which a mode is lost among the false roots, are left out.
     """
-    # `dispersion` imports this module.
-    from .curves import Curve
-    from .resolution import shear_wavenumber
-
     largest = abs(wavenumbers).max()
     problem = Collocation(pipe, m, points_for(pipe, m, max(largest, shear_wavenumber(pipe, max_frequency))))
     points: dict[Label, list[tuple[float, float, float]]] = {}
@@ -398,8 +446,8 @@ def branch_curves(pipe: Pipe, m: int, wavenumbers: Array, max_frequency: float) 
             if abs(k) > 0.1 * largest:
                 raise
             continue
-        speeds = problem._energies(k, shapes)[1] / (2 * math.pi * frequencies)
+        _, half_slopes = problem._energies(k, shapes)
+        speeds = half_slopes / (2 * math.pi * frequencies)
         for label, frequency, speed in zip(problem._labels(k, shapes), frequencies, speeds, strict=True):
             points.setdefault(label, []).append((k, frequency, speed))
-    curves = (Curve(str(label), *np.transpose(points[label])) for label in sorted(points))
-    return [curve for curve in curves if curve.frequency.min() <= max_frequency]
+    return {label: np.transpose(points[label]) for label in sorted(points)}

@@ -1,4 +1,4 @@
-"""All of a pipe's dispersion curves from one call, as a figure, a table or a file."""
+"""A pipe's dispersion curves: all of them from `curves`, or those of one order from `dispersion`."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .._support.messages import Message, named, stated
 from .._support.tables import Columns, Listing, Table, Tabular, fixed
 from ..materials import Fluid
 from ..pipe import Pipe
-from .collocation import branch_curves
+from .collocation import points_on_curves
 from .find_modes import MAX_ORDER, METHODS, checked_order, checked_wavenumbers, highest_order, modes
 from .labels import Label, parse_label
 from .labels import families as families_of
@@ -176,9 +176,9 @@ class Dispersion(Listing[Curve]):
         """
         kinds = checked_families(families)
         wanted = None if orders is None else checked_orders(orders)
-        labels = [parse_label(curve.label) for curve in self]
-        keep = [label.family in kinds and (wanted is None or label.m in wanted) for label in labels]
-        chosen = (curve for curve, kept in zip(self, keep, strict=True) if kept)
+        chosen = [curve for curve in self if curve.label[0] in kinds]
+        if wanted is not None:
+            chosen = [curve for curve in chosen if parse_label(curve.label).m in wanted]
         return Dispersion(chosen, self.pipe, self.max_frequency, self.attenuation_limit)
 
     def plot(self, highlight: Sequence[str] = ()) -> Figure:
@@ -242,26 +242,38 @@ class Dispersion(Listing[Curve]):
 
     def _columns(self) -> Columns:
         """One row for each point up to the highest frequency."""
+        # The empty curve gives a list with no curves its headings.
         empty = Curve("", *np.zeros((3, 0)))
-        parts = [(curve._columns(), curve.frequency <= self.max_frequency) for curve in (empty, *self)]
-        return {
-            heading: np.concatenate([np.broadcast_to(columns[heading], kept.shape)[kept] for columns, kept in parts])
-            for heading in empty._columns()
-        }
+        parts: dict[str, list[Array]] = {heading: [] for heading in empty._columns()}
+        for curve in (empty, *self):
+            kept = curve.frequency <= self.max_frequency
+            for heading, column in curve._columns().items():
+                parts[heading].append(np.broadcast_to(column, kept.shape)[kept])
+        return {heading: np.concatenate(each) for heading, each in parts.items()}
 
     def __str__(self) -> str:
         return repr(self.table())
 
 
-def undamped_curves(pipe: Pipe, family: Family, m: int, k: Array, top: float, trimmed: bool = False) -> list[Curve]:
+def _collocation_curves(pipe: Pipe, m: int, k: Array, top: float) -> list[Curve]:
+    """The branches that come below `top` (Hz), by the paper's method."""
+    found = [Curve(str(label), *rows) for label, rows in points_on_curves(pipe, m, k, top).items()]
+    return [curve for curve in found if curve.frequency.min() <= top]
+
+
+def _undamped_curves(pipe: Pipe, family: Family, m: int, k: Array, top: float, trimmed: bool = False) -> list[Curve]:
     """The branches that come below `top` (Hz). `trimmed` leaves out the points that a plot up to `top` cannot show."""
     omega, speed, shares = family.branches(k, 2 * math.pi * top, pipe)
-    if (k == 0).any():
-        omega[k == 0] = family.omegas(np.zeros(1), omega.shape[1])
-        speed[k == 0] = 0.0
-        if (rigid := np.count_nonzero(omega[k == 0][0] == 0)) > 0:
+    at_rest = k == 0
+    if at_rest.any():
+        cutoffs = family.omegas(np.zeros(1), omega.shape[1])[0]
+        omega[at_rest] = cutoffs
+        speed[at_rest] = 0.0
+        rigid = np.count_nonzero(cutoffs == 0)
+        if rigid:
             # A rigid motion has no slope of its own, so take the limit along its branch.
-            speed[k == 0, :rigid] = family.states(np.array([1e-5 / family.wall.edges[-1]]))[1][0, :rigid]
+            _, just_past, _ = family.states(np.array([1e-5 / family.wall.edges[-1]]))
+            speed[at_rest, :rigid] = just_past[0, :rigid]
     in_view = omega <= 2 * math.pi * top
     # A trimmed curve keeps one more point at each end, so that its line reaches the edge of the plot.
     with_neighbours = binary_dilation(in_view, np.ones((3, 1)))
@@ -306,12 +318,12 @@ def dispersion(
     checks.one_of("method", method, METHODS)
     pipe.check_not_surrounded("dispersion, which unlike espp.curves is for real wavenumbers,")
     if method == "potentials":
-        return branch_curves(pipe, m, k, top)
+        return _collocation_curves(pipe, m, k, top)
     wall = resolve(pipe, m, max(abs(k).max(), shear_wavenumber(pipe, top)))
     found = []
     for kind in families_of(m):
         family = family_on(wall, kind, abs(m))
-        curves = undamped_curves(pipe, family, m, k, top)
+        curves = _undamped_curves(pipe, family, m, k, top)
         if curves and wall.is_damped:
             from .real_pipes.tracing import damped_at
 
@@ -344,20 +356,25 @@ def wavenumber_range(pipe: Pipe, max_frequency: float, points: int = 300) -> Arr
 
 
 def _narrowed(family: Family, k: Array, top: float) -> tuple[Family, Array]:
-    """Only those motions and wavenumbers that the undamped branches under the angular frequency `top` need."""
+    """Only those motions and wavenumbers that the undamped branches under the angular frequency `top` need.
+
+    This only saves time. The shapes at a dozen wavenumbers span those at all the others, and make a far smaller matrix.
+    """
     if len(k) < 10 * _SAMPLES or len(family.duct) or abs(family.m) < 2:
         return family, k
     rows = np.linspace(0, len(k) - 1, _SAMPLES).astype(int)
-    squares, x = np.linalg.eigh(family.matrices(k[rows]))
-    near = squares < (1.1 * top) ** 2
-    # A branch dips below its cut-off by only a few per cent, so with none near, there is none.
-    last = min(np.flatnonzero(near[:, 0]).max(initial=-1) + 1, _SAMPLES - 1)
-    # Each branch is sampled a little way past the top, and at enough wavenumbers to give its shape between them.
-    counts = np.maximum(near.sum(axis=0) + 2, _SAMPLES // 2)[: max(1, near.sum(axis=1).max())]
-    samples = np.hstack([x[:needed, :, branch].T for branch, needed in enumerate(counts)])
+    squares, shapes = np.linalg.eigh(family.matrices(k[rows]))
+    in_view = squares < (1.1 * top) ** 2
+    # A branch dips below its cut-off by only a few per cent, so once the lowest is out of view, all are.
+    first_out = min(np.flatnonzero(in_view[:, 0]).max(initial=-1) + 1, _SAMPLES - 1)
+    samples = []
+    for branch in range(max(1, in_view.sum(axis=1).max())):
+        # Each is sampled a little way past the top, and at enough wavenumbers to give its shape between them.
+        needed = max(in_view[:, branch].sum() + 2, _SAMPLES // 2)
+        samples.append(shapes[:needed, :, branch].T)
     # An error e in a shape makes one of e^2 times the highest omega^2.
     tolerance = 2e-4 * math.sqrt(abs(squares[0, 0]) / squares.max())
-    return family.within(samples, tolerance), k[: rows[last] + 1]
+    return family.within(np.hstack(samples), tolerance), k[: rows[first_out] + 1]
 
 
 def _family_curves(
@@ -373,7 +390,7 @@ def _family_curves(
 
         return traced_curves(pipe, family, m, k, top, limit, with_creeping)
     family, k = _narrowed(family, k, 2 * math.pi * top)
-    return undamped_curves(pipe, family, m, k, top, trimmed=True)
+    return _undamped_curves(pipe, family, m, k, top, trimmed=True)
 
 
 @one_blas_thread()
@@ -441,7 +458,7 @@ def curves(
 
     def of_order(m: int) -> list[Curve]:
         if method == "potentials":
-            return [curve for curve in branch_curves(pipe, m, k, top) if curve.label[0] in kinds]
+            return [curve for curve in _collocation_curves(pipe, m, k, top) if curve.label[0] in kinds]
         wanted = [kind for kind in families_of(m) if kind in kinds]
         return [curve for kind in wanted for curve in _family_curves(pipe, kind, m, k, top, limit, with_creeping)]
 

@@ -335,7 +335,7 @@ def frequencies(pipe: Pipe, m: float, wavenumbers: ArrayLike, count: int = 3, me
         problem = Collocation(pipe, m, points_for(pipe, m, across))
         return np.array([problem.frequencies(value, count) for value in k])
     omegas = np.hstack([family_on(wall, kind, abs(m)).omegas(k, count) for kind in families(m)])
-    return np.sort(omegas)[:, :count] / (2 * math.pi)
+    return np.asarray(np.sort(omegas)[:, :count] / (2 * math.pi))
 
 
 @one_blas_thread()

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 
 class Label(NamedTuple):
+    """A mode's family (L, T or F), its order m round the pipe, and its rank n in that family and order."""
+
     family: str
     m: int
     n: int
@@ -34,15 +36,17 @@ def parse_label(text: str) -> Label:
         A named tuple of the family, the order m and the rank n.
     """
     compact = "".join(text.split()).upper().replace("\N{MINUS SIGN}", "-") if isinstance(text, str) else ""
-    match = re.fullmatch(r"([LTF])\(([+-]?\d+),(\d+)\)", compact)
-    if not match or int(match[3]) < 1 or (match[1] == "F") == (int(match[2]) == 0):
+    match = re.fullmatch(r"(?P<family>[LTF]) \( (?P<m>[+-]?\d+) , (?P<n>\d+) \)", compact, re.VERBOSE)
+    label = Label(match["family"], int(match["m"]), int(match["n"])) if match else None
+    if label is None or label.n < 1 or label.family not in families(label.m):
         raise ValueError(
             f"unknown mode label {text!r}; write L(0,n), T(0,n), or F(m,n) with m not 0, and n from 1, as in 'F(3,2)'"
         )
-    return Label(match[1], int(match[2]), int(match[3]))
+    return label
 
 
 def families(m: float) -> str:
+    """The letters of an order's families. At m = 0 torsion (T) parts from the longitudinal motion (L)."""
     return "F" if m else "LT"
 
 

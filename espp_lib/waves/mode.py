@@ -1,4 +1,4 @@
-"""One propagating mode, and its fields."""
+"""A `Mode`, which is one guided wave with its fields and energies, and `Modes`, a list of them."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ from .wall import Wall, strain
 if TYPE_CHECKING:
     from .real_pipes.outside import Outside
 
+# What (u_r, u_theta, u_z) are multiplied by when theta, or z, changes its sign.
 MIRROR_THETA = np.array([1, -1, 1])
 MIRROR_Z = np.array([1, 1, -1])
 # With u_theta and u_z scaled by i, a propagating mode's shape is real.
@@ -142,15 +143,28 @@ class Mode(Tabular):
         Mode
             The scaled mode.
         """
-        surface = shape[-1] / QUADRATURE * [1, -1 if label.m < 0 else 1, np.sign(k.real)]
-        largest = surface[np.argmax(abs(surface))]
-        energy = energy or math.pi * (2 * math.pi * frequency) ** 2 * np.vdot(shape, wall.mass @ shape).real
-        scale = np.exp(-1j * np.angle(largest)) / math.sqrt(energy * abs(group_velocity))
+        # The motion of the outer surface, as it would be for m >= 0 and k > 0.
+        surface = shape[-1] / QUADRATURE
+        if label.m < 0:
+            surface = surface * MIRROR_THETA
+        if k.real < 0:
+            surface = surface * MIRROR_Z
+        phase = np.angle(surface[np.argmax(abs(surface))])
+        if not energy:
+            omega = 2 * math.pi * frequency
+            energy = math.pi * omega**2 * np.vdot(shape, wall.mass @ shape).real
+        power = energy * abs(group_velocity)
+        scale = np.exp(-1j * phase) / math.sqrt(power)
+        # Adding zero turns -0.0 into 0.0.
         attenuation = float(k.imag * np.sign(group_velocity)) + 0.0
         return cls(
             pipe, str(label), frequency, float(k.real), float(group_velocity), wall, shape * scale, attenuation,
             np.asarray(pressure) * scale,
         )  # fmt: skip
+
+    @property
+    def _omega(self) -> float:
+        return 2 * math.pi * self.frequency
 
     @property
     def complex_wavenumber(self) -> complex:
@@ -177,7 +191,7 @@ class Mode(Tabular):
     @property
     def phase_velocity(self) -> float:
         """The speed in m/s at which the wave's crests move along the pipe."""
-        return 2 * math.pi * self.frequency / self.wavenumber
+        return self._omega / self.wavenumber
 
     @property
     def wavelength(self) -> float:
@@ -196,6 +210,7 @@ class Mode(Tabular):
 
     @property
     def _outside(self) -> Outside | None:
+        """The waves that go out into the surroundings, if there are any."""
         if self.pipe.surroundings is None:
             return None
         from .real_pipes.outside import Outside
@@ -219,7 +234,7 @@ class Mode(Tabular):
             speeds = {"shear": medium.shear_speed}
         else:
             speeds = {"longitudinal": medium.longitudinal_speed, "shear": medium.shear_speed}
-        leaves = outside.radiates(2 * math.pi * self.frequency, self.complex_wavenumber)
+        leaves = outside.radiates(self._omega, self.complex_wavenumber)
         # A heavily attenuated wave can leak though it is a little slower than the bulk wave, which then grazes.
         sines = {name: min(speed / abs(self.phase_velocity), 1) for name, speed in speeds.items()}
         return {name: math.asin(sines[name]) for name, leaving in zip(speeds, leaves, strict=True) if leaving}
@@ -275,20 +290,23 @@ class Mode(Tabular):
     def _sound(self) -> Sound:
         """The field of the fluid in the bore."""
         assert self.pipe.fluid is not None
-        omega, on_wall = 2 * math.pi * self.frequency, (self.bore_pressure[-1], self.shape[0, 0])
-        return Sound(self.pipe.inner_radius, self.pipe.fluid, self.m, omega, self.complex_wavenumber, *on_wall)
+        pressure, u_r = self.bore_pressure[-1], self.shape[0, 0]
+        return Sound(
+            self.pipe.inner_radius, self.pipe.fluid, self.m, self._omega, self.complex_wavenumber, pressure, u_r
+        )
 
     def _beyond(self, outside: Outside, r: Array, stress: bool) -> Array:
         """Displacement or stress in the surroundings."""
-        omega = 2 * math.pi * self.frequency
-        u, strains = outside.field(omega, self.complex_wavenumber, self.shape[-1], r, mirrored=self.m < 0)
+        u, strains = outside.field(self._omega, self.complex_wavenumber, self.shape[-1], r, mirrored=self.m < 0)
         return strains @ outside.stiffness if stress else u
 
     def _motion_profile(self, r: Array, stress: bool) -> Array:
+        """Displacement or stress along a radius, at theta = 0 and z = 0."""
         in_wall = self.wall.element(r) >= 0
         outside = self._outside
         beyond = ~in_wall & (r > self.wall.edges[-1]) & (outside is not None)
-        if (nowhere := r[~in_wall & ~beyond]).size:
+        nowhere = r[~in_wall & ~beyond]
+        if nowhere.size:
             edges = self.wall.edges
             raise ValueError(
                 f"r is {nowhere[0]:g} m, outside the wall, which runs from {edges[0]:g} to {edges[-1]:g} m"
@@ -305,7 +323,8 @@ class Mode(Tabular):
             raise ValueError("this pipe has no fluid, and so no pressure field; give it one with fluid=")
         in_bore = (-slack <= r) & (r <= pipe.inner_radius + slack) & bool(pipe.fluid)
         beyond = (r >= pipe.outer_radius - slack) & bool(outside)
-        if (nowhere := r[~in_bore & ~beyond]).size:
+        nowhere = r[~in_bore & ~beyond]
+        if nowhere.size:
             spans = [f"from 0 to {pipe.inner_radius:g} m"] if pipe.fluid else []
             spans += [f"outwards from {pipe.outer_radius:g} m"] if outside else []
             raise ValueError(f"r is {nowhere[0]:g} m, outside the fluid, which runs {' and '.join(spans)}")
@@ -319,6 +338,7 @@ class Mode(Tabular):
     @one_blas_thread()
     def _field(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, what: str) -> Array:
         r, theta, z = map(finite_array, ("r", "theta", "z"), (r, theta, z))
+        # Many points share a radius, and differ only in their phase.
         radii, which = np.unique(r, return_inverse=True)
         profile = self._pressure_profile(radii) if what == "pressure" else self._motion_profile(radii, what == "stress")
         phase = np.asarray(np.exp(1j * self.m * theta) * np.exp(1j * self.complex_wavenumber * z))
@@ -400,16 +420,19 @@ class Mode(Tabular):
 
         What a leaky wave has radiated is not counted, so its last entry is 0.
         """
-        (r, weight), omega = self.wall.quadrature, 2 * math.pi * self.frequency
+        r, weight = self.wall.quadrature
         stress = self.stress(r)
         strains = np.linalg.solve(self.wall.stiffness(r), stress[..., None])[..., 0]
-        kinetic = self.wall.density(r) * omega**2 * (abs(self.displacement(r)) ** 2).sum(axis=1)
-        density = (kinetic + (stress * strains.conj()).real.sum(axis=1)) / 4
-        by_layer = np.bincount(np.searchsorted(self.pipe.radii, r) - 1, 2 * math.pi * weight * density)
-        others = [self._sound.energy] if self.pipe.fluid else []
-        if outside := self._outside:
-            others.append(outside.power_and_energy(omega, self.complex_wavenumber, self.shape[-1], self.m < 0)[1])
-        return np.asarray(np.r_[by_layer, others])
+        kinetic = self.wall.density(r) * self._omega**2 * (abs(self.displacement(r)) ** 2).sum(axis=1) / 4
+        potential = (stress * strains.conj()).real.sum(axis=1) / 4
+        layer = np.searchsorted(self.pipe.radii, r) - 1
+        energies = np.bincount(layer, 2 * math.pi * weight * (kinetic + potential)).tolist()
+        if self.pipe.fluid:
+            energies.append(self._sound.energy)
+        if self._outside:
+            _, beyond = self._outside.power_and_energy(self._omega, self.complex_wavenumber, self.shape[-1], self.m < 0)
+            energies.append(beyond)
+        return np.array(energies)
 
     @property
     def energy_shares(self) -> Array:
@@ -452,15 +475,18 @@ class Mode(Tabular):
         """
         r, weight = self.wall.quadrature
         mass = weight * self.wall.density(r)
-        if outside := self._outside:
-            beyond, weight_beyond = outside.quadrature(2 * math.pi * self.frequency, self.complex_wavenumber)
+        outside = self._outside
+        if outside:
+            beyond, weight_beyond = outside.quadrature(self._omega, self.complex_wavenumber)
             r = np.r_[r, beyond]
             mass = np.r_[mass, weight_beyond * outside.medium.density]
         u = self.displacement(r)
-        integrals = mass @ np.c_[2 * (u[:, 0].conj() * u[:, 1]).imag, (abs(u) ** 2).sum(axis=1)]
+        spin = mass @ (2 * (u[:, 0].conj() * u[:, 1]).imag)
+        inertia = mass @ (abs(u) ** 2).sum(axis=1)
         if self.pipe.fluid:
-            integrals += self._sound.spin_and_inertia
-        spin, inertia = integrals
+            fluid_spin, fluid_inertia = self._sound.spin_and_inertia
+            spin += fluid_spin
+            inertia += fluid_inertia
         return float(spin / inertia)
 
     @property
@@ -563,9 +589,13 @@ def _angles(wave: Mode) -> str:
 
 def _parts(pipe: Pipe) -> list[str]:
     """Names for the entries of `Mode.energies`."""
-    main, layers = pipe.main_layer, range(len(pipe.layers))
-    names = ["lining" if i < main else "coating" if i > main else "wall" for i in layers]
-    return names + [name for name, medium in (("fluid", pipe.fluid), ("outside", pipe.surroundings)) if medium]
+    inside = pipe.main_layer
+    names = ["lining"] * inside + ["wall"] + ["coating"] * (len(pipe.layers) - inside - 1)
+    if pipe.fluid:
+        names.append("fluid")
+    if pipe.surroundings:
+        names.append("outside")
+    return names
 
 
 def _percentages(shares: Array, names: list[str]) -> str:

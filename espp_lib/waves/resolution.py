@@ -21,18 +21,22 @@ def bending_wavenumber(pipe: Pipe, frequency: float) -> float:
     main = pipe.layers[pipe.main_layer]
     stiffness = main.material.density * main.material.plate_speed**2 * main.thickness**3 / 12
     mass = sum(layer.thickness * layer.material.density for layer in pipe.layers)
+    # One of the two terms on the right is at least half of their sum.
     ratio = 2 * (2 * math.pi * frequency) ** 2 / stiffness
     return float(max((ratio * mass) ** (1 / 4), (ratio * density) ** (1 / 5))) if density else 0.0
 
 
 def wall_for(pipe: Pipe, m: int, frequency: float) -> Wall:
     """Elements that resolve every propagating mode of order m up to `frequency`."""
+    # A surface wave is up to a fifth shorter than the slowest bulk wave.
     in_pipe = 1.2 * shear_wavenumber(pipe, frequency)
     outside = 0.0
-    if medium := pipe.surroundings:
+    medium = pipe.surroundings
+    if medium:
         speed = medium.speed if isinstance(medium, Fluid) else medium.shear_speed
         outside = 1.2 * 2 * math.pi * frequency / speed * felt_by_wall(pipe, speed, medium.density)
-    return resolve(pipe, m, in_pipe, 2, max(outside, bending_wavenumber(pipe, frequency)), outside)
+    in_fluid = max(outside, bending_wavenumber(pipe, frequency))
+    return resolve(pipe, m, in_pipe, extra_degree=2, in_fluid=in_fluid, in_wall=outside)
 
 
 def branches_per_order(pipe: Pipe, frequency: float) -> int:

@@ -1,13 +1,19 @@
-"""Semi-analytical finite elements (SAFE), the default method: (A0 + k A1 + k^2 A2) x = omega^2 x.
+"""Semi-analytical finite elements (SAFE), the default method.
 
-The displacement is exp(i (m theta + k z)) times a profile, which spectral elements resolve across the wall.
+The displacement is exp(i (m theta + k z)) times a profile, which the spectral elements of `wall` resolve across the
+wall. Its unknowns x are scaled so that the mass matrix is the identity, and u_theta and u_z are divided by i, so that
+without losses all is real. The balance of strain and kinetic energy is then a symmetric eigenproblem,
 
-With u_theta and u_z scaled by i and the mass matrix factored out, the undamped problem is real and symmetric. It is
-kept as A(k) = G(k)^T G(k) with G = G0 + k G1, because singular values of G keep the digits of slow, thin-wall modes
-that eigenvalues of A lose.
+    A(k) x = omega^2 x,    A(k) = A0 + k A1 + k^2 A2.
 
-A fluid adds one unknown and one row of G for each of its modes in a rigid pipe. That row is the compression
-s = c beta y + L x, where y is the fluid's displacement, beta^2 = alpha^2 + k^2, and L x is what the wall squeezes in.
+`Family.omegas` and `Family.states` solve it for omega at given k. `Family.crossings` solves it for k at a given omega.
+
+The strain energy is a sum of squares, |G x|^2 with G = G0 + k G1, so A = G^T G. We keep G as well, because its singular
+values hold the digits of a thin wall's slow modes, which the eigenvalues of A lose.
+
+A fluid in the bore is a sum of its modes in a rigid pipe, the duct modes of `bore`. Each adds one unknown y, its
+displacement, and one row of G, its compression s = c beta y + L x. Here c is the speed of sound, beta^2 = alpha^2 + k^2
+for the duct mode's own wavenumber alpha, and L x is what the wall squeezes in. A first reading can skip all of that.
 """
 
 from __future__ import annotations
@@ -15,6 +21,7 @@ from __future__ import annotations
 import copy
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -27,12 +34,22 @@ from .labels import Label
 from .mode import QUADRATURE, Mode
 from .wall import Wall
 
+# Which of (u_r, u_theta, u_z) move in each family.
 COMPONENTS = {"F": [0, 1, 2], "L": [0, 2], "T": [1]}
 _EPSILON = np.finfo(float).eps
 # With more duct modes than this, an eigen-solve for each root would take too long.
 _MANY_DUCT_MODES = 40
 # The r z and r theta strains come out imaginary; turning them real leaves the energy as it is.
 _REAL_STRAINS = np.array([1, 1, 1, 1, -1j, -1j])[:, None]
+
+
+class Crossing(NamedTuple):
+    """Where an undamped branch, counted from 0, meets a frequency: its k > 0, group velocity and unit vector."""
+
+    branch: int
+    k: float
+    speed: float
+    vector: Array
 
 
 def rigid_motions(family: str, m: float) -> int:
@@ -46,8 +63,11 @@ def _free_motions(wall: Wall, family: str, m: float) -> Array:
     first = per_node
     if wall.edges[0] == 0:
         # A rod's axis has one displacement at all angles: along itself for m = 0, across for |m| = 1, else none.
-        allowed = [[0, 0, 1]] if family == "L" else [[1, m, 0]] if abs(m) == 1 else []
-        first = np.reshape(allowed, (-1, 3)).T
+        first = np.zeros((3, 0))
+        if family == "L":
+            first = np.array([[0], [0], [1]])
+        elif abs(m) == 1:
+            first = np.array([[1], [m], [0]])
     return np.asarray(block_diag(first, np.kron(np.eye(len(wall.nodes) - 1), per_node)))
 
 
@@ -57,17 +77,44 @@ def batches(count: int, size: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, count, step)]
 
 
+def _loses_digits(squares: Array, error: float) -> Array:
+    """For each row of eigenvalues, whether the round-off of the largest is over this relative error of the least."""
+    return np.asarray(squares[:, 0] * error < _EPSILON * squares[:, -1])
+
+
 class Family:
     """The branches of one family (L, T or F) and one order m, on a given set of elements.
 
-    A wave's vector lists the solid's unknowns x, then s / omega for each mode of the fluid.
+    A wave's vector lists the solid's unknowns x, then s / omega for each duct mode.
+
+    Attributes
+    ----------
+    a, damped_a : ndarray
+        (A0, A1, A2), without and with the losses. They leave out the coupling of the fluid to the wall.
+    g0, g1 : ndarray
+        The solid's rows of G0 and G1.
+    cross, damped_cross : ndarray
+        G1^T G0, which with its transpose makes A1.
+    motions, to_nodes : ndarray
+        A column for each unknown: its (u_r, u_theta / i, u_z / i) at every node, and its true displacement there.
+    surface, bore_motion : ndarray
+        The rows of `motions` for the outer surface, and for u_r on the bore.
+    axial : ndarray
+        Whether each unknown moves the solid along the pipe.
+    fluid : slice
+        Where the fluid's unknowns stand in a vector.
+    duct, duct_on_wall : ndarray
+        Each duct mode's alpha^2, and how hard the bore's u_r compresses it. They are empty without a fluid.
+    squeeze : ndarray
+        The matrix L.
+    sound, fluid_inertia : float, complex
+        The speed of sound c, and what the fluid's losses multiply omega^2 by.
     """
 
     def __init__(self, wall: Wall, family: str, m: float) -> None:
         self.wall, self.family, self.m = wall, family, m
         self.sound = 0.0
         self.fluid_inertia: complex = 1.0
-        """What the fluid's losses multiply its omega^2 by."""
         self.duct = self.duct_on_wall = np.zeros(0)
         # Torsion leaves a fluid at rest.
         if wall.bore and family != "T":
@@ -77,8 +124,9 @@ class Family:
             self.duct, on_wall = wall.bore.duct_modes(m)
             self.duct_on_wall = fluid.speed * math.sqrt(fluid.density) * wall.bore.radius * on_wall
         free = _free_motions(wall, family, m)
-        unit_mass = free @ np.linalg.inv(np.linalg.cholesky(free.T @ np.kron(wall.mass, np.eye(3)) @ free)).T
-        self._assemble(unit_mass, np.count_nonzero(free[2::3], axis=0) > 0)
+        mass = free.T @ np.kron(wall.mass, np.eye(3)) @ free
+        of_unit_mass = free @ np.linalg.inv(np.linalg.cholesky(mass)).T
+        self._assemble(of_unit_mass, axial=np.count_nonzero(free[2::3], axis=0) > 0)
 
     def _assemble(self, motions: Array, axial: Array) -> None:
         """Build the matrices for nodal `motions` (in columns) of unit mass, each purely `axial` or not at all."""
@@ -89,27 +137,32 @@ class Family:
         self.fluid = slice(len(axial), self.size)
         self.surface = padded[-3:]
         self.squeeze = np.outer(self.duct_on_wall, padded[0])
-        """L"""
         self.to_nodes = np.tile(QUADRATURE, len(self.wall.nodes))[:, None] * padded
         self.axial = np.pad(axial, (0, len(self.duct)))
-        g = self.wall.energy_factors * _REAL_STRAINS
-        self.g0, self.g1 = (
-            np.ascontiguousarray((part.reshape(-1, len(self.to_nodes)) @ self.to_nodes).real)
-            for part in (g[0] + 1j * self.m * g[1], 1j * g[2])
-        )
+        radial, by_theta, by_z = self.wall.energy_factors * _REAL_STRAINS
+        self.g0 = self._on_unknowns(radial + 1j * self.m * by_theta)
+        self.g1 = self._on_unknowns(1j * by_z)
         self.a, self.cross = self._products(self.g0, self.g1)
         self.damped_a, self.damped_cross = self.a, self.cross
         if self.wall.is_damped:
-            lossy = ((self.wall.damping @ g.reshape(-1, 6, self.size)).reshape(g.shape) for g in (self.g0, self.g1))
-            self.damped_a, self.damped_cross = self._products(*lossy)
+            self.damped_a, self.damped_cross = self._products(self._with_losses(self.g0), self._with_losses(self.g1))
         # `family_on` hands one family to many callers.
         read_only(tuple(vars(self).values()))
+
+    def _on_unknowns(self, on_nodes: Array) -> Array:
+        """A part of G that acts on nodal displacements, as a real matrix that acts on a wave's vector."""
+        return np.ascontiguousarray((on_nodes.reshape(-1, len(self.to_nodes)) @ self.to_nodes).real)
+
+    def _with_losses(self, g: Array) -> Array:
+        """D G, where the wall's `damping` D acts on the six strains of each point."""
+        return np.asarray((self.wall.damping @ g.reshape(-1, 6, self.size)).reshape(g.shape))
 
     def within(self, samples: Array, tolerance: float) -> Family:
         """A smaller family, whose solid moves only in the ways that the columns of `samples` do, to a tolerance."""
         solid = samples[: self.fluid.start] / np.linalg.norm(samples, axis=0)
         axial = self.axial[: self.fluid.start]
         blocks, is_axial = [], []
+        # Axial motions stay apart from the others, as `split` needs.
         for kind in np.unique(axial):
             part = solid[axial == kind]
             directions, sizes, _ = np.linalg.svd(np.c_[part.real, part.imag], full_matrices=False)
@@ -133,11 +186,13 @@ class Family:
         return np.asarray(self.squeeze + self.sound * beta[:, :, None] * np.eye(self.size)[self.fluid])
 
     def _factors(self, k: Array) -> Array:
+        """The whole of G at each wavenumber."""
         return np.concatenate([self.g0 + k[:, None, None] * self.g1, self._compression(k)], axis=1)
 
     def matrices(self, k: Array) -> Array:
         """The undamped A(k) at each real wavenumber."""
-        a = np.asarray(np.vander(k, 3, increasing=True) @ self.a.reshape(3, -1)).reshape(len(k), self.size, self.size)
+        powers = np.vander(k, 3, increasing=True)
+        a = np.asarray(powers @ self.a.reshape(3, -1)).reshape(len(k), self.size, self.size)
         if len(self.duct):
             rows = self._compression(k)
             a[:, self.fluid, self.fluid] = 0
@@ -146,7 +201,9 @@ class Family:
 
     def omegas(self, k: Array, count: int) -> Array:
         """The lowest angular frequencies at each wavenumber, (len(k), count)."""
-        omega = np.concatenate(share(lambda part: self._omegas(k[part])[:, :count], batches(len(k), self.size)))
+        parts = share(lambda part: self._omegas(k[part])[:, :count], batches(len(k), self.size))
+        omega = np.concatenate(parts)
+        # At k = 0 the rigid motions have no frequency at all, but for round-off.
         sliding_fluid = np.count_nonzero(self.duct == 0)
         omega[k == 0, : rigid_motions(self.family, self.m) + sliding_fluid] = 0.0
         return omega
@@ -158,7 +215,7 @@ class Family:
     def _omegas(self, k: Array) -> Array:
         squares = np.linalg.eigvalsh(self.matrices(k))
         omega = np.sqrt(abs(squares))
-        slow = squares[:, 0] * 2e-9 < _EPSILON * squares[:, -1]
+        slow = _loses_digits(squares, 2e-9)
         if slow.any():
             omega[slow] = np.linalg.svd(self._factors(k[slow]), compute_uv=False)[:, ::-1]
         return np.asarray(omega)
@@ -166,9 +223,10 @@ class Family:
     def _branches(self, k: Array) -> tuple[Array, Array]:
         """omega^2 of every branch at each wavenumber, and the eigenvectors of A as columns."""
         squares, x = np.linalg.eigh(self.matrices(k))
-        slow = squares[:, 0] * 1e-8 < _EPSILON * squares[:, -1]
+        slow = _loses_digits(squares, 1e-8)
         if slow.any():
-            x[slow] = np.linalg.svd(self._factors(k[slow]), full_matrices=False)[2][:, ::-1].swapaxes(1, 2)
+            _, _, descending_rows = np.linalg.svd(self._factors(k[slow]), full_matrices=False)
+            x[slow] = descending_rows[:, ::-1].swapaxes(1, 2)
         return squares, x
 
     def states(self, k: Array, below: float = math.inf) -> tuple[Array, Array, Array]:
@@ -179,16 +237,19 @@ class Family:
         parts = share(lambda part: self._branches(k[part]), batches(len(k), self.size))
         count = max(np.count_nonzero(squares.min(axis=0) <= below**2 * (1 + 1e-6)) for squares, _ in parts)
         x = np.concatenate([vectors[:, :, :count] for _, vectors in parts])
-        stretching = self.g1 @ x
-        strains = self.g0 @ x + k[:, None, None] * stretching
-        squares, slopes = np.einsum("kib,kib->kb", strains, strains), np.einsum("kib,kib->kb", strains, stretching)
+        # For a unit vector omega^2 = |G x|^2, and so omega d(omega) / dk = G x . (dG / dk) x.
+        strains_by_k = self.g1 @ x
+        strains = self.g0 @ x + k[:, None, None] * strains_by_k
+        squares = np.einsum("kib,kib->kb", strains, strains)
+        half_slopes = np.einsum("kib,kib->kb", strains, strains_by_k)
         if len(self.duct):
-            s, beta = self._compression(k) @ x, np.maximum(np.sqrt(self.duct + k[:, None] ** 2), 1e-300)
+            s = self._compression(k) @ x
+            beta = np.maximum(np.sqrt(self.duct + k[:, None] ** 2), 1e-300)
             squares += (s**2).sum(axis=1)
-            slopes += self.sound * np.einsum("kib,ki,kib->kb", s, k[:, None] / beta, x[:, self.fluid])
+            half_slopes += self.sound * np.einsum("kib,ki,kib->kb", s, k[:, None] / beta, x[:, self.fluid])
             x[:, self.fluid] = s / np.sqrt(np.maximum(squares, 1e-300))[:, None]
         omega = np.sqrt(squares)
-        return omega, slopes / np.maximum(omega, 1e-300), x
+        return omega, half_slopes / np.maximum(omega, 1e-300), x
 
     def branches(self, k: Array, below: float, pipe: Pipe) -> tuple[Array, Array, Array]:
         """`states`, with each vector replaced by its `wall_share`. A wide bore's vectors are never all held at once."""
@@ -199,19 +260,24 @@ class Family:
 
         if len(self.duct) <= _MANY_DUCT_MODES:
             return described(slice(None), below)
-        omega, speed, shares = map(np.concatenate, zip(*share(described, batches(len(k), self.size)), strict=True))
+        parts = share(described, batches(len(k), self.size))
+        omega, speed, shares = (np.concatenate(each) for each in zip(*parts, strict=True))
         count = np.count_nonzero(omega.min(axis=0) <= below * (1 + 1e-6))
         return omega[:, :count], speed[:, :count], shares[:, :count]
 
     def wall_share(self, pipe: Pipe, x: Array) -> Array:
-        """The part of the energy that is kinetic energy of the main layer, doubled, for vectors on x's last axis."""
+        """The main layer's part of the kinetic energy, for the vectors along the last axis of x."""
         if not (pipe.coatings or pipe.fluid):
             return np.ones(x.shape[:-1])
         r, weight = self.wall.quadrature
-        main = np.searchsorted(pipe.radii, r) - 1 == pipe.main_layer
-        values = np.sqrt(weight * self.wall.density(r))[main, None] * self.wall.basis(r[main])[0]
-        motion = x[..., : self.fluid.start] @ (np.kron(values, np.eye(3)) @ self.motions).T
-        return np.asarray((abs(motion) ** 2).sum(axis=-1) / np.maximum((abs(x) ** 2).sum(axis=-1), 1e-300))
+        layer = np.searchsorted(pipe.radii, r) - 1
+        in_main = layer == pipe.main_layer
+        root_mass = np.sqrt(weight * self.wall.density(r))[in_main, None]
+        values, _ = self.wall.basis(r[in_main])
+        to_points = np.kron(root_mass * values, np.eye(3)) @ self.motions
+        of_main = (abs(x[..., : self.fluid.start] @ to_points.T) ** 2).sum(axis=-1)
+        of_all = (abs(x) ** 2).sum(axis=-1)
+        return np.asarray(of_main / np.maximum(of_all, 1e-300))
 
     def split(self, a: Array) -> tuple[Array, Array]:
         """The terms without and with k^2 of (A0, A1, A2), or of their leading blocks.
@@ -225,7 +291,8 @@ class Family:
     def pencil(self, omega: complex, damped: bool = True) -> tuple[Array, Array]:
         """C and B of (C + k^2 B) v = 0, where v is x with w = u_z / k in place of u_z."""
         constant, linear = self.split(self.damped_a if damped else self.a)
-        inertia = np.r_[np.ones(self.fluid.start), np.full(len(self.duct), self.fluid_inertia if damped else 1)]
+        of_fluid = self.fluid_inertia if damped else 1
+        inertia = np.concatenate([np.ones(self.fluid.start), np.full(len(self.duct), of_fluid)])
         constant = constant - omega**2 * np.diag(inertia)
         constant[self.fluid] += omega * self.squeeze
         constant[:, self.fluid] += omega * self.squeeze.T
@@ -245,13 +312,17 @@ class Family:
         """Power over energy, and the mean energy per metre, of the waves whose vectors are the rows of x."""
 
         def form(matrix: Array) -> Array:
+            """x* . matrix x, for each wave."""
             return np.asarray((x.conj() * (x @ matrix.T)).sum(axis=1))
 
+        # The strain energy is the real part of conj(G x) . D G x, for G = G0 + k G1 with a complex k.
         constant, cross, square = form(self.damped_a[0]), form(self.damped_cross), form(self.damped_a[2])
         strain = (constant + k.conj() * cross + k * form(self.damped_cross.T) + abs(k) ** 2 * square).real
-        squares = (abs(x) ** 2).sum(axis=1) + (self.fluid_inertia.real - 1) * (abs(x[:, self.fluid]) ** 2).sum(axis=1)
-        energy = math.pi / 2 * (strain + omega**2 * squares)
-        return math.pi * omega * (cross + k * square).real / energy, energy
+        inertia = (abs(x) ** 2).sum(axis=1) + (self.fluid_inertia.real - 1) * (abs(x[:, self.fluid]) ** 2).sum(axis=1)
+        energy = math.pi / 2 * (strain + omega**2 * inertia)
+        # The power is the work of the stress on a section, conj(G1 x) . D G x.
+        power = math.pi * omega * (cross + k * square).real
+        return power / energy, energy
 
     def shapes(self, x: Array) -> Array:
         """Nodal displacements (waves, nodes, 3) of the vectors in the columns of x."""
@@ -260,7 +331,9 @@ class Family:
     def mode(
         self, pipe: Pipe, frequency: float, branch: int, k: complex, speed: float, energy: float, x: Array
     ) -> Mode:
-        label, shape = Label(self.family, int(self.m), branch + 1), self.shapes(x[:, None])[0]
+        """The `Mode` of a root, whose vector x holds this `energy` per metre."""
+        label = Label(self.family, int(self.m), branch + 1)
+        shape = self.shapes(x[:, None])[0]
         pressure = []
         if self.wall.bore:
             pressure = [-2 * math.pi * frequency * self.duct_on_wall @ x[self.fluid] / self.wall.bore.radius]
@@ -272,43 +345,51 @@ class Family:
         energy = math.pi * omega**2
         return [self.mode(pipe, frequency, n, k, speed, energy, x) for n, k, speed, x in self.crossings(omega)]
 
-    def _counted(self, omega: float, k: Array, x: Array, started: int) -> list[tuple[int, float, float, Array]]:
+    def crossings(self, omega: float) -> list[Crossing]:
+        """Wherever an undamped branch meets this angular frequency."""
+        guesses, vectors = self.roots(omega, damped=False)
+        cutoffs = self.omegas(np.zeros(1), self.size)
+        started = int(np.count_nonzero(cutoffs < omega * (1 - 1e-12)))
+        if len(self.duct) > _MANY_DUCT_MODES:
+            is_real = guesses.imag == 0
+            counted = self._counted(omega, guesses[is_real].real, vectors[:, is_real].real.T, started)
+            if counted:
+                return counted
+        found = {}
+        nearly_real = abs(guesses.imag) < 1e-6 * abs(guesses.real)
+        for guess in abs(guesses[nearly_real]):
+            root = self._polish(omega, guess)
+            if root:
+                # Two guesses can lead to one root.
+                found[root.branch, f"{root.k:.7g}"] = root
+        crossings = list(found.values())
+        # A branch that starts below this frequency must cross it. Round-off can hide such a root from `roots`
+        # when k is tiny: just above a cut-off, or at a very low frequency.
+        for branch in set(range(started)) - {root.branch for root in crossings}:
+            k = self._bracket(omega, branch)
+            _, speed, x = self.states(np.array([k]))
+            crossings.append(Crossing(branch, k, speed[0, branch], x[0, :, branch]))
+        return crossings
+
+    def _counted(self, omega: float, k: Array, x: Array, started: int) -> list[Crossing]:
         """Number real roots by counting them from the largest k; none if the count misses the branches `started`."""
-        order = np.argsort(-abs(k))
-        k, x = k[order], x[order] / np.linalg.norm(x[order], axis=1, keepdims=True)
+        descending = np.argsort(-abs(k))
+        k, x = k[descending], x[descending]
+        x /= np.linalg.norm(x, axis=1, keepdims=True)
         cross, square = ((x * (x @ matrix.T)).sum(axis=1) for matrix in (self.cross, self.a[2]))
         speeds = (cross + k * square) / omega
         # Towards smaller k, a forward wave is one more branch below this frequency, and a backward wave one fewer.
-        below = np.cumsum(np.where(speeds > 0, 1, -1))
+        is_forward = speeds > 0
+        below = np.cumsum(np.where(is_forward, 1, -1))
         if not len(k) or below[-1] != started:
             return []
-        return list(zip((below - (speeds > 0)).tolist(), k.tolist(), speeds.tolist(), x, strict=True))
+        branches = np.where(is_forward, below - 1, below)
+        return list(map(Crossing, branches.tolist(), k.tolist(), speeds.tolist(), x))
 
-    def crossings(self, omega: float) -> list[tuple[int, float, float, Array]]:
-        """Branch, k > 0, group speed and unit vector wherever an undamped branch meets this frequency."""
-        guesses, vectors = self.roots(omega, damped=False)
-        started = int(np.count_nonzero(self.omegas(np.zeros(1), self.size) < omega * (1 - 1e-12)))
-        real = guesses.imag == 0
-        if len(self.duct) > _MANY_DUCT_MODES and (
-            counted := self._counted(omega, guesses[real].real, vectors[:, real].real.T, started)
-        ):
-            return counted
-        found = {}
-        for guess in abs(guesses[abs(guesses.imag) < 1e-6 * abs(guesses.real)]):
-            if root := self._polish(omega, guess):
-                found[root[0], float(f"{root[1]:.7g}")] = root
-        # A branch that starts below this frequency must cross it. Round-off can hide such a root from `roots`
-        # when k is tiny: just above a cut-off, or at a very low frequency.
-        for branch in set(range(started)) - {branch for branch, _ in found}:
-            k = self._bracket(omega, branch)
-            _, speed, x = self.states(np.array([k]))
-            found[branch, k] = (branch, k, speed[0, branch], x[0, :, branch])
-        return list(found.values())
-
-    def _polish(self, omega: float, k: float) -> tuple[int, float, float, Array] | None:
+    def _polish(self, omega: float, k: float) -> Crossing | None:
         """Newton's method along the branch nearest to (k, omega); None if that branch has no root there."""
         for _ in range(12):
-            omegas, speeds, x = (part[0] for part in self.states(np.array([k]), 2 * omega))
+            (omegas,), (speeds,), (x,) = self.states(np.array([k]), below=2 * omega)
             if not len(omegas):
                 return None
             branch = int(np.argmin(abs(omegas - omega)))
@@ -317,10 +398,12 @@ class Family:
                 return None
             k -= miss / speed
             if abs(miss) <= max(1e-9 * k * abs(speed), 1e-14 * omega):
-                return branch, k, speed, x[:, branch]
+                return Crossing(branch, k, speed, x[:, branch])
         return None
 
     def _bracket(self, omega: float, branch: int) -> float:
+        """The k at which a branch that starts below this frequency rises through it."""
+
         def miss(k: float) -> float:
             return self.omega(k, branch) - omega
 

@@ -1,5 +1,8 @@
 """Spectral elements across a pipe wall: the radial part of every weak form in the library.
 
+A spectral element is a finite element of high degree. Its nodes are Lobatto's points, which crowd towards its ends as
+Chebyshev's do in the paper's method. `resolve` chooses the elements for a pipe, and a `Wall` holds their integrals.
+
 Unknowns are ordered by node, then component (r, theta, z). Strains and stresses are ordered
 (rr, theta theta, zz, theta z, r z, r theta).
 """
@@ -62,12 +65,17 @@ class Elements:
 
     @cached_property
     def first_node(self) -> Array:
+        """The index of each element's innermost node, and last that of the outer surface."""
         return read_only(np.cumsum([0, *self.degrees]))
 
     @cached_property
     def nodes(self) -> Array:
-        parts = [a + (b - a) * (lobatto(p)[0][1:] + 1) / 2 for (a, b), p in self._elements()]
-        return read_only(np.concatenate([[self.edges[0]], *parts]))
+        """The radius of each node. Neighbouring elements share one."""
+        radii = [self.edges[0]]
+        for (inner, outer), degree in self._elements():
+            x, _, _ = lobatto(degree)
+            radii += list(inner + (outer - inner) * (x[1:] + 1) / 2)
+        return read_only(np.array(radii))
 
     @cached_property
     def solid_nodes(self) -> Array:
@@ -94,7 +102,9 @@ class Elements:
         value, slope = np.zeros((2, len(r), len(self.nodes)))
         element = self.element(r)
         for index in np.unique(element[element >= 0]).tolist():
-            (a, b), degree, here = self.edges[index : index + 2], self.degrees[index], element == index
+            a, b = self.edges[index : index + 2]
+            degree = self.degrees[index]
+            here = element == index
             _, cardinal, derivative = lobatto(degree)
             powers = legendre.legvander(2 * (r[here] - a) / (b - a) - 1, degree)
             columns = slice(self.first_node[index], self.first_node[index + 1] + 1)
@@ -103,7 +113,9 @@ class Elements:
         return value, slope
 
     def density(self, r: Array) -> Array:
-        return np.array([m.density if m else 0.0 for m in (*self.materials, None)])[self.element(r)]
+        """In kg/m3 at each radius; zero in empty space, whose element -1 picks the last entry."""
+        densities = [solid.density if solid else 0.0 for solid in self.materials]
+        return np.array([*densities, 0.0])[self.element(r)]
 
     @cached_property
     def quadrature(self) -> tuple[Array, Array]:
@@ -142,8 +154,10 @@ class Wall(Elements):
 
     def stiffness(self, r: Array, damped: bool = True) -> Array:
         """Hooke's matrix at each radius, (len(r), 6, 6); zero in empty space."""
-        matrices = [(m if damped else m.undamped).stiffness if m else np.zeros((6, 6)) for m in (*self.materials, None)]
-        return np.array(matrices)[self.element(r)]
+        empty = np.zeros((6, 6))
+        solids = self.materials if damped else [solid and solid.undamped for solid in self.materials]
+        matrices = [solid.stiffness if solid else empty for solid in solids]
+        return np.array([*matrices, empty])[self.element(r)]
 
     @cached_property
     def energy_factors(self) -> Array:
@@ -152,10 +166,8 @@ class Wall(Elements):
         |G[0] u + G[1] du/dtheta + G[2] du/dz|^2.
         """
         r, weight = self.quadrature
-        # Row c of `value` picks component c at each point, so `strain` returns operators.
-        value, slope = (
-            np.einsum("qn,cd->cqnd", part, np.eye(3)).reshape(3, len(r), -1) for part in self._quadrature_basis
-        )
+        # Row c of `value` picks component c at each point from the unknowns, so `strain` returns operators on them.
+        value, slope = (np.array([np.kron(part, row) for row in np.eye(3)]) for part in self._quadrature_basis)
         zero, radius = np.zeros_like(value), r[:, None]
         operators = np.stack(
             [
@@ -164,6 +176,7 @@ class Wall(Elements):
                 strain(radius, zero, zero, zero, value),
             ]
         )
+        # Cholesky's factor is a square root of Hooke's matrix, so that the energy becomes a sum of squares.
         root = np.linalg.cholesky(self.stiffness(r, damped=False) * weight[:, None, None]).swapaxes(1, 2)
         return read_only(np.asarray(root @ operators.swapaxes(1, 2)))
 
@@ -191,7 +204,8 @@ def _spans(inner: float, outer: float, material: Solid) -> list[float]:
     """Radii that split a layer. Fields go as powers of r near a small bore, so each span is a factor of two at most."""
     if inner == 0:
         # On the axis those powers are whole numbers, which polynomials hold, unless the core is orthotropic.
-        return [0.0, *outer / 2.0 ** np.arange(8 if isinstance(material, Orthotropic) else 0, -1, -1)]
+        halvings = 8 if isinstance(material, Orthotropic) else 0
+        return [0.0, *outer / 2.0 ** np.arange(halvings, -1, -1)]
     return list(np.geomspace(inner, outer, math.ceil(math.log2(outer / inner)) + 1))
 
 
@@ -199,19 +213,23 @@ def steepness(material: Solid) -> float:
     """How many times faster than along the wall a field can vary across it, which a stiff fibre makes large."""
     if not isinstance(material, Orthotropic):
         return 1.0
-    c = np.diag(material.constants)
-    return math.sqrt(c[1:3].max() / c[[0, 4, 5]].min())
+    rr, tt, zz, _, rz, rt = np.diag(material.constants)
+    return math.sqrt(max(tt, zz) / min(rr, rz, rt))
 
 
 def _elements(
     radii: tuple[float, ...], materials: list[Any], m: float, wavenumber: float, extra_degree: int
 ) -> tuple[tuple[Any, ...], ...]:
     """Edges, degrees and materials for the layers between `radii`."""
-    edges, degrees, filling = [radii[0]], list[int](), []
+    edges = [radii[0]]
+    degrees: list[int] = []
+    filling = []
     for (inner, outer), material in zip(pairwise(radii), materials, strict=True):
         for a, b in pairwise(_spans(inner, outer, material)):
+            # How many radians a field may turn through across this span. No element takes more than 24.
             phase = steepness(material) * math.hypot(wavenumber, m / (a or b)) * (b - a)
             count = math.ceil(phase / 24) or 1
+            # An empirical rule: a base, more for the curvature of the span, and more for each element's radians.
             degree = math.ceil(2.7 + 5 * math.sqrt((b - a) / b) + math.sqrt(phase / count) + 0.58 * phase / count)
             if sum(degrees) + count * (degree + extra_degree) >= MAX_NODES:
                 raise TooLargeError(

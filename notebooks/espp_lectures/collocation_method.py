@@ -21,7 +21,8 @@ _AGREEMENT = 1e-7
 def simple_pipe(run: Run) -> Pipe:
     """The run's pipe as the paper's method can take it: its main wall alone, without losses."""
     given = run.pipe()
-    if (simple := given.bare.undamped) != given:
+    simple = given.bare.undamped
+    if simple != given:
         run.remark(
             "the paper's method takes one undamped wall with free surfaces, so the rest of this pipe is left out."
         )
@@ -61,7 +62,8 @@ def false_roots(run: Run, problem: Collocation, wavenumber: float, reference: Ar
         f"frequency.{first} The thickness-shear resonance is near {resonance:.0f} kHz."
     )
     kept, lines = khz[shown & roots.is_mode], reference[reference < 1e3 * khz[shown].max() * (1 - 1e-4)] / 1e3
-    if missed := sum(not np.isclose(kept, line, rtol=1e-4).any() for line in lines):
+    missed = sum(not np.isclose(kept, line, rtol=1e-4).any() for line in lines)
+    if missed:
         run.remark(f"of the {len(lines)} lines in view, {missed} lack a kept root. Raise the parameter points.")
     else:
         run.say(f"Each of the {len(lines)} lowest frequencies by SAFE has its kept root.")
@@ -86,7 +88,8 @@ def convergence(run: Run, error: Callable[[int, int, bool], float], orders: list
     run.save(figure, "figA_convergence")
     columns = {"points": counts, "corrected": errors[0], "as_printed": errors[1]}
     run.save_columns("figA_convergence", m=np.array(orders)[:, None], **columns)
-    if len(enough := np.flatnonzero(errors[0].max(axis=0) < 1e-4)):
+    enough = np.flatnonzero(errors[0].max(axis=0) < 1e-4)
+    if len(enough):
         run.say(f"With the correction, {counts[enough[0]]} points bring the error of every order under 1e-4.")
     else:
         run.remark(f"even {counts[-1]} points leave an error over 1e-4 in some order, for this pipe and wavenumber.")

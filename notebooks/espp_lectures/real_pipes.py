@@ -75,7 +75,8 @@ def bare_pipe(run: Run) -> Pipe:
     """The main wall of the pipe that the parameters give, with any stiffness matrix and loss factor."""
     _refuse_conflicts(run)
     given, pipe = run.parameters, run.pipe().bare
-    if matrix := given["stiffness_matrix"]:
+    matrix = given["stiffness_matrix"]
+    if matrix:
         try:
             pipe = replace(
                 pipe, material=Orthotropic(1e9 * np.array(json.loads(matrix), float), given["density_kg_m3"])
@@ -102,7 +103,8 @@ def coating(run: Run) -> Material:
 def _surroundings(run: Run) -> Fluid | Material | None:
     density, longitudinal, shear = (run.parameters[name] for name in _SURROUNDINGS)
     if not density:
-        if changed := list(filter(run.is_changed, _SURROUNDINGS)):
+        changed = list(filter(run.is_changed, _SURROUNDINGS))
+        if changed:
             raise ValueError(f"{changed[0]} has no effect while surroundings_density_kg_m3 is 0; give that too")
         return None
     names = dict(zip(("density", "longitudinal_speed", "shear_speed"), _SURROUNDINGS, strict=True))
@@ -141,7 +143,8 @@ def variants(run: Run, bare: Pipe, coating: Material) -> dict[str, Pipe]:
             fluid = Fluid(given["fluid_speed_m_s"], density)
         fluid = WATER if fluid == WATER else fluid
         pipes |= {"filled" if name == "bare" else "both": pipe.filled(fluid) for name, pipe in pipes.items()}
-    if medium := _surroundings(run):
+    medium = _surroundings(run)
+    if medium:
         pipes["also surrounded"] = list(pipes.values())[-1].surrounded(medium)
     return pipes
 

@@ -24,7 +24,8 @@ def follow(equation: Equation, omega: Array, k: Array, x: Array) -> Roots:
     """The damped roots that these undamped ones, with vectors in the rows of x, turn into."""
     start = equation.polish("losses", np.zeros(len(k)), omega, (k / omega) ** 2, equation.vectors(k, x))
     ends = equation.arrivals("losses", start, np.ones(len(k)))
-    if (lost := np.flatnonzero(ends.t < 1)).size:
+    lost = np.flatnonzero(ends.t < 1)
+    if lost.size:
         # Where two roots start as one, neither has a slope to follow.
         ends[lost] = equation.polish(
             "losses", np.ones(len(lost)), omega[lost], ends.slowness2[lost], ends.vectors[lost]
@@ -49,9 +50,9 @@ def labelled_roots(family: Family, omega: float, limit: float | None = None) -> 
     A root that does not propagate without losses is a mode if it is lightly damped, or if it is under a higher `limit`.
     """
     undamped = family.crossings(omega)
-    branches = [each[0] for each in undamped]
-    k = np.array([each[1] for each in undamped])
-    x = np.reshape([each[3] for each in undamped], (len(k), family.size))
+    branches = [each.branch for each in undamped]
+    k = np.array([each.k for each in undamped])
+    x = np.reshape([each.vector for each in undamped], (len(k), family.size))
     if not family.wall.is_damped:
         return branches, k, x
     equation = Equation(family)

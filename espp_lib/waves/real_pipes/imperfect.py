@@ -176,7 +176,8 @@ class _Section:
         def matrix(left: Array, right: Array) -> Array:
             blocks = np.zeros((*steps.shape, *series.shape[-2:]), complex)
             for a, b in np.ndindex(3, 3):
-                if (factors := np.outer(left[:, a].conj(), right[:, b])).any():
+                factors = np.outer(left[:, a].conj(), right[:, b])
+                if factors.any():
                     blocks += factors[:, :, None, None] * series[a, b][steps]
             whole = blocks.swapaxes(1, 2).reshape(size, size)
             # A lossless tube that is symmetric about theta = 0 has real matrices, which are far quicker to solve.
@@ -277,7 +278,8 @@ def resolution(tube: Tube, sent: Mode, level: int) -> tuple[Wall, list[int]]:
 
 
 def _require_balance(sent: Mode, total: Array) -> None:
-    if (imbalance := abs(total - 1).max()) > _IMBALANCE:
+    imbalance = abs(total - 1).max()
+    if imbalance > _IMBALANCE:
         raise ShapeError(
             f"the tube is too far from round for {sent.label} at {sent.frequency / 1e3:g} kHz: where it meets the "
             f"round pipe it reflects, and to neglect that leaves {imbalance:.1%} of the power unaccounted for (the "

@@ -237,12 +237,14 @@ def _unloaded(equation: Equation, roots: Roots, obstacles: int = 4, shortest: fl
         return ends
     at_branch_point = outside.distance(ends.slowness2) < _BESIDE_BRANCH_POINT * abs(ends.slowness2)
     stuck = (ends.t > 0) & ~at_branch_point
-    if (rows := np.flatnonzero(at_branch_point & (ends.t > _LEAP))).size:
+    rows = np.flatnonzero(at_branch_point & (ends.t > _LEAP))
+    if rows.size:
         past = _past_branch_points(equation, ends[rows])
         ends[rows[past.settled]] = _unloaded(equation, past[past.settled], obstacles - 1)
         rows = rows[~past.settled]
     for row in np.r_[rows, np.flatnonzero(stuck)][:, None]:
-        if beyond := outside.beyond_cuts(ends.slowness2[row[0]]):
+        beyond = outside.beyond_cuts(ends.slowness2[row[0]])
+        if beyond:
             ends[row] = _unloaded(Equation(equation.family, beyond), ends[row], obstacles - 1)
             stuck[row] = False
     if stuck.any():

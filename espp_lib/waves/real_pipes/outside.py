@@ -38,9 +38,11 @@ def _hankel(m: int, z: Array) -> tuple[Array, Array]:
     failed = ~(abs(value) < 1e250) | (value == 0) | (previous == 0)
     value[failed] = 1
     log, ratio = np.log(value), previous / value
-    if (above := failed & (z.imag >= 0)).any():
+    above = failed & (z.imag >= 0)
+    if above.any():
         log[above], ratio[above] = _by_recurrence(m, z[above])
-    if (below := failed & (z.imag < 0)).any():
+    below = failed & (z.imag < 0)
+    if below.any():
         log[below], ratio[below] = _by_reflection(m, z[below])
     return log, ratio
 

@@ -206,7 +206,8 @@ class Reach(Listing[Range]):
             One row for each of `waves`, and one for the best of the modes that the bare pipe lacks.
         """
         rows = [self.best(wave) for wave in self.waves]
-        if others := [each for each in self if not each.like]:
+        others = [each for each in self if not each.like]
+        if others:
             rows.append(max(others, key=lambda each: each.range))
         notes = [
             f"A range is the distance to a reflector. There and back, attenuation takes {self.budget_db:g} dB, or "

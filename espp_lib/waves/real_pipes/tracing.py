@@ -116,7 +116,8 @@ class Track:
             long |= abs(np.diff(k)) > 30 / points * (abs(between) + largest_k / 100)
             attenuation = abs(k.imag) + 1e-4 * abs(k)
             steep = abs(np.diff(np.log(attenuation))) > 60 / points
-            if not (split := np.flatnonzero(long | bent | steep)).size:
+            split = np.flatnonzero(long | bent | steep)
+            if not split.size:
                 break
             t = np.insert(t, split + 1, middles[split])
         return t
@@ -318,8 +319,11 @@ def _leaky_tracks(equation: Equation, pipe: Pipe, top: float, limit: float, with
 
 def _trimmed(tracks: list[Track], limit: float) -> list[Track]:
     """Each track from the first to the last of its points whose attenuation is under the part `limit` of k."""
-    spans = [(track, span) for track in tracks if (span := track.light_span(limit))]
-    cut = [replace(track, low=max(track.low, low), high=min(track.high, high)) for track, (low, high) in spans]
+    cut = []
+    for track in tracks:
+        span = track.light_span(limit)
+        if span:
+            cut.append(replace(track, low=max(track.low, span[0]), high=min(track.high, span[1])))
     return [track for track in cut if track.low < track.high]
 
 
