@@ -26,7 +26,6 @@ from .materials import ALUMINIUM, STEEL, Material
 from .phase_plate import step_height
 from .pipe import Pipe
 from .waves.labels import parse_label
-from .waves.real_pipes.likeness import mode_like
 
 # Devices and sources are imported where they are used, so that the two pipes load without the 3D solver.
 if TYPE_CHECKING:
@@ -150,6 +149,7 @@ def designed_join(
     Device
         The join.
     """
+    from .waves.real_pipes.likeness import mode_like
     from .workbench.devices import join
 
     checks.instance("pipe", pipe, Pipe)

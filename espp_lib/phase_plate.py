@@ -15,7 +15,6 @@ from .pipe import Pipe
 from .waves.find_modes import mode
 from .waves.limits import HIGHEST_LIMIT
 from .waves.mode import Mode
-from .waves.real_pipes.likeness import lives_in_wall, outside_wall
 
 
 def topological_charge(samples: ArrayLike) -> int:
@@ -195,8 +194,11 @@ def _change_of_order(incident: Mode, target: Mode) -> int:
     if target.m == incident.m:
         raise ValueError(f"{incident.label} and {target.label} have the same order m; a spiral needs a change of m")
     for name, wave in (("incident", incident), ("target", target)):
-        if not lives_in_wall(wave):
-            raise outside_wall(name, wave)
+        if wave.pipe != wave.pipe.bare:
+            # A spiral cut in the wall does nothing to a wave of a fluid or a coating. The paper's pipes have neither.
+            from .waves.real_pipes.likeness import check_in_wall
+
+            check_in_wall(name, wave)
     return target.m - incident.m
 
 

@@ -18,6 +18,8 @@ from ..mode import Mode
 _LEAST_LIKENESS = 0.15
 # A layer is a soft coating, and no part of the wall, if its modulus is under this part of the main layer's.
 _SOFT = 0.1
+# A mode lives in the wall if this part of its energy is there.
+_MOSTLY = 0.5
 
 
 class ModeWarning(UserWarning):
@@ -98,7 +100,7 @@ def mode_like(pipe: Pipe, frequency: float, label: str, attenuation_limit: float
     return found
 
 
-def wall_share(wave: Mode) -> float:
+def _wall_share(wave: Mode) -> float:
     """The part of a mode's energy that lies in the wall: the main layer, and any other that is not far softer."""
     pipe = wave.pipe
     if pipe == pipe.bare:
@@ -106,11 +108,6 @@ def wall_share(wave: Mode) -> float:
     moduli = np.array([layer.material.density * layer.material.plate_speed**2 for layer in pipe.layers])
     is_stiff = moduli > _SOFT * moduli[pipe.main_layer]
     return float(wave.energy_shares[: len(moduli)] @ is_stiff)
-
-
-def lives_in_wall(wave: Mode) -> bool:
-    """Whether half of a mode's energy is in the wall. The rest is in a fluid, a soft coating or the surroundings."""
-    return wall_share(wave) >= 0.5
 
 
 def _counterpart(wave: Mode) -> Mode:
@@ -121,22 +118,25 @@ def _counterpart(wave: Mode) -> Mode:
         return wave
 
 
-def outside_wall(name: str, wave: Mode) -> ValueError:
-    """The error for the argument of this `name`, whose mode lives outside the wall."""
+def check_in_wall(name: str, wave: Mode) -> None:
+    """Refuse the argument of this `name` if its mode lives in a fluid, a soft coating or the surroundings."""
+    share = _wall_share(wave)
+    if share >= _MOSTLY:
+        return
     like = _counterpart(wave)
     advice = "Try another frequency"
     if like.label != wave.label:
         advice = f"The wave most like the bare pipe's {wave.label} is {like.label} here, as espp.mode_like finds"
-    percent = math.floor(100 * wall_share(wave))
+    percent = math.floor(100 * share)
     reason = f"at {wave.frequency / 1e3:g} kHz that mode has only {percent} % of its energy in the wall. {advice}"
-    return refusal(name, wave.label, reason)
+    raise refusal(name, wave.label, reason)
 
 
 def check_incident(*waves: Mode) -> None:
     """Refuse a label by which the bare pipe's wave was meant, if here it names a mode of the fluid or the coating."""
     for wave in waves:
-        if not lives_in_wall(wave) and _counterpart(wave).label != wave.label:
-            raise outside_wall("incident", wave)
+        if _wall_share(wave) < _MOSTLY and _counterpart(wave).label != wave.label:
+            check_in_wall("incident", wave)
 
 
 warn_if_outside_wall = check_incident
