@@ -1,21 +1,27 @@
-"""Whether a calibration's uncertainties tell the truth, and what it costs. Times are processor times.
+"""Whether the uncertainties of `conversion` tell the truth, and what it costs. Times are processor times.
 
-`python benchmarks/calibration.py [tidy|messy|device] [cases]` runs one of three sets of seeded cases, or all of them.
+`python benchmarks/calibration.py [tidy|messy|device|beam] [cases]` runs one set of seeded cases, or all of them.
 
 - tidy: the notch in an infinite pipe, with 5 % noise and 3 % dropouts. Every other case has only a third of the
   circumference. The first guess is 4 % off in speed, 10 % in wall and up to 0.03 in Poisson's ratio.
 - messy: the same notch with a loss factor of 0 to 0.01, or the paper's rig with its echoes, seen in one of five ways
   down to three radial lines. The noise is 3 %, and the first guess is anywhere within those errors.
-- device: the rig with 3 % noise and `device=`, from the nominal pipe, with three components and with the radial one.
+- device: `device=` from the nominal pipe, with three components over ±60° and 3 % noise. The part lies at any angle and
+  up to 5 mm from the scan's origin, and its depth is up to a quarter off the drawn one. The cases take turns between
+  the paper's rig and a groove between two free ends.
+- beam: the same with one fixed beam.
 
-NGSolve computed both fields. A loss is given to the first by carrying its fitted waves along the damped pipe.
+NGSolve computed both fields of the notch. A loss is given to the first by carrying its fitted waves along the damped
+pipe. The groove's is ours, on the fine mesh. Each rig is solved once: a case changes the drawing, and moves the scan.
 """
 
+import math
 import sys
 import time
 import warnings
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from timing import ROOT
@@ -39,7 +45,7 @@ VIEWS = {
     "radial, three lines": ("u_r", 3),
 }
 # Only a warning that casts doubt on the pipe excuses a miss. One that T(0,1) cannot be seen, say, does not.
-DOUBTS = ("not noise", "large residual", "equally well", "do not determine", "cannot tell the")
+DOUBTS = ("not noise", "equally well", "do not determine", "cannot tell the")
 
 
 def case(notch, seed):
@@ -72,7 +78,7 @@ def measure(notch, seed, truth):
     """The error and the stated uncertainty of each quantity, and the cost in plain fits."""
     field, guess = case(notch, seed)
     report, both = timed(espp.conversion, field, guess, *STRETCHES, device_length=NOTCH.length, calibrate=True)
-    plain = timed(espp.conversion, field, PIPE, *STRETCHES)[1]
+    plain = timed(espp.conversion, field, PIPE, *STRETCHES, calibrate=False)[1]
     values = report.calibration.values | {TARGET: report.transmitted[TARGET]}
     stated = report.calibration.uncertainty | {TARGET: report.transmitted_uncertainty[TARGET]}
     return {name: (abs(values[name] - truth[name]), stated[name]) for name in values}, both / plain
@@ -83,8 +89,8 @@ def show(title, results):
     for name in results[0]:
         errors, stated = np.transpose([result[name] for result in results])
         print(
-            f"  {name}: within its uncertainty in {np.sum(errors <= stated)}; largest error {errors.max():.2g}; "
-            f"largest uncertainty {stated.max():.2g}, {stated.max() / errors.max():.1f} times that (target under 3)"
+            f"  {name}: within its uncertainty in {np.sum(errors <= stated)}, and not determined in "
+            f"{np.isnan(errors).sum()}; largest error {np.nanmax(errors):.2g}; largest uncertainty {stated.max():.2g}"
         )
 
 
@@ -126,7 +132,7 @@ def seen(field, component, lines, random):
 
 
 def outcome(field, clean, pipe, stretches, random):
-    """How one messy case ends. The truth of the fraction is the fit to the clean field with the true pipe."""
+    """How one messy case ends. The truth of the apparent fraction is the fit to the clean field with the true pipe."""
     wrong = {
         "shear_speed": PIPE.material.shear_speed * random.uniform(0.96, 1.04),
         "thickness": PIPE.thickness * random.uniform(0.9, 1.1),
@@ -137,12 +143,12 @@ def outcome(field, clean, pipe, stretches, random):
         report = espp.conversion(field, guess, *stretches, device_length=NOTCH.length, calibrate=True)
     except espp.CalibrationError:
         return "refused"
-    exact = espp.conversion(clean, pipe, *stretches, device_length=NOTCH.length)
-    if exact.echoes == "seen" and not report.echoes:
-        return "wrong and silent"
+    exact = espp.conversion(clean, pipe, *stretches, device_length=NOTCH.length, calibrate=False)
     found = report.calibration
     misses = [abs(value - constants(pipe)[name]) > found.uncertainty[name] for name, value in found.values.items()]
-    misses.append(abs(report.transmitted[TARGET] - exact.transmitted[TARGET]) > report.transmitted_uncertainty[TARGET])
+    own = RIG_POWER if pipe == RIG_PIPE else exact.transmitted[TARGET]
+    for fractions, truth in ((report, own), (report.apparent, exact.apparent.transmitted[TARGET])):
+        misses.append(abs(fractions.transmitted[TARGET] - truth) > fractions.transmitted_uncertainty[TARGET])
     if not any(misses):
         return "within" if np.isfinite(list(found.values.values())).all() else "not determined"
     return (
@@ -166,27 +172,97 @@ def messy(notch, rig, count=100):
     print(f"Of {count} messy cases: {dict(sum(outcomes.values(), Counter()))} (at most 5 in 100 wrong and silent).")
 
 
-def with_device(rig, count=5):
-    for view, within in (("three components", 0.012), ("radial", 0.035)):
-        errors, stated, seconds = [], [], []
-        for seed in range(count):
-            field = seen(rig, *VIEWS[view], np.random.default_rng(seed))
-            report, taken = timed(espp.conversion, field, PIPE, *RIG_STRETCHES, device=NOTCH)
-            errors.append(abs(report.transmitted[TARGET] - RIG_POWER))
-            stated.append(report.transmitted_uncertainty[TARGET])
-            seconds.append(taken)
-        print(
-            f"Its own {TARGET}, {view}: within its uncertainty in {np.sum(np.less(errors, stated))} of {count}; "
-            f"largest error {max(errors):.3f} (target {within}); largest uncertainty {max(stated):.3f}; "
-            f"{np.median(seconds):.0f} s, and at most {max(seconds):.0f} s (target 30)"
-        )
+@dataclass(frozen=True)
+class Rig:
+    """A part on a finite pipe. `drawn` gives its drawing for any depth, and `sides` the motion on each stretch."""
+
+    drawn: Callable
+    depth: float
+    stretches: tuple
+    sides: tuple
+    power: float
+
+    def scan(self, z, theta):
+        """Over ±60°, if the part's origin is at this z and theta of the scan."""
+        angles = np.radians(np.arange(-60, 61, 10))
+        grids = [np.meshgrid(angles, np.arange(*stretch, 0.006)) for stretch in self.stretches]
+        u = [
+            side.displacement(0.03, at - theta, along - z) for side, (at, along) in zip(self.sides, grids, strict=True)
+        ]
+        at, along = np.concatenate(grids, axis=1)
+        return espp.Field.simulated(0.03, at, along, np.concatenate(u)[None], frequencies=[62e3])
+
+
+def papers_rig(scan):
+    def drawn(depth):
+        return espp.notch(PIPE, PIPE.thickness - depth, 0.19, NOTCH.dimensions["base_length"], steps=3)
+
+    sides = espp.conversion(scan, RIG_PIPE, *RIG_STRETCHES, orders=[-3, 3], calibrate=False).fits
+    return Rig(drawn, 0.006, RIG_STRETCHES, sides, RIG_POWER)
+
+
+def grooves_rig():
+    def drawn(depth, pipe=PIPE):
+        return espp.groove(pipe, depth, period=0.138, length=0.414, starts=3)
+
+    tube = with_constants(PIPE, {"shear_speed": 3095.0, "thickness": 0.0099, "loss_factor": 0.002})
+    built = drawn(0.001, tube)
+    stretches = ((-0.23, -0.08), (0.495, 0.77))
+    driven = espp.drive(espp.Specimen(built, espp.EndPressure(), 0.3, 0.44), 62e3, "fine", progress=False)
+    z = np.concatenate([np.arange(*stretch, 0.006) for stretch in stretches])
+    scan = driven.field(*np.meshgrid(0.03, np.linspace(0, 2, 7), z))
+    sides = espp.conversion(scan, tube, *stretches, orders=[-3, 3], calibrate=False).fits
+    return Rig(drawn, 0.001, stretches, sides, espp.scatter(built, 62e3, accuracy="fine").transmitted[TARGET])
+
+
+def built_case(rig, view, seed):
+    """The error and the stated uncertainty of the power, the place and the depth; and the seconds that it took."""
+    random = np.random.default_rng(seed)
+    drawn_depth = rig.depth / random.uniform(0.75, 1.25)
+    truth = {
+        "z": random.uniform(-0.005, 0.005),
+        "theta": random.uniform(0, 2 * np.pi),
+        "depth": rig.depth - drawn_depth,
+    }
+    field = seen(rig.scan(truth["z"], truth["theta"]), *VIEWS[view], random)
+    drawn = rig.drawn(drawn_depth)
+    report, seconds = timed(espp.conversion, field, PIPE, *rig.stretches, device=drawn, target=TARGET)
+    errors = {name: getattr(report.as_built, name) - value for name, value in truth.items()}
+    errors["theta"] = math.remainder(errors["theta"], drawn.sector)
+    found = {name: (abs(error), report.as_built.uncertainty[name]) for name, error in errors.items()}
+    found[TARGET] = (abs(report.transmitted[TARGET] - rig.power), report.transmitted_uncertainty[TARGET])
+    print(
+        f"  seed {seed}, {drawn.name}: {report.stated(TARGET)} for {100 * rig.power:.1f} %, {seconds:.0f} s", flush=True
+    )
+    return found, seconds
+
+
+def as_built(scan, view, count):
+    rigs = {"The paper's notch": papers_rig(scan), "A groove": grooves_rig()}
+    for first, (name, rig) in enumerate(rigs.items()):
+        results, seconds = zip(*(built_case(rig, view, seed) for seed in range(first, count, 2)), strict=True)
+        show(f"{name}, {view}", results)
+        print(f"  {np.median(seconds):.0f} s, and at most {max(seconds):.0f} s (target 20)")
+
+
+def with_device(scan, count=20):
+    as_built(scan, "three components", count)
+
+
+def with_one_beam(scan, count=100):
+    as_built(scan, "one fixed beam", count)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", espp.FieldWarning)
     notch = espp.placed(espp.read_field(ROOT / "data" / "notch_62khz_surface.txt"), PIPE)
     rig = espp.read_field(ROOT / "data" / "rig_scan.csv", frequency=62e3, time_convention="exp(-iwt)")
-    sets = {"tidy": (tidy, notch), "messy": (messy, notch, rig), "device": (with_device, rig)}
+    sets = {
+        "tidy": (tidy, notch),
+        "messy": (messy, notch, rig),
+        "device": (with_device, rig),
+        "beam": (with_one_beam, rig),
+    }
     for name in sys.argv[1:2] or sets:
         run, *fields = sets[name]
         run(*fields, *map(int, sys.argv[2:]))

@@ -18,8 +18,13 @@ STRETCHES = [(-0.33, -0.08), (0.11, 0.4)]
 TUBE = with_constants(THICK, {"shear_speed": 3070.0, "thickness": 0.0102, "loss_factor": 0.004})
 
 
-def small_notch(pipe, step_height=0.06):
-    return espp.notch(pipe, pipe.thickness - 0.003, step_height, 0.01, steps=3)
+def small_notch(pipe, step_height=0.06, depth=0.003):
+    return espp.notch(pipe, pipe.thickness - depth, step_height, 0.01, steps=3)
+
+
+def on_small_rig(device):
+    points = np.meshgrid(0.03, np.linspace(-1, 1, 7), np.concatenate([np.arange(*each, 0.012) for each in STRETCHES]))
+    return espp.drive(espp.Specimen(device, espp.EndPressure(), 0.4, 0.45), FREQUENCY, "coarse").field(*points)
 
 
 def noisy(field, level=0.03, names=None):
@@ -37,10 +42,7 @@ def rig():
 
 @pytest.fixture(scope="module")
 def small_rig():
-    points = np.meshgrid(0.03, np.linspace(-1, 1, 7), np.concatenate([np.arange(*each, 0.012) for each in STRETCHES]))
-    return espp.drive(espp.Specimen(small_notch(TUBE), espp.EndPressure(), 0.4, 0.45), FREQUENCY, "coarse").field(
-        *points
-    )
+    return on_small_rig(small_notch(TUBE))
 
 
 @pytest.fixture(scope="module")
@@ -62,27 +64,67 @@ def assert_covers(report, truth):
             assert not abs(getattr(report, side)[label] - power) > getattr(report, f"{side}_uncertainty")[label], label
 
 
+def moved(field, z, theta):
+    """The scan of a part that lies at this z and theta."""
+    r, at, along = field.coordinates()
+    return espp.Field.simulated(r, at + theta, along + z, field.cylindrical("u"), frequencies=field.frequencies)
+
+
+def assert_built(found, **truth):
+    within = {"z": 2e-3, "theta": 0.1, "depth": 2e-4}
+    for name, value in truth.items():
+        assert abs(getattr(found, name) - value) < found.uncertainty[name] < within[name], name
+
+
 @pytest.mark.slow
-def test_the_papers_rig_gives_the_notchs_own_power(rig):
-    """The field and the true powers are NGSolve's."""
-    report = espp.conversion(noisy(rig), THICK, *RIG_STRETCHES, calibrate=True, device=espp.paper.NOTCH)
+def test_the_papers_rig_gives_the_notchs_own_power_place_and_depth(rig):
+    """The field and the true powers are NGSolve's. The notch is drawn 5 mm deep, and cut 6 mm deep."""
+    drawn = espp.notch(THICK, 0.005, 0.19, espp.paper.NOTCH.dimensions["base_length"], steps=3)
+    report = espp.conversion(noisy(moved(rig, 0.003, np.pi / 2)), THICK, *RIG_STRETCHES, device=drawn)
     assert report.target == "F(3,2)" and report.warnings == ()
-    assert abs(report.transmitted["F(3,2)"] - 0.0986) < report.transmitted_uncertainty["F(3,2)"] < 0.012
+    assert abs(report.transmitted["F(3,2)"] - 0.0986) < report.transmitted_uncertainty["F(3,2)"] < 0.015
     assert abs(report.reflected["L(0,2)"] - 0.402) < report.reflected_uncertainty["L(0,2)"] < 0.03
+    assert_built(report.as_built, z=0.003, theta=-np.pi / 6, depth=0.001)
     truth = constants(replace(THICK, material=espp.Material(68.9e9, 0.335, 2710)).damped(0.002))
     assert all(abs(report.calibration.values[k] - truth[k]) < report.calibration.uncertainty[k] for k in truth)
 
 
 @pytest.mark.slow
-def test_another_rig_and_what_its_report_shows(small_rig, own):
-    report = espp.conversion(noisy(small_rig, 0.01), THICK, *STRETCHES, device=small_notch(THICK), accuracy="coarse")
+@pytest.mark.parametrize(("pipe", "calibrate"), [(THICK, None), (TUBE, False)], ids=["nominal pipe", "held pipe"])
+def test_another_rig_and_what_its_report_shows(small_rig, own, pipe, calibrate):
+    field = noisy(moved(small_rig, -0.008, 0.9), 0.01)
+    drawn = small_notch(pipe, depth=0.0036)
+    report = espp.conversion(field, pipe, *STRETCHES, calibrate=calibrate, device=drawn, accuracy="coarse")
     assert_covers(report, own)
+    assert_built(report.as_built, z=-0.008, theta=0.9, depth=-0.0006)
     assert report.simulated.distance(own) < 0.005 and report.warnings == ()
+    assert (report.pipe == pipe) == (calibrate is False)
     assert report.device.dimensions["thickness"] == pytest.approx(0.0072, abs=3e-5)
     row = next(row for row in report.table().rows if row[0] == report.target)
     assert row[2:4] == ["scan", f"{100 * report.simulated.transmitted[report.target]:.1f}"]
     frame = report.to_dataframe().set_index("mode")
     assert frame.transmitted_is_measured[report.target] and not frame.transmitted_is_measured["F(1,1)"]
+    assert report.as_built.to_dataframe().set_index("quantity").value["depth_m"] == report.as_built.depth
+
+
+PARTS = {
+    "rib": (lambda pipe, more: espp.rib(pipe, 0.003 + more, 0.06, 0.06, starts=-2), {"theta": -1.2, "depth": 6e-4}),
+    "ring": (lambda pipe, more: espp.step(pipe, pipe.thickness - 0.003 - more, 0.03), {"depth": 6e-4}),
+    "join": (lambda pipe, _: espp.join(pipe, espp.STEEL, 0.06, 0.01, steps=2), {"theta": -1.2}),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PARTS)
+def test_each_kind_of_part_gives_what_it_has_of_an_angle_and_a_depth(name):
+    part, truth = PARTS[name]
+    built = part(TUBE, 6e-4)
+    field = noisy(moved(on_small_rig(built), 0.004, -1.2), 0.01)
+    report = espp.conversion(field, THICK, *STRETCHES, device=part(THICK, 0), accuracy="coarse")
+    assert_covers(report, espp.scatter(built, FREQUENCY, accuracy="coarse"))
+    assert_built(report.as_built, z=0.004, **truth)
+    assert report.transmitted_uncertainty[report.target] < 0.05
+    assert all(np.isnan(getattr(report.as_built, lacking)) for lacking in {"theta", "depth"} - set(truth))
 
 
 @pytest.mark.slow
@@ -109,11 +151,12 @@ def test_a_wave_that_is_added_behind_the_device_changes_the_answer(small_rig, ow
 
 
 @pytest.mark.slow
-def test_a_part_that_is_not_the_one_described_is_pointed_out(small_rig):
-    report = espp.conversion(
-        noisy(small_rig, 0.01), THICK, *STRETCHES, device=small_notch(THICK, 0.085), accuracy="coarse"
-    )
-    assert "The part is not the notch that was described" in repr(report)
+@pytest.mark.parametrize("step_height", [0.085, -0.06], ids=["longer", "other hand"])
+def test_a_part_that_is_not_the_one_described_is_pointed_out(small_rig, own, step_height):
+    drawn = small_notch(THICK, step_height)
+    report = espp.conversion(noisy(small_rig, 0.01), THICK, *STRETCHES, device=drawn, accuracy="coarse")
+    assert report.mismatch > 0.02 and np.isnan(report.as_built.depth) and "is not the notch" in repr(report)
+    assert_covers(report, own)
 
 
 @pytest.mark.parametrize(

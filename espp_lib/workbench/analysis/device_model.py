@@ -1,43 +1,28 @@
-"""The simulated scattering matrix of a part, on whichever pipe a fit is trying."""
+"""The simulated scattering matrix of a part, for whichever pipe, depth and place a fit is trying."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from espp_lib._support.checks import Array
-from espp_lib.pipe import Pipe
 from espp_lib.waves.mode import Mode
 
-from ..devices.chains import Chain
-from ..devices.layout import Device
-from ..devices.refitting import refitted
 from ..scattering.matrix import ScatteringMatrix, coupled_block
 from ..scattering.resolution import Accuracy
+from .as_built import PLACE, SHAPE, PartUnknowns
 from .fit import identities
-from .unknowns import Unknowns
 
 # In spans. A thin part rings so sharply that 10 µm of wall can change S by a tenth, so the step must be far smaller.
 # It is then also unlikely to change the layout of the mesh.
 _DIFFERENCE = 3e-4
 _PRECISION = 1e-5
-# Slopes serve, with a correction, up to this many spans from where they were taken.
-_REACH = 0.25
-
-
-def on_pipe(device: Device, pipe: Pipe) -> Device:
-    """The part on another pipe. Its cuts keep their depth, and what was of the pipe's own material still is."""
-    if isinstance(device, Chain):
-        return replace(device, parts=tuple(on_pipe(part, pipe) for part in device.parts))
-    layers = zip(device.pipe.layers, pipe.layers, strict=True)
-    materials = {old.material: new.material for old, new in layers}
-    moved = refitted(device, pipe)
-    regions = (
-        replace(each, material=each.material and materials.get(each.material, each.material)) for each in moved.regions
-    )
-    return replace(moved, regions=tuple(regions))
+# Slopes serve, with a correction, until S has changed by this much in the spectral norm.
+_REACH = 1.5
+# A guide's slopes serve for so many solves. A fit that needs more is not near the guide's.
+_GUIDED = 4
 
 
 def _between(matrix: ScatteringMatrix, modes: Sequence[Mode]) -> Array:
@@ -53,53 +38,80 @@ def _between(matrix: ScatteringMatrix, modes: Sequence[Mode]) -> Array:
     return np.asarray(both_sides @ matrix.values @ both_sides.conj().T)
 
 
+def phase_rates(modes: Sequence[Mode], spans: Array) -> tuple[Array, Array]:
+    """(2, ports) for the waves that arrive, and for those that leave: their phase k z + m theta, per span of each."""
+    k = np.array([wave.complex_wavenumber for wave in modes])
+    m = np.tile([wave.m for wave in modes], 2)
+    towards_part = np.r_[k, -k]
+    per_span = spans[PLACE, None]
+    return per_span * [towards_part, m], per_span * [-towards_part, m]
+
+
 @dataclass(frozen=True, eq=False)
 class DeviceModel:
-    """A `device` at one frequency, for the orders that it couples to `m`, as a function of the pipe's `unknowns`."""
+    """A part at one frequency, for the orders that it couples to `m`, as a function of the `unknowns` x.
 
-    device: Device
-    unknowns: Unknowns
+    A `guide` is a model on a cheaper mesh, with the x at which that fits the data. It lends its slopes.
+    """
+
+    unknowns: PartUnknowns
     frequency: float
     m: int
     accuracy: Accuracy
+    guide: tuple[DeviceModel, Array] | None = None
     _solved: dict[tuple[float, ...], ScatteringMatrix] = field(default_factory=dict)
     _visited: list[Array] = field(default_factory=list)
     _with_slopes: list[Array] = field(default_factory=list)
 
     def couples(self, wave: Mode) -> bool:
         """Whether the device can turn the order `m` into this wave's."""
-        return (wave.m - self.m) % self.device.symmetry == 0
+        return (wave.m - self.m) % self.unknowns.drawn.symmetry == 0
 
-    def _matrix(self, x: Array, modes: Sequence[Mode]) -> Array:
-        key = tuple(x.tolist())
+    def at_origin(self, x: Array, modes: Sequence[Mode]) -> Array:
+        """S in the part's own frame, between these modes before the device and the same ones behind it."""
+        key = tuple(x[SHAPE].tolist())
         if key not in self._solved:
-            device = on_pipe(self.device, self.unknowns.pipe(x))
-            self._solved[key] = coupled_block(device, self.frequency, self.m, self.accuracy, _PRECISION)
+            self._solved[key] = coupled_block(
+                self.unknowns.device(x), self.frequency, self.m, self.accuracy, _PRECISION
+            )
         return _between(self._solved[key], modes)
 
-    def matrix(self, x: Array, modes: Sequence[Mode]) -> Array:
-        """S on the pipe x, between these modes before the device and the same ones behind it."""
-        self._visited.append(x)
-        return self._matrix(x, modes)
-
-    def slopes(self, x: Array, modes: Sequence[Mode]) -> Array:
-        """(unknowns, ports, ports): how S changes per span.
-
-        Finite differences take a solve for each unknown. So those from nearby are reused, and corrected by the secant
-        to the nearest pipe that was solved (Broyden's update).
-        """
-        base = next((each for each in self._with_slopes if abs(each - x).max() < _REACH), None)
-        if base is None:
+    def _differences(self, x: Array, modes: Sequence[Mode]) -> Array:
+        """Finite differences take a solve for each unknown, so those from nearby are reused."""
+        if self.guide and len(self._solved) <= _GUIDED:
+            model, fitting = self.guide
+            return model._shape_slopes(fitting, modes)
+        here = self.at_origin(x, modes)
+        distances = [np.linalg.norm(self.at_origin(each, modes) - here, 2) for each in self._with_slopes]
+        if min(distances, default=np.inf) < _REACH:
+            base = self._with_slopes[int(np.argmin(distances))]
+        else:
             base = x
             self._with_slopes.append(x)
-        nudged = np.array([self._matrix(each, modes) for each in base + _DIFFERENCE * np.eye(len(x))])
-        slopes = np.asarray((nudged - self._matrix(base, modes)) / _DIFFERENCE)
-        if (base == x).all():
+        # A part without a depth has a span of 0 for it.
+        nudges = np.diag(_DIFFERENCE * (self.unknowns.spans > 0))[SHAPE]
+        nudged = np.array([self.at_origin(base + nudge, modes) for nudge in nudges])
+        return np.asarray((nudged - self.at_origin(base, modes)) / _DIFFERENCE)
+
+    def _shape_slopes(self, x: Array, modes: Sequence[Mode]) -> Array:
+        """The differences, corrected by the secant to the nearest part that was solved (Broyden's update)."""
+        slopes = self._differences(x, modes)
+        others = [each for each in self._visited if (each != x)[SHAPE].any()]
+        if not others or any((each == x)[SHAPE].all() for each in self._with_slopes):
             return slopes
-        others = [each for each in (base, *self._visited) if (each != x).any()]
-        other = min(others, key=lambda each: float(np.linalg.norm(np.tensordot(x - each, slopes, 1))))
-        predicted = np.tensordot(x - other, slopes, 1)
-        missed = self._matrix(x, modes) - self._matrix(other, modes) - predicted
+        predictions = [np.tensordot((x - other)[SHAPE], slopes, 1) for other in others]
+        nearest = int(np.argmin(np.linalg.norm(predictions, axis=(1, 2))))
+        predicted = predictions[nearest]
+        missed = self.at_origin(x, modes) - self.at_origin(others[nearest], modes) - predicted
         # Near a resonance all unknowns act alike, by detuning it, so each slope changes as far as it is like this one.
         likeness = np.tensordot(slopes, predicted.conj(), 2) / np.linalg.norm(predicted) ** 2
         return np.asarray(slopes + likeness[:, None, None] * missed)
+
+    def linearised(self, x: Array, modes: Sequence[Mode]) -> tuple[Array, Array]:
+        """S in the scan's frame, and how it changes per span, as (unknowns, ports, ports)."""
+        self._visited.append(x)
+        arriving, leaving = phase_rates(modes, self.unknowns.spans)
+        rates = 1j * (arriving[:, None, :] - leaving[:, :, None])
+        shift = np.exp(np.tensordot(x[PLACE], rates, 1))
+        matrix = shift * self.at_origin(x, modes)
+        return matrix, np.concatenate([shift * self._shape_slopes(x, modes), rates * matrix])

@@ -204,7 +204,9 @@ class Waves:
         """How much of each wave a burst's record or its gates may leave out."""
         if self.analysis.at_edges is None:
             return np.zeros(self.sizes.shape)
-        return np.nan_to_num(self._relative([side.amplitudes for side in self._refitted(self.analysis.at_edges)]))
+        at_edges = self._relative([side.amplitudes for side in self._refitted(self.analysis.at_edges)])
+        # The noise there is counted already.
+        return np.sqrt(np.nan_to_num(at_edges**2 - self.terms["noise"] ** 2).clip(0))
 
     @cached_property
     def is_late(self) -> Array:
@@ -222,10 +224,24 @@ class Waves:
         return np.array([when > end for when, (_, end) in zip(passed, self.analysis.gates, strict=True)])
 
     @cached_property
+    def _in_reach(self) -> list[Fit]:
+        """The fits that hold every wave whose effect can lie within the gates."""
+        return self._refitted(self.analysis.in_reach) if self.analysis.in_reach else self._at_faces
+
+    def error_by_record(self, way: str, name: str) -> float:
+        """How much a burst's record can falsify b - S a for one wave that leaves, by all that it leaves out."""
+        names = [wave.name for wave in self.modes]
+        if name not in names:
+            return 0.0
+        wave = (int(way == "transmitted"), names.index(name))
+        later = self._relative([side.amplitudes for side in self._in_reach] - self._amplitudes.reshape(2, -1))
+        arriving = np.linalg.norm((self.left_out + np.nan_to_num(later))[ARRIVING])
+        return math.inf if self.is_late[wave] else float(arriving + self.left_out[LEAVING][wave])
+
+    @cached_property
     def _other_arrivals(self) -> tuple[Array, Array]:
         """The sizes and the margins of all that arrives beside the incident wave."""
-        in_reach = self.analysis.in_reach
-        fits = self._refitted(in_reach) if in_reach else self._at_faces
+        fits = self._in_reach
         amplitudes = _over_waves([side.amplitudes for side in fits])
         # What is left of the incident mode came after its gate had closed.
         amplitudes[self.incident] -= self._amplitudes[self.incident]

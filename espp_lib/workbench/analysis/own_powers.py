@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from espp_lib._support import checks
-from espp_lib._support.messages import message_of, refusal
+from espp_lib._support.checks import Array
+from espp_lib._support.messages import Message, message_of, named, refusal
 from espp_lib.pipe import Pipe
 from espp_lib.waves.find_modes import CutOffError
 from espp_lib.waves.labels import Powers, parse_label
@@ -18,11 +19,13 @@ from ..devices.layout import Device
 from ..measures.balance import Balance
 from ..scattering.resolution import Accuracy, check_solvable, setting
 from . import limits
+from .as_built import PIPE, Z_SPAN, PartUnknowns, wrapped
 from .calibration import Calibration
-from .device_fit import DeviceFit, Linearised
-from .device_model import DeviceModel, on_pipe
+from .device_fit import DeviceFit
+from .device_model import DeviceModel
 from .fit import COVERAGE
 from .fractions import Waves, usual_target
+from .linearised import Linearised
 from .preparation import Stretch
 from .projection import Part
 from .report import Conversion, determined
@@ -65,29 +68,14 @@ class Drawing:
             )
         before, behind = sorted(stretches)
         if before[1] > 0 or behind[0] < device.length:
-            raise ValueError(
-                f"the {device.name} lies from z = 0 to {device.length:g} m, and the stretches {before} and {behind} "
-                "must lie on its two sides; pass origin= to read_field if the field's z = 0 is elsewhere"
-            )
+            problem = f"the {device.name} lies from z = 0 to {1e3 * device.length:.0f} mm, and the stretches "
+            sides = Message(named("upstream"), " and ", named("downstream"), " must lie on its two sides")
+            advice = Message("; if the field's z = 0 is elsewhere, read the file with ", named("origin"))
+            raise ValueError(Message(problem, sides, advice))
         if (parse_label(target or incident).m - parse_label(incident).m) % device.symmetry:
             reason = f"the {device.name} repeats {device.symmetry} times, so it cannot turn {incident} into that"
             raise refusal("target", target, reason)
         return cls(device, setting(accuracy))
-
-
-def _target(waves: Waves, model: DeviceModel, part: Part, near: int) -> str:
-    analysis = waves.analysis
-    if analysis.target is None:
-        column = near * len(part.modes) + waves.incident[2]
-        powers = (
-            abs(model.matrix(model.unknowns.x_of(analysis.pipe), part.modes)[:, column].reshape(2, -1)[1 - near]) ** 2
-        )
-        return usual_target(part.modes, powers, part.modes[waves.incident[2]])
-    if analysis.target not in [wave.label for wave in part.modes]:
-        raise refusal(
-            "target", analysis.target, message_of(CutOffError.of(analysis.pipe, waves.frequency, analysis.target))
-        )
-    return analysis.target
 
 
 @dataclass(frozen=True)
@@ -100,21 +88,32 @@ class _Row:
     is_measured: bool
 
 
-def _rows(fit: Linearised, incident: str, target: str, near: int) -> dict[tuple[str, str], _Row]:
-    """By side, 'transmitted' or 'reflected', and by the wave's name."""
+def _margin(size: float, error: float) -> float:
+    """The uncertainty of a power, from that of its amplitude."""
+    return (size + error) ** 2 - size**2
+
+
+def _column(fit: Linearised, incident: str, near: int) -> int:
+    return near * len(fit.modes) + [wave.name for wave in fit.modes].index(incident)
+
+
+def _rows(fit: Linearised, waves: Waves, target: str, near: int) -> dict[tuple[str, str], _Row]:
+    """By way, 'transmitted' or 'reflected', and by the wave's name."""
     count = len(fit.modes)
-    column = near * count + [wave.name for wave in fit.modes].index(incident)
+    column = _column(fit, waves.analysis.incident, near)
     rows = {}
     for place, simulated in enumerate(abs(fit.simulated(column)).tolist()):
-        side = "reflected" if place // count == near else "transmitted"
+        way = "reflected" if place // count == near else "transmitted"
         name = fit.modes[place % count].name
         row = _Row(simulated, fit.simulated_error(place, column), simulated, is_measured=False)
         if fit.is_coupled[place]:
-            size, error = fit.measured(place, column)
-            is_known = error < _MEASURED and is_determined(size**2, (size + error) ** 2 - size**2)
-            if is_known or (side, name) == ("transmitted", target):
+            size, error, _ = fit.measured(place, column)
+            is_known = error < _MEASURED and is_determined(min(size, 1) ** 2, _margin(size, error))
+            if is_known or (way, name) == ("transmitted", target):
                 row = _Row(size, error, simulated, is_measured=True)
-        rows[side, name] = row
+            # What a record leaves out misleads the whole fit, and so the simulated powers too.
+            row = replace(row, error=row.error + waves.error_by_record(way, name))
+        rows[way, name] = row
     return rows
 
 
@@ -122,94 +121,129 @@ def _covering(row: _Row, rivals: Sequence[_Row]) -> _Row:
     return replace(row, error=max([row.error, *(abs(each.size - row.size) + each.error for each in rivals)]))
 
 
-def _refined(calibration: Calibration, unknowns: Unknowns, fits: Sequence[Linearised]) -> Calibration:
-    """With the constants of these fits. One that free modes left open stays open, as its search was not followed."""
-    places, covariances = zip(*(each.constants() for each in fits), strict=True)
+def _found(fits: Sequence[Linearised], unknowns: PartUnknowns) -> tuple[Array, Array]:
+    """The x of each fit, and the uncertainty of the first, which covers them all."""
+    places, covariances = zip(*(each.true_x() for each in fits), strict=True)
     ends = np.clip(places, *unknowns.limits)
-    reaches = abs(ends - ends[0]) + COVERAGE * np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+    distances = abs(np.array([wrapped(end - ends[0]) for end in ends]))
+    return ends, np.max(distances + COVERAGE * np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)), axis=0)
+
+
+def _refined(
+    calibration: Calibration, unknowns: Unknowns, ends: Array, margins: Array, covariance: Array
+) -> Calibration:
+    """With other constants. One that free modes left open stays open, as its search was not followed."""
     is_lost = np.isnan(list(calibration.values.values()))
     values = unknowns.values(np.where(is_lost, np.nan, ends[0]))
-    margins = np.where(is_lost, np.inf, np.max(reaches, axis=0) * unknowns.spans)
+    uncertainty = np.where(is_lost, np.inf, margins * unknowns.spans)
     return replace(
         calibration,
         pipe=with_constants(unknowns.guess, {name: value for name, value in values.items() if not math.isnan(value)}),
         values=values,
-        uncertainty=dict(zip(values, margins.tolist(), strict=True)),
+        uncertainty=dict(zip(values, uncertainty.tolist(), strict=True)),
         best_fit=unknowns.pipe(ends[0]),
-        covariance=covariances[0] * np.outer(unknowns.spans, unknowns.spans),
+        covariance=covariance * np.outer(unknowns.spans, unknowns.spans),
         alternatives=tuple(map(unknowns.pipe, ends[1:])),
     )
 
 
-def _cautions(device: Device, mismatch: float, rows: dict[tuple[str, str], _Row], rivals: int) -> list[str]:
-    found = []
-    if mismatch > _OTHER_PART:
-        side, name = max(rows, key=lambda key: abs(rows[key].size - rows[key].simulated) - rows[key].error)
-        found.append(
-            f"The part is not the {device.name} that was described: the waves that leave it differ from the simulated "
-            f"ones by {mismatch:.0%} of what arrives, and the {side} {name} differs most. The echoes are then "
-            "accounted for only roughly, and the uncertainties are wider. Check the part's dimensions and its hand, "
-            "that the field has the drawing's z = 0, theta = 0 and scale, and target=; or raise accuracy=."
-        )
-    if rivals:
-        found.append(
-            "Several pipes fit equally well with this device, and the uncertainties cover those that were found."
-        )
-    return found
+def _other_part(device: Device, mismatch: float) -> Message:
+    return Message(
+        f"The part is not the {device.name} that was described: at its best place and depth, the waves that leave it "
+        f"differ from the simulated ones by {mismatch:.0%} of what arrives. Check its shape and its hand, the scan's "
+        f"scale, and that its z = 0 is within {1e3 * Z_SPAN:g} mm of the scan's; or raise ",
+        named("accuracy"),
+        ".",
+    )
+
+
+def _limiting_term(fit: Linearised, waves: Waves, target: str, near: int, by_rivals: float) -> str:
+    labels = [wave.label for wave in fit.modes]
+    if target not in labels:
+        return "pipe"
+    place = (1 - near) * len(labels) + labels.index(target)
+    variances = fit.measured(place, _column(fit, waves.analysis.incident, near)).terms
+    terms = {name: COVERAGE * math.sqrt(abs(variance)) for name, variance in variances.items()}
+    terms["part"] += by_rivals
+    terms["record"] = waves.error_by_record("transmitted", target)
+    term = limits.largest(terms)
+    # The fit counts a smooth misfit on the stretches as noise.
+    if term == "noise" and np.nanmedian(waves.terms["misfit"]) > np.nanmedian(waves.terms["noise"]):
+        return "misfit"
+    return term
+
+
+def _parts(waves: Waves, near: int) -> list[Part]:
+    """The stretches in the order of z."""
+    samples = waves.analysis.samples[:: -1 if near else 1]
+    parts = [Part(each, waves.step, [wave.heading(1) for wave in waves.modes], None) for each in samples]
+    if min(part.spare for part in parts) < 1:
+        problem = "a stretch has too few points for the modes that can be there"
+        raise ValueError(Message(problem, "; scan more, or name those that are there with ", named("orders")))
+    return parts
+
+
+def _by_label(rows: dict[tuple[str, str], _Row], wanted: str) -> tuple[Powers, Powers, Powers]:
+    """The fractions that leave one way, their uncertainties, and the simulated ones."""
+    pairs = [(name.removesuffix(" backward"), row) for (way, name), row in rows.items() if way == wanted]
+    margins = Powers.summed((label, _margin(row.size, row.error)) for label, row in pairs)
+    estimates = Powers.summed((label, row.size**2) for label, row in pairs)
+    return determined(estimates, margins), margins, Powers.summed((label, row.simulated**2) for label, row in pairs)
 
 
 def own_powers(waves: Waves, drawing: Drawing) -> Conversion:
-    """From a calibrated fit of free modes: the device's own powers and the refined pipe, with their warnings."""
-    plain = waves.report()
-    orders = waves.analysis.orders
-    if plain.calibration is None:
-        raise refusal("calibrate", False, "a device needs the pipe to be refined")
-    unknowns = Unknowns(plain.calibration.guess, tuple(plain.calibration.values))
-    model = DeviceModel(drawing.device, unknowns, plain.frequency, parse_label(plain.incident).m, drawing.accuracy)
-    near = int(plain.stretches[0] > plain.stretches[1])
-    modes = [wave.mode.heading(1) for wave in plain.fits[0].waves[: len(plain.fits[0].waves) // 2]]
-    parts = [Part(plain.samples[side ^ near], plain.step, modes, None) for side in (0, 1)]
-    if min(part.spare for part in parts) < 1:
-        raise ValueError("a stretch has too few points for the modes that can be there; scan more, or name orders=")
-    target = _target(waves, model, parts[0], near)
+    """From a fit of free modes: the device's own powers, the part as built, and the refined pipe."""
+    analysis = waves.analysis
+    calibration = analysis.calibration
+    target = analysis.target
+    if target and target not in [wave.label for wave in waves.modes]:
+        raise refusal("target", target, message_of(CutOffError.of(analysis.pipe, waves.frequency, target)))
+    of_pipe = Unknowns(calibration.guess, tuple(calibration.values)) if calibration else Unknowns(analysis.pipe, ())
+    unknowns = PartUnknowns(of_pipe, drawing.device)
+    incident = waves.modes[waves.incident[2]]
+    model = DeviceModel(unknowns, waves.frequency, incident.m, drawing.accuracy)
+    near = int(analysis.direction < 0)
+    pipes = [analysis.pipe, *(calibration.alternatives if calibration else ())]
+    fits = DeviceFit(model, _parts(waves, near), analysis.orders, target, 1 - near).minima(pipes)
 
-    starts = [unknowns.x_of(pipe) for pipe in (plain.pipe, *plain.calibration.alternatives)]
-    covariance = plain.calibration.covariance / np.outer(unknowns.spans, unknowns.spans)
-    fits = DeviceFit(model, parts, orders, target, 1 - near).minima(starts, covariance)
-    best, *rivals = (_rows(each, plain.incident, target, near) for each in fits)
-    rows = {key: _covering(row, [each[key] for each in rivals if key in each]) for key, row in best.items()}
-    calibration = _refined(plain.calibration, unknowns, fits)
+    best = fits[0]
+    if target is None:
+        leaving = best.simulated(_column(best, analysis.incident, near)).reshape(2, -1)
+        target = usual_target(best.modes, abs(leaving[1 - near]) ** 2, incident)
+    alone, *rivals = (_rows(each, waves, target, near) for each in fits)
+    rows = {key: _covering(row, [each[key] for each in rivals if key in each]) for key, row in alone.items()}
+    by_rivals = max((rows[key].error - alone[key].error for key in rows if key == ("transmitted", target)), default=0)
+    term = _limiting_term(best, waves, target, near, by_rivals)
 
-    def by_label(wanted: str) -> tuple[Powers, Powers, Powers]:
-        """The fractions on one side, their uncertainties, and the simulated ones."""
-        pairs = [(name.removesuffix(" backward"), row) for (side, name), row in rows.items() if side == wanted]
-        return (
-            Powers.summed((label, row.size**2) for label, row in pairs),
-            Powers.summed((label, (row.size + row.error) ** 2 - row.size**2) for label, row in pairs),
-            Powers.summed((label, row.simulated**2) for label, row in pairs),
-        )
-
-    transmitted, transmitted_margins, simulated_transmitted = by_label("transmitted")
-    reflected, reflected_margins, simulated_reflected = by_label("reflected")
-    from_model = (
-        f"{side} {name.removesuffix(' backward')}" for (side, name), row in rows.items() if not row.is_measured
-    )
+    ends, margins = _found(fits, unknowns)
+    if calibration:
+        calibration = _refined(calibration, of_pipe, ends[:, PIPE], margins[PIPE], best.true_x()[1][PIPE, PIPE])
+    mismatch = float(best.priors.mismatch)
+    is_described = mismatch <= _OTHER_PART
+    step = waves.step_against(term)
+    if term == "model" and not is_described:
+        step = "Mend the drawing."
+    device = unknowns.device(ends[0])
+    transmitted, transmitted_margins, simulated_transmitted = _by_label(rows, "transmitted")
+    reflected, reflected_margins, simulated_reflected = _by_label(rows, "reflected")
+    from_model = [f"{way} {name.removesuffix(' backward')}" for (way, name), row in rows.items() if not row.is_measured]
     return replace(
-        plain,
-        transmitted=determined(transmitted, transmitted_margins),
-        reflected=determined(reflected, reflected_margins),
-        limit=limits.in_words("noise", target, plain.frequency),
-        _limiting_term="noise",
+        waves.report(),
+        transmitted=transmitted,
+        reflected=reflected,
         transmitted_uncertainty=transmitted_margins,
         reflected_uncertainty=reflected_margins,
+        target=target,
+        limit=limits.in_words(term, target, waves.frequency, step),
+        _limiting_term=term,
         unresolved={},
         unresolved_uncertainty={},
-        warnings=tuple(_cautions(drawing.device, fits[0].priors.mismatch, rows, len(rivals))),
-        pipe=calibration.best_fit,
+        warnings=() if is_described or term == "record" else (_other_part(drawing.device, mismatch),),
+        pipe=device.pipe,
         calibration=calibration,
-        device=on_pipe(drawing.device, calibration.best_fit),
-        target=target,
-        simulated=Balance(plain.frequency, simulated_transmitted, simulated_reflected),
+        device=device,
+        as_built=unknowns.as_built(ends[0], margins if is_described else margins + math.inf),
+        simulated=Balance(waves.frequency, simulated_transmitted, simulated_reflected),
         from_model=tuple(dict.fromkeys(from_model)),
-        mismatch=fits[0].priors.mismatch,
+        mismatch=mismatch,
     )

@@ -19,6 +19,7 @@ from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures import flux
 from ..measures.balance import Balance, Balances
+from .as_built import AsBuilt
 from .calibration import Calibration
 from .fit import COVERAGE, Fit, Samples
 from .sampling import volumes
@@ -170,6 +171,8 @@ class Conversion(Fractions):
         The gates in s, if the record was cut to any.
     device : Device or None
         The device that was given, as built. Without one, the attributes below are None or empty.
+    as_built : AsBuilt or None
+        Where that part lies in the scan, and how much deeper it is cut than drawn.
     simulated : Balance or None
         The fractions that the simulation gives for that device.
     from_model : tuple of str
@@ -199,6 +202,7 @@ class Conversion(Fractions):
     warnings: tuple[str, ...] = ()
     gates: list[tuple[float, float]] | None = None
     device: Device | None = None
+    as_built: AsBuilt | None = None
     simulated: Balance | None = None
     from_model: tuple[str, ...] = ()
     mismatch: float | None = None
@@ -324,6 +328,8 @@ class Conversion(Fractions):
 
     def _notes(self) -> list[str]:
         notes = [f"Residual: {fixed(100 * self.residual)} % of the data.", *_calibration_notes(self.calibration)]
+        if self.as_built:
+            notes.append(f"As built: {', '.join(f'{words} {found}' for words, found in self.as_built.table().rows)}.")
         for name, fraction in self.unresolved.items():
             if fraction > 5e-4:
                 share = percentage(fraction, self.unresolved_uncertainty[name])

@@ -157,7 +157,8 @@ class Unknowns:
     @property
     def limits(self) -> tuple[Array, Array]:
         """The least and the largest x. They hold the first guess, and leave a thick pipe some of its bore."""
-        low, high = (self._sizes * np.transpose([KINDS[name].limits for name in self.names]) - self.start) / self.spans
+        ends = np.reshape([KINDS[name].limits for name in self.names], (-1, 2)).T
+        low, high = (self._sizes * ends - self.start) / self.spans
         is_length = [KINDS[name].unit == "mm" for name in self.names]
         high = np.where(is_length, np.minimum(high, 0.45 * self.guess.inner_radius / self.spans), high)
         return np.minimum(low, 0), np.maximum(high, 0)

@@ -1,0 +1,199 @@
+"""How a part can differ from its drawing: by its place in the scan, and by the depth of its cuts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from espp_lib._support.checks import Array
+from espp_lib._support.tables import Columns, Table, Tabular
+from espp_lib.pipe import Pipe
+
+from ..devices.chains import Chain
+from ..devices.layout import Device
+from ..devices.refitting import refitted
+from .unknowns import Unknowns
+from .wording import NOT_DETERMINED, with_margin
+
+# How far the part's z = 0 may well be from the scan's, in m; and where the search for it ends, in those spans.
+Z_SPAN = 0.01
+_Z_LIMIT = 1.2
+# Likewise for the depth, as fractions of the drawn one. Of the wall under a cut, the search takes at most the last.
+_DEPTH_SPAN = 0.25
+_DEPTH_LIMITS = (-0.3, 0.4)
+_MOST_OF_FLOOR = 0.65
+# For each quantity: its words, its unit in a table, the factor to that unit, and its heading in a file.
+_SHOWN = {
+    "z": ("z", "mm", 1e3, "z_m"),
+    "theta": ("θ", "degrees", 180 / math.pi, "theta_rad"),
+    "depth": ("depth over the drawn one", "mm", 1e3, "depth_m"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AsBuilt(Tabular):
+    """Where a part lies in a scan, and how much deeper it is cut than drawn. It is a `Conversion`'s `as_built`.
+
+    What the scan does not determine is NaN. All three are, if the part is not of the shape that was drawn.
+
+    Attributes
+    ----------
+    z : float
+        The z of the scan at which the part has its own z = 0, in m.
+    theta : float
+        The angle of the scan at which the part has its own theta = 0, in rad. Of a part that repeats round the pipe,
+        it is the one nearest to 0. An axisymmetric part has none.
+    depth : float
+        How much deeper than drawn the cuts are, in m; or, without any cuts, how much higher the ribs are. It is
+        negative if they are shallower or lower. A part that is flush with the pipe has none.
+    uncertainty : dict of str to float
+        Three standard deviations of 'z', 'theta' and 'depth', in the same units.
+    """
+
+    z: float
+    theta: float
+    depth: float
+    uncertainty: dict[str, float]
+
+    def _stated(self, name: str) -> str:
+        _, unit, factor, _ = _SHOWN[name]
+        if math.isnan(getattr(self, name)):
+            return NOT_DETERMINED
+        digits = 2 if name == "depth" else 1
+        return f"{with_margin(factor * getattr(self, name), factor * self.uncertainty[name], digits)} {unit}"
+
+    def table(self) -> Table:
+        rows = [(words, self._stated(name)) for name, (words, *_) in _SHOWN.items()]
+        return Table("The part as built, and its place in the scan", ("quantity", "found"), rows)
+
+    def _columns(self) -> Columns:
+        return {
+            "quantity": [heading for *_, heading in _SHOWN.values()],
+            "value": [getattr(self, name) for name in _SHOWN],
+            "uncertainty": [self.uncertainty[name] for name in _SHOWN],
+        }
+
+
+def _levels(device: Device) -> Array:
+    """The radii of the floors of the part's cuts, or without any, of the tops of its ribs."""
+    inside = [shapely.Polygon(region.outline).representative_point() for region in device.regions]
+    surface = device.outer_surface([point.x for point in inside], [point.y for point in inside]) if inside else []
+    heights = np.unique(surface) - device.pipe.outer_radius
+    floors = heights[heights < -1e-9]
+    return np.asarray(device.pipe.outer_radius + (floors if len(floors) else heights[heights > 1e-9]))
+
+
+def _deepened(device: Device, levels: Sequence[float], depth: float) -> Device:
+    """The part with each of these `levels` so much farther from the pipe's surface."""
+    if isinstance(device, Chain):
+        return replace(device, parts=tuple(_deepened(part, levels, depth) for part in device.parts))
+    outwards = math.copysign(1, levels[0] - device.pipe.outer_radius) * depth
+
+    def moved(radius: float) -> float:
+        return radius + outwards if np.isclose(radius, levels, rtol=1e-8, atol=0).any() else radius
+
+    regions = tuple(
+        replace(each, inner_radius=moved(each.inner_radius), outer_radius=moved(each.outer_radius))
+        for each in device.regions
+    )
+    if regions == device.regions:
+        return device
+    changes = {"depth": depth, "height": depth, "thickness": outwards}
+    dimensions = {name: size + changes.get(name, 0) for name, size in device.dimensions.items()}
+    return replace(device, regions=regions, dimensions=dimensions)
+
+
+def _on_pipe(device: Device, pipe: Pipe) -> Device:
+    """The part on another pipe. Its cuts keep their depth, and what was of the pipe's own material still is."""
+    if isinstance(device, Chain):
+        return replace(device, parts=tuple(_on_pipe(part, pipe) for part in device.parts))
+    layers = zip(device.pipe.layers, pipe.layers, strict=True)
+    materials = {old.material: new.material for old, new in layers}
+    moved = refitted(device, pipe)
+    regions = (
+        replace(each, material=each.material and materials.get(each.material, each.material)) for each in moved.regions
+    )
+    return replace(moved, regions=tuple(regions))
+
+
+# A vector x of all unknowns has the pipe's constants, and then the depth, z and theta, each in units of its span.
+PIPE = slice(-3)
+DEPTH, Z, THETA = -3, -2, -1
+SHAPE = slice(-2)
+"""The unknowns that take a new solve of the part."""
+PLACE = slice(-2, None)
+"""Those that only shift the phases of its waves."""
+
+
+@dataclass(frozen=True)
+class PartUnknowns:
+    """All that a fit may change: the unknowns `of_pipe`, and the depth and the place of the part that was `drawn`."""
+
+    of_pipe: Unknowns
+    drawn: Device
+
+    @cached_property
+    def _levels(self) -> Array:
+        return _levels(self.drawn)
+
+    @cached_property
+    def _room(self) -> tuple[float, float]:
+        """The depth of the shallowest cut or the height of the lowest rib, and how much that can grow; in m."""
+        pipe = self.drawn.pipe
+        radii = [pipe.inner_radius, pipe.outer_radius]
+        radii += [radius for each in self.drawn.regions for radius in (each.inner_radius, each.outer_radius)]
+        fixed = [radius for radius in radii if not np.isclose(radius, self._levels, rtol=1e-8, atol=0).any()]
+        under = min(level - max(radius for radius in fixed if radius < level) for level in self._levels)
+        if self._levels[0] > pipe.outer_radius:
+            return under, math.inf
+        return pipe.outer_radius - self._levels.max(), _MOST_OF_FLOOR * under
+
+    @property
+    def has_depth(self) -> bool:
+        return bool(len(self._levels))
+
+    @cached_property
+    def spans(self) -> Array:
+        """What one unit of x is, in SI."""
+        depth = _DEPTH_SPAN * self._room[0] if self.has_depth else 0.0
+        return np.r_[self.of_pipe.spans, depth, Z_SPAN, self.drawn.sector / 2]
+
+    @cached_property
+    def limits(self) -> tuple[Array, Array]:
+        """The least and the largest x."""
+        shallowest, deepest = np.divide(_DEPTH_LIMITS, _DEPTH_SPAN) * self.has_depth
+        if self.has_depth:
+            deepest = min(deepest, self._room[1] / self.spans[DEPTH])
+        low, high = self.of_pipe.limits
+        return np.r_[low, shallowest, -_Z_LIMIT, -math.inf], np.r_[high, deepest, _Z_LIMIT, math.inf]
+
+    def as_drawn(self, pipe: Pipe) -> Array:
+        """The x of the drawn part, at the scan's origin, on this pipe."""
+        return np.r_[self.of_pipe.x_of(pipe), 0, 0, 0]
+
+    def pipe(self, x: Array) -> Pipe:
+        return self.of_pipe.pipe(x[PIPE])
+
+    def device(self, x: Array) -> Device:
+        depth = float(x[DEPTH] * self.spans[DEPTH])
+        built = _deepened(self.drawn, self._levels.tolist(), depth) if depth else self.drawn
+        return _on_pipe(built, self.pipe(x))
+
+    def as_built(self, x: Array, margins: Array) -> AsBuilt:
+        """From x and its uncertainty, both in spans. An unknown that is not known to a span is not determined."""
+        places = {"z": Z, "theta": THETA, "depth": DEPTH}
+        is_known = (margins < 1) & (self.spans > 0)
+        values = np.where(is_known, wrapped(x) * self.spans, math.nan)
+        uncertainty = {name: margins[at] * self.spans[at] if is_known[at] else math.inf for name, at in places.items()}
+        found = {name: float(values[at]) for name, at in places.items()}
+        return AsBuilt(**found, uncertainty={name: float(margin) for name, margin in uncertainty.items()})
+
+
+def wrapped(x: Array) -> Array:
+    """x, or a difference of two, with its angle taken to the repeat of the part that is nearest to 0."""
+    return np.r_[x[:THETA], (x[THETA] + 1) % 2 - 1]
