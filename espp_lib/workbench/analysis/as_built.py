@@ -81,8 +81,10 @@ class AsBuilt(Tabular):
 
 def _levels(device: Device) -> Array:
     """The radii of the floors of the part's cuts, or without any, of the tops of its ribs."""
+    if not device.regions:
+        return np.zeros(0)
     inside = [shapely.Polygon(region.outline).representative_point() for region in device.regions]
-    surface = device.outer_surface([point.x for point in inside], [point.y for point in inside]) if inside else []
+    surface = device.outer_surface([point.x for point in inside], [point.y for point in inside])
     heights = np.unique(surface) - device.pipe.outer_radius
     floors = heights[heights < -1e-9]
     return np.asarray(device.pipe.outer_radius + (floors if len(floors) else heights[heights > 1e-9]))
@@ -161,7 +163,7 @@ class PartUnknowns:
     def spans(self) -> Array:
         """What one unit of x is, in SI."""
         depth = _DEPTH_SPAN * self._room[0] if self.has_depth else 0.0
-        return np.r_[self.of_pipe.spans, depth, Z_SPAN, self.drawn.sector / 2]
+        return np.append(self.of_pipe.spans, [depth, Z_SPAN, self.drawn.sector / 2])
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
@@ -174,7 +176,7 @@ class PartUnknowns:
 
     def as_drawn(self, pipe: Pipe) -> Array:
         """The x of the drawn part, at the scan's origin, on this pipe."""
-        return np.r_[self.of_pipe.x_of(pipe), 0, 0, 0]
+        return np.append(self.of_pipe.x_of(pipe), [0, 0, 0])
 
     def pipe(self, x: Array) -> Pipe:
         return self.of_pipe.pipe(x[PIPE])
@@ -196,4 +198,4 @@ class PartUnknowns:
 
 def wrapped(x: Array) -> Array:
     """x, or a difference of two, with its angle taken to the repeat of the part that is nearest to 0."""
-    return np.r_[x[:THETA], (x[THETA] + 1) % 2 - 1]
+    return np.append(x[:THETA], (x[THETA] + 1) % 2 - 1)

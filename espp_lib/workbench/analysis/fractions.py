@@ -206,7 +206,8 @@ class Waves:
             return np.zeros(self.sizes.shape)
         at_edges = self._relative([side.amplitudes for side in self._refitted(self.analysis.at_edges)])
         # The noise there is counted already.
-        return np.sqrt(np.nan_to_num(at_edges**2 - self.terms["noise"] ** 2).clip(0))
+        beyond_noise = np.nan_to_num(at_edges**2 - self.terms["noise"] ** 2)
+        return np.asarray(np.sqrt(beyond_noise.clip(0)))
 
     @cached_property
     def is_late(self) -> Array:
@@ -234,7 +235,8 @@ class Waves:
         if name not in names:
             return 0.0
         wave = (int(way == "transmitted"), names.index(name))
-        later = self._relative([side.amplitudes for side in self._in_reach] - self._amplitudes.reshape(2, -1))
+        in_reach = _over_waves([side.amplitudes for side in self._in_reach])
+        later = abs(in_reach - self._amplitudes) / self._unit
         arriving = np.linalg.norm((self.left_out + np.nan_to_num(later))[ARRIVING])
         return math.inf if self.is_late[wave] else float(arriving + self.left_out[LEAVING][wave])
 
