@@ -10,12 +10,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from .._support.checks import Array
 from ..pipe import Pipe
-from ..waves.find_modes import Curve
+from ..waves.curves import Curve
 from ..waves.labels import parse_label
 from ..waves.mode import Mode
 from ..workbench.analysis.sampling import angles
@@ -27,8 +27,6 @@ from . import style
 
 COMPONENTS = {"r": "$u_r$", "theta": r"$u_\theta$", "z": "$u_z$", "abs": r"$|\mathbf{u}|$"}
 _AROUND = np.linspace(0, 2 * math.pi, 181)
-# On white this looks like `style.SPECTRUM`, but it lets what lies behind show through.
-_INK = ListedColormap(np.c_[np.zeros((256, 3)), 1 - style.SPECTRUM(np.arange(256))[:, 0]])
 
 
 def instant(u: Array, component: str) -> Array:
@@ -211,7 +209,7 @@ def angular_profile(axes: Axes, theta: Array, size: Array, **line: Any) -> Axes:
 def surface_map(
     axes: Axes, z: Array, theta: Array, values: Array, signed: bool = True, device: Device | None = None
 ) -> Axes:
-    """Draw values on the unrolled surface of the pipe.
+    """Draw values on the unrolled surface of the pipe, as seen from outside: z to the right, and theta downwards.
 
     Parameters
     ----------
@@ -240,13 +238,15 @@ def surface_map(
                 1e3 * line[:, 1], np.degrees(line[:, 0]), color="k" if signed else "w", linewidth=0.7, linestyle="--"
             )
     axes.set(
-        xlabel="$z$ (mm)", ylabel=r"$\theta$ (degrees)", xlim=1e3 * z[[0, -1]], ylim=(0, 360), yticks=[0, 180, 360]
+        xlabel="$z$ (mm)", ylabel=r"$\theta$ (degrees)", xlim=1e3 * z[[0, -1]], ylim=(360, 0), yticks=[0, 180, 360]
     )
     return axes
 
 
 def scan(axes: Axes, field: Field, time: float) -> Axes:
     """Draw a snapshot of a time record: its axial motion if it has that, and otherwise its first component.
+
+    The surface is seen from outside: z to the right, and theta downwards.
 
     Parameters
     ----------
@@ -278,6 +278,7 @@ def scan(axes: Axes, field: Field, time: float) -> Axes:
     )
     title = f"{field.title.lower()} {name}, $t$ = {1e3 * now.steps[0]:.3f} ms"
     axes.set(xlabel="$z$ (mm)", ylabel=r"$\theta$ (degrees)", title=title)
+    axes.yaxis.set_inverted(True)
     return axes
 
 
@@ -361,8 +362,14 @@ def _require_wavenumbers(found: Spectrum) -> None:
         raise ValueError("a ring's spectrum has no wavenumbers to draw; plot its by_order against its frequencies")
 
 
+def _wavenumber_label(found: Spectrum) -> str:
+    return f"wavenumber {'$k$' if found.is_signed else '$|k|$'} (rad/m)"
+
+
 def line_spectrum(axes: Axes, found: Spectrum, modes: Sequence[Mode]) -> Axes:
     """Draw a spectrum at its one frequency, by order where it has orders, and mark the wavenumbers of their modes.
+
+    A spectrum that is not `is_signed` is drawn against |k|, by |m|.
 
     Parameters
     ----------
@@ -379,16 +386,21 @@ def line_spectrum(axes: Axes, found: Spectrum, modes: Sequence[Mode]) -> Axes:
         The same axes.
     """
     _require_wavenumbers(found)
-    strong = {m: a for m, a in found.by_order.items() if a.max() > 0.1 * found.amplitude.max()}
-    curves = {f"$m$ = {m}": a for m, a in strong.items()} or {"all orders": found.amplitude}
-    peak = max(amplitude[0].max() for amplitude in curves.values())
+    order_name = "$m$" if found.is_signed else "$|m|$"
+    strong = {m: part[0] for m, part in found.by_order.items() if part[0].max() > 0.1 * found.amplitude[0].max()}
+    curves = {f"{order_name} = {m}": part for m, part in strong.items()} or {"all orders": found.amplitude[0]}
+    peak = max(amplitude.max() for amplitude in curves.values())
+    k = found.wavenumbers if found.is_signed else abs(found.wavenumbers)
+    rising = np.argsort(k)
     for name, amplitude in curves.items():
-        axes.plot(found.wavenumbers, amplitude[0] / peak, label=name)
-    marks = [wave.wavenumber for wave in modes if not strong or wave.m in strong]
-    axes.plot(marks, np.full(len(marks), 1.04), "kv", markersize=3, label="their modes")
-    axes.set(xlabel="wavenumber $k$ (rad/m)", ylabel="downstream spectrum / largest", ylim=(0, 1.08))
-    axes.set_xlim(found.wavenumbers[0], found.wavenumbers[-1])
-    axes.legend(loc="upper left")
+        axes.plot(k[rising], amplitude[rising] / peak, label=name)
+    sizes = {abs(m) for m in strong}
+    marks = [wave.wavenumber for wave in modes if not sizes or abs(wave.m) in sizes]
+    axes.plot(marks, np.full(len(marks), 1.04), "kv", markersize=3, label="modes")
+    axes.set(xlabel=_wavenumber_label(found), ylabel="amplitude / largest", xlim=(k.min(), k.max()))
+    # The legend stands above the curves, which may peak anywhere.
+    axes.set(ylim=(0, 1.35), yticks=[0, 0.5, 1])
+    axes.legend(loc="upper center", ncols=3, columnspacing=1, handlelength=1.5)
     return axes
 
 
@@ -413,18 +425,18 @@ def spectrum(
 ) -> Axes:
     """Draw a frequency-wavenumber spectrum, in dB below its peak.
 
-    The dispersion curves are pale bands behind it, named along the top, so that they hide nothing.
+    The dispersion curves are thin dashed lines, named along the top.
 
     Parameters
     ----------
     axes : Axes
         Where to draw.
     found : Spectrum
-        The spectrum to draw.
+        The spectrum to draw, at two frequencies or more. `line_spectrum` draws one.
     curves : sequence of Curve
-        The dispersion curves to lay behind it.
+        The dispersion curves to lay over it.
     order : int, optional
-        The one circumferential order m to draw. By default all together.
+        The one circumferential order to draw, as `by_order` has it. By default all together.
     span : float
         How far below the peak the shading ends, in dB.
 
@@ -434,18 +446,40 @@ def spectrum(
         The same axes.
     """
     _require_wavenumbers(found)
+    if len(found.frequencies) < 2:
+        raise ValueError("a spectrum at one frequency makes no map; draw it with plots.line_spectrum")
     amplitude = found.amplitude if order is None else found.by_order[order]
     level = 20 * np.log10(np.maximum(amplitude / found.amplitude.max(), 1e-6))
     khz = found.frequencies / 1e3
     k = found.wavenumbers
-    axes.pcolormesh(k, khz, level, cmap=_INK, vmin=-span, vmax=0, shading="nearest", rasterized=True, zorder=2)
+    axes.pcolormesh(k, khz, level, cmap=style.SPECTRUM, vmin=-span, vmax=0, shading="nearest", rasterized=True)
     names = {}
     for curve in curves:
-        if ((curve.frequency >= found.frequencies[0]) & (curve.frequency <= found.frequencies[-1])).any():
-            colour = style.OCHRE if parse_label(curve.label).m else style.TEAL
-            axes.plot(curve.wavenumber, curve.frequency / 1e3, label=curve.label, c=colour, lw=7, alpha=0.35, zorder=1)
-            names[curve.label] = curve.wavenumber[np.argmin(abs(curve.frequency - found.frequencies[-1]))]
-    top = axes.secondary_xaxis("top")
-    top.set_xticks(list(names.values()), list(names), rotation=90, fontsize=7)
-    axes.set(xlabel="wavenumber $k$ (rad/m)", ylabel="frequency (kHz)", xlim=k[[0, -1]], ylim=khz[[0, -1]])
+        curve_khz = curve.frequency / 1e3
+        if curve_khz.min() > khz[-1] or curve_khz.max() < khz[0]:
+            continue
+        colour = style.OCHRE if parse_label(curve.label).m else style.TEAL
+        axes.plot(curve.wavenumber, curve_khz, label=curve.label, color=colour, linewidth=0.7, dashes=(4, 3))
+        names[curve.label] = curve.wavenumber[np.argmin(abs(curve_khz - khz[-1]))]
+    axes.set(xlabel=_wavenumber_label(found), ylabel="frequency (kHz)", xlim=k[[0, -1]], ylim=khz[[0, -1]])
+    name_along_top(axes, names)
     return axes
+
+
+def name_along_top(axes: Axes, places: dict[str, float]) -> None:
+    """Write each name upright over its place on the x axis. Names that would overprint stand side by side."""
+    left, right = axes.get_xlim()
+    inches = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
+    name_width = 0.12 / inches * (right - left)
+    groups: list[list[str]] = []
+
+    def middle(group: list[str]) -> float:
+        return (places[group[0]] + places[group[-1]]) / 2
+
+    for name in sorted(places, key=lambda name: places[name]):
+        group = [name]
+        while groups and middle(group) - middle(groups[-1]) < name_width * (len(group) + len(groups[-1])) / 2:
+            group = groups.pop() + group
+        groups.append(group)
+    top = axes.secondary_xaxis("top")
+    top.set_xticks([middle(group) for group in groups], ["\n".join(group) for group in groups], rotation=90, fontsize=7)

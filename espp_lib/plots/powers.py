@@ -3,29 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._support.checks import Array
-from ..workbench.analysis.arrivals import CAVEATS
-from ..workbench.analysis.report import Conversion, Conversions
-from ..workbench.analysis.wording import NOT_DETERMINED, is_determined, with_margin
+from ..waves.labels import in_order, parse_label
+from ..workbench.analysis.report import Conversion, Conversions, Fractions
+from ..workbench.analysis.wording import NOT_DETERMINED, with_margin
 from ..workbench.measures.balance import Balance, Balances
 from .style import BLUE, COLOURS, GREY, RED
+
+_LEAST_BAR = 2e-3
+_REFLECTED = "all reflected"
+# Thin curves differ in their dashes as well as their colours.
+_DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 
 
 def _bars(axes: Axes, places: Array, fractions: Array, margins: Array | None, **look: Any) -> None:
     """Bars with their values written on them. One that is not determined gets those words, and no bar."""
-    known = is_determined(fractions, 0.0 if margins is None else margins)
+    known = np.isfinite(fractions if margins is None else fractions + margins)
     heights = 100 * np.where(known, fractions, 0)
     if margins is None:
         bars = axes.bar(places, heights, 0.38, **look)
         axes.bar_label(bars, [f"{h:.1f}" if h >= 0.05 else "" for h in heights], fontsize=6.5, padding=1)
     else:
         errors = 100 * np.where(known, margins, np.nan)
-        bars = axes.bar(places, heights, 0.38, yerr=errors, error_kw={"linewidth": 0.8}, **look)
+        axes.bar(places, heights, 0.38, yerr=errors, error_kw={"linewidth": 0.8}, **look)
         for place, height, error in zip(places, heights, errors, strict=True):
             if height + error >= 0.1:
                 _upright(axes, with_margin(height, error, 1), place, height + error)
@@ -53,18 +59,30 @@ def _mark_sources(axes: Axes, report: Conversion, labels: Sequence[str]) -> None
         )
 
 
+def _labels_with_bars(balance: Balance) -> list[str]:
+    """The modes that carry some power, any target, and the undetermined modes of the orders that are in the field."""
+    seen = [balance, balance.apparent] if isinstance(balance, Conversion) else [balance]
+    sides = [side for each in seen for side in (each.transmitted, each.reflected)]
+    labels = [label for side in sides for label, power in side.items() if power >= _LEAST_BAR]
+    if isinstance(balance, Conversion):
+        labels.append(balance.target)
+    orders = {parse_label(label).m for label in labels}
+    unseen = [label for label in seen[-1].labels(_LEAST_BAR) if parse_label(label).m in orders]
+    return in_order([*labels, *unseen])
+
+
 def power_bars(axes: Axes, balance: Balance, margins: Sequence[dict[str, float]] | None = None) -> Axes:
     """Draw the transmitted and the reflected power of each mode as bars.
 
-    A fitted power comes with its uncertainty, or reads "not determined". A device's own powers have the simulated
-    ones marked beside them, and a hatched bar is the model's and not measured.
+    A fitted power comes with its uncertainty, or reads "not determined", and a fit's target is always shown. A fit
+    with a device has the simulated powers marked too, and a hatched bar is the model's and not measured.
 
     Parameters
     ----------
     axes : Axes
         Where to draw.
     balance : Balance
-        The powers, from a simulation or from a fit to a field.
+        The powers, from a simulation or from a fit to a field, or such a fit's `apparent` ones.
     margins : pair of dict, optional
         The uncertainties of the transmitted and the reflected fractions, by label. By default a `Conversion`'s own.
 
@@ -73,9 +91,9 @@ def power_bars(axes: Axes, balance: Balance, margins: Sequence[dict[str, float]]
     Axes
         The same axes.
     """
-    if margins is None and isinstance(balance, Conversion):
+    if margins is None and isinstance(balance, Fractions):
         margins = (balance.transmitted_uncertainty, balance.reflected_uncertainty)
-    labels = balance.labels(2e-3)
+    labels = _labels_with_bars(balance)
     places = np.arange(len(labels))
     for index, (name, powers) in enumerate((("transmitted", balance.transmitted), ("reflected", balance.reflected))):
         fractions = np.array([powers[label] for label in labels])
@@ -84,42 +102,50 @@ def power_bars(axes: Axes, balance: Balance, margins: Sequence[dict[str, float]]
     if isinstance(balance, Conversion):
         _mark_sources(axes, balance, labels)
     axes.set_xticks(places, labels, rotation=45 if len(labels) > 8 else 0, fontsize=7.5)
-    axes.set(xlabel="mode", ylabel="fraction of incident power (%)", xlim=(-0.6, len(labels) - 0.4))
+    is_apparent = isinstance(balance, Fractions) and not isinstance(balance, Conversion)
+    quantity = "apparent fraction" if is_apparent else "fraction of incident power"
+    axes.set(xlabel="mode", ylabel=f"{quantity} (%)", xlim=(-0.6, len(labels) - 0.4))
     top = max(axes.get_ylim()[1], 1)
+    if np.isnan([balance.transmitted[label] for label in labels]).any():
+        # A scale of a few per cent would say that the powers that are not determined are small.
+        top = max(top, 55)
     if margins is None:
         axes.set_ylim(0, 1.15 * top)
         axes.legend()
     else:
         # The upright labels need room, and the legend would not avoid them.
         axes.set_ylim(0, 1.8 * top)
-        caveat = CAVEATS[balance.echoes] if isinstance(balance, Conversion) else ""
-        axes.legend(loc="upper center", ncols=2, title=caveat or None, title_fontsize=7.5)
+        axes.legend(loc="upper center", ncols=2)
     return axes
 
 
 def _curve(axes: Axes, khz: Array, fractions: Array, margins: Array | None, **look: Any) -> None:
     """A curve in a band of its uncertainty. It has a gap, with crosses along the top, where it is not determined."""
+    percent = 100 * fractions
     if margins is None:
-        axes.plot(khz, 100 * fractions, **look)
+        axes.plot(khz, percent, **look)
         return
-    known = is_determined(fractions, margins)
-    percent = 100 * np.where(known, fractions, np.nan)
-    errors = 100 * np.where(known, margins, np.nan)
+    is_open = np.isnan(fractions)
+    errors = 100 * np.where(is_open, np.nan, margins)
+    colour = look["color"]
     axes.plot(khz, percent, marker=".", markersize=3, **look)
-    axes.fill_between(khz, percent - errors, percent + errors, color=look["color"], alpha=0.25, linewidth=0)
+    axes.fill_between(khz, percent - errors, percent + errors, color=colour, alpha=0.25, linewidth=0)
     # A point between two gaps has no band.
-    axes.vlines(khz, percent - errors, percent + errors, color=look["color"], alpha=0.25, linewidth=1)
-    if not known.all():
+    axes.vlines(khz, percent - errors, percent + errors, color=colour, alpha=0.25, linewidth=1)
+    if is_open.any():
         rows = sum(line.get_marker() == "x" for line in axes.lines)
-        heights = np.full((~known).sum(), 100 - 3 * rows)
-        label = None if rows else NOT_DETERMINED
-        axes.plot(khz[~known], heights, "x", color=look["color"], markersize=4, label=label, clip_on=False)
+        heights = np.full(is_open.sum(), 0.97 - 0.04 * rows)
+        label = None if rows else f"{look['label']}: {NOT_DETERMINED}"
+        place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        axes.plot(khz[is_open], heights, "x", color=colour, markersize=4, label=label, **place)
 
 
-def power_curves(axes: Axes, balances: Balances[Any], target: str, least: float = 0.05) -> Axes:
+def power_curves(
+    axes: Axes, balances: Balances[Any], target: str, least: float = 0.05, only: Sequence[str] | None = None
+) -> Axes:
     """Draw the transmitted power of the main modes, and all that is reflected, against frequency.
 
-    A fitted power lies in a band of its uncertainty, and has a gap where it is not determined.
+    A fitted power lies in a band of its uncertainty. Where it is not determined it has a gap, and crosses at the top.
 
     Parameters
     ----------
@@ -128,9 +154,11 @@ def power_curves(axes: Axes, balances: Balances[Any], target: str, least: float 
     balances : Sweep or Conversions
         The powers at each frequency.
     target : str
-        The label of the mode that is wanted, such as "F(3,2)".
+        The label of the mode that is wanted, such as "F(3,2)". Its curve is bold.
     least : float
         Another mode is drawn if it ever takes this fraction of the incident power.
+    only : sequence of str, optional
+        The only curves to draw, for one of several panels: modes' labels, or "all reflected". The scale then fits them.
 
     Returns
     -------
@@ -139,18 +167,23 @@ def power_curves(axes: Axes, balances: Balances[Any], target: str, least: float 
     """
     khz = balances.frequencies / 1e3
     is_fitted = isinstance(balances, Conversions)
-    others = [label for label, powers in balances.transmitted.items() if label != target and (powers > least).any()]
+    transmitted = balances.transmitted
+    others = [label for label, powers in transmitted.items() if label != target and (powers > least).any()]
     looks: dict[str, dict[str, Any]] = {target: {"linewidth": 2, "color": BLUE, "zorder": 3}}
-    for index, label in enumerate(others):
-        looks[label] = {"linewidth": 1, "color": COLOURS[1 + index % (len(COLOURS) - 1)]}
+    for label, colour, dashes in zip(others, cycle(COLOURS[1:]), cycle(_DASHES)):
+        looks[label] = {"linewidth": 1.1, "color": colour, "linestyle": dashes}
     for label, look in looks.items():
-        margins = balances.transmitted_uncertainty[label] if is_fitted else None
-        _curve(axes, khz, balances.transmitted[label], margins, label=label, **look)
-    reflected = np.sum(list(balances.reflected.values()), axis=0)
-    margins = np.array([sum(each.reflected_uncertainty.values()) for each in balances]) if is_fitted else None
-    _curve(axes, khz, reflected, margins, label="all reflected", color=GREY, linewidth=1, linestyle="--")
-    axes.set(xlabel="frequency (kHz)", ylabel="fraction of incident power (%)", xlim=khz[[0, -1]], ylim=(0, 102))
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        if only is None or label in only:
+            margins = balances.transmitted_uncertainty[label] if is_fitted else None
+            _curve(axes, khz, transmitted[label], margins, label=label, **look)
+    if only is None or _REFLECTED in only:
+        reflected = np.sum(list(balances.reflected.values()), axis=0)
+        margins = np.array([sum(each.reflected_uncertainty.values()) for each in balances]) if is_fitted else None
+        _curve(axes, khz, reflected, margins, label=_REFLECTED, color=GREY, linewidth=1, linestyle=(0, (9, 2)))
+    highest = axes.dataLim.ymax
+    top = 102 if only is None or not highest > 0 else min(1.2 * highest, 102)
+    axes.set(xlabel="frequency (kHz)", ylabel="fraction of incident power (%)", xlim=khz[[0, -1]], ylim=(0, top))
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=3)
     return axes
 
 
@@ -177,7 +210,8 @@ def efficiency(
     target : str
         The label of the mode that is wanted, such as "F(3,2)".
     margins : pair of ndarray, optional
-        The uncertainties of the two, drawn as bands. A value that is not determined is left out.
+        The uncertainties of the two, drawn as bands. A value that is NaN is marked as not determined, by a cross at
+        the right-hand edge.
 
     Returns
     -------
@@ -191,14 +225,18 @@ def efficiency(
     ]
     largest = 1.0
     for index, (values, look) in enumerate(zip((power, flux_ratio), looks, strict=True)):
-        shown = values
+        colour = look["color"]
+        axes.plot(values, khz, marker=".", markersize=3, **look)
         if margins is not None:
-            shown = np.where(is_determined(values, margins[index]), values, np.nan)
-            edges = (shown - margins[index], shown + margins[index])
-            axes.fill_betweenx(khz, *edges, color=look["color"], alpha=0.25, linewidth=0)
-        axes.plot(shown, khz, **look)
-        largest = np.nanmax(shown, initial=largest)
+            edges = (values - margins[index], values + margins[index])
+            axes.fill_betweenx(khz, *edges, color=colour, alpha=0.25, linewidth=0)
+        is_open = np.isnan(values)
+        if is_open.any():
+            at_edge = np.full(is_open.sum(), 0.96 - 0.06 * index)
+            place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
+            axes.plot(at_edge, khz[is_open], "x", color=colour, markersize=4, label=NOT_DETERMINED, **place)
+        largest = np.nanmax(values, initial=largest)
     axes.set(xlabel=r"power fraction, or $\eta$ (1)", ylabel="frequency (kHz)")
-    axes.set(xlim=(3e-3, 1.5 * largest), ylim=khz[[0, -1]])
+    axes.set(xlim=(3e-3, 3 * largest), ylim=khz[[0, -1]])
     axes.set_xscale("log")
     return axes

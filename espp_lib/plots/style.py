@@ -19,7 +19,9 @@ from matplotlib.rcsetup import cycler
 
 from .._support.files import PathLike, replacing
 
-SIGNED, PHASE, MAGNITUDE, SPECTRUM = cm.vik, cm.romaO, cm.batlow, cm.grayC_r
+SIGNED = ListedColormap(cm.vik(np.linspace(0.1, 0.9, 256)))
+"""Without its ends, which are both so dark that the strongest motion would lose its sign."""
+PHASE, MAGNITUDE, SPECTRUM = cm.romaO, cm.batlow, cm.grayC_r
 COLOURS = [to_hex(cm.roma(x)) for x in (0.92, 0.1, 0.73, 0.26)] + [to_hex(cm.bam(x)) for x in (0.1, 0.9, 0.28, 0.73)]
 BLUE, RED, TEAL, OCHRE = COLOURS[:4]
 ORDERS = ListedColormap(cm.batlow(np.linspace(0.1, 0.85, 256)))
