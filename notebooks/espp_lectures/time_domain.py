@@ -13,9 +13,8 @@ from IPython.display import Image
 from matplotlib.figure import Figure
 from PIL import Image as Picture
 
-from espp_lib import Pipe, Result, Specimen, Transient, cutoffs, paper, parse_label, placed, plots
+from espp_lib import Field, Pipe, Result, Specimen, Transient, cutoffs, paper, parse_label, placed, plots
 from espp_lib import burst as gaussian_burst
-from espp_lib._support.files import replacing
 from espp_lib.notebook import Run
 
 from .papers_case import alike
@@ -65,7 +64,7 @@ class Film:
 
         It takes the axial component, as the paper does, unless the first still has next to none.
         """
-        z = np.linspace(-bench.before, bench.device.length + bench.after, 450)
+        z = np.linspace(-bench.before, bench.device.length + bench.after, 300)
         times = np.r_[stills, np.linspace(0.1, 1, _FRAMES) * stills[-1]]
         v = pulse.velocity(bench.device.outer_surface(_THETA[:, None], z), _THETA[:, None], z, times)
         sizes = abs(v[0]).max(axis=(0, 1))
@@ -83,7 +82,7 @@ def snapshots(run: Run, film: Film) -> Figure:
     figure, panels = plt.subplots(len(film.times) - _FRAMES, figsize=(7.2, 5.6), sharex=True)
     for axes, t, values in zip(panels, film.times, film.velocity, strict=False):
         plots.surface_map(axes, film.z, _THETA, values / abs(values).max(), device=film.bench.device).label_outer()
-        axes.set_title(f"simulated, $t$ = {1e3 * t:.3f} ms; largest {abs(values).max():.2f} of the record's")
+        axes.set_title(f"simulated {film.name} on the unrolled surface, at $t$ = {1e3 * t:.3f} ms")
     plots.colour_bar(figure, panels, f"{film.name} / largest in the panel", aspect=35)
     # The first still is ours. The paper's three follow it.
     plots.letter(panels[1:], within="a")
@@ -91,21 +90,35 @@ def snapshots(run: Run, film: Film) -> Figure:
     return figure
 
 
+def _palette() -> Picture.Image:
+    """One set of colours for all frames: even steps along the colour map, and greys for the lettering."""
+    colours = plots.style.SIGNED(np.linspace(0, 1, 49))[:, :3]
+    greys = np.linspace([0, 0, 0], [1, 1, 1], 8)
+    levels = np.round(255 * np.vstack([colours, greys])).astype(np.uint8)
+    palette = Picture.new("P", (1, 1))
+    palette.putpalette(levels.tobytes())
+    return palette
+
+
 def animation(run: Run, film: Film) -> Image:
     """Save the frames of the `film` as a GIF, and return it for display."""
+    times = film.times[-_FRAMES:]
+    velocity = film.velocity[-_FRAMES:] / abs(film.velocity[-_FRAMES:]).max()
     figure, axes = plt.subplots(figsize=(7.2, 2.3), dpi=_ANIMATION_DPI)
-    plots.surface_map(axes, film.z, _THETA, film.velocity[0], device=film.bench.device).set_title("$t$")
-    plots.colour_bar(figure, [axes], f"{film.name} / half of its largest", aspect=10)
+    plots.surface_map(axes, film.z, _THETA, velocity[0], device=film.bench.device).set_title("$t$")
+    plots.colour_bar(figure, [axes], f"{film.name} / largest in the film", aspect=10)
+    palette = _palette()
     frames = []
-    for t, values in zip(film.times[-_FRAMES:], film.velocity[-_FRAMES:], strict=True):
-        plots.mesh_of(axes).set_array(2 * values)
+    for t, values in zip(times, velocity, strict=True):
+        plots.mesh_of(axes).set_array(values)
         axes.set_title(f"simulated, at {1e3 * t:.3f} ms")
         pixels, size = figure.canvas.print_to_buffer()  # type: ignore[attr-defined]
-        frames.append(Picture.frombytes("RGBA", size, pixels).convert("RGB").quantize(48))
+        frame = Picture.frombytes("RGBA", size, pixels).convert("RGB")
+        frames.append(frame.quantize(palette=palette, dither=Picture.Dither.NONE))
         figure.set_layout_engine("none")
     plt.close(figure)
-    with replacing(path := run.folder / "fig09_animation.gif") as scratch:
-        frames[0].save(scratch, save_all=True, append_images=frames[1:], duration=200, loop=0)
+    path = run.path("fig09_animation.gif")
+    frames[0].save(path, save_all=True, append_images=frames[1:], duration=200, loop=0, optimize=False)
     return Image(path.read_bytes())
 
 
@@ -120,7 +133,8 @@ def burst_against_cutoffs(run: Run, pipe: Pipe, times: Array, burst: Array, orde
         if edge > low:
             below = percent(np.interp(edge, frequencies, energy / energy[-1]), 0)
             sentences.append(f"{label} cuts on at {edge / 1e3:.1f} kHz, so {below} of that energy cannot reach it.")
-    if throughout := [label for label, edge in found.items() if edge <= low]:
+    throughout = [label for label, edge in found.items() if edge <= low]
+    if throughout:
         sentences.append(f"Of order {order}, the whole burst is above the cut-off of {', '.join(throughout)}.")
     run.say(" ".join(sentences))
     if not found:
@@ -138,21 +152,21 @@ def _content(shares: Mapping[int, float]) -> str:
 
 
 def _claim_helical_wave(run: Run, shares: Mapping[int, float]) -> None:
-    """The verdict states the share itself, so that it does not turn on a point more or less."""
-    weaker, stronger = sorted((shares[3], shares[-3]))
-    makes = f"orders +3 and -3 together make {percent(weaker + stronger, 0)} of the motion"
-    if weaker + stronger < 0.1:
-        verdict = f"not reproduced, on our assumed rig: {makes}"
-    elif weaker > 0.25 * stronger:
-        verdict = f"it is seen, on our assumed rig, but with both handednesses: {makes}"
+    wanted, mirrored = shares[3], shares[-3]
+    if wanted + mirrored < 0.1:
+        verdict = "not reproduced"
+    elif min(wanted, mirrored) > 0.25 * max(wanted, mirrored):
+        verdict = "order 3 is seen, but it stands and is no helix"
+    elif mirrored > wanted:
+        verdict = "a helix is seen, but of the other hand"
     else:
-        verdict = f"it is seen, on our assumed rig, among other waves: {makes}"
+        verdict = "it is seen, among other waves"
     run.claim(
         "Fig. 9a",
-        "conversion into the helical F(3,2) is clearly seen behind the notch at 0.812 ms",
-        f"on the capped pipe, {_content(shares)}",
-        stronger > 0.8,
-        yes="agrees, on our assumed rig",
+        "a helical F(3,2) is clearly seen behind the notch",
+        f"on our assumed rig, order +3 makes {percent(wanted, 0)} of the motion there, the other hand "
+        f"{percent(mirrored, 0)}, and order 0 {percent(shares[0], 0)}",
+        wanted > 0.8,
         no=verdict,
     )
 
@@ -166,23 +180,14 @@ def _is_papers_pulse(pulse: Transient, bench: Specimen) -> bool:
     )
 
 
-def orders(
-    run: Run,
-    shares: dict[int, float],
-    time: float | None = None,
-    pulse: Transient | None = None,
-    bench: Specimen | None = None,
-) -> None:
+def orders(run: Run, shares: dict[int, float], time: float, pulse: Transient, bench: Specimen) -> None:
     """Say which orders m have the largest `shares` of the motion behind the notch, and judge the paper's Fig. 9a.
 
     The shares are those at this `time` in s, of the `pulse` on the specimen `bench`.
     """
-    run.say(f"At {'the snapshot' if time is None else f'{1e3 * time:g} ms'}, {_content(shares)}.")
+    run.say(f"At {1e3 * time:g} ms, {_content(shares)}.")
     run.record(share_by_order={m: share for m, share in shares.items() if share > 1e-3})
-    if run.judges(
-        time is None or alike(time, 0.812e-3),
-        pulse is None or bench is None or _is_papers_pulse(pulse, bench),
-    ):
+    if run.judges(alike(time, 0.812e-3), _is_papers_pulse(pulse, bench)):
         _claim_helical_wave(run, shares)
 
 
@@ -207,18 +212,29 @@ def remark_if_early(run: Run, behind: Array, film: Film) -> None:
         run.remark("hardly any motion is behind the notch in the first snapshot, so the shares below mean little.")
 
 
-def your_scan(run: Run, offsets: Array, pipe: Pipe | None = None) -> Figure | None:
-    """Draw the paper's Fig. 9b from the user's `scan_file`, at these `offsets` in s after `scan_snapshot_ms`.
-
-    The scan is placed on this `pipe`, which by default is that of the parameters.
-    """
+def read_scan(run: Run, pipe: Pipe, times: Array) -> Field | None:
+    """The user's `scan_file`, if there is one, on this `pipe`. It must be a record that covers these `times` in s."""
     if not run.parameters["scan_file"]:
+        return None
+    scan = run.read(run.parameters["scan_file"], run.parameters["scan_options"])
+    if scan.times is None:
+        raise ValueError("scan_file holds frequencies, and snapshots need a time record; notebook 04 takes this file")
+    if times[0] < scan.times[0] or times[-1] > scan.times[-1]:
+        raise ValueError(
+            f"scan_snapshot_ms puts the snapshots at {1e3 * times[0]:g} to {1e3 * times[-1]:g} ms, but scan_file "
+            f"runs from {1e3 * scan.times[0]:g} to {1e3 * scan.times[-1]:g} ms"
+        )
+    return placed(scan, pipe)
+
+
+def your_scan(run: Run, scan: Field | None, times: Array) -> Figure | None:
+    """Draw the paper's Fig. 9b from the user's `scan`, at these `times` in s."""
+    if scan is None:
         run.say("The parameter scan_file is empty, so there are no measured panels.")
         return None
-    scan = placed(run.read(run.parameters["scan_file"], run.parameters["scan_options"]), pipe or run.pipe())
-    figure, panels = plt.subplots(len(offsets), figsize=(7.2, 4.6), sharex=True)
-    for axes, offset in zip(panels, offsets, strict=True):
-        plots.scan(axes, scan, run.parameters["scan_snapshot_ms"] / 1e3 + offset).label_outer()
+    figure, panels = plt.subplots(len(times), figsize=(7.2, 4.6), sharex=True)
+    for axes, time in zip(panels, times, strict=True):
+        plots.scan(axes, scan, time).label_outer()
     plots.colour_bar(figure, panels, "motion / largest in the panel", aspect=30)
     plots.letter(panels, within="b")
     run.save(figure, "fig09b_scan_snapshots")
