@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Mapping
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -22,29 +19,20 @@ from espp_lib import (
     Launch,
     Launches,
     Pipe,
-    ResonanceWarning,
     Specimen,
     Table,
     Transient,
-    drive,
     paper,
     plots,
-    scatter,
 )
 from espp_lib.notebook import Run
-from espp_lib.workbench.specimen.sources import Source
 
 from .papers_case import alike
 from .rig_setups import CLAIMED, Readings
 from .shared import Array, fixed, percent
 
-# Where we take η on the paper's specimen, before the notch and behind it: z in m, as in notebook 04.
-_STRETCHES = ((-0.23, -0.08), (0.24, 0.46))
 
-
-def launches(
-    run: Run, sources: Mapping[str, Source], sent: Mapping[str, Launches], frequency: float | None = None
-) -> Figure:
+def launches(run: Run, sources: Mapping[str, object], sent: Mapping[str, Launches], frequency: float) -> Figure:
     """Draw what each of the `sources` has `sent` into an infinite pipe, against frequency. Both are by name.
 
     A thin line marks this `frequency` in Hz.
@@ -62,9 +50,7 @@ def launches(
     panels[1].set(ylabel="launched by 1 V (µW)")
     panels[2].set(ylabel="|admittance| (mS)", xlabel="frequency (kHz)", xlim=khz[[0, -1]])
     for axes in panels:
-        axes.axvline(
-            run.parameters["frequency_khz"] if frequency is None else frequency / 1e3, color="k", linewidth=0.5
-        )
+        axes.axvline(frequency / 1e3, color="k", linewidth=0.5)
     plots.letter(panels)
     plots.legend(figure, panels[0], columns=3)
     run.save(figure, "specimen_sources")
@@ -72,9 +58,7 @@ def launches(
     return figure
 
 
-def shares(
-    run: Run, at_burst: Mapping[str, Launch], at_design: Mapping[str, Launch], pipe: Pipe | None = None
-) -> Table:
+def shares(run: Run, at_burst: Mapping[str, Launch], at_design: Mapping[str, Launch], pipe: Pipe) -> Table:
     """A table of L(0,2)'s share in what each source launches, `at_burst` and `at_design`, and the claim of Fig. 8.
 
     `pipe` is what the sources drive.
@@ -86,7 +70,7 @@ def shares(
     cap = paper.cap_for(paper.ALUMINIUM_PIPE)
     burst, design = pairs.get("disc, wide cap") or next(iter(pairs.values()))
     if run.judges(
-        pipe is None or alike(pipe, paper.ALUMINIUM_PIPE),
+        alike(pipe, paper.ALUMINIUM_PIPE),
         alike((burst.source, burst.frequency), (cap, 60e3)),
         alike((design.source, design.frequency), (cap, paper.DESIGN_FREQUENCY)),
     ):
@@ -97,17 +81,16 @@ def shares(
 def _claim_source(run: Run, burst: float, design: float) -> None:
     verdict = "differs"
     if burst > 0.8:
-        verdict = "agrees at the burst's frequency, but not at the design's"
+        verdict = "agrees at 60 kHz, but not at 62"
     elif design > 0.8:
-        verdict = "agrees at the design's frequency, but not at the burst's"
+        verdict = "agrees at 62 kHz, but not at 60"
     run.claim(
         "Fig. 8",
-        "the disc on the cap excites longitudinal waves, which meet the notch as L(0,2)",
-        f"a PZT-5A disc on a cap of 60 mm radius launches {percent(burst, 0)} L(0,2) at 60 kHz, and "
+        "the disc on the cap sends L(0,2) to the notch",
+        f"with our assumed ceramic, L(0,2) has {percent(burst, 0)} of what is launched at 60 kHz, and "
         f"{percent(design, 0)} at 62 kHz",
         min(burst, design) > 0.8,
-        yes="agrees, for our assumed ceramic",
-        no=f"{verdict}, for our assumed ceramic",
+        no=verdict,
     )
 
 
@@ -150,56 +133,6 @@ def scan(run: Run, field: Field) -> Figure:
     return figure
 
 
-@dataclass(frozen=True)
-class Measures:
-    """Two measures of one specimen `bench`, at a `frequency` in Hz, for the conversion of L(0,2) into the `target`.
-
-    `flux_ratio` is the paper's η on that specimen, between the two pairs of z in m that are its `stretches`. `power`
-    is the fraction of the incident power that its device alone converts, in an infinite pipe.
-    """
-
-    bench: Specimen
-    frequency: float
-    target: str
-    stretches: Sequence[Sequence[float]]
-    flux_ratio: float
-    power: float
-
-    @classmethod
-    def of(
-        cls, bench: Specimen, frequency: float, target: str, stretches: Sequence[Sequence[float]], accuracy: str
-    ) -> Self:
-        """Solve the `bench` at this `frequency` and `accuracy`, for η on the `stretches` and the `target`'s power."""
-        # That a free pipe without losses rings is the very point.
-        with warnings.catch_warnings(action="ignore", category=ResonanceWarning):
-            flux_ratio = drive(bench, frequency, accuracy).flux_ratio(stretches[0], stretches[1])
-        power = scatter(bench.device, frequency, accuracy=accuracy).transmitted[target]
-        return cls(bench, frequency, target, stretches, flux_ratio, power)
-
-    def say(self, run: Run) -> None:
-        """State both measures, and record them."""
-        far_end = "an absorbing" if self.bench.after == math.inf else "a free"
-        run.say(
-            f"On this rig, with {far_end} far end, η is {self.flux_ratio:.2g} at {self.frequency / 1e3:g} kHz. The "
-            f"{self.bench.device.name} itself turns {percent(self.power, 0)} of the power of L(0,2) into {self.target}."
-        )
-        run.record(flux_ratio_on_the_rig=self.flux_ratio, power_fraction=self.power)
-
-
-def _is_notch_map(found: Readings) -> bool:
-    """Whether every set-up holds the paper's notch, either way round, in a pipe of its length if that has an end."""
-
-    def is_papers(bench: Specimen) -> bool:
-        length = bench.before + bench.device.length + bench.after
-        notches = (paper.NOTCH, paper.NOTCH.turned())
-        undamped = bench.device.damped(0)
-        return any(alike(undamped, notch) for notch in notches) and (length == math.inf or alike(length, 0.9))
-
-    far_ends = {bench.after == math.inf for bench in found.benches}
-    is_case = alike((found.frequency, found.target), (paper.DESIGN_FREQUENCY, "F(3,2)"))
-    return is_case and far_ends == {True, False} and all(map(is_papers, found.benches))
-
-
 def _is_join_map(found: Readings) -> bool:
     """Whether every set-up is that of the paper's Fig. 1, with constants that could be a steel's and a tungsten's."""
 
@@ -213,52 +146,24 @@ def _is_join_map(found: Readings) -> bool:
     return alike((found.frequency, found.target), (59.7e3, "F(3,2)")) and all(map(is_papers, found.benches))
 
 
-def conclusions(run: Run, notch: Readings, join: Readings, rig: Measures | None = None) -> None:
-    """Record the spread over all set-ups of the `notch` and of the `join`, and judge the paper's claims on them.
-
-    `rig` holds the measures of the specimen as the paper describes it. It is solved here if it is needed and missing.
-    """
+def conclusions(run: Run, notch: Readings, join: Readings) -> None:
+    """Record the spread over all set-ups of the `notch` and of the `join`, and judge the paper's claim for its join."""
     for each in (notch, join):
-        spreads = {"power_fraction": each.power, "flux_ratio": each.flux_ratio}
-        run.record(
-            **{f"{each.name}_{name}_quartiles": np.percentile(v, range(0, 101, 25)) for name, v in spreads.items()}
-        )
-    described = (paper.specimen(paper.NOTCH), paper.DESIGN_FREQUENCY, "F(3,2)", _STRETCHES)
-    if run.judges(
-        _is_notch_map(notch),
-        _is_join_map(join),
-        rig is None or alike((rig.bench, rig.frequency, rig.target, rig.stretches), described),
-    ):
-        _claim_notch(run, notch, rig or Measures.of(*described, "default"))
-        _claim_join(run, join)
-    run.finish(notch.benches[0].device.pipe if rig is None else rig.bench.device.pipe)
+        measures = {"power_fraction": each.own, "apparent_fraction": each.apparent, "flux_ratio": each.flux_ratio}
+        for name, values in measures.items():
+            run.record(**{f"{each.name}_{name}_quartiles": np.percentile(values, [0, 25, 50, 75, 100])})
+    if run.judges(_is_join_map(join)):
+        _claim_join(run, join.own)
+    run.finish(notch.benches[0].device.pipe)
 
 
-def _claim_notch(run: Run, notch: Readings, rig: Measures) -> None:
-    absorbing = notch.choices["far_end"] == "absorbing"
-    by_power = "and by power" if rig.power > CLAIMED else f"but it is {percent(rig.power, 0)} of the power"
+def _claim_join(run: Run, powers: Array) -> None:
+    reached = powers > CLAIMED
     run.claim(
-        "Fig. 10a, other set-ups",
-        "the notch converts over 90 % at 62 kHz, by the paper's efficiency η",
-        f"on the described rig, free and undamped, η is {rig.flux_ratio:.1f}, and the notch converts "
-        f"{percent(rig.power, 0)} of the power. Over the set-ups that the text leaves open, η reaches "
-        f"{notch.flux_ratio[~absorbing].max():.0f} with a free far end and {notch.flux_ratio[absorbing].max():.2f} "
-        f"with an absorbing one, where the power fraction is at most {percent(notch.power[absorbing].max(), 0)}",
-        rig.flux_ratio > CLAIMED,
-        yes=f"agrees by η, on its own rig as we read it; {by_power}",
-        no="not reproduced, on its rig as we read it",
-    )
-
-
-def _claim_join(run: Run, join: Readings) -> None:
-    reached = join.power > CLAIMED
-    some = f"in {join.count_set_ups(join.power)} of our assumed joins"
-    run.claim(
-        "Fig. 1, other set-ups",
+        "Fig. 1, other joins",
         "the join converts almost completely",
-        f"over the constants and bases that we assume, the power fraction runs from {percent(join.power.min(), 0)} to "
-        f"{percent(join.power.max(), 0)}",
+        f"over the metals and bases that we assume, it converts {percent(powers.min(), 0)} to "
+        f"{percent(powers.max(), 0)} of the power",
         bool(reached.all()),
-        yes="agrees, for all our assumed joins",
-        no=f"agrees {some}" if reached.any() else "not reproduced, for any of our assumed joins",
+        no="agrees for some of our joins" if reached.any() else "not reproduced",
     )
