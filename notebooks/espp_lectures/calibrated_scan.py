@@ -11,27 +11,28 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from espp_lib import Conversion, Field, Pipe, Wave, mode, paper, parse_label, plots, write_pipe
+from espp_lib import Conversion, Field, Material, Pipe, Wave, mode, modes, paper, parse_label, plots, write_pipe
 from espp_lib.notebook import Run
-from espp_lib.workbench.analysis.preparation import modes_to_fit
-from espp_lib.workbench.analysis.unknowns import KINDS, constants, with_constants
 
-from .conversion_efficiency import fitted_with, power_in
+from .conversion_efficiency import fitted_with, share_scale
 from .shared import percent
 
 NOISE = 0.05
 DROPOUTS = 0.03
 PIPE_FILE = "calibrated_pipe.json"
-# How the simulated pipe differs from the nominal one: its constants, as multiples of those.
-_AS_BUILT = {"shear_speed": 0.98, "poisson_ratio": 1.03, "thickness": 1.06}
 
 
-def _leaving(run: Run, pipe: Pipe, frequency: float, onward: int) -> list[Wave]:
-    """What a made-up device sends on: 40 % in the target, and 10 % each in L(0,1), T(0,1) and the incident mode."""
-    target = str(parse_label(run.parameters["target"]))
-    shares = dict.fromkeys(("L(0,1)", "T(0,1)", str(parse_label(run.parameters["incident"]))), 0.1) | {target: 0.4}
-    every = modes_to_fit(pipe, frequency, {parse_label(label).m for label in shares})
-    return [Wave(wave.heading(onward), math.sqrt(shares[wave.name])) for wave in every if wave.name in shares]
+def _as_built(nominal: Pipe) -> Pipe:
+    """A pipe of the same outer radius, with 2 % less shear speed, 3 % more Poisson's ratio and a 6 % thicker wall."""
+    metal = nominal.material
+    if not isinstance(metal, Material) or nominal.surroundings:
+        raise ValueError("the simulated scan is of an isotropic pipe with nothing round it")
+    poisson_ratio = 1.03 * metal.poisson_ratio
+    youngs_modulus = 2 * (1 + poisson_ratio) * metal.density * (0.98 * metal.shear_speed) ** 2
+    material = replace(metal, youngs_modulus=youngs_modulus, poisson_ratio=poisson_ratio)
+    growth = min(0.06 * nominal.thickness, nominal.inner_radius)
+    bore = nominal.inner_radius - growth
+    return replace(nominal, inner_radius=bore, thickness=nominal.thickness + growth, material=material)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,23 +45,27 @@ class SimulatedScan:
     power: float
 
     @classmethod
-    def near(cls, run: Run, nominal: Pipe, stretches: Sequence[tuple[float, float]]) -> Self:
-        """Scan the outer surface on both `stretches`, on a pipe a few per cent off the `nominal` one."""
-        nominal.check_not_surrounded("a calibration")
-        values = constants(nominal)
-        pipe = with_constants(nominal, {name: values[name] * _AS_BUILT[name] for name in values.keys() & _AS_BUILT})
+    def near(cls, nominal: Pipe, stretches: Sequence[tuple[float, float]], incident: str, target: str) -> Self:
+        """Scan the outer surface on both `stretches`, on a pipe a few per cent off the `nominal` one.
+
+        A made-up device reflects 30 % of the `incident` mode. It sends on 40 % in the `target`, and 10 % each in
+        L(0,1), T(0,1) and the incident mode.
+        """
+        pipe = _as_built(nominal)
         frequency = paper.DESIGN_FREQUENCY
-        every = modes_to_fit(pipe, frequency, None)
+        every = modes(pipe, frequency)
         angles = np.linspace(0, 2 * math.pi, 2 * max(wave.m for wave in every) + 3, endpoint=False)
         spacing = math.pi / 2 / max(wave.wavenumber for wave in every)
         theta, z = np.meshgrid(angles, np.concatenate([np.arange(*stretch, spacing) for stretch in stretches]))
 
         onward = 1 if stretches[1] > stretches[0] else -1
-        incident = mode(pipe, frequency, run.parameters["incident"]).heading(onward)
-        leaving = _leaving(run, pipe, frequency, onward)
+        sent = mode(pipe, frequency, incident).heading(onward)
+        target = str(parse_label(target))
+        shares = {"L(0,1)": 0.1, "T(0,1)": 0.1, sent.label: 0.1, target: 0.4}
+        leaving = [Wave(wave.heading(onward), math.sqrt(shares[wave.label])) for wave in every if wave.label in shares]
         before, behind = (
             sum(wave.amplitude * wave.mode.displacement(pipe.outer_radius, theta, z) for wave in waves)
-            for waves in ([Wave(incident, 1), Wave(incident.reversed(), math.sqrt(0.3))], leaving)
+            for waves in ([Wave(sent, 1), Wave(sent.reversed(), math.sqrt(0.3))], leaving)
         )
         is_upstream = (z >= stretches[0][0]) & (z <= stretches[0][1])
         motion = np.where(is_upstream[..., None], before, behind)
@@ -71,52 +76,57 @@ class SimulatedScan:
         lost = random.random(z.shape) < DROPOUTS
         motion[lost] = 0
         field = Field.simulated(pipe.outer_radius, theta, z, motion[None], frequencies=[frequency])
-        target = str(parse_label(run.parameters["target"]))
         power = sum(wave.power for wave in leaving if wave.mode.label == target)
         return cls(replace(field, source="a sum of modes, with noise"), pipe, int(lost.sum()), power)
 
 
-def _in_words(pipe: Pipe, names: Sequence[str]) -> str:
-    values = constants(pipe)
-    kinds = {name: KINDS[name] for name in names if name in values}
-    return ", ".join(f"{k.words} {k.to_unit * values[name]:.4g} {k.unit}".strip() for name, k in kinds.items())
+def _say_truth(run: Run, truth: SimulatedScan, target: str) -> None:
+    metal = truth.pipe.material
+    assert isinstance(metal, Material)
+    run.say(
+        f"The scan was made with: shear speed {metal.shear_speed:.0f} m/s, Poisson's ratio {metal.poisson_ratio:.4g}, "
+        f"wall thickness {1e3 * truth.pipe.thickness:.4g} mm; {percent(truth.power, 0)} in {target}; noise of "
+        f"{percent(NOISE, 0)}, and {truth.dropouts} dropouts."
+    )
 
 
 def compare(run: Run, nominal: Conversion, calibrated: Conversion, truth: SimulatedScan | None) -> Figure:
-    """Draw and state the reports with the `nominal` and the `calibrated` pipe, and any `truth`. Save that pipe."""
+    """Draw and state the reports with the `nominal` and the `calibrated` pipe.
+
+    A simulated scan has a `truth`, which is stated too. The pipe of any other scan is saved.
+    """
     found = calibrated.calibration
     if found is None:
-        raise ValueError("the second report has no calibration; make it with calibrate=")
-    target = run.parameters["target"]
-    figure, panels = plt.subplot_mosaic("aa;bc", figsize=(7.2, 6.2), height_ratios=[1.1, 1])
+        raise ValueError("the second report has no calibration; make it with calibrate=True")
+    target = calibrated.target
+    # Among echoes the pipe alone gives none of the device's own powers, so there we compare what leaves.
+    has_echoes = calibrated.echoes == "seen"
+    before, after = (report.apparent if has_echoes else report for report in (nominal, calibrated))
+    figure, panels = plt.subplot_mosaic("aa;bc", figsize=(7.2, 6.0), height_ratios=[0.9, 1])
     found.plot(panels["a"])
-    for name, report in (("b", nominal), ("c", calibrated)):
-        plots.power_bars(panels[name], report).set_title(fitted_with(report))
-    top = max(panels[name].get_ylim()[1] for name in "bc")
-    for name in "bc":
-        panels[name].set_ylim(0, top)
+    plots.power_bars(panels["b"], before).set_title(fitted_with(nominal))
+    plots.power_bars(panels["c"], after).set_title("with the calibrated pipe")
+    share_scale([panels["b"], panels["c"]])
     plots.letter(panels.values())
     run.save(figure, "calibration")
 
     run.say(
-        f"With the nominal pipe the modes leave {percent(nominal.residual)} of the data unexplained, and the power "
-        f"fraction in {target} is {power_in(nominal, target)}. Fitted {fitted_with(calibrated)}, they leave "
-        f"{percent(calibrated.residual)}, and it is {power_in(calibrated, target)}."
+        f"With the nominal pipe the modes leave {percent(nominal.residual)} of the data unexplained, and the "
+        f"{'apparent' if has_echoes else 'power'} fraction in {target} is {before.stated(target)}. With the calibrated "
+        f"pipe they leave {percent(calibrated.residual)}, and it is {after.stated(target)}."
     )
-    if truth:
-        run.say(
-            f"The scan was made with: {_in_words(truth.pipe, list(_AS_BUILT))}; {percent(truth.power, 0)} in {target}; "
-            f"noise of {percent(NOISE, 0)}, and {truth.dropouts} dropouts."
-        )
-    write_pipe(found.pipe, run.folder / PIPE_FILE)
-    use = "It is this simulation's made-up pipe, not yours." if truth else "Any notebook takes it as pipe_file."
-    run.say(f"The calibrated pipe is saved as {PIPE_FILE} in the output folder. {use}")
-    if found.pipe != found.best_fit:
-        run.remark("the scan does not determine every constant, so the saved pipe keeps some nominal ones.")
     run.record(
         calibration=found.values,
         calibration_uncertainty=found.uncertainty,
         calibrated_power=calibrated.transmitted[target],
         calibrated_power_uncertainty=calibrated.transmitted_uncertainty[target],
     )
+    if truth:
+        _say_truth(run, truth, target)
+        return figure
+    path = run.path(PIPE_FILE)
+    write_pipe(found.pipe, path)
+    run.say(f"The calibrated pipe is saved as {path.name} in the output folder. Any notebook takes it as pipe_file.")
+    if found.pipe != found.best_fit:
+        run.remark("the scan does not determine every constant, so the saved pipe keeps some nominal ones.")
     return figure

@@ -3,38 +3,56 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from espp_lib import (
     Conversion,
     Conversions,
+    Device,
     Field,
     Pipe,
-    Responses,
     Sweep,
     modes,
     paper,
     parse_label,
     plots,
-    read_field,
+    read_device,
     spectrum,
 )
 from espp_lib.notebook import Run
-from espp_lib.notebook.bundle import RIG_FILE
-from espp_lib.workbench.analysis.wording import NOT_DETERMINED, is_determined, percentage, with_margin
-from espp_lib.workbench.measures.balance import Balances
 
 from .shared import Array, percent
 
 Stretch = Sequence[float]
-# The paper does not give its volumes, so these are ours.
-_PAPERS_STRETCHES = ((-0.23, -0.08), (0.24, 0.46))
+# The parameter from which each of the library's arguments comes, so that its errors and advice name that.
+PARAMETER_OF: dict[str, str | Callable[[Any], str]] = {
+    "upstream": lambda mention: _stretch_in_words("upstream", mention),
+    "downstream": lambda mention: _stretch_in_words("downstream", mention),
+    "frequency": "frequency_khz",
+    "band": lambda _: "by keeping fewer in field_file",
+    "device": "device_file",
+    "device_length": "device_length_mm",
+    "gates": "gates_ms",
+    "orders": "orders",
+    "fixed": "held",
+    "loss_factor": "loss_factor",
+    **dict.fromkeys(("time_convention", "axis", "origin", "length_unit", "frequency_unit"), "read_options"),
+}
+
+
+def _stretch_in_words(side: str, mention: Any) -> str:
+    words = f"the stretch from {side}_start_mm to {side}_end_mm"
+    if mention.role == "named":
+        return words
+    start, end = mention.value
+    return f"{words} {'is' if mention.role == 'stated' else 'as'} {1e3 * start:g} to {1e3 * end:g} mm"
 
 
 def stretches(run: Run) -> list[tuple[float, float]]:
@@ -48,221 +66,225 @@ def stretches(run: Run) -> list[tuple[float, float]]:
     return found
 
 
-def pipe_of_field(run: Run) -> Pipe:
-    """The pipe to fit the field with: that of the parameters, unless the example field cannot lie on it."""
-    pipe = run.pipe()
-    is_like_example = np.isclose(pipe.outer_radius, paper.ALUMINIUM_PIPE.outer_radius, rtol=2e-3)
-    if run.parameters["field_file"] or (is_like_example and pipe.surroundings is None):
-        return pipe
-    run.remark(
-        "no field_file was given, and the example field is of the paper's aluminium pipe, not of yours. So the "
-        "paper's pipe is used for that field and its notch, and yours for the section on calibration."
-    )
-    return paper.ALUMINIUM_PIPE
-
-
-def remark_on_guesses(run: Run, field: Field, options: str = "read_options") -> None:
-    """Caution the reader if the time convention of a `field` was a guess, which the parameter `options` can settle."""
-    if not field.convention_known:
-        run.remark(
-            "the file does not state its time convention, so it had to be guessed. The wrong one swaps the directions "
-            f'and the handedness of every wave. Settle it with {options} = \'{{"time_convention": "exp(+iwt)"}}\', '
-            'or with "exp(-iwt)" in its place.'
-        )
-
-
 def about_the_bench(run: Run) -> dict[str, Any]:
-    """The keywords of `conversion`, in SI, that the parameters `gates_ms` and `device_length_mm` give."""
+    """The keywords of `conversion`, in SI, that the parameters give."""
+    given = run.parameters
     for name in ("device_file", "device_length_mm", "gates_ms"):
-        if run.parameters[name] and not run.parameters["field_file"]:
+        if given[name] and not given["field_file"]:
             raise ValueError(f"{name} describes your own bench, so it needs a field_file")
-    gates = run.parameters["gates_ms"]
-    length = run.parameters["device_length_mm"] or 0
-    return {"gates": None if gates is None else np.divide(gates, 1e3).tolist(), "device_length": length / 1e3}
+    if given["device_file"] and not given["simulate"]:
+        raise ValueError("device_file needs 3D solves of the part, so it cannot go with simulate = False")
+    device = read_device(given["device_file"]) if given["device_file"] else None
+    return {
+        "device": device,
+        "device_length": (given["device_length_mm"] or 0) / 1e3,
+        "gates": None if given["gates_ms"] is None else np.divide(given["gates_ms"], 1e3).tolist(),
+        "orders": given["orders"],
+        # A user's part need not make the paper's target, and its simulation tells what it does make.
+        "target": None if device and not run.is_given("target") else given["target"],
+    }
 
 
-def rig_scan() -> Field:
-    """The simulated scan of the paper's 900 mm rig that comes with the notebooks. data/README.md describes it."""
-    return read_field(RIG_FILE, frequency=62e3, time_convention="exp(-iwt)", provenance="simulated")
-
-
-def with_and_without_device(run: Run, plain: Conversion, own: Conversion) -> Figure:
-    """Draw and state one scan's powers by a `plain` fit, beside the device's `own`, which account for the echoes."""
-    figure, panels = plt.subplots(2, figsize=(7.2, 5.6))
-    plots.power_bars(panels[0], plain).set_title("free modes on each stretch: what leaves, echoes and all")
-    plots.power_bars(panels[1], own).set_title("through the device's scattering matrix: its own powers")
-    panels[1].set_ylim(0, max(axes.get_ylim()[1] for axes in panels))
-    panels[0].set_ylim(panels[1].get_ylim())
-    plots.letter(panels)
-    figure.suptitle(f"{own.field.title} scan of a finite pipe at {own.frequency / 1e3:g} kHz")
-    run.save(figure, "rig_echoes")
-    target = str(own.target)
-    run.say(f"The plain fit finds {power_in(plain, target)} in {target}. The device's own is {power_in(own, target)}.")
-    run.record(rig_scan={"plain_fit": plain.transmitted[target], "own_power": own.transmitted[target]})
-    return figure
-
-
-def orders_of(*labels: str) -> list[int]:
-    """The circumferential orders of the modes with these `labels`, without their signs."""
-    return sorted({abs(parse_label(label).m) for label in labels})
+def pipe_of_field(run: Run, device: Device | None) -> Pipe:
+    """The nominal pipe of the field: that of the parameters, or else that of the `device` or of the example."""
+    pipe = device.pipe if device and not run.has_own_pipe else run.pipe()
+    is_like_example = np.isclose(pipe.outer_radius, paper.ALUMINIUM_PIPE.outer_radius, rtol=2e-3)
+    if not run.parameters["field_file"] and (pipe.surroundings or not is_like_example):
+        run.remark(
+            "no field_file was given, and the example field is of the paper's aluminium pipe, not of yours. So the "
+            "paper's pipe is used for that field and its notch, and yours for the section on calibration."
+        )
+        pipe = paper.ALUMINIUM_PIPE
+    if run.parameters["loss_factor"] is None:
+        return pipe
+    return pipe.damped(run.parameters["loss_factor"])
 
 
 def strongest(answer: Conversion | Conversions) -> Conversion:
-    """Of an `answer` at several frequencies, the report at that of the strongest incident wave."""
-    return answer if isinstance(answer, Conversion) else max(answer, key=lambda each: each.incident_power)
+    """Of an `answer` at several frequencies, the report at that of the most motion, with the warnings of all."""
+    if isinstance(answer, Conversion):
+        return answer
+    return replace(max(answer, key=lambda each: each.fits[0].norm), warnings=answer.warnings)
 
 
-def _largest_wavenumber(pipe: Pipe, frequency: float) -> float:
-    return 1.15 * max(wave.wavenumber for wave in modes(pipe, frequency))
+def orders_in(reports: Iterable[Conversion]) -> list[int]:
+    """The orders |m| that the `reports` find in their field: the incident mode's, and any with 1 % of its power."""
+    labels = set()
+    for report in reports:
+        labels.add(report.incident)
+        for way in ("transmitted", "reflected"):
+            margins = getattr(report.apparent, f"{way}_uncertainty")
+            powers = getattr(report.apparent, way)
+            labels |= {label for label, power in powers.items() if power > max(0.01, margins[label])}
+    return sorted({abs(parse_label(label).m) for label in labels})
+
+
+def wavenumbers_for(pipe: Pipe, frequency: float) -> Array:
+    """From 0 to a little past the largest wavenumber of any mode of the `pipe`, at this `frequency` in Hz."""
+    return np.linspace(0, 1.15 * max(wave.wavenumber for wave in modes(pipe, frequency)), 1400)
+
+
+def gating(field: Field, gates: Sequence[Stretch] | None) -> str:
+    """For a title: whether a spectrum behind the device, from this `field`, is within its `gates` in s."""
+    if gates is None:
+        return "steady" if field.times is None else "not gated"
+    start, end = gates[1]
+    return f"gated, {1e3 * start:g} to {1e3 * end:g} ms"
+
+
+def line_spectrum(axes: Axes, field: Field, pipe: Pipe, stretch: Stretch, orders: Sequence[int]) -> Axes:
+    """Draw the spectrum of a `field` of one frequency along a `stretch`, and mark the modes of these `orders` |m|."""
+    frequency = field.steps[0]
+    k = wavenumbers_for(pipe, frequency)[-1] * np.linspace(-1, 1, 401)
+    found = spectrum(field, stretch, wavenumbers=k, pipe=pipe)
+    # A scan of one side cannot tell the orders apart, and would put the high ones among the low.
+    if max(found.by_order, default=0) < max(orders):
+        found = replace(found, by_order={})
+    return plots.line_spectrum(axes, found, [wave for wave in modes(pipe, frequency) if abs(wave.m) in orders])
+
+
+def orders_in_scan(run: Run, scan: Field, pipe: Pipe, stretch: Stretch, otherwise: Sequence[int]) -> list[int]:
+    """The strong orders |m| on a `stretch` of a `scan`, or those that it has `otherwise` if it cannot tell."""
+    found = spectrum(scan, stretch, pipe=pipe)
+    highest = max(abs(wave.m) for wave in modes(pipe, found.frequencies[-1]))
+    if max(found.by_order, default=0) >= highest:
+        return sorted({abs(m) for m, part in found.by_order.items() if part.max() > 0.1 * found.amplitude.max()})
+    listed = ", ".join(map(str, otherwise))
+    run.say(f"The scan does not go far enough round to tell all orders apart. The modes drawn have |m| = {listed}.")
+    return list(otherwise)
 
 
 def fitted_with(report: Conversion) -> str:
     """What the fit in a `report` went by, for a title or a sentence."""
-    if report.device:
-        return f"with the calibrated pipe and the {report.device.name}"
-    return "with the calibrated pipe" if report.calibration else "with the nominal pipe"
+    pipe = "with the calibrated pipe" if report.calibration else "with the nominal pipe"
+    return f"{pipe} and the {report.device.name}" if report.device else pipe
 
 
-def powers(run: Run, report: Conversion) -> Figure:
-    """Draw and save the powers in a `report`, beside the spectrum of its downstream stretch."""
-    figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 3.1), width_ratios=[1.2, 1])
-    plots.power_bars(left, report)
+def powers(run: Run, report: Conversion, field: Field) -> Figure:
+    """Draw and save the powers in a `report` on this `field`, beside the spectrum of its downstream stretch."""
+    figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 3.2), width_ratios=[1.2, 1])
+    plots.power_bars(left, report).set_title("the device's own powers")
     right.set_axis_off()
     with run.optional("spectrum"):
-        k = np.linspace(-1, 1, 401) * _largest_wavenumber(report.pipe, report.frequency)
-        line = spectrum(report.field.take(steps=np.array([report.step])), report.stretches[1], wavenumbers=k)
-        # A scan of one side cannot tell the orders apart, and would put the high ones among the low.
-        if max(line.by_order, default=0) < max(abs(parse_label(label).m) for label in report.labels()):
-            line = replace(line, by_order={})
-        plots.line_spectrum(right, line, modes(report.pipe, report.frequency)).set_axis_on()
+        at_frequency = report.field.take(steps=np.array([report.step]))
+        line_spectrum(right, at_frequency, report.pipe, report.stretches[1], orders_in([report]))
+        right.set_title(f"behind it ({gating(field, report.gates)})", loc="right")
+        right.set_axis_on()
     plots.letter([left, right])
     figure.suptitle(f"{report.field.title} field at {report.frequency / 1e3:g} kHz, fitted {fitted_with(report)}")
     run.save(figure, "fig10_power")
     labels = report.labels(0)
     names = ("transmitted", "transmitted_uncertainty", "reflected", "reflected_uncertainty")
-    run.save_columns("fig10_power", mode=labels, **{n: [getattr(report, n)[label] for label in labels] for n in names})
+    columns = {name: [getattr(report, name)[label] for label in labels] for name in names}
+    run.save_columns("fig10_power", mode=labels, **columns)
     return figure
 
 
-def power_in(report: Conversion, target: str) -> str:
-    """The power fraction of the `target` in a `report`, with its uncertainty, for a sentence."""
-    return percentage(report.transmitted[target], report.transmitted_uncertainty[target])
+def flux_ratios(reports: Sequence[Conversion], squared: bool = True) -> tuple[Array, Array]:
+    """The paper's η for each of the `reports`, and its uncertainty. It is NaN where that passes both 0.1 and η."""
+    ratios = np.array([report.flux_ratio(squared) for report in reports])
+    margins = np.array([report.flux_ratio_uncertainty(squared) for report in reports])
+    return np.where(margins <= np.maximum(ratios, 0.1), ratios, np.nan), margins
 
 
-def _flux_ratio(report: Conversion, squared: bool = True) -> str:
-    ratio = report.flux_ratio(squared)
-    margin = report.flux_ratio_uncertainty(squared)
-    return with_margin(ratio, margin, 2) if is_determined(ratio, margin) else NOT_DETERMINED
+def _stated(value: float, margin: float, digits: int, unit: str = "") -> str:
+    if math.isnan(value):
+        return "not determined"
+    # An uncertainty is never made to look smaller than it is.
+    rounded_up = max(math.ceil(margin * 10**digits), 1) / 10**digits
+    return f"{value:.{digits}f} ± {rounded_up:.{digits}f} {unit}".rstrip()
 
 
-def efficiencies(run: Run, report: Conversion, target: str | None = None) -> None:
-    """Say what a `report` gives for the power fraction in the `target` and for η, and how the handednesses share."""
-    target = str(parse_label(target or run.parameters["target"]))
-    purity = percentage(report.purity(target), report.purity_uncertainty(target))
-    left, right = (percentage(report.hands[hand], report.hands_uncertainty[hand]) for hand in ("left", "right"))
-    run.say(
-        f"The power fraction in {target} is {power_in(report, target)}, and its purity is {purity}. Of the transmitted "
-        f"power, the left-handed share (m > 0) is {left} and the right-handed share is {right}. The paper's efficiency "
-        f"η, from {report.flux_source}, is {_flux_ratio(report)}; without the squares it is "
-        f"{_flux_ratio(report, squared=False)}."
+def efficiencies(run: Run, report: Conversion) -> None:
+    """Say what a `report` gives for the power fraction in its target and for η, and how the two hands share."""
+    target = report.target
+    purity = _stated(100 * report.purity(target), 100 * report.purity_uncertainty(target), 1, "%")
+    left, right = (
+        _stated(100 * report.hands[hand], 100 * report.hands_uncertainty[hand], 1, "%") for hand in ("left", "right")
     )
-    if report.echoes:
-        run.remark(
-            "echoes may be part of these fractions, so they need not be the device's own. Give your part's "
-            "device_file, or gates_ms for a time record."
-        )
+    (eta,), (eta_margin,) = flux_ratios([report])
+    (unsquared,), (unsquared_margin,) = flux_ratios([report], squared=False)
+    run.say(
+        f"The power fraction in {target} is {report.stated(target)}, and its purity is {purity}. Of the transmitted "
+        f"power, the left-handed share (m > 0) is {left} and the right-handed share is {right}. The paper's efficiency "
+        f"η, from {report.flux_source}, is {_stated(eta, eta_margin, 2)}; without the squares it is "
+        f"{_stated(unsquared, unsquared_margin, 2)}."
+    )
     run.record(
-        power_fraction=report.transmitted[target], power_fraction_uncertainty=report.transmitted_uncertainty[target]
+        power_fraction=report.transmitted[target],
+        power_fraction_uncertainty=report.transmitted_uncertainty[target],
+        flux_ratio=eta,
+        flux_ratio_unsquared=unsquared,
     )
     if target not in report.transmitted:
         run.remark(f"{target} is not among the modes of this pipe at {report.frequency / 1e3:g} kHz; check target.")
 
 
-def _say_peak(run: Run, balances: Balances[Any], target: str) -> None:
-    power = balances.transmitted[target]
-    is_fitted = isinstance(balances, Conversions)
-    if is_fitted:
-        power = np.where(is_determined(power, balances.transmitted_uncertainty[target]), power, 0)
-    if power.max() < 5e-4:
-        run.say(f"No power is found in {target} at any of these frequencies.")
-        return
-    best = balances[int(np.argmax(power))]
-    most = power_in(best, target) if is_fitted else percent(power.max(), 0)
-    run.say(f"{target} takes most at {best.frequency / 1e3:g} kHz: {most} of the incident power.")
-    if best.frequency in (balances.frequencies.min(), balances.frequencies.max()):
-        run.remark("that is at an end of the frequencies, so the true peak may lie beyond them.")
+def share_scale(panels: Sequence[Axes]) -> None:
+    """Give these `panels` of bars the scale of the highest."""
+    top = max(axes.get_ylim()[1] for axes in panels)
+    for axes in panels:
+        axes.set_ylim(0, top)
 
 
-def power_against_frequency(run: Run, balances: Conversion | Balances[Any], target: str | None = None) -> Figure | None:
-    """Draw the transmitted powers in `balances` against frequency, and say where that of the `target` is largest."""
-    if isinstance(balances, Conversion):
-        run.say("The field has one frequency, so there is nothing to draw against frequency.")
-        return None
-    target = str(parse_label(target or run.parameters["target"]))
-    if isinstance(balances, Conversions):
-        title = f"{balances[0].field.title} field"
-    else:
-        title = f"Simulated {balances[0].device.name} in an infinite pipe"
-    figure, axes = plt.subplots(figsize=(7.2, 2.9))
-    plots.power_curves(axes, balances, target).set_title(f"{title}: transmitted power by mode")
-    run.save(figure, "fig10_power_against_frequency")
-    _say_peak(run, balances, target)
+def apparent_and_own(run: Run, own: Conversion) -> Figure:
+    """Draw and state what a finite pipe's scan shows, beside the device's `own` powers, which allow for the echoes."""
+    figure, panels = plt.subplots(2, figsize=(7.2, 5.6))
+    plots.power_bars(panels[0], own.apparent).set_title("what leaves over what is sent, echoes and all")
+    plots.power_bars(panels[1], own).set_title("through the device's scattering matrix: its own powers")
+    share_scale(panels)
+    plots.letter(panels)
+    figure.suptitle(f"{own.field.title} scan of a finite pipe at {own.frequency / 1e3:g} kHz")
+    run.save(figure, "rig_echoes")
+    target = own.target
+    run.say(
+        f"The apparent fraction in {target} is {own.apparent.stated(target)}. The device's own is {own.stated(target)}."
+    )
+    run.record(rig_scan={"apparent_fraction": own.apparent.transmitted[target], "own_power": own.transmitted[target]})
     return figure
 
 
-def _claim_eta(run: Run, at_design: float, nearby: Array, power: float) -> None:
-    low, median, high = np.percentile(nearby, [5, 50, 95])
-    passing = float(np.mean(nearby > 0.9))
-    ease = "easily reached" if passing > 1 / 3 else "reached"
-    run.claim(
-        "Fig. 10a",
-        "its efficiency η is over 90 % at 62 kHz",
-        f"on its own rig, with a free far end and no damping, η is {at_design:.1f}. From 61.5 to 62.5 kHz its median "
-        f"is {median:.1f}, it runs from {low:.1g} to {high:.0f} (5th to 95th centile), and it passes 0.9 at "
-        f"{percent(passing, 0)} of the frequencies. The notch itself converts {percent(power, 0)} of the power",
-        at_design > 0.9,
-        yes=f"{ease} by the paper's own measure, which says little about power. The free end, the volumes, the "
-        "ceramic and the notch's place are our reading, and we invert the printed ratio, which would fall "
-        "as the conversion rose",
-        no="not reached at 62 kHz, on our reading of its rig",
-    )
-
-
-def _claim_peak(run: Run, frequencies: Array, power: Array) -> None:
-    best = frequencies[np.argmax(power)]
-    # The best of the other frequencies shows how clear that peak is.
-    rival = np.argmax(np.where(abs(frequencies - best) > 1e3, power, -1))
-    run.claim(
-        "Fig. 10a",
-        "the notch is most efficient near 62 kHz",
-        f"its own power fraction peaks at {best / 1e3:g} kHz ({percent(power.max(), 0)}), and reaches "
-        f"{percent(power[rival], 0)} at {frequencies[rival] / 1e3:g} kHz",
-        abs(best - paper.DESIGN_FREQUENCY) < 1e3,
-        yes="agrees, for the notch's own power. The rig's spectrum depends on the source, which we had to assume",
-    )
-
-
-def judge_efficiency(run: Run, rig: Responses, eta: Array, swept: Sweep) -> None:
-    """Judge the paper's claims for Fig. 10a, from `eta` for each response of the `rig`, and the powers `swept`."""
-    design = paper.DESIGN_FREQUENCY
-    # The spread of η is taken over evenly spaced frequencies, so that none counts more than another.
-    is_even = np.isin(rig.frequencies, np.linspace(design - 500, design + 500, 101))
-    at_design = np.flatnonzero(rig.frequencies == design)
-    has_frequencies = is_even.sum() == 101 and {55e3, design, 70e3} <= set(swept.frequencies.tolist())
-    if not run.judges(
-        rig[0].specimen == paper.specimen(paper.NOTCH),
-        (swept[0].device, swept[0].incident.label) == (paper.NOTCH, "L(0,2)"),
-        has_frequencies and math.isclose(eta[at_design[0]], rig[at_design[0]].flux_ratio(*_PAPERS_STRETCHES)),
-    ):
+def _say_peak(run: Run, balances: Conversions | Sweep, target: str) -> None:
+    power = balances.transmitted[target]
+    is_open = np.isnan(power)
+    if is_open.any():
+        run.say(f"The power in {target} is not determined at {is_open.sum()} of the {len(power)} frequencies.")
+    if is_open.all():
         return
-    power = swept.transmitted["F(3,2)"]
-    run.record(rig_flux_ratio=eta[at_design[0]], rig_flux_ratio_centiles=np.percentile(eta[is_even], [5, 50, 95]))
-    _claim_eta(run, eta[at_design[0]], eta[is_even], power[swept.frequencies == design][0])
-    _claim_peak(run, swept.frequencies, power)
+    if np.nanmax(power) < 5e-4:
+        run.say(f"No power is found in {target}.")
+        return
+    best = balances[int(np.nanargmax(power))]
+    most = best.stated(target) if isinstance(best, Conversion) else percent(power.max(), 0)
+    run.say(f"{target} takes most at {best.frequency / 1e3:.1f} kHz: {most} of the incident power.")
+    if best.frequency in balances.frequencies[~is_open][[0, -1]]:
+        run.remark("that is at an end of the frequencies, so the true peak may lie beyond them.")
 
 
-def conclusions(run: Run, report: Conversion, found: Any = None) -> None:
-    """Record the `report`, and write the results file. Only copies of earlier notebooks pass what they `found`."""
+def power_against_frequency(run: Run, balances: Conversion | Conversions | Sweep, target: str) -> Figure | None:
+    """Draw the transmitted powers in `balances` against frequency, and say where that of the `target` is largest."""
+    if isinstance(balances, Conversion):
+        run.say("One frequency was analysed, so there is nothing to draw against frequency.")
+        return None
+    wanted = parse_label(target)
+    hands = [str(wanted), str(wanted.mirrored)]
+    rest = [label for label in balances.transmitted if label not in hands]
+    figure, (upper, lower) = plt.subplots(2, figsize=(7.2, 4.8), sharex=True)
+    plots.power_curves(upper, balances, hands[0], least=0, only=hands).set_title("the target, in either hand")
+    plots.power_curves(lower, balances, hands[0], only=[*rest, "all reflected"]).set_title("where the rest goes")
+    upper.label_outer()
+    plots.letter([upper, lower])
+    if isinstance(balances, Conversions):
+        figure.suptitle(f"{balances[0].field.title} field: the device's own powers")
+    else:
+        figure.suptitle(f"Simulated {balances[0].device.name} in an infinite pipe")
+    run.save(figure, "fig10_power_against_frequency")
+    _say_peak(run, balances, hands[0])
+    return figure
+
+
+def conclusions(run: Run, report: Conversion) -> None:
+    """Record the `report`, and write the results file. A power that is not determined is saved as null."""
     run.record(
         provenance=report.field.provenance,
         frequency_hz=report.frequency,
@@ -271,14 +293,12 @@ def conclusions(run: Run, report: Conversion, found: Any = None) -> None:
         from_model=report.from_model,
         transmitted=report.transmitted,
         reflected=report.reflected,
+        apparent={"transmitted": report.apparent.transmitted, "reflected": report.apparent.reflected},
         uncertainty=report.uncertainty,
+        limit=report.limit,
         dropouts=report.dropouts,
         residual=report.residual,
-        flux_ratio=report.flux_ratio(),
-        flux_ratio_unsquared=report.flux_ratio(squared=False),
         warnings=report.warnings,
     )
-    is_example = report.pipe == paper.ALUMINIUM_PIPE and report.frequency == paper.DESIGN_FREQUENCY
-    if run.judges(is_example) and found and found.endless is not None:
-        _claim_peak(run, found.frequencies, found.endless)
+    run.judges(report.pipe == paper.ALUMINIUM_PIPE, report.frequency == paper.DESIGN_FREQUENCY)
     run.finish(report.pipe)
