@@ -9,7 +9,7 @@ equal volumes, and do not depend on the lengths of unequal ones.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, Self
 
@@ -104,20 +104,6 @@ def ratios(
         means.append(profile.mean(ends, squared))
     before, after = means
     return np.asarray(after / before)
-
-
-def ratios_within(
-    fields: Sequence[Elastic], pipe: Pipe, frequency: float, stretches: Sequence[Sequence[float]], symmetry: int = 1
-) -> Callable[[Sequence[float], Sequence[float], bool], Array]:
-    """Sample the fields once, on a stretch before a device and one after it.
-
-    The function that comes back gives the ratio, squared or not, for any part of the first and any part of the second.
-    """
-    before, after = (
-        Profile.of(field, pipe, frequency, stretch, side, symmetry)
-        for side, (field, stretch) in enumerate(zip(fields, stretches, strict=True))
-    )
-    return lambda upstream, downstream, squared: after.mean(downstream, squared) / before.mean(upstream, squared)
 
 
 def ratio(
