@@ -15,7 +15,8 @@ def arguments(function):
     """Each argument as text. A colon marks one that is a keyword only, and an equals sign one that has a default."""
     marks = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**", "KEYWORD_ONLY": ":"}
     for each in inspect.signature(function).parameters.values():
-        yield marks.get(each.kind.name, "") + each.name + ("" if each.default is each.empty else "=")
+        if each.name != "self":
+            yield marks.get(each.kind.name, "") + each.name + ("" if each.default is each.empty else "=")
 
 
 def is_ours(thing):
@@ -28,6 +29,12 @@ def members(kind):
     own = (each for each in kind.__mro__ if is_ours(each))
     names = {name for each in own for name in (*vars(each), *inspect.get_annotations(each))}
     return sorted(name for name in names if not name.startswith("_"))
+
+
+def attributes(kind):
+    """A class's members, and the public attributes that its constructor sets."""
+    assigned = kind.__init__.__code__.co_names if is_ours(kind.__init__) else ()
+    return sorted({*members(kind), *(name for name in assigned if f"{name}=" in _signature(kind))})
 
 
 def documented():
@@ -52,7 +59,7 @@ def snapshot():
     for module, name in documented():
         thing = getattr(importlib.import_module(module), name)
         interface[f"{module}.{name}"] = _signature(thing)
-        for member in members(thing) if inspect.isclass(thing) else ():
+        for member in attributes(thing) if inspect.isclass(thing) else ():
             interface[f"{module}.{name}.{member}"] = _signature(getattr(thing, member, None))
     for path in sorted((ROOT / "notebooks").glob("[0-9][0-9]_*.ipynb")):
         (cell,) = (cell for cell in nbformat.read(path, 4).cells if "parameters" in cell.metadata.get("tags", ()))

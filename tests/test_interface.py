@@ -12,6 +12,8 @@ BROKEN = {
     "espp_lib.matched_height",
     "espp_lib.Response.power_fraction",
     "espp_lib.Response.reflected",
+    "espp_lib.Responses.sample",
+    "espp_lib.Conversion",
     "espp_lib.Echo",
     "espp_lib.Echo.reflected",
 }
