@@ -150,7 +150,7 @@ def orders_in_scan(run: Run, scan: Field, pipe: Pipe, stretch: Stretch, otherwis
     if max(found.by_order, default=0) >= highest:
         return sorted({abs(m) for m, part in found.by_order.items() if part.max() > 0.1 * found.amplitude.max()})
     listed = ", ".join(map(str, otherwise))
-    run.say(f"The scan does not go far enough round to tell all orders apart. The modes drawn have |m| = {listed}.")
+    run.say(f"The scan has too few angles to tell all orders apart. The modes drawn have |m| = {listed}.")
     return list(otherwise)
 
 
@@ -254,7 +254,9 @@ def _say_peak(run: Run, balances: Conversions | Sweep, target: str) -> None:
     if np.nanmax(power) < 5e-4:
         run.say(f"No power is found in {target}.")
         return
-    best = balances[int(np.nanargmax(power))]
+    # A fit's best frequency is that with the most power for certain, and not one where it is merely vague.
+    margins = balances.transmitted_uncertainty[target] if isinstance(balances, Conversions) else 0
+    best = balances[int(np.nanargmax(power - margins))]
     most = best.stated(target) if isinstance(best, Conversion) else percent(power.max(), 0)
     run.say(f"{target} takes most at {best.frequency / 1e3:.1f} kHz: {most} of the incident power.")
     if best.frequency in balances.frequencies[~is_open][[0, -1]]:
@@ -300,5 +302,9 @@ def conclusions(run: Run, report: Conversion) -> None:
         residual=report.residual,
         warnings=report.warnings,
     )
+    built = report.as_built
+    if built:
+        place = {"z": built.z, "theta": built.theta, "depth": built.depth}
+        run.record(as_built=place, as_built_uncertainty=built.uncertainty)
     run.judges(report.pipe == paper.ALUMINIUM_PIPE, report.frequency == paper.DESIGN_FREQUENCY)
     run.finish(report.pipe)

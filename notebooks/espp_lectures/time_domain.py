@@ -238,5 +238,6 @@ def your_scan(run: Run, scan: Field | None, times: Array) -> Figure | None:
     plots.colour_bar(figure, panels, "motion / largest in the panel", aspect=30)
     plots.letter(panels, within="b")
     run.save(figure, "fig09b_scan_snapshots")
-    run.say(" ".join(scan.assumptions))
+    for assumption in scan.assumptions:
+        run.say(assumption)
     return figure
