@@ -27,6 +27,11 @@ def all_curves(coating):
     return processor_seconds(lambda: espp.curves(pipe, 100e3), 1 if coating else 3)
 
 
+def in_water(limit):
+    pipe = espp.standard_pipe(3).surrounded(espp.WATER)
+    return processor_seconds(lambda: espp.curves(pipe, 100e3, attenuation_limit=limit))
+
+
 def one_order(kind):
     return processor_seconds(lambda: espp.modes(WIDE[kind], 200e3, m=0))
 
@@ -41,5 +46,7 @@ if __name__ == "__main__":
     print(
         f"all curves of an 8-inch pipe: {bare:.2f} s; under 3 mm of bitumen {coated:.1f} s, {coated / bare:.0f} times"
     )
+    light, default = apart(in_water, 0.05), apart(in_water, None)
+    print(f"all curves of a 3-inch pipe in water: {default:.1f} s; with attenuation_limit=0.05, {light:.1f} s")
     for kind in WIDE:
         print(f"the modes of order 0 at 200 kHz in {kind}: {apart(one_order, kind):.2f} s")

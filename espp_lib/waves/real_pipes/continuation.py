@@ -279,11 +279,11 @@ class Equation:
         roots.settled[rows] = settled[usable]
         return np.asarray(usable & ~settled)
 
-    def step(self, along: Along, start: Roots, t: Array, precision: Precision) -> tuple[Roots, Array]:
+    def step(self, along: Along, start: Roots, t: Array) -> tuple[Roots, Array]:
         """The roots at new values of t, and the doubt that each is still the same root: under 1 it surely is."""
         length = t - start.t
         omega = np.exp(t) if along == "frequency" else start.omega
-        end = self.polish(along, t, omega, start.slowness2 + length * start.slope, start.vectors, precision)
+        end = self.polish(along, t, omega, start.slowness2 + length * start.slope, start.vectors, ROUGH)
         unexplained = abs(end.slowness2 - start.slowness2 - length * (start.slope + end.slope) / 2)
         allowed = _UNEXPLAINED * abs(length) * np.maximum(abs(start.slope), abs(end.slope))
         allowed += 1e-5 * self.scale(omega, start.slowness2)
@@ -309,7 +309,7 @@ class Equation:
                 return
             here, left = now.t[rows], (goal - now.t)[rows]
             t = np.where(abs(left) <= 1.2 * length[rows], goal[rows], here + np.sign(left) * length[rows])
-            end, doubt = self.step(along, now[rows], t, FINE if along == "losses" else ROUGH)
+            end, doubt = self.step(along, now[rows], t)
             if bearings is not None:
                 # Two roots that come close may repel and swap their shapes. A long step would take that for a crossing.
                 new = self._bearings(end)

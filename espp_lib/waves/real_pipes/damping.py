@@ -24,13 +24,8 @@ def follow(equation: Equation, omega: Array, k: Array, x: Array) -> Roots:
     """The damped roots that these undamped ones, with vectors in the rows of x, turn into."""
     start = equation.polish("losses", np.zeros(len(k)), omega, (k / omega) ** 2, equation.vectors(k, x))
     ends = equation.arrivals("losses", start, np.ones(len(k)))
-    lost = np.flatnonzero(ends.t < 1)
-    if lost.size:
-        # Where two roots start as one, neither has a slope to follow.
-        ends[lost] = equation.polish(
-            "losses", np.ones(len(lost)), omega[lost], ends.slowness2[lost], ends.vectors[lost]
-        )
-    return ends
+    # This also finishes a root that was lost: where two roots start as one, neither has a slope to follow.
+    return equation.polish("losses", np.ones(len(k)), omega, ends.slowness2, ends.vectors)
 
 
 def nearest_index(roots: Array, wave: Mode) -> int:

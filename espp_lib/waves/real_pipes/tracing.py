@@ -21,7 +21,7 @@ from ..limits import HIGHEST_LIMIT, LIGHTLY_DAMPED
 from ..resolution import first_without_parent
 from ..safe import Family
 from . import leaky
-from .continuation import FINE, SHARP, Equation, Roots, is_light
+from .continuation import SHARP, Equation, Precision, Roots, is_light
 from .damping import follow, labelled_roots
 
 # Tracks go down to this part of the highest frequency, by steps in log(omega) no longer than the second number.
@@ -33,6 +33,10 @@ _SEARCHES = (1, 0.85, 0.7, *np.geomspace(0.55, 0.02, 14)[:-1], *np.geomspace(0.0
 _SHARPEST_CHANGE = 2e-3
 # Roots are far quicker to name together than in turn, so a gap is cut into this many at once.
 _DIVISIONS = 12
+# The points of a damped curve need fewer digits than a mode.
+_TO_DRAW = Precision(1e-7, 0.1, 7)
+# How many waves of the least |k| join the motions of a smaller family.
+_EVANESCENT_SAMPLES = 6
 
 Name = tuple[int, bool]
 """A root's branch, and whether it is a backward wave."""
@@ -98,7 +102,7 @@ class Track:
     def at(self, equation: Equation, t: Array) -> Roots:
         """The true roots at these log(omega). One that strays from the track is marked as not settled."""
         guesses, reach = self.guesses(equation, t)
-        precision = SHARP if equation.outside else FINE
+        precision = SHARP if equation.outside else _TO_DRAW
         roots = equation.polish("frequency", t, guesses.omega, guesses.slowness2, guesses.vectors, precision)
         roots.settled &= abs(roots.slowness2 - guesses.slowness2) < 2 * reach
         return roots
@@ -215,6 +219,9 @@ def _smaller(family: Family, k: Array, top: float) -> Family:
         inverse = np.linalg.inv(damped)
         once = inverse @ vectors[:, : max(1, np.count_nonzero(each < (1.3 * top) ** 2))]
         samples += [once, inverse @ once]
+    # Heavy losses carry a track far from the real axis, so the least evanescent waves are needed too.
+    roots, shapes = family.roots(0.6 * top)
+    samples.append(shapes[:, np.argsort(abs(roots))[:_EVANESCENT_SAMPLES]])
     return family.within(np.hstack(samples), 1e-6)
 
 
