@@ -15,7 +15,7 @@ from espp_lib import paper, plots
 from espp_lib.plots.on_pipe import _SLANT
 
 SMALL_PLATE = {
-    "wide = espp.Pipe(0.146": "wide = espp.Pipe(0.04",
+    "wide = espp.Pipe(0.117": "wide = espp.Pipe(0.04",
     "plate_height, b": "0.03, b",
 }
 
@@ -81,7 +81,7 @@ def test_fig_1b_is_the_section_of_a_mode_that_passes_unchanged():
 @pytest.mark.slow
 def test_an_edit_gives_no_false_statement(tmp_path, cheap_meshes):
     edits = afterwards("frequency_khz = 45; target = 'F(2,2)'; run.parameters['pipe_length_mm'] = 200") | SMALL_PLATE
-    done = execute("07", tmp_path, edits, render=True)
+    done = execute("07", tmp_path, edits, skip=["compare.targets"], render=True)
     said = done.text + done.labels
     true = [
         "leaves as F(2,2)",

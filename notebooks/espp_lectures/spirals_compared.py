@@ -223,10 +223,10 @@ def phase_plate(run: Run, result: Result, plate: Result) -> Table:
     """A table of how nearly two joins act as phase plates: that of the `result`, and the one made to, `plate`."""
     columns = [_plate_conditions(result), _plate_conditions(plate)]
     run.record(phase_plate_power_fraction=plate.transmitted[converted(plate)])
-    wide, copper = espp.Pipe(0.146, 0.008, espp.STEEL), Material(117e9, 0.34, 8960)
-    inside, outside = (espp.mode(pipe, 80e3, "L(0,2)") for pipe in (replace(wide, material=copper), wide))
+    wide, copper = espp.Pipe(0.117, 0.0064, espp.STEEL), Material(117e9, 0.34, 8960)
+    inside, outside = (espp.mode(pipe, 100e3, "L(0,2)") for pipe in (replace(wide, material=copper), wide))
     height = 2 * math.pi * 3 / (inside.wavenumber - outside.wavenumber)
-    if run.judges(is_case(plate, espp.join(wide, copper, height, 0.02, 3), 80e3)):
+    if run.judges(is_case(plate, espp.join(wide, copper, height, 0.016, 3), 100e3)):
         _claim_analogy(run, plate.transmitted["F(3,3)"])
     rows = [[measure, *(column[measure] for column in columns)] for measure in columns[0]]
     return Table("Simulated joins, as phase plates", ["", "the first join", "the plate"], rows)
