@@ -61,6 +61,7 @@ from .waves.real_pipes.likeness import mode_like as mode_like
 from .waves.real_pipes.reach import Range as Range
 from .waves.real_pipes.reach import Reach as Reach
 from .waves.real_pipes.reach import reach as reach
+from .workbench.analysis.as_built import AsBuilt as AsBuilt
 from .workbench.analysis.calibration import Calibration as Calibration
 from .workbench.analysis.calibration import CalibrationError as CalibrationError
 from .workbench.analysis.calibration import calibrate as calibrate

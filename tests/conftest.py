@@ -5,7 +5,6 @@ from collections import Counter
 
 import pytest
 
-from espp_lectures.rig_setups import Readings
 from espp_lib.workbench.scattering.model import Model
 from espp_lib.workbench.scattering.resolution import ACCURACIES, Accuracy
 
@@ -32,15 +31,3 @@ def cheap_meshes(monkeypatch):
     """Each named mesh gives way to a very coarse one, for a test of what a notebook says and not of its numbers."""
     for name, per_wavelength in zip(list(ACCURACIES), (1.1, 1.2, 1.3, 1.4), strict=True):
         monkeypatch.setitem(ACCURACIES, name, Accuracy(3, per_wavelength, ()))
-
-
-@pytest.fixture
-def fewer_set_ups(monkeypatch):
-    """Notebook 10's maps take only the first value of each choice, and both far ends. nbval runs them in full."""
-    in_full = Readings.of
-
-    def thinned(*arguments, **choices):
-        kept = {name: list(values)[: 2 if name == "far_end" else 1] for name, values in choices.items()}
-        return in_full(*arguments, **kept)
-
-    monkeypatch.setattr(Readings, "of", thinned)

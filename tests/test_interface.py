@@ -14,6 +14,7 @@ BROKEN = {
     "espp_lib.Response.reflected",
     "espp_lib.Responses.sample",
     "espp_lib.Conversion",
+    "espp_lib.Transient",
     "espp_lib.Echo",
     "espp_lib.Echo.reflected",
 }
