@@ -124,6 +124,36 @@ def test_unless_the_user_says_otherwise(said, density, tmp_path):
     assert checked_run("02", tmp_path, nominal_size=2, **said).pipe().material.density == density
 
 
+def copy_without(names, folder, history=(), **changes):
+    """The run of a user's copy of notebook 02, whose parameters cell lacks these names."""
+    run = Run("02_aluminium_design", variables := {"In": history})
+    kept = {name: value for name, value in DEFAULTS[run.notebook].items() if name not in names}
+    variables |= kept | {"output_dir": folder} | changes
+    run.check()
+    run.finish()
+    return run, variables
+
+
+@pytest.mark.parametrize("name", DEFAULTS["02_aluminium_design"])
+def test_a_parameter_that_a_copy_lacks_is_absent_from_its_run(name, tmp_path):
+    run, variables = copy_without([name], tmp_path)
+    assert run.is_paper and name not in {*run.parameters, *variables, *collect(tmp_path)}
+
+
+def test_a_copy_needs_only_one_way_to_its_pipe(tmp_path):
+    numbers = ["inner_diameter_mm", "thickness_mm", "poisson_ratio"]
+    assert copy_without(numbers, tmp_path, nominal_size=4)[0].pipe() == espp.standard_pipe(4, 40, espp.STEEL)
+    with pytest.raises(ValueError, match=", ".join(numbers)):
+        copy_without(numbers, tmp_path)[0].pipe()
+
+
+def test_papermill_cannot_set_a_parameter_that_a_copy_lacks(tmp_path):
+    sent = "# Parameters\nheights = 3"
+    assert copy_without([], tmp_path, ["heights = 12", sent], heights=3)[0].parameters["heights"] == 3
+    with pytest.raises(ValueError, match="^heights is not a parameter"):
+        copy_without(["heights"], tmp_path, ["output_dir = 'output'", sent], heights=3)
+
+
 @pytest.mark.parametrize(
     ("name", "sent", "meant"),
     [
@@ -146,7 +176,7 @@ def test_what_yaml_and_the_command_line_send(name, sent, meant, tmp_path):
 
 @pytest.mark.parametrize("options", ['{"lenght_unit": "mm"}', {"lenght_unit": "mm"}])
 def test_a_mistyped_option_is_refused_before_the_work(options, tmp_path):
-    with pytest.raises(ValueError, match="^read_options has 'lenght_unit'.*did you mean 'length_unit'"):
+    with pytest.raises(ValueError, match="^read_options has 'lenght_unit'.*did you mean length_unit"):
         checked_run("04", tmp_path, read_options=options)
 
 
@@ -160,6 +190,7 @@ def test_the_example_is_found_from_any_folder_and_supplied_with_a_frequency(tmp_
     with pytest.raises(espp.FieldError, match="pass frequency_khz"):
         run.read("line.csv", {"radius": "3e-2"})
     assert run.read("line.csv", {"radius": "3e-2"}, frequency=5e4).frequencies.tolist() == [5e4]
+    assert run.read("line.csv", '{"radius": 0.03, "frequency": null}', frequency=5e4).frequencies.tolist() == [5e4]
     assert run.read(bundle.SURFACE_FILE, "", frequency=5e4).frequencies.tolist() == [62e3]
 
 

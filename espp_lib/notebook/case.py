@@ -99,18 +99,21 @@ class Cells:
     def check(self, own: set[str], run: object) -> Case:
         """Refuse all that can be refused before the work starts. Only then is the output folder touched."""
         paper = parameters.DEFAULTS.get(self._notebook, {})
-        typed = parameters.checked(self._notebook, self._namespace, self._names_set(run), own)
+        # A value for a parameter that a user's copy does not have would be saved with the results, and change nothing.
+        unused = paper.keys() & kernel.names_only_from_papermill(self._history)
+        variables = {name: value for name, value in self._namespace.items() if name not in unused}
+        typed = parameters.checked(self._notebook, variables, self._names_set(run), own)
         changed = {name: paper[name] for name, value in typed.items() if paper.get(name, value) != value}
         given = changed.keys() | kernel.names_from_papermill(self._history)
-        is_paper = bool(paper) and not changed and typed.keys() == paper.keys()
-        has_pipe = bool(paper) and "inner_diameter_mm" in typed
+        is_paper = bool(paper) and not changed and own.isdisjoint(paper)
 
         # `typed` is what the user gave, `values` what the run goes by, and `saved` what its results file will say.
         found = _files_found(typed) if paper else {}
         pipes.refuse_conflicts(typed | found, changed)
-        values = pipes.with_material(typed | found, given) if has_pipe else typed
+        values = pipes.with_material(typed | found, given) if paper else typed
         if values.get("material") != typed.get("material"):
             changed["material"] = paper["material"]
+        has_pipe = bool(paper) and not pipes.lacking(values)
         saved = (pipes.as_used(values) if has_pipe else values) | {name: typed[name] for name in found}
         saved = {name: results.for_json(name, value, digits=17) for name, value in saved.items()}
 

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from .._support.messages import Message, message_of
 
+_PAPERMILLS_HEADING = "# Parameters\n"
 _show_warning_as_usual = warnings.showwarning
 
 
@@ -88,5 +89,11 @@ def names_in_parameters_cell(history: Sequence[str]) -> set[str]:
 
 
 def names_from_papermill(history: Sequence[str]) -> set[str]:
-    """The names that papermill has set, in the cell that it adds under this heading."""
-    return next((_defined(cell) for cell in reversed(history) if cell.startswith("# Parameters\n")), set())
+    """The names that papermill has set, in the cell that it adds."""
+    return next((_defined(cell) for cell in reversed(history) if cell.startswith(_PAPERMILLS_HEADING)), set())
+
+
+def names_only_from_papermill(history: Sequence[str]) -> set[str]:
+    """Those of them that none of the notebook's own cells has set."""
+    own_cells = (cell for cell in history if not cell.startswith(_PAPERMILLS_HEADING))
+    return names_from_papermill(history).difference(*map(_defined, own_cells))

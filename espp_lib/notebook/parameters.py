@@ -130,23 +130,26 @@ def _sensible(name: str, value: Any) -> Any:
     return checks.integer(name, value) if name in _WHOLE else value
 
 
-def checked(
-    notebook: str, namespace: Mapping[str, Any], new_names: set[str], own: Collection[str] = ()
-) -> dict[str, Any]:
+def guess_at(name: str, names: Collection[str]) -> str:
+    """The advice for a name that is none of these."""
+    near = difflib.get_close_matches(name, names, 1, 0.5)
+    return f"did you mean {near[0]}?" if near else f"choose from {', '.join(names)}"
+
+
+def checked(notebook: str, variables: Mapping[str, Any], new_names: set[str], own: set[str]) -> dict[str, Any]:
     """A notebook's parameters from its variables. `new_names` are those that its parameter cells have set.
 
-    A notebook that is not one of ours declares its parameters by setting them.
+    A notebook that is not one of ours declares its parameters by setting them. A copy of ours may be older than this
+    release, so a parameter that it does not define is no part of its run.
     """
-    declared = DEFAULTS.get(notebook) or {name: namespace[name] for name in sorted(new_names - _OF_ANY_NOTEBOOK)}
-    defaults = {name: value for name, value in declared.items() if name not in own}
-    for name in sorted(new_names - {*declared, *own, *_OF_ANY_NOTEBOOK}):
-        near = difflib.get_close_matches(name, [*defaults, "output_dir"], 1, 0.5)
-        advice = f"did you mean {near[0]}?" if near else f"it has {', '.join(defaults)} and output_dir"
+    declared = DEFAULTS.get(notebook) or {name: variables[name] for name in sorted(new_names - _OF_ANY_NOTEBOOK)}
+    defaults = {name: value for name, value in declared.items() if name in variables and name not in own}
+    for name in sorted(new_names - {*defaults, *own, *_OF_ANY_NOTEBOOK}):
+        advice = "its parameters cell lacks it" if name in declared else guess_at(name, [*declared, "output_dir"])
         raise ValueError(f"{name} is not a parameter of {notebook}; {advice}")
-    for name in (*defaults, "output_dir"):
-        if name not in namespace:
-            raise ValueError(f"{name} has no value; set it in the parameters cell, and run that cell before this one")
-    values = {name: _of_its_kind(name, namespace[name], default) for name, default in defaults.items()}
+    if "output_dir" not in variables:
+        raise ValueError("output_dir has no value; set it in the parameters cell, and run that cell before this one")
+    values = {name: _of_its_kind(name, variables[name], default) for name, default in defaults.items()}
     return {name: _sensible(name, value) for name, value in values.items()} if notebook in DEFAULTS else values
 
 

@@ -15,9 +15,10 @@ from .wording import naming
 
 _SIZES = ("inner_diameter_mm", "thickness_mm")
 _CONSTANTS = ("youngs_modulus_gpa", "poisson_ratio", "density_kg_m3")
+_NUMBERS = (*_SIZES, *_CONSTANTS)
 # Each way of giving the pipe, and the parameters whose place it takes.
 _REPLACES = {
-    "pipe_file": ("nominal_size", "schedule", "material", *_SIZES, *_CONSTANTS),
+    "pipe_file": ("nominal_size", "schedule", "material", *_NUMBERS),
     "nominal_size": _SIZES,
     "material": _CONSTANTS,
 }
@@ -30,12 +31,17 @@ _SOLIDS = {
 }
 
 
+def _overridden(given: Mapping[str, Any]) -> set[str]:
+    """The sizes and constants whose place a name or a file takes."""
+    return {name for way, names in _REPLACES.items() if given.get(way) for name in names if name in _NUMBERS}
+
+
 def as_used(given: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters, with the sizes and constants of the real pipe in place of those that a name or a file overrides.
 
     A constant is left out if the pipe's material has no such thing.
     """
-    overridden = {name for way, names in _REPLACES.items() if given.get(way) for name in names} & {*_SIZES, *_CONSTANTS}
+    overridden = _overridden(given)
     if not overridden:
         return dict(given)
     pipe = pipe_from(given)
@@ -51,18 +57,11 @@ def refuse_conflicts(given: Mapping[str, Any], changed: Collection[str]) -> None
     """Raise if two parameters describe the same thing differently. A number counts if it has been `changed`."""
     for way, replaced in _REPLACES.items():
         both = [name for name in replaced if name in changed] if given.get(way) else []
-        if both and not _all_agree(given, both):
+        # A results file repeats the real pipe's numbers, and its parameters may be sent in again.
+        if not all(name in _NUMBERS and as_used(given).get(name) == given[name] for name in both):
             raise ValueError(f"{way} takes the place of {' and '.join(both)}; give the pipe in one way only")
     if given.get("schedule") and not given.get("nominal_size"):
         raise ValueError("schedule has no effect without a nominal_size; give that too, in inches")
-
-
-def _all_agree(given: Mapping[str, Any], names: Collection[str]) -> bool:
-    """Whether these parameters only repeat the real pipe's numbers, as those from a results file do."""
-    if not all(name in (*_SIZES, *_CONSTANTS) for name in names):
-        return False
-    real = as_used(given)
-    return all(real.get(name) == given[name] for name in names)
 
 
 def have_same_wall(one: Pipe, other: Pipe) -> bool:
@@ -93,8 +92,15 @@ def material_from(given: Mapping[str, Any], prefix: str) -> Solid:
     return next((known for known in _SOLIDS.values() if known == solid), solid)
 
 
+def lacking(given: Mapping[str, Any]) -> list[str]:
+    """The sizes and constants that are neither among the parameters, nor replaced by a name or a file."""
+    return [name for name in _NUMBERS if name not in given and name not in _overridden(given)]
+
+
 def pipe_from(given: Mapping[str, Any]) -> Pipe:
     """The pipe that a notebook's parameters describe."""
+    if lacking(given):
+        raise ValueError(f"the parameters give no pipe without {', '.join(lacking(given))}")
     if given.get("pipe_file"):
         try:
             return read_pipe(given["pipe_file"])

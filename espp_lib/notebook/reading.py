@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import inspect
 import json
 from collections.abc import Mapping
@@ -13,7 +12,7 @@ from ..workbench.fields.field import Field, FieldError
 from ..workbench.fields.formats.steps import NO_STEPS
 from ..workbench.fields.io import read_field
 from . import wording
-from .parameters import parsed
+from .parameters import guess_at, parsed
 
 _KEYWORDS = [name for name in inspect.signature(read_field).parameters if name != "path"]
 _NUMERIC = ("frequency", "times", "axis", "origin", "radius", "positions", "circumferential_order")
@@ -30,8 +29,7 @@ def keywords_in(parameter: str, options: Any) -> dict[str, Any]:
         raise ValueError(problem)
     for name in keywords:
         if name not in _KEYWORDS:
-            near = difflib.get_close_matches(str(name), _KEYWORDS, 1, 0.5)
-            advice = f"did you mean {near[0]!r}?" if near else f"it takes {', '.join(_KEYWORDS)}"
+            advice = guess_at(str(name), _KEYWORDS)
             raise ValueError(f"{parameter} has {name!r}, which is no keyword of read_field; {advice}")
     return {name: parsed(value) if name in _NUMERIC else value for name, value in keywords.items()}
 
@@ -52,6 +50,6 @@ def read(file: PathLike, options: Any, frequency: float | None, parameter: str, 
                 error.args = wording.reworded(error.args, {"frequency": lambda _: "frequency_khz"}, {})
             if not lacks_steps or frequency is None:
                 raise
-            field = read_field(file, **keywords, frequency=frequency)
+            field = read_field(file, **keywords | {"frequency": frequency})
     worded: Field = wording.reworded(field, sources, {})
     return worded
