@@ -100,7 +100,7 @@ def test_the_shipped_device_is_the_papers_notch_and_brings_its_pipe(tmp_path):
     run = checked_run("04", tmp_path, loss_factor=0.01, **bench, **RIG)
     options = show.about_the_bench(run)
     assert (options["gates"], options["device_length"]) == ([[0, 5e-4], [2.5e-4, 1e-3]], 0.02)
-    assert options["target"] is None and show.pipe_of_field(run, options["device"]) == groove.pipe.damped(0.01)
+    assert show.pipe_of_field(run, options["device"]) == groove.pipe.damped(0.01)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from espp_lib import (
     modes,
     paper,
     parse_label,
+    placed,
     plots,
     read_device,
     spectrum,
@@ -31,6 +32,7 @@ from espp_lib.notebook import Run
 from .shared import Array, percent
 
 Stretch = Sequence[float]
+_READING = ("time_convention", "axis", "origin", "radius", "length_unit", "frequency_unit")
 # The parameter from which each of the library's arguments comes, so that its errors and advice name that.
 PARAMETER_OF: dict[str, str | Callable[[Any], str]] = {
     "upstream": lambda mention: _stretch_in_words("upstream", mention),
@@ -43,7 +45,7 @@ PARAMETER_OF: dict[str, str | Callable[[Any], str]] = {
     "orders": "orders",
     "fixed": "held",
     "loss_factor": "loss_factor",
-    **dict.fromkeys(("time_convention", "axis", "origin", "length_unit", "frequency_unit"), "read_options"),
+    **dict.fromkeys(_READING, "read_options"),
 }
 
 
@@ -80,8 +82,7 @@ def about_the_bench(run: Run) -> dict[str, Any]:
         "device_length": (given["device_length_mm"] or 0) / 1e3,
         "gates": None if given["gates_ms"] is None else np.divide(given["gates_ms"], 1e3).tolist(),
         "orders": given["orders"],
-        # A user's part need not make the paper's target, and its simulation tells what it does make.
-        "target": None if device and not run.is_given("target") else given["target"],
+        "target": given["target"],
     }
 
 
@@ -141,6 +142,15 @@ def line_spectrum(axes: Axes, field: Field, pipe: Pipe, stretch: Stretch, orders
     if max(found.by_order, default=0) < max(orders):
         found = replace(found, by_order={})
     return plots.line_spectrum(axes, found, [wave for wave in modes(pipe, frequency) if abs(wave.m) in orders])
+
+
+def read_scan(run: Run, pipe: Pipe, frequency: float | None) -> Field | None:
+    """The user's `scan_file`, if there is one, placed on this `pipe`. The `frequency` in Hz is for a file with none."""
+    if not run.parameters["scan_file"]:
+        return None
+    scan = run.read(run.parameters["scan_file"], run.parameters["scan_options"], frequency)
+    with run.naming(**dict.fromkeys(_READING, "scan_options")):
+        return placed(scan, pipe)
 
 
 def orders_in_scan(run: Run, scan: Field, pipe: Pipe, stretch: Stretch, otherwise: Sequence[int]) -> list[int]:
@@ -216,8 +226,18 @@ def efficiencies(run: Run, report: Conversion) -> None:
         flux_ratio=eta,
         flux_ratio_unsquared=unsquared,
     )
-    if target not in report.transmitted:
+    _remark_on_target(run, report)
+
+
+def _remark_on_target(run: Run, report: Conversion) -> None:
+    """A user's part need not make the paper's target, which is the default."""
+    target, leaving = report.target, report.apparent.transmitted
+    if target not in leaving:
         run.remark(f"{target} is not among the modes of this pipe at {report.frequency / 1e3:g} kHz; check target.")
+    elif leaving[target] < 0.01:
+        strong = [label for label, power in leaving.items() if power > 0.05]
+        if strong:
+            run.remark(f"hardly any {target} leaves this part, which sends on {', '.join(strong)}; check target.")
 
 
 def share_scale(panels: Sequence[Axes]) -> None:
@@ -252,7 +272,7 @@ def _say_peak(run: Run, balances: Conversions | Sweep, target: str) -> None:
     if is_open.all():
         return
     if np.nanmax(power) < 5e-4:
-        run.say(f"No power is found in {target}.")
+        run.say(f"No power is found in {target} at {'the others' if is_open.any() else 'any of these frequencies'}.")
         return
     # A fit's best frequency is that with the most power for certain, and not one where it is merely vague.
     margins = balances.transmitted_uncertainty[target] if isinstance(balances, Conversions) else 0

@@ -224,7 +224,8 @@ def read_scan(run: Run, pipe: Pipe, times: Array) -> Field | None:
             f"scan_snapshot_ms puts the snapshots at {1e3 * times[0]:g} to {1e3 * times[-1]:g} ms, but scan_file "
             f"runs from {1e3 * scan.times[0]:g} to {1e3 * scan.times[-1]:g} ms"
         )
-    return placed(scan, pipe)
+    with run.naming(**dict.fromkeys(("axis", "origin", "radius", "length_unit"), "scan_options")):
+        return placed(scan, pipe)
 
 
 def your_scan(run: Run, scan: Field | None, times: Array) -> Figure | None:
