@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..workbench.design.tuning import MAP_MESH, PowerMap, Tuning
+from ..workbench.design.tuning import PowerMap, Tuning
 from . import style
 from .powers import power_curves
 
@@ -32,7 +32,7 @@ def power_map(axes: Axes, found: PowerMap) -> Axes:
         The same axes. If only one of the two errors varies, they hold a curve and not a map.
     """
     walls, speeds, percent = 1e3 * found.thickness_errors, 100 * found.speed_errors, 100 * found.power
-    axes.set_title(f"simulated {found.title}\n{MAP_MESH}", fontsize="medium")
+    axes.set_title(f"simulated {found.title}", fontsize="medium")
     if 1 in percent.shape:
         errors, name = (speeds, _SPEED) if len(walls) == 1 else (walls, _WALL)
         axes.plot(errors, percent.ravel(), "o-", color=style.BLUE, markersize=2.5)

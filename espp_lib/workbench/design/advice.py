@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from espp_lib._support.messages import Message, named
 from espp_lib._support.tables import fixed
 from espp_lib.waves.find_modes import CutOffError
 from espp_lib.waves.labels import parse_label
@@ -59,15 +60,16 @@ def why_low(job: Job, recipe: Recipe, result: Result, costly: list[str]) -> str:
     elif costly:
         advice = f"Each case needs its own stretch; narrow {' or '.join(costly)}, or allow a longer or larger {shape}"
     elif job.tolerance:
-        advice = f"{what_would_work(job, shape)} (on the nominal pipe)"
+        advice = Message(what_would_work(job, shape), " (on the nominal pipe)")
     else:
         advice = what_would_work(job, shape)
     absorbed = f", {result.absorbed:.0%} is absorbed" if result.absorbed > 0.005 else ""
-    return (
+    found = (
         f"Below 90 %: at {result.frequency / 1e3:g} kHz, {result.transmitted[rival]:.0%} leaves as {rival}"
         f"{absorbed} and {sum(result.reflected.values()):.0%} is reflected, with "
-        f"{result.device.length / job.max_length:.0%} of the allowed length in use. {advice}."
+        f"{result.device.length / job.max_length:.0%} of the allowed length in use. "
     )
+    return Message(found, advice, ".")
 
 
 def too_short(job: Job, recipe: Recipe, result: Result) -> list[str]:
@@ -82,22 +84,21 @@ def too_short(job: Job, recipe: Recipe, result: Result) -> list[str]:
         target = parse_label(job.target)
         mirror = f"F({-target.m},{target.n})"
         effect += f", and the mirror image {mirror} gets {fixed(100 * result.transmitted[mirror])} %"
-    return [
-        f"The {recipe.shape} holds only {periods:.2g} of a period, so {effect}. It needs more length: raise max_length."
-    ]
+    found = f"The {recipe.shape} holds only {periods:.2g} of a period, so {effect}."
+    return [Message(found, " It needs more length: raise ", named("max_length"), ".")]
 
 
 def worst_tube(power_map: PowerMap, worst: float, shape: str, is_costly: bool) -> str:
     """Which tube gives the design's `worst`; and what to do about it, if the tolerance `is_costly`."""
     wall, speed = np.unravel_index(power_map.power.argmin(), power_map.power.shape)
     found = (
-        f"The worst tube gives {fixed(100 * worst)} %. On the search's mesh it is the one whose wall is off by "
+        f"The worst tube gives {fixed(100 * worst)} %. It is the one whose wall is off by "
         f"{1e3 * power_map.thickness_errors[wall]:+z.3g} mm and whose wave speed is off by "
         f"{100 * power_map.speed_errors[speed]:+z.3g} %."
     )
     if not is_costly:
         return f"{found} The tolerance is not the main cause of the loss."
     return (
-        f"{found} Allow a longer {shape}, move the frequency further above the cut-off, or measure the tube with "
-        "espp.calibrate and design for that."
+        f"{found} Allow a longer {shape}, move the frequency further above the cut-off, or calibrate the tube from a "
+        "scan and design for that."
     )

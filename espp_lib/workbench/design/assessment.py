@@ -18,6 +18,7 @@ from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.files import PathLike, reading, write_text
 from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.messages import Message, message_of, refusal
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
 from espp_lib.paper import cap_for
 from espp_lib.pipe import Pipe
@@ -25,7 +26,6 @@ from espp_lib.waves.find_modes import lowest_frequency
 from espp_lib.waves.labels import parse_label
 
 from ..measures.pulses import Pulse, burst_frequencies
-from ..scattering.resolution import Accuracy
 from ..scattering.result import Result, Sweep
 from ..scattering.solve import scatter, sweep
 from ..specimen.bench import Specimen, drive
@@ -33,8 +33,10 @@ from ..specimen.launch import launched
 from ..specimen.response import Response
 from ..specimen.sources import Band, EndPressure, Source
 from . import errors
-from .job import Job, solve_all
-from .search import Design, finer_mesh
+from .job import Job
+from .meshes import checked_mesh, steepest
+from .milling import Milling, checked_radius, is_cut, milling
+from .search import Design
 from .starts import spiral_start
 from .tolerance import Tolerance, check_tolerance
 from .tuning import PowerMap, Tuning, band_above, checked_span, map_power, tune
@@ -60,7 +62,10 @@ def _svg(figure: PathLike) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Tabular):
-    """The report that `assess` makes of a design. What it adds to the design is computed on the mesh of the search.
+    """The report that `assess` makes of a design.
+
+    Its sweeps and benches are on the design's final mesh. Its many small changes to the part are tried on the search's
+    mesh, if that agrees with the final one to 0.02 at the design's frequency and on the steepest flank of the sweep.
 
     Parameters
     ----------
@@ -88,6 +93,9 @@ class Assessment(Tabular):
         The power over wall and wave speed, if the design or the call has a tolerance.
     tuning : Tuning, optional
         The best frequency on the measured pipe, if one was given.
+    milling : Milling, optional
+        For a groove or a notch: the `losses` to the round corners that end mills leave, by the mill's radius in m, and
+        the radius of the `largest` common mill that costs under 1 % of the incident power.
     """
 
     design: Design
@@ -101,6 +109,7 @@ class Assessment(Tabular):
     limits: tuple[errors.Error, ...] = ()
     power_map: PowerMap | None = None
     tuning: Tuning | None = None
+    milling: Milling | None = None
 
     def bandwidth(self, fraction: float = 0.5) -> tuple[float, float]:
         """The unbroken band round the design's frequency in which the target keeps a part of its peak power.
@@ -143,10 +152,9 @@ class Assessment(Tabular):
         Table
             One row for each error.
         """
-        limits = [f"±{limit.amount}" for limit in self.limits] or [""] * len(self.losses)
         rows = [
-            (error, *(fixed(100 * loss) for loss in pair), limit)
-            for (error, pair), limit in zip(self.losses.items(), limits, strict=True)
+            (error, *(fixed(100 * loss) for loss in pair), f"±{limit.amount}")
+            for (error, pair), limit in zip(self.losses.items(), self.limits, strict=True)
         ]
         title = f"Loss in percentage points at {self.design.job.frequency / 1e3:g} kHz"
         return Table(title, ("error in", "too small", "too large", "at most 1 point within"), rows)
@@ -157,8 +165,8 @@ class Assessment(Tabular):
             "error": list(self.losses),
             "too_small_loss_fraction": too_small,
             "too_large_loss_fraction": too_large,
-            "limit_m": [math.nan if limit.is_relative else limit.size for limit in self.limits] or math.nan,
-            "limit_fraction": [limit.size if limit.is_relative else math.nan for limit in self.limits] or math.nan,
+            "limit_m": [math.nan if limit.is_relative else limit.size for limit in self.limits],
+            "limit_fraction": [limit.size if limit.is_relative else math.nan for limit in self.limits],
         }
 
     def tables(self) -> list[Table]:
@@ -195,13 +203,14 @@ class Assessment(Tabular):
             ),
             Table(f"Bandwidth of {target}", ("at least", "from (kHz)", "to (kHz)"), bands),
             self.table(),
-            *(part.table() for part in (self.power_map, self.tuning) if part),
+            *(part.table() for part in (self.milling, self.power_map, self.tuning) if part),
             *self._bench_tables(),
         ]
 
     def _bench_tables(self) -> list[Table]:
         job, tables = self.design.job, []
-        if pulse := self.pulse:
+        pulse = self.pulse
+        if pulse:
             rows = [
                 (f"energy converted into {job.target} (%)", fixed(100 * pulse.energy)),
                 ("delay (ms)", fixed(1e3 * pulse.delay, 2)),
@@ -263,7 +272,8 @@ class Assessment(Tabular):
 
 def _usual_sources(job: Job) -> list[Source]:
     """One that suits the incident mode; and for a longitudinal one, a disc on a cap in the paper's proportions."""
-    if (family := parse_label(job.incident).family) == "L":
+    family = parse_label(job.incident).family
+    if family == "L":
         return [EndPressure(), cap_for(job.pipe, overhang=0)]
     return [Band(job.pipe.wall_thickness, "torsional")] if family == "T" else []
 
@@ -287,9 +297,10 @@ def _pulse(swept: Sweep, target: str, burst: tuple[float, float]) -> Pulse:
     return Pulse.through(swept.frequencies, np.array(at_far_face), *burst)
 
 
-def _eq6(job: Job, accuracy: str | Accuracy, notes: list[str]) -> Result:
+def _eq6(design: Design, notes: list[str]) -> Result:
+    job = design.job
     notch = spiral_start(job).build()
-    result = scatter(notch, job.frequency, job.incident, accuracy=finer_mesh(job, spiral_start(job), accuracy))
+    result = scatter(notch, job.frequency, job.incident, accuracy=design.accuracy)
     height = notch.dimensions["step_height"]
     notes.append(f"Eq. 6 gives a step height of {1e3 * height:.1f} mm for a wall of {1e3 * job.min_thickness:g} mm.")
     return result
@@ -297,20 +308,22 @@ def _eq6(job: Job, accuracy: str | Accuracy, notes: list[str]) -> Result:
 
 def _power_map(design: Design, tolerance: Tolerance, executor: Executor | None) -> PowerMap:
     job = replace(design.job, tolerance=tolerance)
-    return map_power(job, design.device, _MAPPED_WALLS, design.search_accuracy, executor)[0]
+    return map_power(job, design.device, _MAPPED_WALLS, design.search_accuracy, design.accuracy, executor)[0]
 
 
 def _checked_burst(job: Job, burst: Sequence[float] | None) -> tuple[float, float]:
     if burst is None:
         return job.frequency, (job.frequencies[-1] - job.frequencies[0]) / (2 * job.frequency) or 0.05
-    if len(pair := checks.vector("burst", burst)) != 2 or pair.min() <= 0 or pair[1] >= 1:
-        raise ValueError(f"burst is {burst!r:.60}; give a frequency in Hz and a bandwidth as a fraction of it")
+    pair = checks.vector("burst", burst)
+    if len(pair) != 2 or pair.min() <= 0 or pair[1] >= 1:
+        raise refusal("burst", burst, "give a frequency in Hz and a bandwidth as a fraction of it")
     return float(pair[0]), float(pair[1])
 
 
 def _checked_fraction(name: str, error: float) -> float:
-    if (error := checks.positive(name, error)) > 0.1:
-        raise ValueError(f"{name} is {error:g}; it is a small fraction, of at most 0.1, so 1 % is 0.01")
+    error = checks.positive(name, error)
+    if error > 0.1:
+        raise refusal(name, error, "it is a small fraction, of at most 0.1, so 1 % is 0.01")
     return error
 
 
@@ -320,7 +333,7 @@ def _optional(part: str, notes: list[str]) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        notes.append(f"No {part}: {error}.")
+        notes.append(Message(f"No {part}: ", message_of(error), "."))
 
 
 @one_blas_thread()
@@ -340,6 +353,7 @@ def assess(
     tolerance: Tolerance | None = None,
     pipe: Pipe | None = None,
     width_error: float = 0.05,
+    cutter_radius: float | None = None,
 ) -> Assessment:
     """Report on a design: its bandwidth, what each error costs, and how it does with a burst and with real sources.
 
@@ -369,6 +383,9 @@ def assess(
     pipe : Pipe, optional
         The real pipe of a part that is already made, such as `calibrate` finds. The report then has the best frequency
         on it, as `tune` gives it.
+    cutter_radius : float, optional
+        The radius in m of the end mill that will cut a groove or a notch. The report then has what its round corners
+        cost. With or without it, the report finds the largest common mill that costs under 1 % of the incident power.
 
     Returns
     -------
@@ -376,7 +393,7 @@ def assess(
         It displays as tables, and `plot` draws the power over wall and wave speed.
     """
     checks.instance("design", design, Design)
-    job, accuracy = design.job, design.search_accuracy
+    job, accuracy = design.job, design.accuracy
     span = checked_span(span)
     speed = errors.Error("wave speed", _checked_fraction("speed_error", speed_error), is_relative=True)
     misshapen = errors.of_shape(
@@ -391,6 +408,7 @@ def assess(
     chosen = _usual_sources(job) if sources is None else [sources] if isinstance(sources, Source) else sources
     specimens = [Specimen(design.device, source, before, after) for source in chosen]
     burst = _checked_burst(job, burst)
+    cutter_radius = checked_radius(design.device, cutter_radius)
     tuning = None
     if pipe is not None:
         tuning = tune(design.device, pipe, job.frequency, job.target, job.incident, span, accuracy, progress)
@@ -402,27 +420,33 @@ def assess(
     slower, nominal, faster = swept.transmitted[job.target][len(frequencies) :].tolist()
     swept = swept[: len(frequencies)]
 
-    bonds = errors.bonds(design)
-    cases = [*(case for pair in misshapen.values() for case in pair), *bonds.values()]
-    solved = ((abs(each[0]) ** 2).tolist() for each in solve_all(job, cases, accuracy, executor))
-    by_error = {error: (nominal - next(solved)[0], nominal - next(solved)[0]) for error in misshapen}
-    by_error[speed] = (nominal - slower, nominal - faster)
+    notes: list[str] = []
+    benches, pulse, eq6 = [], None, None
+    for specimen in specimens:
+        with _optional(f"bench with {specimen.source}", notes):
+            benches.append(drive(specimen, job.frequency, accuracy, progress))
+    with _optional("burst", notes):
+        pulse = _pulse(swept, job.target, burst)
+
+    flank = float(frequencies[steepest(swept.transmitted[job.target])])
+    hardest = [(design.device, (job.frequency,)), (design.device, (flank,))]
+    cheap = checked_mesh(job, hardest, design.search_accuracy, accuracy, executor).mesh
+    by_error = errors.losses(design, misshapen, cheap, executor) | {speed: (nominal - slower, nominal - faster)}
     losses = {str(error): pair for error, pair in by_error.items()}
     limits = tuple(error.limit(pair) for error, pair in by_error.items())
-    costs = {name: (powers[0], powers[-1]) for name, powers in zip(bonds, solved, strict=True)}
+    bonds = errors.bonds(design, cheap, executor)
+    mills = None
+    if is_cut(design.device):
+        with _optional("end mill", notes):
+            mills = milling(job, design.device, cutter_radius, cheap, executor)
+    elif cutter_radius:
+        notes.append(f"No end mill: a {design.device.name} is not cut into the pipe.")
 
-    notes: list[str] = []
     power_map = design.power_map
     if tolerance and tolerance != job.tolerance:
         power_map = None
         with _optional(f"map over {tolerance}", notes):
             power_map = _power_map(design, tolerance, executor)
-    eq6, pulse, benches = None, None, []
     with _optional("notch from Eq. 6", notes):
-        eq6 = _eq6(job, accuracy, notes)
-    with _optional("burst", notes):
-        pulse = _pulse(swept, job.target, burst)
-    for specimen in specimens:
-        with _optional(f"bench with {specimen.source}", notes):
-            benches.append(drive(specimen, job.frequency, accuracy, progress))
-    return Assessment(design, swept, losses, eq6, tuple(notes), pulse, benches, costs, limits, power_map, tuning)
+        eq6 = _eq6(design, notes)
+    return Assessment(design, swept, losses, eq6, tuple(notes), pulse, benches, bonds, limits, power_map, tuning, mills)

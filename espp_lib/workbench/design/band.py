@@ -64,7 +64,8 @@ def _theories(job: Job, shape: str, size: float) -> tuple[list[Theory], float]:
             theories = [Theory.of(replace(job, pipe=pipe), shape, size, frequencies) for pipe in job.search_pipes]
             break
         except CutOffError:
-            if (size := 0.7 * size) < 0.01 * job.largest(shape):
+            size *= 0.7
+            if size < 0.01 * job.largest(shape):
                 raise
     # By Landau and Zener's formula, a longer helix than this would add nothing.
     weakest = min(theory.strength.min() for theory in theories)

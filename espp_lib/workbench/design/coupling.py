@@ -45,7 +45,8 @@ def _coupled_modes(source: Mode, starts: int) -> list[Mode]:
     """The forward modes of every order that the helix can reach from the source's."""
     by_order: dict[int, list[Mode]] = {}
     for size in count():
-        if orders := [m for m in {size, -size} if (m - source.m) % starts == 0]:
+        orders = [m for m in {size, -size} if (m - source.m) % starts == 0]
+        if orders:
             found = modes(source.pipe, source.frequency, size)
             if not found and size > abs(source.m):
                 break

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from espp_lib._support.messages import Message, suggested
 from espp_lib.pipe import Pipe
 from espp_lib.waves.find_modes import CutOffError, lowest_frequency
 
@@ -34,12 +35,12 @@ def check_band(job: Job) -> None:
     low, high = job.frequencies[0], job.frequencies[-1]
     edge, label = _edge(job, [job.pipe])
     if low <= edge:
-        start = math.ceil(1.035 * edge / 100) * 100
-        shorter = f", or ({start:g}, {high:g}) with the same top" if high > 1.005 * start else ""
-        raise CutOffError(
-            f"the band starts at {low / 1e3:g} kHz, but {label} propagates only above {edge / 1e3:.3f} kHz. The "
-            f"nearest band that works is band=({start:g}, {start + high - low:g}){shorter}"
-        )
+        start = 100.0 * math.ceil(1.035 * edge / 100)
+        reason = f"the band starts at {low / 1e3:g} kHz, but {label} propagates only above {edge / 1e3:.3f} kHz. "
+        advice = Message("The nearest band that works is ", suggested("band", (start, start + high - low), "Hz"))
+        if high > 1.005 * start:
+            advice = Message(advice, ", or to keep its top, ", suggested("band", (start, high), "Hz"))
+        raise CutOffError(Message(reason, advice))
 
 
 def _is_strong_enough(job: Job, shape: str, size: float) -> bool:
@@ -70,15 +71,17 @@ def size_for_tolerance(job: Job, shape: str, full: float) -> float:
         moved = replace(job, frequencies=tuple(frequency - low + start for frequency in job.frequencies))
         return size if size > _NEARLY_FULL * full or _is_strong_enough(moved, shape, size) else 0.0
 
-    if size := size_from(low):
+    size = size_from(low)
+    if size:
         return size
     surely = faster * max(under_helix, _PLAIN_MARGIN * plain)
     step = 10.0 ** (math.floor(math.log10(surely)) - 2)
     starts = (step * np.arange(math.ceil(low / step), math.ceil(surely / step) + 2)).tolist()
     start = starts[bisect_left(starts, True, key=lambda start: size_from(start) > 0)]
     width = job.frequencies[-1] - low
-    works = f"band that works is band=({start:g}, {start + width:g})" if width else f"that works is frequency={start:g}"
-    raise CutOffError(
+    works = suggested("band", (start, start + width), "Hz") if width else suggested("frequency", start, "Hz")
+    reason = (
         f"{low / 1e3:g} kHz is too near the cut-off of {label} for a {shape} of this length: within {job.tolerance}, "
-        f"that reaches {faster * plain / 1e3:.2f} kHz in the plain pipe. The lowest {works}, in Hz"
+        f"that reaches {faster * plain / 1e3:.2f} kHz in the plain pipe."
     )
+    raise CutOffError(Message(reason, " The lowest that works is ", works))

@@ -87,7 +87,8 @@ class Job:
 
         A change of wall acts much as one of frequency does, so a wide range of frequencies needs few walls.
         """
-        if not (size := self.tolerance.thickness):
+        size = self.tolerance.thickness
+        if not size:
             return [self.pipe]
 
         def mismatch(change: float, frequency: float) -> float:

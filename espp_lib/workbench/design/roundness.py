@@ -19,15 +19,15 @@ from espp_lib.waves.find_modes import mode, modes
 from espp_lib.waves.mode import Mode
 from espp_lib.waves.real_pipes.imperfect import ShapeError, Tube, carried
 
+from .errors import two_digits
+
 KEPT = 0.95
 # Amplitudes are tried up to this part of the wall, which is about what a standard allows a seamless tube.
 _LARGEST = 0.1
 
 
 def _micrometres(length: float) -> str:
-    """Two digits, rounded down, since this is a limit."""
-    unit = 10.0 ** (math.floor(math.log10(length)) - 1)
-    return f"{1e6 * unit * math.floor(length / unit + 1e-9):g}"
+    return f"{1e6 * two_digits(length):g}"
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,25 @@ class Limit:
 
 @dataclass(frozen=True, repr=False)
 class Roundness(Tabular):
-    """The `limits`, tightest first, within which `target` keeps 95 % of its power all along `distance` metres.
+    """How far a pipe may be from round, if a mode is to keep 95 % of its power. Each limit is for one harmonic alone.
 
-    Each holds for its harmonic alone. Every other harmonic up to `highest` may have an amplitude of `largest` (m).
+    Parameters
+    ----------
+    pipe : Pipe
+        The round pipe.
+    frequency : float
+        In Hz.
+    target : str
+        The mode's label.
+    distance : float
+        How far the mode keeps that power, in m.
+    limits : tuple of Limit
+        The tightest comes first. Each has its `surface`, `harmonic` and `amplitude` in m, and the mode `into` which
+        the loss goes.
+    highest : int
+        The highest harmonic that was tried.
+    largest : float
+        The amplitude in m that any other harmonic may have.
     """
 
     pipe: Pipe
@@ -69,7 +85,13 @@ class Roundness(Tabular):
         return f"{which} up to n = {self.highest} may have an amplitude of {_micrometres(self.largest)} µm."
 
     def note(self) -> list[str]:
-        """The sentences for a drawing."""
+        """The limits in words, for a drawing.
+
+        Returns
+        -------
+        list of str
+            The aim, and then a line for each harmonic.
+        """
         lines = [f"To keep {self._aim}, limit each harmonic a cos(nθ) of the radius (simulated, one at a time):"]
         for n in dict.fromkeys(limit.harmonic for limit in self.limits):
             sizes = [f"{_micrometres(x.amplitude)} µm on the {x.surface}" for x in self.limits if x.harmonic == n]
@@ -151,11 +173,11 @@ def roundness(pipe: Pipe, frequency: float, target: str, distance: float) -> Rou
     sent = mode(pipe.undamped, frequency, target)
     highest = abs(sent.m) + max(wave.m for wave in modes(sent.pipe, frequency))
     largest = _LARGEST * min(pipe.layers[pipe.main_layer].thickness, pipe.inner_radius)
-    limits = [
-        Limit(surface, n, *found)
-        for n in range(1, highest + 1)
-        for surface in ("bore", "outside")
-        if (found := _limit(partial(_loss, sent, distances, surface, n), largest))
-    ]
+    limits = []
+    for n in range(1, highest + 1):
+        for surface in ("bore", "outside"):
+            found = _limit(partial(_loss, sent, distances, surface, n), largest)
+            if found:
+                limits.append(Limit(surface, n, *found))
     limits.sort(key=lambda limit: limit.amplitude)
     return Roundness(pipe, sent.frequency, sent.label, float(distance), tuple(limits), highest, largest)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -13,23 +12,24 @@ from scipy.optimize import least_squares
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.messages import Message, message_of, named, stated, suggested
 from espp_lib._support.progress import Advance, progress_bar
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
 from espp_lib.materials import Solid
 from espp_lib.pipe import Layer, Pipe
 from espp_lib.waves.find_modes import mode
 from espp_lib.waves.labels import parse_label
-from espp_lib.waves.real_pipes.likeness import warn_if_outside_wall
+from espp_lib.waves.real_pipes.likeness import check_incident
 
 from ..devices.layout import Device
 from ..devices.refitting import refitted
-from ..scattering.model import Model
-from ..scattering.resolution import Accuracy, check_solvable, mesh_frequency, refined, setting
+from ..scattering.resolution import Accuracy, check_solvable, setting
 from ..scattering.result import Result, Sweep
 from .advice import costly_ranges, too_short, why_low, worst_tube
 from .band import even_job, first_size, most_from_even_helix, search_band
 from .cutoffs import check_band
 from .job import HELICES, SHAPES, Job, Recipe, solve, solve_all, target_powers
+from .meshes import AGREEMENT, ROUGH, final_mesh, search_mesh, unknowns
 from .space import Space, helix_space, spiral_space
 from .starts import LEAST_POWER, helix_start, spiral_start, what_would_work
 from .tolerance import Tolerance, check_tolerance
@@ -41,12 +41,10 @@ _BAND_FREQUENCIES = 61
 _STEP = 0.06
 # What a search could still gain past this is less than the error of its mesh.
 _DONE = 0.996
-# A search goes on, on a better mesh, if the confirmation differs from it by more than this part of the power.
-_AGREEMENT = 0.02
-# A shallow groove hardly excites the short bending waves that set the size of a mesh, and its edges matter little.
-_ROUGH, _UNGRADED = Accuracy(4, 0.8, ()), Accuracy(4, 1.6, ())
-# In unknowns. The effort, unknowns times iterations, keeps a search to a few minutes without consulting a clock.
-_SMALL_MODEL, _LARGE_MODEL, _EFFORT = 30_000, 350_000, 300_000
+# The effort, unknowns times iterations, keeps a search to a few minutes without consulting a clock.
+_EFFORT = 300_000
+# The shapes that each of these arguments is for.
+_USED_BY = {"material": ("rib", "join", "collar"), "max_height": ("rib", "collar"), "adhesive": ("rib",)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,21 +58,23 @@ class Design(Tabular):
     recipe : Recipe
         The device's `shape`, and the `arguments` with which the function of that name builds it.
     results : Sweep
-        The device on the nominal pipe and the finer mesh, at each of the job's frequencies.
+        The device on the nominal pipe, at each of the job's frequencies.
     search_accuracy : str or Accuracy
         The mesh on which the search found this device.
     search_power : float
-        The fraction of the power in the target on that mesh: the mean, or with a tolerance the least.
+        The fraction of the power in the target on that mesh, which only steers the search. Quote `power` or `worst`.
     solves : int
         How many cases the search solved, counting each frequency.
     by_shape : dict of str to float
         The `power` of the best device of each shape; or with a tolerance, its `worst`.
     notes : tuple of str
-        Whether the search had to move to a better mesh, why the power is low if it is, and why any shape was left out.
+        Why the power is low if it is, and why any shape was left out.
     power_map : PowerMap, optional
-        With a tolerance: the power over its walls and wave speeds, on the mesh of the search.
+        With a tolerance: the power over its walls and wave speeds.
     worst_confirmed : float, optional
-        With a tolerance: the fraction in the target in that map's worst case, solved again on the finer mesh.
+        With a tolerance: the fraction in the target in that map's worst case, on the mesh of `results`.
+    accuracy : str or Accuracy
+        The mesh of `results`, which `assess` keeps to.
     """
 
     job: Job
@@ -87,6 +87,7 @@ class Design(Tabular):
     notes: tuple[str, ...]
     power_map: PowerMap | None = None
     worst_confirmed: float | None = None
+    accuracy: str | Accuracy = "default"
 
     @property
     def result(self) -> Result:
@@ -105,10 +106,7 @@ class Design(Tabular):
 
     @property
     def worst(self) -> float:
-        """The least fraction in the target at any of the job's frequencies, and on any pipe of its tolerance.
-
-        With a tolerance it is the lower of what the two meshes give.
-        """
+        """The least fraction in the target at any of the job's frequencies, and on any pipe of its tolerance."""
         nominal = float(self.results.transmitted[self.job.target].min())
         if self.power_map is None or self.worst_confirmed is None:
             return nominal
@@ -183,7 +181,7 @@ class _Search:
     def refine(self, space: Space) -> None:
         """Gauss-Newton steps. The variables are offset by 1, which makes SciPy's first trust radius 1."""
         start = space.at(np.zeros(len(space.ranges)))
-        cost = _unknowns(self.job, start, self.accuracy) * len(self.job.search_frequencies)
+        cost = unknowns(self.job, start, self.accuracy) * len(self.job.search_frequencies)
         iterations = int(np.clip(_EFFORT / cost, 3, 12))
         lowest, highest = space.bounds
 
@@ -212,37 +210,15 @@ class _Search:
         return max((recipe for recipe, _ in self.tried.values()), key=self.power)
 
 
-def _unknowns(job: Job, recipe: Recipe, accuracy: str | Accuracy) -> float:
-    try:
-        return Model(recipe.build(), mesh_frequency(job.frequencies[-1]), setting(accuracy), 0).unknowns
-    except checks.TooLargeError:
-        return math.inf
-
-
-def _search_mesh(job: Job, start: Recipe, executor: Executor | None) -> str | Accuracy:
-    """'coarse'; or for a large model a rough mesh, if the two agree on the first guess."""
-    if _unknowns(job, start, "coarse") < _SMALL_MODEL:
-        return "coarse"
-    case = (start.build(), (job.frequency,))
-    rough, coarse = (target_powers(solve_all(job, [case], mesh, executor)[0])[0] for mesh in (_ROUGH, "coarse"))
-    return _ROUGH if abs(rough - coarse) < 0.02 else "coarse"
-
-
-def finer_mesh(job: Job, recipe: Recipe, searched: str | Accuracy) -> str | Accuracy:
-    """'default' where that is affordable, and in any case a finer mesh than the search's."""
-    if searched not in ("coarse", _ROUGH):
-        return refined(searched)
-    return "default" if _unknowns(job, recipe, "default") < _LARGE_MODEL else _UNGRADED
-
-
 def _helix_start(job: Job, shape: str) -> Recipe:
     start, promise = helix_start(job, shape)
     if start is None or promise < LEAST_POWER:
-        limit = f"min_thickness={job.min_thickness:g}" if shape == "groove" else f"max_height={job.largest(shape):g}"
-        raise ValueError(
-            f"max_length={job.max_length:g} and {limit} leave no room: a {shape} within them would convert about "
-            f"{promise:.1%}. {what_would_work(job, shape)}"
-        )
+        length = stated("max_length", job.max_length, "m")
+        size = stated("min_thickness", job.min_thickness, "m")
+        if shape == "rib":
+            size = stated("max_height", job.largest(shape), "m")
+        outcome = f", which leave no room: a {shape} within them would convert about {promise:.1%}. "
+        raise ValueError(Message(length, " and ", size, outcome, what_would_work(job, shape)))
     return start
 
 
@@ -262,7 +238,7 @@ def _searched(
     size = first_size(job, shape) if shape in HELICES and job.is_broad else None
     spaces = _spaces(job, shape)
     firsts = [space.at(np.zeros(len(space.ranges))) for space in spaces]
-    search = _Search(job, accuracy or _search_mesh(job, firsts[0], executor), executor, advance)
+    search = _Search(job, accuracy or search_mesh(job, firsts[0], executor), executor, advance)
     if size is not None:
         search_band(job, shape, size, search.target_and_incident)
         # Over a narrow tolerance the design for the nominal pipe can win, since the 3D solver has refined it.
@@ -287,66 +263,45 @@ def _continued(earlier: _Search, accuracy: str | Accuracy) -> _Search:
     return search
 
 
-def _confirmed(search: _Search, accuracy: str | Accuracy, progress: bool) -> Design:
+def _confirmed(search: _Search, accuracy: str | Accuracy, progress: bool) -> tuple[Design, bool]:
+    """The search's winner on the final mesh, and whether the search's own mesh agrees with that."""
     job, best = search.job, search.best
     device = best.build()
     results = solve(job, accuracy, (device, job.frequencies), progress)
     solves = sum(len(amplitudes) for _, amplitudes in search.tried.values())
-    design = Design(job, best, results, search.accuracy, search.power(best), solves, {}, ())
+    design = Design(job, best, results, search.accuracy, search.power(best), solves, {}, (), accuracy=accuracy)
     if not job.tolerance:
-        return design
-    # Walls between those that the search saw would show a dip. A sweep of each on the finer mesh would take too long.
-    power_map, worst = map_power(job, device, 2 * len(job.search_pipes) - 1, search.accuracy, search.executor)
-    confirmed = solve(job, accuracy, worst, progress)[0].transmitted[job.target]
-    return replace(design, power_map=power_map, worst_confirmed=confirmed)
-
-
-def _on_both_meshes(design: Design) -> tuple[float, float]:
-    """What the search's mesh gave, and what the confirmation gave in the same case."""
-    if design.power_map and design.worst_confirmed is not None:
-        return design.power_map.worst, design.worst_confirmed
-    return design.search_power, design.power
-
-
-def _is_confirmed(design: Design) -> bool:
-    searched, confirmed = _on_both_meshes(design)
-    return abs(confirmed - searched) <= _AGREEMENT
+        return design, abs(design.power - design.search_power) <= AGREEMENT
+    # Walls between those that the search saw would show a dip.
+    walls = 2 * len(job.search_pipes) - 1
+    power_map, check = map_power(job, device, walls, search.accuracy, accuracy, search.executor)
+    design = replace(design, power_map=power_map, worst_confirmed=float(check.final.min()))
+    return design, abs(check.first[0] - check.final[0]) <= AGREEMENT
 
 
 def _designed(search: _Search, confirm: str | Accuracy | None, progress: bool) -> Design:
     """Confirm a search. It may have tuned the device to its own mesh's error, and then goes on, on better meshes."""
     job = search.job
-    confirm = confirm or finer_mesh(job, search.best, search.accuracy)
-    designs = [_confirmed(search, confirm, progress)]
-    for better in ("coarse", confirm) if search.accuracy == _ROUGH else (confirm,):
-        if _is_confirmed(designs[-1]):
-            break
-        if _unknowns(job, search.best, search.accuracy) < _unknowns(job, search.best, better):
+    confirm = confirm or final_mesh(job, search.best, search.accuracy)
+    design, agrees = _confirmed(search, confirm, progress)
+    designs = [design]
+    better_meshes: list[str | Accuracy] = ["coarse"] if search.accuracy == ROUGH else []
+    for better in (*better_meshes, setting(confirm)):
+        if not agrees and unknowns(job, search.best, search.accuracy) < unknowns(job, search.best, better):
             search = _continued(search, better)
-            designs.append(_confirmed(search, confirm, progress))
-    # Among equals the later one wins, since `assess` will use its mesh.
+            design, agrees = _confirmed(search, confirm, progress)
+            designs.append(design)
+    # Among equals the later one wins, since `assess` will start from its mesh.
     best = max(reversed(designs), key=lambda design: design._merit)
-    notes = []
-    if len(designs) > 1:
-        searched, confirmed = _on_both_meshes(designs[0])
-        notes.append(
-            f"The first search's mesh gave {searched:.1%} for a device that a finer one put at {confirmed:.1%}, so the "
-            "search went on, on a better mesh."
-        )
-        if best.search_accuracy == confirm:
-            notes.append("No finer mesh has checked the result; scatter(..., estimate_error=True) does.")
-    if not _is_confirmed(best):
-        notes.append(f"The mesh on which this device was found gave {_on_both_meshes(best)[0]:.1%}.")
-    return replace(best, solves=sum(design.solves for design in designs), notes=tuple(notes))
+    return replace(best, solves=sum(design.solves for design in designs))
 
 
 def _notes(design: Design) -> list[str]:
-    notes = list(design.notes)
     if design._merit >= 0.9:
-        return notes
+        return []
     job, recipe = design.job, design.recipe
     costly = costly_ranges(job, recipe, design._merit, design.result.transmitted[job.target])
-    notes += too_short(job, recipe, design.result)
+    notes = too_short(job, recipe, design.result)
     if design.power < 0.9:
         notes.append(why_low(job, recipe, design.result, costly))
     if design.power_map:
@@ -354,38 +309,29 @@ def _notes(design: Design) -> list[str]:
     return notes
 
 
-def _unused(job: Job, shapes: list[str]) -> list[str]:
-    """Released programs may pass these with any shape, so they get a note and not a refusal."""
-    users = {"material": {"rib", "join", "collar"}, "max_height": {"rib", "collar"}}
-    return [
-        f"{name}= was not used, since it is for a {' or a '.join(sorted(its_shapes))}."
-        for name, its_shapes in users.items()
-        if getattr(job, name) is not None and its_shapes.isdisjoint(shapes)
-    ]
-
-
 def _check_job(job: Job, shapes: list[str]) -> None:
-    if job.tolerance and (others := [shape for shape in shapes if shape not in HELICES]):
-        raise ValueError(
-            f"tolerance= is for a groove or a rib, and shapes names {others[0]!r}; leave it out, and give "
-            "espp.assess the tolerance to see how that shape fares"
-        )
+    for name, its_shapes in _USED_BY.items():
+        if getattr(job, name) is not None and not set(its_shapes) & set(shapes):
+            use = f" is for a {' or a '.join(its_shapes)}; leave it out, or try "
+            raise ValueError(Message(named(name), use, suggested("shapes", "rib")))
+    others = [shape for shape in shapes if shape not in HELICES]
+    if job.tolerance and others:
+        reason = f" is for a groove or a rib, and not for a {others[0]}. Design without it, and the report will show"
+        raise ValueError(Message(named("tolerance"), reason, " how that shape fares on other tubes"))
     if not job.tolerance:
         if len(job.frequencies) > 1:
             check_band(job)
         mode(job.pipe, job.frequency, job.target)
-    warn_if_outside_wall(mode(job.pipe, job.frequency, job.incident))
+    check_incident(mode(job.pipe, job.frequency, job.incident))
     if job.charge == 0:
         raise ValueError(
             f"{job.incident} and {job.target} have the same order m, which a helix cannot couple; choose another m"
         )
     if job.max_depth < 1e-5 and {"groove", "notch"} & {*shapes}:
-        raise ValueError(
-            f"min_thickness={job.min_thickness:g} leaves no room to cut into a wall of {job.thinnest_wall:g} m. "
-            f"{what_would_work(job)}; or pass shapes='rib', which cuts nothing"
-        )
-    if job.adhesive and "rib" not in shapes:
-        raise ValueError("adhesive= is for a rib; pass shapes='rib'")
+        limit = stated("min_thickness", job.min_thickness, "m")
+        reason = f", which leaves no room to cut into a wall of {1e3 * job.thinnest_wall:g} mm. "
+        rib = Message("; or cut nothing, with ", suggested("shapes", "rib"))
+        raise ValueError(Message(limit, reason, what_would_work(job), rib))
 
 
 def _frequencies(frequency: float | Sequence[float] | None, band: Sequence[float] | None) -> tuple[float, ...]:
@@ -441,7 +387,7 @@ def optimise(
     material : Material or Orthotropic, optional
         Of a rib, by default the pipe's; or of a join or a collar, by default tungsten.
     accuracy : str or Accuracy, optional
-        The mesh on which the search starts; by default a coarse one.
+        The mesh on which the search starts; by default a coarse one. No power that is reported rests on it alone.
     executor : concurrent.futures.Executor, optional
         Takes the solves that are independent of each other.
     progress : bool
@@ -451,7 +397,7 @@ def optimise(
     adhesive : Layer, optional
         A layer under a rib.
     confirm : str or Accuracy, optional
-        The mesh of the winner's last solve; by default a finer one than the search's. If the two differ by more
+        The mesh of the winner's last solve; by default that of `scatter`. If the search's differs from it by more
         than 0.02 of the power, the search goes on, on better meshes up to this one.
     tolerance : Tolerance, optional
         How far the real tube's wall and wave speeds may be from the pipe's. It is for grooves and ribs.
@@ -496,6 +442,8 @@ def optimise(
     highest = None if max_height is None else checks.positive("max_height", max_height, "m")
     job = Job(pipe, _frequencies(frequency, band), *labels, longest, thinnest, material, highest, adhesive, tolerance)
     _check_job(job, shapes)
+    # The default would refine some candidates and not others, and the search would follow the jumps.
+    accuracy = setting(accuracy) if accuracy == "default" else accuracy
     designs, refusals = {}, []
     with progress_bar("optimise", None, "design", progress) as advance:
         for shape in shapes:
@@ -504,12 +452,8 @@ def optimise(
             except ValueError as error:
                 if shape == shapes[-1] and not designs:
                     raise
-                refusals.append(f"No {shape}: {error}.")
+                refusals.append(Message(f"No {shape}: ", message_of(error), "."))
     best = max(designs.values(), key=lambda design: design._merit)
     by_shape = {shape: design._merit for shape, design in designs.items()}
-    return replace(
-        best,
-        solves=sum(d.solves for d in designs.values()),
-        by_shape=by_shape,
-        notes=(*_notes(best), *refusals, *_unused(job, shapes)),
-    )
+    solves = sum(design.solves for design in designs.values())
+    return replace(best, solves=solves, by_shape=by_shape, notes=(*_notes(best), *refusals))

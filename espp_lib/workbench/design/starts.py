@@ -8,9 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from espp_lib._support.messages import Message, suggested
 from espp_lib.phase_plate import step_height
 from espp_lib.pipe import Pipe
-from espp_lib.waves.find_modes import CutOffError, mode
+from espp_lib.waves.find_modes import CutOffError
+from espp_lib.waves.real_pipes.likeness import mode_like
 
 from .job import Job, Recipe
 
@@ -47,6 +49,10 @@ def helix_start(
     return best[1:]
 
 
+def _three_digits(length: float) -> float:
+    return float(f"{length:.3g}")
+
+
 def what_would_work(job: Job, shape: str = "groove") -> str:
     """The nearest limits under which the theory promises 95 %, changing one of them if that is enough."""
     wall, now = job.pipe.wall_thickness, job.largest(shape)
@@ -57,8 +63,10 @@ def what_would_work(job: Job, shape: str = "groove") -> str:
         for length, size in limits:
             trial = replace(job, max_length=length, min_thickness=job.thinnest_wall - size, max_height=size)
             if helix_start(trial, shape, quick=True)[1] > 0.95:
-                limit = f"min_thickness={trial.min_thickness:.3g}" if shape == "groove" else f"max_height={size:.3g}"
-                return [f"max_length={length:.3g} with {limit}"]
+                limit = suggested("max_height", _three_digits(size), "m")
+                if shape == "groove":
+                    limit = suggested("min_thickness", _three_digits(trial.min_thickness), "m")
+                return [Message(suggested("max_length", _three_digits(length), "m"), " with ", limit)]
         return []
 
     ways = first([(job.max_length, size) for size in larger])
@@ -68,7 +76,8 @@ def what_would_work(job: Job, shape: str = "groove") -> str:
         return (
             f"No {shape} of any likely size couples these two modes well; try a frequency nearer the target's cut-off"
         )
-    return f"Coupled-mode theory promises over 95 % at {job.frequency / 1e3:g} kHz for {', or '.join(ways)}"
+    promise = f"Coupled-mode theory promises over 95 % at {job.frequency / 1e3:g} kHz for "
+    return Message(promise, ways[0], *(Message(", or ", way) for way in ways[1:]))
 
 
 def spiral_start(job: Job, shape: str = "notch") -> Recipe:
@@ -82,7 +91,7 @@ def spiral_start(job: Job, shape: str = "notch") -> Recipe:
     else:
         inside = pipe.coated(min(0.3 * wall, job.largest(shape)), job.material_of(shape))
         arguments = {"thickness": inside.wall_thickness, "material": job.material_of(shape)}
-    height = step_height(mode(inside, job.frequency, job.incident), mode(pipe, job.frequency, job.target))
+    height = step_height(mode_like(inside, job.frequency, job.incident), mode_like(pipe, job.frequency, job.target))
     steps = abs(job.charge)
     base = min(abs(height) / 2, max(job.max_length - abs(height) / steps, wall))
     return Recipe(shape, pipe, {**arguments, "step_height": height, "base_length": base, "steps": steps})

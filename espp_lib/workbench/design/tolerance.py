@@ -8,6 +8,7 @@ import numpy as np
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import refusal
 from espp_lib.pipe import Pipe
 
 # A larger number is more likely to be a percentage than a fraction.
@@ -40,9 +41,7 @@ class Tolerance:
     def __post_init__(self) -> None:
         checks.store(self, checks.not_negative, thickness="m", speed="")
         if self.speed > _LARGEST_SPEED_ERROR:
-            raise ValueError(
-                f"speed is {self.speed:g}; it is a fraction of at most {_LARGEST_SPEED_ERROR:g}, so 2 % is 0.02"
-            )
+            raise refusal("speed", self.speed, f"that is over {100 * _LARGEST_SPEED_ERROR:g} % of the wave speed")
 
     def __bool__(self) -> bool:
         return bool(self.thickness or self.speed)
@@ -57,11 +56,10 @@ class Tolerance:
 
 def check_tolerance(tolerance: Tolerance, pipe: Pipe) -> None:
     checks.instance("tolerance", tolerance, Tolerance)
-    if tolerance.thickness >= (room := min(pipe.bare.thickness, pipe.inner_radius)):
-        raise ValueError(
-            f"the tolerance's thickness is {tolerance.thickness:g} m; it must be under {room:g} m, or the pipe would "
-            "have no wall or no bore"
-        )
+    room = min(pipe.bare.thickness, pipe.inner_radius)
+    if tolerance.thickness >= room:
+        reason = f"a tolerance must be under {1e3 * room:g} mm, or the pipe would have no wall or no bore"
+        raise refusal("thickness", tolerance.thickness, reason, "m")
 
 
 def spread(size: float, count: int) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.messages import refusal
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
 from espp_lib.pipe import Pipe
 from espp_lib.waves.find_modes import CutOffError, lowest_frequency
@@ -23,7 +24,8 @@ from ..devices.refitting import refitted
 from ..scattering.resolution import Accuracy, check_solvable
 from ..scattering.result import Sweep
 from ..scattering.solve import sweep
-from .job import Case, Job, solve_all, target_powers
+from .job import Job, solve_all, target_powers
+from .meshes import Check, checked_mesh, steepest
 from .tolerance import rebored, spread
 
 if TYPE_CHECKING:
@@ -31,15 +33,13 @@ if TYPE_CHECKING:
 
 _SPEEDS = 25
 _SWEPT = 121
-MAP_MESH = "on the search's mesh, normally the coarser one"
-"""Why a map's powers can differ from those of its design, which are confirmed on another mesh."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerMap(Tabular):
     """The power that one part sends into its target, on tubes whose wall and wave speeds are not the nominal ones.
 
-    It is solved on the search's mesh, normally the coarser one. For a design's tolerance, quote `Design.worst`.
+    Its mesh agrees with the design's final one to 0.02, at its worst tube and where the power changes fastest.
 
     Parameters
     ----------
@@ -63,7 +63,7 @@ class PowerMap(Tabular):
 
     @property
     def worst(self) -> float:
-        """The least fraction of the incident power that any of these tubes sends into the target, on the map's mesh."""
+        """The least fraction of the incident power that any of these tubes sends into the target."""
         return float(self.power.min())
 
     @property
@@ -93,7 +93,7 @@ class PowerMap(Tabular):
             (f"{1e3 * error:+z.3g}", *map(fixed, 100 * row[shown]))
             for error, row in zip(self.thickness_errors, self.power, strict=True)
         ]
-        notes = [f"This map is {MAP_MESH}. On that mesh, the least in this range is {fixed(100 * self.worst)} %."]
+        notes = [f"The least in this range is {fixed(100 * self.worst)} %."]
         return Table(f"Simulated {self.title} (%) on other tubes", header, rows, notes)
 
     def _columns(self) -> Columns:
@@ -116,16 +116,28 @@ def _by_speed(job: Job, powers: Array, speeds: Array) -> list[float]:
 
 
 def map_power(
-    job: Job, device: Device, walls: int, accuracy: str | Accuracy, executor: Executor | None
-) -> tuple[PowerMap, Case]:
-    """Sweep the device on so many `walls` across the job's tolerance. Returns the map, and the worst case in it."""
+    job: Job, device: Device, walls: int, first: str | Accuracy, final: str | Accuracy, executor: Executor | None
+) -> tuple[PowerMap, Check]:
+    """Sweep the device on so many `walls` across the job's tolerance, on the `first` mesh if the `final` one agrees.
+
+    The first case of the check is the worst tube.
+    """
     changes, speeds = spread(job.tolerance.thickness, walls), spread(job.tolerance.speed, _SPEEDS)
-    cases = [(refitted(device, rebored(job.pipe, change)), job.judged_frequencies) for change in changes.tolist()]
-    rows = np.array([target_powers(solved) for solved in solve_all(job, cases, accuracy, executor)])
+    devices = [refitted(device, rebored(job.pipe, change)) for change in changes.tolist()]
+    frequencies = job.judged_frequencies
+
+    def swept(accuracy: str | Accuracy) -> Array:
+        cases = [(each, frequencies) for each in devices]
+        return np.array([target_powers(solved) for solved in solve_all(job, cases, accuracy, executor)])
+
+    rows = swept(first)
+    hardest = (np.unravel_index(index, rows.shape) for index in (rows.argmin(), steepest(rows)))
+    cases = [(devices[wall], (frequencies[frequency],)) for wall, frequency in hardest]
+    check = checked_mesh(job, cases, first, final, executor)
+    if check.mesh != first:
+        rows = swept(check.mesh)
     power = np.array([_by_speed(job, row, speeds) for row in rows])
-    wall, frequency = np.unravel_index(rows.argmin(), rows.shape)
-    worst = (cases[wall][0], (job.judged_frequencies[frequency],))
-    return PowerMap(job.target, (job.frequencies[0], job.frequencies[-1]), changes, speeds, power), worst
+    return PowerMap(job.target, (job.frequencies[0], job.frequencies[-1]), changes, speeds, power), check
 
 
 def band_above(frequencies: Array, power: Array, level: float, around: float) -> tuple[float, float]:
@@ -205,7 +217,7 @@ class Tuning(Tabular):
             ("at best", fixed(self.frequency / 1e3, 2), fixed(100 * self.power)),
         ]
         if self.is_at_an_end:
-            notes = ["The best frequency is at the end of the sweep, so a better one may lie beyond; widen span=."]
+            notes = ["The best frequency is at the end of the sweep, so a better one may lie beyond it."]
         else:
             low, high = ("beyond the sweep" if math.isnan(f) else f"{f / 1e3:.2f} kHz" for f in self.band)
             notes = [f"It keeps 90 % of that from {low} to {high}."]
@@ -221,8 +233,9 @@ class Tuning(Tabular):
 
 
 def checked_span(span: float) -> float:
-    if (span := checks.positive("span", span)) >= 1:
-        raise ValueError(f"span is {span:g}; it is a fraction of the frequency, under 1, so 8 % is 0.08")
+    span = checks.positive("span", span)
+    if span >= 1:
+        raise refusal("span", span, "it is a fraction of the frequency, under 1, so 8 % is 0.08")
     return span
 
 
@@ -232,7 +245,7 @@ def _tried_frequencies(pipe: Pipe, frequency: float, span: float, labels: Sequen
     if tried[-1] <= 1.002 * max(edges):
         raise CutOffError(
             f"on this pipe, {labels[int(np.argmax(edges))]} propagates only above {max(edges) / 1e3:.3f} kHz, and the "
-            f"sweep ends at {tried[-1] / 1e3:g} kHz; widen span=, or check the pipe"
+            f"sweep ends at {tried[-1] / 1e3:g} kHz; check the pipe, or look further from the designed frequency"
         )
     return np.asarray(tried[tried > 1.002 * edges[0]])
 
@@ -245,7 +258,7 @@ def tune(
     target: str = "F(3,2)",
     incident: str = "L(0,2)",
     span: float = 0.08,
-    accuracy: str | Accuracy = "coarse",
+    accuracy: str | Accuracy = "default",
     progress: bool = True,
 ) -> Tuning:
     """Find the best frequency for a part that is already made, on a pipe that has since been measured.
@@ -286,6 +299,5 @@ def tune(
             f"{target}; pass the target= and incident= for which it was made"
         )
     tried = _tried_frequencies(pipe, frequency, checked_span(span), (incident, target))
-    return Tuning(
-        target, sweep(refitted(device, pipe), tried, incident, accuracy=accuracy, progress=progress), frequency
-    )
+    swept = sweep(refitted(device, pipe), tried, incident, accuracy=accuracy, progress=progress)
+    return Tuning(target, swept, frequency)

@@ -26,9 +26,6 @@ Made = TypeVar("Made")
 def write_device(device: Device, path: PathLike) -> None:
     """Save a device and its pipe as JSON, for `read_device`.
 
-    The file has version 3 if the pipe has surroundings or a lossy fluid. Otherwise it has version 2, which earlier
-    releases can read too.
-
     Parameters
     ----------
     device : Device
@@ -39,14 +36,7 @@ def write_device(device: Device, path: PathLike) -> None:
     checks.instance("device", device, Device)
     if isinstance(device, Chain):
         device = device.merged()
-    content = {"format": FORMAT, "version": VERSION, **asdict(device)}
-    fluid = device.pipe.fluid
-    if device.pipe.surroundings is None and not (fluid and fluid.is_damped):
-        content["version"] = 2
-        del content["pipe"]["surroundings"]
-        if fluid:
-            del content["pipe"]["fluid"]["attenuation"]
-    write_json(path, content)
+    write_json(path, {"format": FORMAT, "version": VERSION, **asdict(device)})
 
 
 def write_pipe(pipe: Pipe, path: PathLike) -> None:
@@ -74,9 +64,11 @@ def _checked(kind: Callable[..., object], entry: Any, where: str) -> dict[str, A
     if not isinstance(entry, dict):
         raise ValueError(f"{where} is {entry!r:.40}; it must be a set of keys and values in braces")
     allowed = inspect.signature(kind).parameters
-    if unknown := [key for key in entry if key not in allowed]:
+    unknown = [key for key in entry if key not in allowed]
+    if unknown:
         raise ValueError(f"{where} has the unknown key {unknown[0]!r:.60}; the keys allowed are {', '.join(allowed)}")
-    if missing := [key for key, each in allowed.items() if each.default is each.empty and key not in entry]:
+    missing = [key for key, each in allowed.items() if each.default is each.empty and key not in entry]
+    if missing:
         raise ValueError(f"{where} lacks the key {missing[0]!r}")
     return dict(entry)
 
@@ -84,7 +76,8 @@ def _checked(kind: Callable[..., object], entry: Any, where: str) -> dict[str, A
 def _built(kind: Callable[..., Made], entry: Any, where: str) -> Made:
     """A `kind` from its entry, with any material in that built first."""
     given = _checked(kind, entry, where)
-    if (material := given.get("material")) is not None:
+    material = given.get("material")
+    if material is not None:
         solid = Orthotropic if isinstance(material, dict) and "constants" in material else Material
         given["material"] = _built(solid, material, f"{where}.material")
     return kind(**given)
@@ -92,9 +85,11 @@ def _built(kind: Callable[..., Made], entry: Any, where: str) -> Made:
 
 def _pipe(entry: Any) -> Pipe:
     given = _checked(Pipe, entry, "pipe")
-    if (fluid := given.get("fluid")) is not None:
+    fluid = given.get("fluid")
+    if fluid is not None:
         given["fluid"] = _built(Fluid, fluid, "pipe.fluid")
-    if (medium := given.get("surroundings")) is not None:
+    medium = given.get("surroundings")
+    if medium is not None:
         kind = Fluid if isinstance(medium, dict) and "speed" in medium else Material
         given["surroundings"] = _built(kind, medium, "pipe.surroundings")
     given["coatings"] = [_built(Layer, layer, f"pipe.coatings[{i}]") for i, layer in enumerate(given["coatings"])]
@@ -160,6 +155,7 @@ def read_pipe(path: PathLike) -> Pipe:
         if kind != PIPE_FORMAT:
             raise ValueError(f'it is not a pipe that write_pipe saved, which has "format": "{PIPE_FORMAT}"')
         checks.format_version(content["version"], PIPE_VERSION)
-        if unknown := content.keys() - {"format", "version", "pipe"}:
+        unknown = content.keys() - {"format", "version", "pipe"}
+        if unknown:
             raise ValueError(f"it has the unknown key {min(unknown)!r}; a pipe's own keys belong under 'pipe'")
         return _pipe(content["pipe"])
