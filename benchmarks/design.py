@@ -10,9 +10,8 @@ import numpy as np
 from timing import seconds
 
 import espp_lib as espp
+from espp_lectures.explorer import Explorer
 from espp_lib.paper import ALUMINIUM_PIPE, STEEL_PIPE
-from espp_lib.plots.explorer import Explorer
-from espp_lib.workbench.design.search import finer_mesh
 
 ALUMINIUM = {"pipe": ALUMINIUM_PIPE, "frequency": 62e3}
 STEEL = {"pipe": STEEL_PIPE, "frequency": 59.7e3}
@@ -35,8 +34,8 @@ JOBS = {
 
 
 def explorer():
-    slider = Explorer(ALUMINIUM_PIPE, 62e3, 0.004).sliders["wall (mm)"]
-    slowest = max(seconds(lambda step=step: setattr(slider, "value", 10 + 0.1 * step)) for step in range(1, 21))
+    box = Explorer(ALUMINIUM_PIPE, 62e3, 0.004, "L(0,2)", "F(3,2)").boxes["wall (mm)"]
+    slowest = max(seconds(lambda step=step: setattr(box, "value", 10 + 0.1 * step)) for step in range(1, 21))
     print(f"explorer: the slowest of 20 redraws takes {slowest:.3f} s")
 
 
@@ -69,7 +68,7 @@ def tolerance():
     print(f"tolerance: {taken / baseline:.2f} times the band search's processor time", flush=True)
 
     # On each side of the nominal wall: halfway between the two rows of the map that are worst together, at that speed.
-    found, mesh = best.power_map, finer_mesh(best.job, best.recipe, best.search_accuracy)
+    found, mesh = best.power_map, best.accuracy
     walls = (found.thickness_errors[1:] + found.thickness_errors[:-1]) / 2
     between = found.power[1:] + found.power[:-1]
     for side in (walls < 0, walls > 0):

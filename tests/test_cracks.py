@@ -3,14 +3,12 @@
 import math
 import re
 from dataclasses import replace
-from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import THICK, run_here
+from helpers import THICK
 
 import espp_lib as espp
-from espp_lectures import finding_cracks as show
 from espp_lib import chain
 
 CRACK = espp.slot(THICK, axial_length=0.03, arc_length=0.001, depth=0.005)
@@ -48,7 +46,7 @@ def test_a_direct_echo_is_the_reflection_carried_there_and_back(sent, heard):
     found = espp.echo(CRACK, [62e3], sent, distance=0.7, accuracy="coarse")
     direct = espp.scatter(CRACK, 62e3, sent, accuracy="coarse")
     trip = np.exp(2j * direct.incident.wavenumber * 0.7)
-    assert found.reflected[0] == pytest.approx(sum(direct.reflected.values()), rel=1e-4)
+    assert found.total_reflected[0] == pytest.approx(sum(direct.reflected.values()), rel=1e-4)
     assert found.amplitude[0] == pytest.approx(direct.reflected_amplitudes[heard] * trip, rel=2e-3)
 
 
@@ -115,46 +113,3 @@ def test_echoes_pulses_and_launches_are_short_tables_with_their_own_arrays():
         launches.to_dataframe().query("frequency_hz == 60e3").values.tolist() == single.to_dataframe().values.tolist()
     )
     assert len(repr(launches).splitlines()) == 4
-
-
-def reflecting(power):
-    return espp.Echo([64e3], [power], [power**0.5])
-
-
-@pytest.mark.parametrize(
-    ("helical", "holds", "words"),
-    [
-        (0.21, True, "over 10 dB more"),
-        (0.19, False, "over 10 dB more"),
-        (0.02, False, "less than 5"),
-        (0.005, False, "less than with"),
-    ],
-)
-def test_the_verdict_follows_from_the_echoes(helical, holds, words):
-    run = mock.Mock(is_paper=True)
-    found = {"L(0,2)": 0.01, "T(0,1)": 0.1, "F(3,2)": helical, "converter": helical}
-    show.conclusions(run, {name: reflecting(power) for name, power in found.items()})
-    assert run.claim.call_args.args[3] == holds and words in run.claim.call_args.args[2]
-
-
-@pytest.mark.parametrize("is_poor", [False, True])
-def test_a_poor_converter_or_mesh_brings_a_caution(is_poor):
-    run = mock.Mock(parameters={"target": "F(3,2)"})
-    show.converter_quality(run, 0.9, 0.69 if is_poor else 0.71)
-    show.refinement(run, {"L(0,2)": reflecting(0.1)}, {"L(0,2)": reflecting(0.113 if is_poor else 0.112)})
-    assert run.remark.call_count == 2 * is_poor
-
-
-@pytest.mark.slow
-def test_a_rerun_with_a_short_converter_says_that_it_is_poor(tmp_path):
-    sizes = {
-        "max_length_mm": 120,
-        "min_thickness_mm": 6,
-        "crack_length_mm": 10,
-        "crack_width_mm": 4,
-        "distance_mm": 150,
-    }
-    found, text = run_here("12_finding_cracks", tmp_path, frequency_khz=46, target="F(3,1)", accuracy="coarse", **sizes)
-    assert "poor converter" in text and "would miss it" in text and not found["claims"]
-    assert text.count("F(3,2)") == 1, "only the list of changed parameters may name the default target"
-    assert found["results"]["purity"]["plain ring"] == 0

@@ -32,15 +32,10 @@ def test_a_pipe_file_that_is_not_understood_is_refused(change, words, tmp_path):
         espp.read_pipe(path)
 
 
-@pytest.mark.parametrize(
-    ("pipe", "version"),
-    [(COATED, 2), (THICK.filled(OIL), 3), (THICK.surrounded(OIL), 3), (COATED.surrounded(SOIL), 3)],
-)
-def test_a_device_is_written_in_the_oldest_version_that_holds_its_pipe(pipe, version, tmp_path):
+@pytest.mark.parametrize("pipe", [COATED, THICK.filled(OIL), THICK.surrounded(OIL), COATED.surrounded(SOIL)])
+def test_a_device_is_written_in_the_newest_version(pipe, tmp_path):
     espp.write_device(espp.plain(pipe), path := tmp_path / "device.json")
-    text = path.read_text()
-    assert json.loads(text)["version"] == version
-    assert ('"surroundings"' in text or '"attenuation"' in text) == (version == 3)
+    assert json.loads(path.read_text())["version"] == 3
     assert espp.read_device(path).pipe == pipe
 
 

@@ -1,22 +1,32 @@
 import multiprocessing
-import re
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from helpers import THICK
 from scipy.linalg import expm
 
 import espp_lib as espp
+from espp_lib._support.messages import Message
 from espp_lib.workbench.design.coupling import wall_coupling
 from espp_lib.workbench.design.job import Job
 from espp_lib.workbench.design.profile import Theory
 from espp_lib.workbench.design.shaping import first_guess
-from espp_lib.workbench.design.tuning import band_above, tune
+from espp_lib.workbench.design.tuning import band_above
 
 ROUGH = espp.Accuracy(3, 1.2, ())
 # Four starts and a low frequency make small models.
 SMALL_JOB = {"incident": "T(0,1)", "min_thickness": 0.007, "accuracy": ROUGH, "confirm": ROUGH, "progress": False}
+
+
+def suggestions(error):
+    """The (argument, value) pairs that an error advises, in order."""
+    found = []
+    assert isinstance(error.args[0], Message)
+    error.args[0].reworded(lambda mention: found.append(mention) or "")
+    return [(mention.name, mention.value) for mention in found if mention.role == "suggested"]
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +36,8 @@ def best():
 
 @pytest.fixture(scope="module")
 def report(best):
-    return espp.assess(best, progress=False)
+    """On the search's mesh throughout, which is quick. What the default mesh adds is tested on a smaller part."""
+    return espp.assess(replace(best, accuracy="coarse"), span=0.03, burst=(62e3, 0.025), progress=False)
 
 
 @pytest.mark.slow
@@ -35,7 +46,7 @@ def test_the_papers_pipe(best):
     assert min(region.inner_radius for region in best.device.regions) >= 0.028
     assert best.result.transmitted["F(3,2)"] >= 0.97
     assert best.result.transmitted["F(-3,2)"] < 0.005
-    assert best.result.unknowns > 3 * espp.scatter(best.device, 62e3, accuracy=best.search_accuracy).unknowns
+    assert best.result.distance(espp.scatter(best.device, 62e3)) < 1e-5
 
 
 @pytest.mark.slow
@@ -49,7 +60,7 @@ def test_the_report(best, report, tmp_path):
     direct = espp.scatter(espp.groove(faster, **best.recipe.arguments), 62e3, accuracy=same_mesh).transmitted["F(3,2)"]
     assert report.losses["wave speed, 0.5 %"][1] == pytest.approx(best.search_power - direct, abs=3e-3)
     assert report.eq6.transmitted["F(3,2)"] < 0.5
-    weights = np.exp(-8 * np.log(2) * ((report.sweep.frequencies / 62e3 - 1) / 0.05) ** 2)
+    weights = np.exp(-8 * np.log(2) * ((report.sweep.frequencies / 62e3 - 1) / 0.025) ** 2)
     energies = (abs(report.pulse.after) ** 2).sum() / (abs(report.pulse.before) ** 2).sum()
     expected = np.average(report.sweep.transmitted["F(3,2)"], weights=weights)
     assert (report.pulse.energy, energies) == pytest.approx((expected, expected), rel=1e-2)
@@ -66,9 +77,25 @@ def test_the_report(best, report, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_largest_end_mill_costs_under_a_point_and_the_next_does_not(best, report):
+    """A mill stops where the taper is as wide as itself. Cutting the tips off square there costs nearly the same."""
+    assert report.milling.largest == 0.0025
+    assert report.milling.losses[0.0025] < 0.01 < report.milling.losses[0.003]
+    given = best.recipe.arguments
+    sector = 2 * np.pi * 0.03 / 3
+    across = given["width"] * sector * given["period"] / np.hypot(sector, given["period"])
+    tip = given["taper"] * 0.005 / across - 0.002
+    (region,) = best.device.regions
+    kept = shapely.clip_by_rect(shapely.Polygon(region.outline), -9, tip, 99, given["length"] - tip)
+    blunt = replace(best.device, regions=[replace(region, outline=kept.exterior.coords)])
+    loss = best.search_power - espp.scatter(blunt, 62e3, accuracy="coarse").transmitted["F(3,2)"]
+    assert report.milling.losses[0.0025] == pytest.approx(loss, abs=0.002)
+
+
+@pytest.mark.slow
 def test_a_finished_part_is_tuned_in_proportion_to_the_wave_speed(best):
     faster = espp.Pipe(0.02, 0.01, espp.Material(70e9 * 1.015**2, 0.33, 2710))
-    found = tune(best.device, faster, 62e3, span=0.03)
+    found = espp.tune(best.device, faster, 62e3, span=0.02, accuracy="coarse")
     assert found.frequency == pytest.approx(1.015 * 62e3, abs=100)
     assert found.power > 0.97 and found.untuned_power < 0.6
     assert found.to_dataframe()["frequency_hz"].tolist() == [62e3, found.frequency]
@@ -97,10 +124,11 @@ def test_the_papers_shapes_over_a_band():
 
 @pytest.mark.slow
 def test_a_band_below_the_cutoff_names_one_that_works_and_beats_an_even_groove(report):
-    limits = {"max_length": 0.55, "min_thickness": 0.008, "confirm": "coarse"}
+    rough = espp.Accuracy(4, 0.8, ())
+    limits = {"max_length": 0.55, "min_thickness": 0.008, "accuracy": rough, "confirm": rough}
     with pytest.raises(espp.CutOffError, match="59.685 kHz") as caught:
         espp.optimise(THICK, band=(59e3, 61.5e3), **limits)
-    low, high = map(float, re.search(r"band=\((\d+), (\d+)\)", str(caught.value)).groups())
+    ((_, (low, high)),) = suggestions(caught.value)
     design = espp.optimise(THICK, band=(low, high), **limits)
     even = np.interp(np.linspace(60.75e3, 63.25e3, 11), report.sweep.frequencies, report.sweep.transmitted["F(3,2)"])
     assert high - low == 2500 and design.device.length <= 0.55
@@ -112,7 +140,7 @@ def test_a_band_below_the_cutoff_names_one_that_works_and_beats_an_even_groove(r
 @pytest.mark.slow
 def test_a_rib_cuts_nothing():
     rib = {"shapes": "rib", "material": espp.ALUMINIUM, "max_height": 0.002}
-    design = espp.optimise(THICK, 62e3, "F(3,2)", 0.6, **rib, confirm="coarse")
+    design = espp.optimise(THICK, 62e3, "F(3,2)", 0.6, **rib, accuracy=espp.Accuracy(4, 0.8, ()), confirm="coarse")
     assert design.power >= 0.99 and design.device.length <= 0.6
     assert design.device.radii[:2] == pytest.approx(THICK.radii) and design.device.radii[-1] <= 0.032
 
@@ -121,7 +149,9 @@ def test_a_rib_cuts_nothing():
 def test_what_an_adhesive_costs():
     glue = espp.Layer(2e-4, espp.EPOXY)
     design = espp.optimise(THICK, 46e3, "F(4,1)", 0.08, **SMALL_JOB, shapes="rib", adhesive=glue)
-    bonds = espp.assess(design, span=0.01, burst=(46e3, 0.005), sources=[]).bonds
+    report = espp.assess(design, span=0.01, burst=(46e3, 0.005), sources=[], cutter_radius=0.003)
+    assert report.milling is None and any("end mill" in note for note in report.notes)
+    bonds = report.bonds
     absorbed = {name: pair[1] for name, pair in bonds.items()}
     assert absorbed["a perfect bond"] == absorbed["without its losses"] == 0
     assert absorbed["as designed, 0.2 mm"] == pytest.approx(design.result.absorbed) and design.result.absorbed > 1e-4
@@ -166,9 +196,7 @@ def test_band_edges():
 def test_limits_that_leave_no_room_name_some_that_work(limits):
     with pytest.raises(ValueError, match="no room") as caught:
         espp.optimise(THICK, 62e3, **limits)
-    length, thickness = map(
-        float, re.search(r"for max_length=([\d.]+) with min_thickness=([\d.]+\d)", str(caught.value)).groups()
-    )
+    (_, length), (_, thickness), *_ = suggestions(caught.value)
     theory = espp.CoupledModes(THICK, 62e3, "L(0,2)", "F(3,2)", 0.01 - thickness)
     assert theory.strength * length > 1.3
 
@@ -179,6 +207,7 @@ def test_limits_that_leave_no_room_name_some_that_work(limits):
         ({"frequency": 55e3}, r"59.685 kHz.*nearest are F\(3,1\)"),
         ({"frequency": 62e3, "target": "T(0,1)"}, "same order"),
         ({"frequency": 62e3, "shapes": ["thread"]}, "'groove'"),
+        ({"frequency": 62e3, "material": espp.STEEL}, "material is for a rib or a join"),
         ({}, "frequency= or band="),
     ],
 )
@@ -215,19 +244,13 @@ def test_the_theory_refuses_a_helix_that_cannot_be_and_ignores_a_ribs_glue_for_a
 
 
 @pytest.mark.slow
-def test_a_search_that_exploits_its_mesh_goes_on_on_a_better_one():
-    """The first mesh promises 99.6 % for a groove that gives 93 %."""
+@pytest.mark.parametrize("frequency", [60e3, (60e3, 60.5e3)], ids=["one frequency", "a band"])
+def test_a_search_that_its_mesh_has_misled_goes_on_on_a_better_one(frequency):
     pipe = espp.Pipe(0.025, 0.005, espp.ALUMINIUM)
-    found = espp.optimise(pipe, 60e3, "F(3,2)", max_length=0.6, min_thickness=0.0035)
-    assert found.power > 0.947 and found.search_power == pytest.approx(found.power, abs=0.02)
-    assert "the search went on" in found.notes[0]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("frequency", [60e3, (60e3, 61e3)], ids=["one frequency", "a band"])
-def test_a_search_goes_on_on_the_mesh_that_the_user_confirms_with(frequency, monkeypatch):
-    monkeypatch.setattr("espp_lib.workbench.design.search._AGREEMENT", 1e-5)
-    pipe = espp.Pipe(0.025, 0.005, espp.ALUMINIUM)
-    found = espp.optimise(pipe, frequency, "F(3,2)", 0.2, 0.0035, accuracy=espp.Accuracy(3, 0.5, ()), confirm=ROUGH)
+    poor, job = espp.Accuracy(3, 0.5, ()), (pipe, frequency, "F(3,2)", 0.2, 0.0035)
+    misled = espp.optimise(*job, accuracy=poor, confirm=poor)
+    really = espp.sweep(misled.device, misled.job.frequencies, accuracy=ROUGH).transmitted["F(3,2)"].mean()
+    found = espp.optimise(*job, accuracy=poor, confirm=ROUGH)
+    print(misled.power, really, found.power, found.search_power)
+    assert abs(misled.power - really) > 0.02 and found.power > really
     assert found.search_accuracy == ROUGH and found.search_power == pytest.approx(found.power, abs=1e-3)
-    assert "the search went on" in found.notes[0] and "No finer mesh" in found.notes[1]

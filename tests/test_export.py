@@ -13,6 +13,7 @@ import shapely
 import trimesh
 from helpers import ROOT, THICK
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepGProp import BRepGProp
 from OCP.GProp import GProp_GProps
@@ -25,6 +26,7 @@ import espp_lib as espp
 from espp_lib import paper
 from espp_lib.plots import sections
 from espp_lib.workbench.export.captions import paragraphs
+from espp_lib.workbench.export.drawing import drawing
 from espp_lib.workbench.export.template import sheets, write_template
 
 CLAD = espp.Pipe.layered(0.02, [(0.008, espp.ALUMINIUM), (0.002, espp.STEEL)])
@@ -105,6 +107,7 @@ def test_step_is_one_closed_solid(name, tmp_path):
     assert (count, valid) == (1, True)
     plain = ring(20, 30) * (1e3 * device.length + 100)
     assert volume - plain == pytest.approx(added, rel=1e-3, abs=1e-6 * plain)
+    assert "'1970-01-01T00:00:00'" in path.read_text()
     assert "CYLINDRICAL_SURFACE" in path.read_text() and path.read_text().count("ADVANCED_FACE") < 600
 
 
@@ -200,23 +203,59 @@ def test_the_drawing_names_the_materials_and_explains_the_shading(tmp_path):
     assert "bonded on, between the diameters 60.4 and 64.4 mm" in words and "2.000 added" in words
     words = drawn_words(DEVICES["sliding groove"][0], tmp_path)
     assert "Shaded: cut away, 2.000 mm deep" in words and "8.000 left" in words
-    assert re.findall(r"lead of ([\d.]+)", words) == ["300.00", "390.00", "600.00", "900.00"]
+    assert re.findall(r"then lead ([\d.]+)", words) == ["300.00", "390.00", "600.00", "900.00"]
 
 
-def test_the_drawing_has_one_depth_the_width_round_the_pipe_and_a_word_on_the_tips():
+def test_the_drawing_has_one_depth_and_the_width_round_the_pipe():
     words = " ".join(paragraphs(espp.groove(THICK, 0.001539, 0.14, 0.43, -3, 0.4, 0.1))[0].lines)
     assert re.findall(r"\b1\.5\d*", words) == ["1.539", "1.539"]
-    assert f"width round the pipe: {0.4 * 60 * np.pi / 3:.2f} mm" in words and "No cutter radius" in words
+    assert f"width round the pipe: {0.4 * 60 * np.pi / 3:.2f} mm" in words
     stations = " ".join(paragraphs(DEVICES["sliding groove"][0])[-1].lines)
-    widths = np.array(re.findall(r"([\d.]+) mm wide round", stations), float)
-    assert widths == pytest.approx(np.array([0.1, 0.3, 0.5, 0.4, 0.3]) * 20 * np.pi, abs=0.01)
+    degrees = np.array(re.findall(r"(-?[\d.]+)° to (-?[\d.]+)°", stations), float)
+    assert np.diff(degrees).ravel() == pytest.approx(np.array([0.1, 0.3, 0.5, 0.4, 0.3]) * 120, abs=0.02)
+
+
+@pytest.mark.parametrize("starts", [3, -2])
+def test_the_width_across_is_the_distance_between_a_grooves_two_edges(starts, tmp_path):
+    device = espp.groove(THICK, 0.001, 0.14, 0.43, starts, 0.4)
+    corners = np.array(device.regions[0].outline) * [30, 1e3]
+    one_edge, other = shapely.LineString(corners[:2]), shapely.LineString(corners[2:])
+    stated = re.findall(r"across(?: the groove:)? ([\d.]+)|([\d.]+) across", drawn_words(device, tmp_path))
+    assert [float(a or b) for a, b in stated] == pytest.approx([one_edge.distance(other)] * 4, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("device", "sheet", "reduction"),
+    [
+        (espp.collar(espp.Pipe(0.005, 0.001, espp.STEEL), 0.002, espp.STEEL, 0.03, 0.01, 2), (210, 297), 1),
+        (paper.NOTCH, (297, 420), 1),
+        (DEVICES["sliding groove"][0], (420, 594), 1),
+        (espp.groove(espp.standard_pipe(12), 0.001, 0.3, 1.5), (841, 1189), 2),
+    ],
+)
+def test_the_drawing_lies_on_a_standard_sheet_to_scale_with_its_origin_marked(device, sheet, reduction):
+    with espp.plots.style.context():
+        figure = drawing(device, carries_letters=True)
+        texts = [text for axes in figure.axes for text in axes.texts if text.get_text()]
+        boxes = {text.get_text(): shapely.box(*Text.get_window_extent(text).extents) for text in texts}
+    per_mm = figure.dpi / 25.4
+    assert sorted(25.4 * figure.get_size_inches()) == pytest.approx(sheet)
+    origin, far = figure.axes[0].transData.transform([(0, 0), (100, 100)])
+    assert (far - origin) / per_mm == pytest.approx(np.array([100, -100]) / reduction)
+    assert any(f"Scale 1:{reduction}." in text for text in boxes)
+    assert (
+        abs(boxes["z = 0"].bounds[2] - origin[0]) < 2 * per_mm and abs(boxes["θ = 0"].centroid.y - origin[1]) < per_mm
+    )
+    whole = shapely.union_all(list(boxes.values()))
+    assert shapely.box(*figure.bbox.padded(-10 * per_mm).extents).contains(whole)
+    assert whole.area == pytest.approx(sum(box.area for box in boxes.values())), "some words overlap"
 
 
 @pytest.mark.parametrize(
     ("device", "names"),
     [
-        (espp.groove(THICK, 0.0015, 0.14, 0.437, 3, 0.376, 0.117), {"period", "width", "repeat"}),
-        (espp.groove(THICK, 0.0015, 0.1, 0.33, -2, 0.3, 0.02), {"period", "width", "repeat"}),
+        (espp.groove(THICK, 0.0015, 0.14, 0.437, 3, 0.376, 0.117), {"period", "along", "repeat"}),
+        (espp.groove(THICK, 0.0015, 0.1, 0.33, -2, 0.3, 0.02), {"period", "along", "repeat"}),
         (espp.groove(THICK, 0.003, 2.6, 0.15, 3), {"repeat"}),
         (paper.NOTCH, {"repeat"}),
         (DEVICES["step"][0], set()),
@@ -225,10 +264,11 @@ def test_the_drawing_has_one_depth_the_width_round_the_pipe_and_a_word_on_the_ti
 def test_dimensions_run_between_edges(device, names):
     axes = espp.plots.unrolled(Figure().add_subplot(), device)
     edges = shapely.MultiLineString([line[:, ::-1] * [1e3, 30] for line in device.edges(device.regions[0])])
-    arrows = {
-        label.get_text().split()[0]: arrow for arrow, label in zip(axes.texts[::2], axes.texts[1::2], strict=True)
-    }
-    assert arrows.keys() & {"period", "width", "repeat"} == names
+    texts = [text for text in axes.texts if text.get_text() or text.arrow_patch]
+    arrows = {label.get_text().split()[0]: arrow for arrow, label in zip(texts[::2], texts[1::2], strict=True)}
+    assert arrows.keys() & {"period", "along", "repeat"} == names
+    if "across" in arrows:
+        assert max(edges.distance(shapely.Point(end)) for end in (arrows["across"].xy, arrows["across"].xyann)) < 1e-3
     for name in names:
         for z, arc in (arrows[name].xy, arrows[name].xyann):
             if name == "repeat":
@@ -285,8 +325,8 @@ def test_the_drawing_ignores_the_users_style_and_holds_any_name(name, tmp_path, 
     assert (tmp_path / "styled.svg").read_bytes() == (tmp_path / "plain.svg").read_bytes()
     texts = [text.strip() for text in ElementTree.parse(tmp_path / "plain.svg").getroot().itertext()]
     assert "".join(name.replace("\x07", "<U+0007>").split()) in "".join("".join(texts).split())
-    # A bold W is 3.3 mm wide, and the page has 200 mm for it.
-    assert max(text.count("W") for text in texts) < 60
+    # A bold W is 3.3 mm wide, and a column has 120 mm for it.
+    assert max(text.count("W") for text in texts) < 37
     assert not recwarn
 
 

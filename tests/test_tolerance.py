@@ -8,18 +8,20 @@ from xml.etree import ElementTree
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import THICK, run_here
+import shapely
+from helpers import THICK
 
 import espp_lib as espp
 from espp_lib.workbench.design.advice import costly_ranges, too_short
 from espp_lib.workbench.design.band import first_size
 from espp_lib.workbench.design.errors import Error
 from espp_lib.workbench.design.job import Job, Recipe
-from espp_lib.workbench.design.search import _notes
+from espp_lib.workbench.design.milling import milled
 from espp_lib.workbench.design.starts import helix_start
 from espp_lib.workbench.design.tolerance import Tolerance, rebored
 from espp_lib.workbench.design.tuning import tune
 from espp_lib.workbench.devices.refitting import refitted
+from espp_lib.workbench.devices.triangulation import triangulate
 from espp_lib.workbench.export.captions import _limit, paragraphs
 
 ROUGH = espp.Accuracy(4, 0.8, ())
@@ -52,7 +54,7 @@ def even():
 @pytest.fixture(scope="module")
 def report(even):
     thicker = espp.Pipe(0.0197, 0.0103, espp.ALUMINIUM)
-    return espp.assess(even, burst=(27e3, 0.02), sources=[], tolerance=SPREAD, pipe=thicker)
+    return espp.assess(even, burst=(27e3, 0.02), sources=[], tolerance=SPREAD, pipe=thicker, cutter_radius=0.0035)
 
 
 @pytest.mark.slow
@@ -75,11 +77,6 @@ def test_a_narrow_tolerance_does_no_worse_than_the_design_for_the_nominal_pipe(e
     mirror = design.result.transmitted["F(-3,1)"]
     assert f"F(-3,1) gets {100 * mirror:.1f} %. It needs more length" in notes and mirror > design.power / 2
     assert "narrow" not in notes and "calibrate" not in notes
-    # As if the finer mesh had given less than the search's.
-    lower = replace(design, worst_confirmed=0.05)
-    assert any("The worst tube gives 5.0 %" in note for note in _notes(lower)) and "5.0 %" in repr(lower)
-    assert "search's mesh" in repr(design.power_map) and "search's mesh" in design.power_map.plot().axes[0].get_title()
-    plt.close("all")
 
 
 @pytest.mark.parametrize(
@@ -144,6 +141,7 @@ def test_the_drawing_states_the_purpose_and_the_tolerances(tolerant, report, tmp
 
     assert f"within {SPREAD}, at least {100 * tolerant.worst:.1f} %" in words(tolerant)
     said = words(report)
+    assert f"Largest end mill: diameter {2e3 * report.milling.largest:g} mm" in said
     assert "Converts T(0,1) into F(3,1) at 27 kHz" in said
     for quantity, size in zip(("depth", "wall thickness"), report.to_dataframe()["limit_m"].dropna(), strict=True):
         assert f"{quantity}: ±{1e3 * size:g} mm" in said
@@ -158,9 +156,10 @@ def test_the_drawing_gives_the_limits_of_lengths_in_mm(report):
     fractions = {limit.quantity: limit.size for limit in report.limits}
     given, said = report.design.recipe.arguments, limits(report)
     assert [name for name, text in said.items() if "%" in text] == ["wave speed"]
+    arc, period = 20 * np.pi, 1e3 * given["period"]
     sizes = {
-        "period": [1e3 * given["period"], 3e3 * given["period"]],
-        "width": [given["width"] * 20 * np.pi, 1e3 * given["width"] * given["period"]],
+        "period": [period, 3 * period],
+        "width": given["width"] * np.array([arc, period, arc * period / np.hypot(arc, period)]),
     }
     for name, lengths in sizes.items():
         ratios = np.array(re.findall(r"±([\d.]+) mm", said[name]), float) / lengths / fractions[name]
@@ -186,6 +185,8 @@ def test_a_reports_figure_is_svg_text_or_a_file_of_it(report, tmp_path):
     [
         ({"span": 8}, "8 % is 0.08"),
         ({"speed_error": 1}, "speed_error is 1"),
+        ({"cutter_radius": 0.05}, "cutter_radius is 0.05 m.*does not fit"),
+        ({"cutter_radius": -1}, "cutter_radius is -1 m"),
         ({"burst": 48e3}, "burst is"),
         ({"tolerance": 0.001}, "espp.Tolerance"),
         ({"pipe": THICK.with_wall(0.001)}, "through a wall of 0.001 m"),
@@ -245,11 +246,11 @@ def test_a_limit_is_where_the_parabola_loses_one_point(losses, limit):
     ("make", "words"),
     [
         (lambda: Tolerance(-0.001), "thickness is -0.001 m"),
-        (lambda: Tolerance(speed=2), "2 % is 0.02"),
-        (lambda: espp.optimise(THICK, 65e3, tolerance=Tolerance(1.0)), "under 0.01 m"),
+        (lambda: Tolerance(speed=2), "over 20 %"),
+        (lambda: espp.optimise(THICK, 65e3, tolerance=Tolerance(1.0)), "under 10 mm"),
         (lambda: espp.optimise(THICK, 65e3, tolerance=(0.001, 0.02)), "espp.Tolerance"),
         (lambda: espp.optimise(THICK, 65e3, shapes="notch", tolerance=SPREAD), "for a groove or a rib"),
-        (lambda: espp.optimise(THICK, 65e3, min_thickness=0.0098, tolerance=SPREAD), "no room.*wall of 0.0097 m"),
+        (lambda: espp.optimise(THICK, 65e3, min_thickness=0.0098, tolerance=SPREAD), "no room.*wall of 9.7 mm"),
     ],
 )
 def test_a_bad_tolerance_is_refused(make, words):
@@ -258,22 +259,65 @@ def test_a_bad_tolerance_is_refused(make, words):
 
 
 @pytest.mark.slow
-def test_the_notebook_designs_for_a_saved_pipe_and_tunes_the_part_on_another(tmp_path):
-    espp.write_pipe(espp.Pipe(0.0201, 0.0099, espp.ALUMINIUM), tmp_path / "saved.json")
-    espp.write_pipe(espp.Pipe(0.0197, 0.0103, espp.ALUMINIUM), tmp_path / "measured.json")
-    job = {"frequency_khz": 27, "incident": "T(0,1)", "target": "F(3,1)", "max_length_mm": 100, "min_thickness_mm": 7}
-    files = {"pipe_file": "saved.json", "measured_pipe_file": "measured.json"}
-    found, text = run_here("09_design_your_own", tmp_path, **job, **files)
-    assert espp.read_pipe(tmp_path / "output" / "design.json") == espp.read_pipe(tmp_path / "saved.json")
-    assert f"drive the part at {found['results']['best_frequency_on_measured_pipe_hz'] / 1e3:.2f} kHz" in text
-    assert found["results"]["power_fraction"] < 0.5 and "hardly a converter" in text
-    assert (tmp_path / "output" / "design_template.pdf").exists()
+def test_nothing_in_a_report_rests_on_a_poor_mesh_of_the_search(even):
+    poor = espp.Accuracy(3, 0.4, (), 2)
+    design = replace(even, search_accuracy=poor, accuracy="default")
+    thicker = espp.Pipe(0.0197, 0.0103, espp.ALUMINIUM)
+    options = {"span": 0.02, "burst": (27e3, 0.01), "sources": [], "tolerance": Tolerance(speed=0.015)}
+    found = espp.assess(design, **options, pipe=thicker)
+
+    def power(device, frequency, accuracy="default"):
+        return espp.scatter(device, frequency, "T(0,1)", accuracy=accuracy).transmitted["F(3,1)"]
+
+    ends = 27e3 / np.array([0.985, 1.015])
+    right = np.array([power(even.device, frequency) for frequency in ends])
+    print(right, [power(even.device, frequency, poor) for frequency in ends])
+    assert abs(right - [power(even.device, frequency, poor) for frequency in ends]).max() > 0.02
+    assert found.power_map.power[0, [0, -1]] == pytest.approx(right, abs=0.005)
+    assert found.sweep[0].transmitted["F(3,1)"] == pytest.approx(power(even.device, found.sweep[0].frequency), abs=1e-3)
+    by_itself = espp.tune(even.device, thicker, 27e3, "F(3,1)", "T(0,1)", span=0.02)
+    expected = power(refitted(even.device, thicker), by_itself.frequency)
+    assert (found.tuning.power, by_itself.power) == pytest.approx((expected, expected), abs=1e-4)
+
+
+def area(device):
+    """Of one sector's cut, in m2 on the outer surface."""
+    return sum(shapely.Polygon(region.outline).area for region in device.regions) * THICK.outer_radius
+
+
+@pytest.mark.parametrize("hand", [1, -1])
+def test_a_mill_leaves_the_area_of_a_fillet_in_each_sharp_corner_and_none_at_a_notchs_seam(hand):
+    def fillet(angle):
+        return 0.003**2 * (1 / np.tan(angle / 2) - (np.pi - angle) / 2)
+
+    slant = np.arctan2(2 * np.pi * 0.03 / 3, 0.14)
+    groove = espp.groove(THICK, 0.001, 0.14, 0.3, 3 * hand)
+    corners = 2 * fillet(np.pi / 2 - slant) + 2 * fillet(np.pi / 2 + slant)
+    notch = espp.notch(THICK, 0.004, hand * 0.19, 0.05, 3)
+    tip = fillet(np.arctan2(2 * np.pi * 0.03, 0.19))
+    for device, left, turned in ((groove, corners, 2 * np.pi), (notch, tip, np.pi)):
+        # The chords that stand for the arcs leave up to 6 % of a circle's area more.
+        assert 0 < area(device) - area(milled(device, 0.003)) - left < 0.06 * 0.003**2 * turned / 2
+
+
+def test_any_milled_groove_or_notch_lies_inside_its_outline_and_can_be_meshed():
+    rng = np.random.default_rng(0)
+    for _ in range(12):
+        count, radius = int(rng.choice([-3, -1, 2, 4])), rng.uniform(0.0005, 0.004)
+        profile = rng.uniform(0.08, 0.2, 4), 0.2, count, rng.uniform(0.1, 0.6, 5), rng.uniform(0, 0.1)
+        spiral = np.sign(count) * rng.uniform(0.05, 0.3), rng.uniform(0, 0.05), abs(count)
+        for device in (espp.groove(THICK, 0.001, *profile), espp.notch(THICK, 0.006, *spiral)):
+            cut = milled(device, radius)
+            sheet = triangulate(cut, (0, cut.length))
+            meshed = shapely.area(shapely.polygons(sheet.corners[sheet.zone > 0])).sum() * THICK.outer_radius
+            assert meshed == pytest.approx(area(cut), rel=1e-6) and 0.5 < area(cut) / area(device) < 1.001
+            assert np.diff(sheet.rows).min() > 1e-7
 
 
 @pytest.mark.slow
-def test_the_notebook_passes_its_tolerance_on_and_names_its_own_parameter(tmp_path):
-    with pytest.raises(espp.CutOffError, match=r"^frequency_khz is 62: .*±1 mm of wall and ±2 % of wave speed"):
-        run_here("09_design_your_own", tmp_path, wall_tolerance_mm=1, speed_tolerance_percent=2, min_thickness_mm=7)
+def test_a_report_has_the_cost_of_the_mill_that_is_asked_for(even, report):
+    solved = espp.scatter(milled(even.device, 0.0035), 27e3, "T(0,1)", accuracy=ROUGH)
+    assert report.milling.losses[0.0035] == pytest.approx(even.power - solved.transmitted["F(3,1)"], abs=1e-5)
 
 
 def test_limits_of_a_varying_helix_and_of_a_step_height_are_in_mm_too():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import shapely
@@ -136,7 +137,7 @@ def optical_plate(axes: Axes, rise: float, base: float, steps: int) -> Axes:
 
 
 def dimension(axes: Axes, start: Point, end: Point, text: str) -> Axes:
-    """Draw a dimension line along or across the page, with its text.
+    """Draw a dimension line, with its text.
 
     Parameters
     ----------
@@ -154,8 +155,11 @@ def dimension(axes: Axes, start: Point, end: Point, text: str) -> Axes:
     """
     arrow = {"arrowstyle": "<|-|>", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 6, "color": "k"}
     axes.annotate("", start, end, arrowprops=arrow, annotation_clip=False)
-    middle, upright = ((start[0] + end[0]) / 2, (start[1] + end[1]) / 2), start[0] == end[0]
-    place = {"ha": "right", "va": "center", "rotation": 90} if upright else {"ha": "center", "va": "bottom"}
+    middle = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
+    upright = start[0] == end[0]
+    place: dict[str, Any] = {"ha": "center", "va": "bottom"}
+    if upright:
+        place = {"ha": "right", "va": "center", "rotation": 90}
     axes.annotate(
         text,
         middle,
@@ -177,13 +181,13 @@ def _lengths(device: Device) -> list[tuple[float, float, float, str]]:
         base = given["base_length"]
         if base > 0:
             found.append((1, 0, base, f"base {base:.2f}"))
-        found.append((1, base, length, f"step {length - base:.2f}"))
+        found.append((2, base, length, f"step {length - base:.2f}"))
     if "period" in given:
         period, width, taper = given["period"], given["axial_width"], given["taper"]
         # At theta = 0 the grooves start at whole periods, except where they taper. Mark the first of full width.
         first = period * math.ceil(taper / period)
         if first + width <= length - taper:
-            found.append((1, first, first + width, f"width {width:.2f}"))
+            found.append((1, first, first + width, f"along {width:.2f}"))
         if first + period <= length - taper:
             found.append((2, first, first + period, f"period {period:.2f}"))
         if taper > 0:
@@ -225,6 +229,43 @@ def pattern(axes: Axes, device: Device) -> None:
     axes.plot([0, length, length, 0, 0], [0, 0, around, around, 0], color="k", linewidth=0.4, linestyle="--")
 
 
+def _mark_width_across(axes: Axes, device: Device) -> None:
+    """Dimension an even helix at right angles to its edges, halfway along the pipe and as near halfway round it."""
+    given = device.dimensions
+    radius, period = 1e3 * marking_radius(device), 1e3 * given["period"]
+    sector = radius * device.sector
+    along = 1e3 * device.length / 2
+    sense = math.copysign(1, given["starts"])
+    arc = sense * sector * (along - 500 * given["axial_width"]) / period
+    arc += sector * round((math.pi * radius - arc) / sector)
+    normal = np.array([sense * sector, -period]) / math.hypot(sector, period)
+    width = 1e3 * given["axial_width"] * sector / math.hypot(sector, period)
+    start, end = (np.array([along, arc]) + side * width / 2 * normal for side in (-1, 1))
+    dimension(axes, tuple(start), tuple(end), "")
+    side = "left" if sense > 0 else "right"
+    axes.annotate(f"across {width:.2f}", end, (2 * sense, 2), textcoords="offset points", fontsize=7.5, ha=side)
+
+
+def dimensioned(axes: Axes, device: Device, gap: float) -> None:
+    """The `pattern` with its dimension lines, which are `gap` mm apart."""
+    scale, length = 1e3 * marking_radius(device), 1e3 * device.length
+    around = 2 * math.pi * scale
+    pattern(axes, device)
+    for row, start, end, text in _lengths(device):
+        level = -row * gap if row else around + 1.3 * gap
+        dimension(axes, (start, level), (end, level), text)
+        axes.vlines([start, end], 0 if row else around, level + 0.2 * gap * np.sign(level), color="k", linewidth=0.3)
+    arcs = [(-gap, 0.0, 0.0, around, "circumference")]
+    corner = _repeated_corner(device)
+    if corner:
+        arcs.append((length + 1.5 * gap, 1e3 * corner[1], scale * corner[0], around / device.symmetry, "repeat"))
+    for place, edge, start, arc, name in arcs:
+        dimension(axes, (place, start), (place, start + arc), f"{name} {arc:.2f}")
+        axes.hlines([start, start + arc], edge, place + 0.2 * gap * np.sign(place), color="k", linewidth=0.3)
+    if "period" in device.dimensions:
+        _mark_width_across(axes, device)
+
+
 def unrolled(axes: Axes, device: Device, gap: float | None = None) -> Axes:
     """Draw the dimensioned device as seen from outside, in mm: z to the right, and the arc downwards.
 
@@ -247,17 +288,7 @@ def unrolled(axes: Axes, device: Device, gap: float | None = None) -> Axes:
     scale, length = 1e3 * marking_radius(device), 1e3 * device.length
     around = 2 * math.pi * scale
     gap = gap or max(0.075 * around, 0.032 * length)
-    pattern(axes, device)
-    for row, start, end, text in _lengths(device):
-        level = -row * gap if row else around + 1.3 * gap
-        dimension(axes, (start, level), (end, level), text)
-        axes.vlines([start, end], 0 if row else around, level + 0.2 * gap * np.sign(level), color="k", linewidth=0.3)
-    arcs = [(-gap, 0.0, 0.0, around, "circumference")]
-    if corner := _repeated_corner(device):
-        arcs.append((length + 1.5 * gap, 1e3 * corner[1], scale * corner[0], around / device.symmetry, "repeat"))
-    for place, edge, start, arc, name in arcs:
-        dimension(axes, (place, start), (place, start + arc), f"{name} {arc:.2f}")
-        axes.hlines([start, start + arc], edge, place + 0.2 * gap * np.sign(place), color="k", linewidth=0.3)
+    dimensioned(axes, device, gap)
     axes.set(aspect="equal", xlabel="$z$ (mm)", ylabel=r"arc $R\theta$ (mm)")
     axes.set(
         xlim=(-2.6 * gap, length + 2.6 * gap),

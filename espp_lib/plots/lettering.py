@@ -1,25 +1,16 @@
-"""The names of panels; and users' text on a page of fixed size, in letters that a font has and never as markup."""
+"""Users' text on a page of fixed size, in letters that a font has and never as markup."""
 
 from __future__ import annotations
 
 import textwrap
 import unicodedata
 import warnings
-from collections.abc import Iterable
 from contextlib import suppress
 
 from matplotlib import font_manager
-from matplotlib.axes import Axes
 from matplotlib.textpath import text_to_path
 
 _FONT = "DejaVu Sans"
-_NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
-
-
-def number_panels(panels: Iterable[Axes], letter: str) -> None:
-    """Mark the parts of one of the paper's lettered panels as it does: (a)i, (a)ii and so on."""
-    for axes, numeral in zip(panels, _NUMERALS, strict=False):
-        axes.set_title(f"({letter}){numeral}", loc="left", weight="bold")
 
 
 def printable(text: str) -> str:
@@ -42,8 +33,10 @@ def fonts_for(text: str) -> tuple[list[str], set[str]]:
     """Our font, then installed ones that have the letters which it lacks; and the letters that none has."""
     names, missing = [_FONT], _lacking(set(text), font_manager.findfont(_FONT))
     for entry in sorted(font_manager.fontManager.ttflist, key=lambda entry: entry.name):
-        if missing and "last resort" not in entry.name.lower() and (rest := _lacking(missing, entry.fname)) < missing:
-            names, missing = [*names, entry.name], rest
+        if missing and "last resort" not in entry.name.lower():
+            rest = _lacking(missing, entry.fname)
+            if rest < missing:
+                names, missing = [*names, entry.name], rest
     return names, missing
 
 
@@ -61,6 +54,8 @@ def wrapped(text: str, width: float, size: float) -> list[str]:
         return float(measured) + size / 2 * sum(unicodedata.east_asian_width(c) in "WF" for c in line)
 
     letters = 120
-    while max(map(length, lines := textwrap.wrap(text, letters) or [""])) > width:
+    while True:
+        lines = textwrap.wrap(text, letters) or [""]
+        if max(map(length, lines)) <= width:
+            return lines
         letters = int(0.85 * letters)
-    return lines

@@ -40,13 +40,12 @@ def _cuts(device: Device, theta: float, margin: float) -> Array:
     return np.unique(np.r_[-margin, 0, shapely.get_coordinates(met)[:, 1], device.length, device.length + margin])
 
 
-def lengthwise(axes: Axes, device: Device, top: float) -> float:
-    """The wall along theta = 0 at full size, with its outside upwards and at the level `top`. Returns its bottom."""
+def lengthwise(axes: Axes, device: Device, top: float) -> None:
+    """The wall along theta = 0, with its outside upwards and at the level `top`."""
     z = _cuts(device, _THETA, margin=0.01)
     index, zones = device.zones(_THETA, (z[1:] + z[:-1]) / 2)
     levels = top + 1e3 * (device.radii[-1] - device.radii)
     _blocks(axes, [zones[i] for i in index], zones[0], 1e3 * z, levels)
-    return float(levels[0])
 
 
 def magnification(device: Device) -> int:
@@ -62,16 +61,22 @@ def _changed_zone(device: Device) -> tuple[Zone, Zone]:
     return zones[0], zones[int(index)]
 
 
-def detail(axes: Axes, device: Device, top: float) -> float:
-    """The plain wall beside the changed one, enlarged and dimensioned, from the level `top`. Returns its bottom."""
+def detail_height(device: Device) -> float:
+    """The room that `detail` takes: that of the enlarged wall, or of a line of text for each layer."""
+    wall = 1e3 * magnification(device) * float(device.radii[-1] - device.radii[0])
+    return max(wall, 5.0 * (len(device.radii) - 1))
+
+
+def detail(axes: Axes, device: Device) -> None:
+    """The plain wall beside the changed one, enlarged and dimensioned, with its top left corner at the origin."""
     plain, changed = _changed_zone(device)
-    levels = top + 1e3 * magnification(device) * (device.radii[-1] - device.radii)
+    levels = 1e3 * magnification(device) * (device.radii[-1] - device.radii)
     _blocks(axes, [plain, changed], plain, np.array([0.0, 30, 60]), levels)
     outside = int(np.argmin(abs(device.radii - device.pipe.outer_radius)))
     dimension(axes, (-_SPACING, levels[0]), (-_SPACING, levels[outside]), f"{1e3 * device.pipe.wall_thickness:.2f}")
     axes.hlines(levels[[0, outside]], -_SPACING - 1, -0.5, color="k", linewidth=0.3)
     # A thin layer has no room for a dimension's arrows, so each layer's size stands at the end of a leader.
-    places = np.linspace(max(levels[0], top + 5 * len(changed)), top, 2 * len(changed) + 1)[1::2]
+    places = np.linspace(detail_height(device), 0, 2 * len(changed) + 1)[1::2]
     for material, before, size, ends, place in zip(
         changed, plain, np.diff(device.radii), pairwise(levels), places, strict=True
     ):
@@ -79,4 +84,3 @@ def detail(axes: Axes, device: Device, top: float) -> float:
             what = "left" if material == before else "added" if material else "cut away"
             axes.plot([57, 68, 72], [np.mean(ends), place, place], color="k", linewidth=0.3, marker=".", markevery=[0])
             axes.text(73, place, f"{1e3 * size:.3f} {what}", fontsize=7.5, va="center")
-    return float(max(levels[0], places[0]))

@@ -11,17 +11,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from espp_lib import Assessment, Design, export_device, paper, plots, write_step, write_template
+from espp_lib import (
+    Assessment,
+    CoupledModes,
+    Design,
+    Roundness,
+    export_device,
+    paper,
+    plots,
+    write_step,
+    write_template,
+)
 from espp_lib.notebook import Run
-from espp_lib.plots.designs import tubes_figure
-from espp_lib.workbench.design.job import HELICES
-from espp_lib.workbench.design.roundness import Roundness
-from espp_lib.workbench.design.tuning import MAP_MESH
 
-from .advice import advised as advised
-from .advice import naming as naming
 from .papers_case import alike
 from .shared import fixed, percent, save_powers
+
+# The field and the theory are drawn up to this many times the device's length.
+_DRAWN = 1.4
 
 
 def geometry(run: Run, design: Design) -> Figure:
@@ -41,29 +48,45 @@ def geometry(run: Run, design: Design) -> Figure:
 
 
 def _theory(run: Run, axes: Axes, design: Design) -> None:
-    """For a helix without tapers, of the same size and mean width."""
-    job, shape, cut = design.job, design.recipe.shape, design.recipe.arguments
-    theory = job.theory(shape, job.frequency, cut[HELICES[shape]], cut["width"] * (1 - cut["taper"] / cut["length"]))
-    period, along = 2 * math.pi / theory.mismatch, np.linspace(0, 1.25 * cut["length"], 300)
-    for label, power in zip(theory.labels, theory.powers(period, along).T, strict=True):
-        if power.max() > 0.01:
-            axes.plot(1e3 * along, 100 * power, label=label)
+    """For a helix without tapers, of the same size and mean width. It is drawn on past the real one's end."""
+    job, cut = design.job, design.recipe.arguments
+    size = cut.get("depth") or cut["height"]
+    width = cut["width"] * (1 - cut["taper"] / cut["length"])
+    rib, adhesive = cut.get("material"), cut.get("adhesive")
+    theory = CoupledModes(job.pipe, job.frequency, job.incident, job.target, size, width, rib, adhesive)
+    period = 2 * math.pi / theory.mismatch
+    along = np.linspace(0, _DRAWN * cut["length"], 600)
+    powers = dict(zip(theory.labels, theory.powers(period, along).T, strict=True))
+    colours = {job.target: plots.style.BLUE, job.incident: plots.style.RED}
+    for label, colour in colours.items():
+        axes.plot(1e3 * along, 100 * powers.pop(label), color=colour, label=label)
+    axes.plot(1e3 * along, 100 * sum(powers.values(), 0 * along), color=plots.style.GREY, label="all other modes")
     axes.plot(1e3 * cut["length"], 100 * design.power, "ko", label=f"{job.target}, 3D solver")
     axes.set(xlabel="$z$ (mm)", ylabel="power (%)", title="coupled-mode theory, with matched phases", ylim=(0, 105))
     axes.legend(loc="center left")
+
+    in_target = theory.target_power(period, along)
+    peak = in_target.argmax()
+    course = "is still rising at the figure's edge, with"
+    if peak < len(along) - 1:
+        course = f"is highest at {1e3 * along[peak]:.0f} mm, with"
+        axes.axvline(1e3 * along[peak], color="k", linewidth=0.6, linestyle=":")
     run.say(
-        f"The theory matches phases at a period of {1e3 * period:.0f} mm and converts fully over "
-        f"{500 * math.pi / theory.strength:.0f} mm. The search found {1e3 * cut['period']:.0f} mm and "
-        f"{1e3 * cut['length']:.0f} mm."
+        f"The theory matches phases at a period of {1e3 * period:.0f} mm, and its curve for {job.target} {course} "
+        f"{percent(in_target[peak], 0)}. The search found a period of {1e3 * cut['period']:.0f} mm and a length of "
+        f"{1e3 * cut['length']:.0f} mm, which give {percent(design.power, 0)}."
     )
 
 
 def coupling(run: Run, design: Design) -> Figure:
     """Draw the simulated surface motion of a `design`; and for an even helix, the theory's powers under it."""
-    device, theta = design.device, np.linspace(0, 2 * math.pi, 97)[:, None]
-    z = device.length * np.linspace(-0.2, 1.25, 400)
+    device = design.device
+    theta = np.linspace(0, 2 * math.pi, 97)[:, None]
+    z = device.length * np.linspace(-0.2, _DRAWN, 400)
     u = design.result.displacement(device.outer_surface(theta, z), theta, z)
-    component = list(plots.COMPONENTS)[np.argmax(abs(u[:, -1]).max(axis=0))]
+    # The component must show both the wave that arrives and the one that leaves. A torsional wave has only u_theta.
+    at_both_ends = abs(u[:, [0, -1]]).max(axis=0)
+    component = list(plots.COMPONENTS)[at_both_ends.min(axis=0).argmax()]
     values = plots.instant(u, component)
     rows = 2 if "period" in device.dimensions else 1
     figure, panels = plt.subplots(rows, figsize=(7.2, 2.1 * rows), sharex=True, squeeze=False)
@@ -98,12 +121,9 @@ def other_tubes(run: Run, report: Assessment) -> Figure | None:
     else:
         run.say(
             f"Within ±{1e3 * found.thickness_errors[-1]:.3g} mm of wall and ±{100 * found.speed_errors[-1]:.3g} % of "
-            f"wave speed, {target} gets between {percent(found.worst, 0)} and {percent(found.power.max(), 0)}. "
-            f"That is {MAP_MESH}."
+            f"wave speed, {target} gets between {percent(found.worst, 0)} and {percent(found.power.max(), 0)}."
         )
-        if found is report.design.power_map:
-            run.say(f"The worst case to quote is the design's own, from both meshes: {percent(report.design.worst)}.")
-        found.to_csv(run.folder / "design_tubes.csv")
+        found.to_csv(run.path("design_tubes.csv"))
         run.record(least_power_on_other_tubes=found.worst)
     if tuning:
         run.say(
@@ -113,9 +133,10 @@ def other_tubes(run: Run, report: Assessment) -> Figure | None:
         if tuning.is_at_an_end:
             run.remark("That is the end of the sweep, so a better frequency may lie beyond it.")
         run.record(best_frequency_on_measured_pipe_hz=tuning.frequency)
-    if not (found or tuning):
+    drawn = report if found else tuning
+    if drawn is None:
         return None
-    figure = tubes_figure(found, tuning)
+    figure = drawn.plot()
     run.save(figure, "design_tubes")
     return figure
 
@@ -136,8 +157,9 @@ def sweep_and_pulse(run: Run, report: Assessment) -> Figure:
     run.save(figure, "design_sweep")
     _say_bandwidth(run, report)
     save_powers(run, "design_sweep", swept.frequencies, transmitted=swept.transmitted, reflected=swept.reflected)
-    figure.savefig(picture := io.StringIO(), format="svg", metadata={"Date": None})
-    report.save(run.folder / "design_report.html", picture.getvalue())
+    picture = io.StringIO()
+    figure.savefig(picture, format="svg", metadata={"Date": None})
+    report.save(run.path("design_report.html"), picture.getvalue())
     return figure
 
 
@@ -152,7 +174,7 @@ def say_torque(run: Run, design: Design) -> None:
     run.record(torque_n_m_per_w=result.torque)
 
 
-def workshop_files(run: Run, report: Assessment, roundness: Roundness | None = None) -> None:
+def workshop_files(run: Run, report: Assessment, roundness: Roundness | None) -> None:
     """Write the files for making the device of a `report`, record its numbers, and finish the run.
 
     The drawing states the `roundness` that the pipe needs, if that is given.
@@ -160,14 +182,15 @@ def workshop_files(run: Run, report: Assessment, roundness: Roundness | None = N
     design = report.design
     device = design.device
     job = design.job
-    names = [path.name for path in export_device(report, run.folder, "design", roundness)]
+    with run.saving() as folder:
+        names = [path.name for path in export_device(report, folder, "design", roundness)]
     with run.optional("template on A4"):
-        write_template(device, run.folder / "design_template.pdf")
+        write_template(device, run.path("design_template.pdf"))
         names.append("design_template.pdf")
     if find_spec("OCP"):
         try:
             with run.optional("STEP file"):
-                write_step(device, run.folder / "design.step")
+                write_step(device, run.path("design.step"))
         except ImportError as reason:
             run.say(f"There is no STEP file: {reason}")
     run.say(
@@ -181,12 +204,12 @@ def workshop_files(run: Run, report: Assessment, roundness: Roundness | None = N
         dimensions_m={**device.dimensions, "length": device.length},
         power_fraction=design.power,
         least_power_fraction=design.worst,
-        power_on_search_mesh=design.search_power,
         by_shape=design.by_shape,
         transmitted=design.result.transmitted,
         reflected=design.result.reflected,
         half_power_band_hz=report.bandwidth(),
         losses=report.losses,
+        largest_cutter_radius_m=report.milling.largest if report.milling else None,
         burst_energy=report.pulse.energy if report.pulse else None,
         purity_on_the_bench={str(each.specimen.source): each.purity(job.target) for each in report.benches},
     )

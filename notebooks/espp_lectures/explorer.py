@@ -1,4 +1,4 @@
-"""Sliders for a pipe, with its dispersion curves and two designs redrawn as they move."""
+"""Sliders for a pipe, with its dispersion curves and two designs redrawn at each change."""
 
 from __future__ import annotations
 
@@ -6,35 +6,50 @@ import base64
 import html
 import io
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
+from IPython.display import display
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 from scipy.spatial.distance import cdist
+from traitlets import validate
 
-from .._support import checks
-from .._support.checks import Array
-from ..materials import Material
-from ..phase_plate import step_height
-from ..pipe import Pipe
-from ..waves.find_modes import Curve, dispersion, mode, wavenumber_range
-from ..waves.labels import parse_label
-from ..waves.mode import Mode
-from . import style
+from espp_lib import (
+    Curve,
+    CutOffError,
+    Material,
+    Mode,
+    Pipe,
+    dispersion,
+    lowest_frequency,
+    mode,
+    parse_label,
+    step_height,
+    wavenumber_range,
+)
+from espp_lib.plots import style
+
+from .shared import Array, is_impractical
 
 _BREAK = np.full(2, np.nan)
 _LOOK = {"style": {"description_width": "9em"}, "layout": {"width": "21em"}}
 _LEGEND = np.array([0.85, 0.12])
 _NAME: dict[str, Any] = {"size": 7, "ha": "center", "va": "center", "bbox": {"fc": "w", "ec": "none", "pad": 0.8}}
+# A saved notebook keeps a widget's place but not the widget, and JupyterLab then writes an error there. These rules
+# hide that, and show the still picture unless the live one is on the page.
+_STILL = """<style>
+body:has(.live-{key}) .still-{key} {{ display: none }}
+.jp-OutputArea:has(.still-{key}) .jp-OutputArea-output.jupyter-widgets:not(:has(*)) {{ display: none }}
+</style>
+<div class="still-{key}"><p>{summary}</p>
+<img src="data:image/png;base64,{picture}" alt="Dispersion curves of the pipe and of the spiral wall"></div>"""
 
 
-def _groove(pipe: Pipe, frequency: float, labels: Sequence[str]) -> str:
+def _groove(source: Mode, goal: Mode) -> str:
     """The helix that matches the phases of the two modes in the plain pipe."""
-    source, goal = (mode(pipe, frequency, label) for label in labels)
     if source.m == goal.m:
         return "No helix couples two modes of the same order."
     period = 2 * math.pi / abs(source.wavenumber - goal.wavenumber)
@@ -44,13 +59,17 @@ def _groove(pipe: Pipe, frequency: float, labels: Sequence[str]) -> str:
     )
 
 
-def _cautions(spiral: Mode, goal: Mode) -> list[str]:
-    """What the notebooks would say against a notch for these two modes."""
-    found = []
-    height = abs(step_height(spiral, goal))
-    if height > max(1.0, 20 * goal.pipe.outer_radius):
+def _notch(spiral: Mode, goal: Mode) -> list[str]:
+    """Eq. 6's height for these two modes, and what the notebooks would say against it."""
+    height = step_height(spiral, goal)
+    speeds = " and ".join(f"{wave.label} at {wave.phase_velocity:.0f} m/s" for wave in (spiral, goal))
+    found = [f"Eq. 6 gives a step height of {1e3 * height:.1f} mm, from {speeds}."]
+    if height < 0:
+        found.append("A negative height stands for the mirror image: a spiral of that size, wound the other way.")
+    rise = abs(height) / max(abs(goal.m - spiral.m), 1)
+    if is_impractical(rise, goal.pipe):
         found.append(
-            f"Caution: a step height of {height:.1f} m is of no practical use. The two modes have nearly the same "
+            f"Caution: a step that rises {rise:.1f} m is of no practical use. The two modes have nearly the same "
             "phase velocity, so the height is also sensitive to every input."
         )
     if spiral.pipe.thickness >= goal.pipe.thickness:
@@ -59,27 +78,35 @@ def _cautions(spiral: Mode, goal: Mode) -> list[str]:
     return found
 
 
-class _Control(widgets.HBox):
-    """A slider beside a box. The box holds the value, since a slider rounds whatever it is given to its own steps."""
+def _mode_in(wall: str, pipe: Pipe, frequency: float, label: str) -> Mode:
+    """The library calls any wall "this pipe", and here there are two."""
+    try:
+        return mode(pipe, frequency, label)
+    except CutOffError:
+        edge = lowest_frequency(pipe, label)
+        raise CutOffError(f"In {wall}, {label} propagates only above {edge / 1e3:.3f} kHz") from None
 
-    def __init__(self, name: str, value: float, lowest: float, highest: float) -> None:
-        step = 10.0 ** math.floor(math.log10((highest - lowest) / 100))
-        ends = {"min": step * math.floor(lowest / step), "max": step * math.ceil(highest / step)}
-        self.slider = widgets.FloatSlider(value, step=step, **ends, description=name, readout=False, **_LOOK)
-        # Twelve digits drop the round-off that a change of unit leaves. A step of None lets a browser take any number.
-        self.box = widgets.FloatText(float(f"{value:.12g}"), step=None, layout={"width": "7em"})
-        super().__init__([self.slider, self.box])
-        self.slider.observe(self._slide, "value")
-        self.box.observe(self._type, "value")
 
-    def _slide(self, _change: object) -> None:
-        slider = self.slider
-        # The browser answers a typed value with the nearest step, which must not replace it.
-        if abs(slider.value - np.clip(self.box.value, slider.min, slider.max)) > 0.501 * slider.step:
-            self.box.value = float(f"{slider.value:.12g}")
+class _Slider(widgets.FloatSlider):
+    """One that holds a typed value even beyond its ends, where its handle then waits."""
 
-    def _type(self, _change: object) -> None:
-        self.slider.value = self.box.value
+    @validate("value")
+    def _validate_value(self, proposal: dict[str, float]) -> float:
+        return proposal["value"]
+
+
+def _slider_and_box(name: str, value: float, lowest: float, highest: float) -> tuple[_Slider, widgets.FloatText]:
+    step = 10.0 ** math.floor(math.log10((highest - lowest) / 100))
+    ends = {"min": step * math.floor(lowest / step), "max": step * math.ceil(highest / step)}
+    # Twelve digits drop the round-off that a change of unit leaves.
+    value = float(f"{value:.12g}")
+    # A slider that updates continuously would answer a typed value with the nearest of its own steps.
+    slider = _Slider(value, step=step, **ends, description=name, readout=False, continuous_update=False, **_LOOK)
+    # A step of None lets a browser take any number.
+    box = widgets.FloatText(value, step=None, layout={"width": "7em"})
+    # The browser keeps the two alike. A busy kernel would do so late, and overwrite what has been typed since.
+    widgets.jslink((box, "value"), (slider, "value"))
+    return slider, box
 
 
 def _place(curve: Array, others: Array, taken: list[Array]) -> Array | None:
@@ -96,7 +123,7 @@ class Explorer(widgets.VBox):
     """A widget that draws two families of dispersion curves, and gives Eq. 6's step height and a groove's period.
 
     One family is the incident mode's order in the thinned wall, and the other the target's order in the pipe. It
-    cautions against a height that is of no use. Where there is no running kernel, as in a stored notebook, it
+    cautions against a height that is of no use. Where there is no running kernel, as in a saved notebook, it
     shows its first picture.
 
     Parameters
@@ -112,28 +139,22 @@ class Explorer(widgets.VBox):
 
     Attributes
     ----------
-    sliders : dict of str to ipywidgets.FloatSlider
-        The five sliders, by their captions.
     boxes : dict of str to ipywidgets.FloatText
-        The value beside each slider. One that is typed there is used as it is, even beyond the slider's ends.
+        The value beside each slider, by its caption. A typed one is used as it is, even beyond the slider's ends.
     picture : ipywidgets.Image
         The curves.
     summary : ipywidgets.HTML
         The sentences above them.
     """
 
-    def __init__(
-        self, pipe: Pipe, frequency: float, spiral_thickness: float, incident: str = "L(0,2)", target: str = "F(3,2)"
-    ) -> None:
-        checks.instance("pipe", pipe, Pipe)
-        frequency = checks.positive("frequency", frequency, "Hz")
-        spiral_thickness = checks.positive("spiral_thickness", spiral_thickness, "m")
+    def __init__(self, pipe: Pipe, frequency: float, spiral_thickness: float, incident: str, target: str) -> None:
         self._caveat = ""
         if pipe != pipe.bare.undamped:
             self._caveat = " These are for the bare, empty wall without losses."
             spiral_thickness = min(spiral_thickness, pipe.bare.thickness)
             pipe = pipe.bare
-        if not isinstance(material := pipe.material, Material):
+        material = pipe.material
+        if not isinstance(material, Material):
             raise ValueError("the explorer has a slider for one modulus, so it needs an isotropic material")
         ranges = {
             "bore (mm)": (2e3 * pipe.inner_radius, 0.5, 2),
@@ -143,11 +164,10 @@ class Explorer(widgets.VBox):
             "modulus (GPa)": (material.youngs_modulus / 1e9, 0.5, 3),
         }
         pairs = {
-            name: _Control(name, value, low * value, high * value if value else 1e3 * pipe.wall_thickness)
+            name: _slider_and_box(name, value, low * value, high * value if value else 1e3 * pipe.wall_thickness)
             for name, (value, low, high) in ranges.items()
         }
-        self.sliders = {name: pair.slider for name, pair in pairs.items()}
-        self.boxes = {name: pair.box for name, pair in pairs.items()}
+        self.boxes = {name: box for name, (_, box) in pairs.items()}
         self.incident = widgets.Text(incident, description="incident", continuous_update=False, **_LOOK)
         self.target = widgets.Text(target, description="target", continuous_update=False, **_LOOK)
         self.picture = widgets.Image(format="png", layout={"max_width": "760px"})
@@ -170,8 +190,9 @@ class Explorer(widgets.VBox):
             self._axes[0].set(xlabel="wavenumber (rad/m)", ylabel="frequency (kHz)")
             self._axes[1].set(xlabel="frequency (kHz)", ylabel="phase velocity (km/s)")
             self._axes[0].legend(loc="lower right")
-        controls = [*pairs.values(), self.incident, self.target]
+        controls = [*map(widgets.HBox, pairs.values()), self.incident, self.target]
         super().__init__([widgets.HBox(controls, layout={"flex_flow": "row wrap"}), self.summary, self.picture])
+        self.add_class(f"live-{self.model_id}")
         for control in (*self.boxes.values(), self.incident, self.target):
             control.observe(self.redraw, "value")
         self.redraw()
@@ -197,7 +218,8 @@ class Explorer(widgets.VBox):
         taken = [_LEGEND, *(marks.get_xydata() / size)]
         for (label, colour), own_points in drawn.items():
             others = np.vstack([_LEGEND, *(each / size for each in drawn.values() if each is not own_points)])
-            if (place := _place(own_points / size, others, taken)) is not None:
+            place = _place(own_points / size, others, taken)
+            if place is not None:
                 taken.append(place)
                 axes.text(*(place * size), label, color=colour, **_NAME)
 
@@ -218,12 +240,10 @@ class Explorer(widgets.VBox):
         try:
             for index, (pipe, label) in enumerate(zip(pipes, labels, strict=True)):
                 families[index] = dispersion(pipe, parse_label(label).m, k, top)
-            waves = [mode(pipe, 1e3 * khz, label) for pipe, label in zip(pipes, labels, strict=True)]
-            sentences.append(_groove(pipes[1], 1e3 * khz, labels))
-            speeds = " and ".join(f"{wave.label} at {wave.phase_velocity:.0f} m/s" for wave in waves)
-            height = step_height(waves[0], waves[1])
-            sentences.append(f"Eq. 6 gives a step height of {1e3 * height:.1f} mm, from {speeds}.")
-            sentences += _cautions(waves[0], waves[1])
+            goal = _mode_in("the pipe", pipes[1], 1e3 * khz, labels[1])
+            sentences.append(_groove(_mode_in("the pipe", pipes[1], 1e3 * khz, labels[0]), goal))
+            waves = [_mode_in("the spiral wall", pipes[0], 1e3 * khz, labels[0]), goal]
+            sentences += _notch(*waves)
         except ValueError as error:
             sentences.append(f"{error}.")
         fastest = max([2.2 * material.longitudinal_speed, *(1.1 * wave.phase_velocity for wave in waves)])
@@ -252,7 +272,9 @@ class Explorer(widgets.VBox):
         self._text = " ".join(sentences) + self._caveat
         self.summary.value = f'<span class="mathjax_ignore">{html.escape(self._text)}</span>'
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        """A viewer that cannot run the widget takes the next form that it can show: the picture."""
-        still = {"image/png": base64.b64encode(self.picture.value).decode(), "text/plain": self._text}
-        return {**super()._repr_mimebundle_(**options), **still}
+    def _ipython_display_(self) -> None:
+        """The widget, and under it a still picture for wherever the widget cannot run."""
+        picture = base64.b64encode(self.picture.value).decode()
+        still = _STILL.format(key=self.model_id, summary=self.summary.value, picture=picture)
+        display({**self._repr_mimebundle_(), "text/plain": "Run the notebook to get the sliders."}, raw=True)
+        display({"text/html": still, "text/plain": self._text}, raw=True)

@@ -12,13 +12,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from espp_lib import (
+    Accuracy,
     Band,
     Design,
     Device,
     Echo,
     Mode,
     Propagation,
-    Pulse,
     Specimen,
     Table,
     Trace,
@@ -30,8 +30,6 @@ from espp_lib import (
 )
 from espp_lib.notebook import Run
 
-from .advice import advised as advised
-from .advice import naming as naming
 from .papers_case import alike
 from .shared import Array, fixed, percent
 
@@ -44,7 +42,8 @@ CONVERTED = "plain ring and converter"
 
 # A converter that passes less than this somewhere in its band brings a caution.
 _USABLE = 0.7
-_CONVERGED_DB = 0.5
+# Two meshes agree if no echo differs by more than this, which is the rounding of the traces' figures.
+_AGREEMENT_DB = 0.5
 _USUAL_CYCLES = 5
 _FLOOR_DB = -60
 # Pairs of these curves often coincide, so each must show through its partner.
@@ -64,11 +63,6 @@ def _decibels(power: float) -> str:
 def _helical(ways: Iterable[str]) -> str:
     """The label of the flexural mode, among the names of the ways to inspect a crack."""
     return next(way for way in ways if way.startswith("F"))
-
-
-def direction(crack: Device) -> str:
-    """Whether a slot, `crack`, is 'axial' or 'circumferential'."""
-    return "axial" if crack.length > crack.dimensions["arc_length"] else "circumferential"
 
 
 def converter(run: Run, design: Design) -> Figure:
@@ -109,7 +103,7 @@ class Inspection:
     whole: Trace
     clean: Trace
     mirror: float
-    target: str = "the target"
+    target: str
 
     @property
     def echo(self) -> Array:
@@ -131,20 +125,17 @@ class Inspection:
 
 
 def inspections(
-    run: Run,
     benches: Mapping[str, Specimen],
     whole: Mapping[str, Trace],
     clean: Mapping[str, Trace],
     purity: float,
-    frequency: float | None = None,
-    target: str | None = None,
+    frequency: float,
+    target: str,
 ) -> dict[str, Inspection]:
-    """Gather each of the `benches` with its traces, `whole` and `clean`. `purity` is that behind the converter.
+    """Gather each of the `benches` with its traces, `whole` and `clean`, for a burst at this `frequency` in Hz.
 
-    The burst's `frequency` in Hz and the `target` are by default those of the parameters.
+    `purity` is the share of the `target` behind the converter.
     """
-    frequency = frequency or 1e3 * run.parameters["frequency_khz"]
-    target = target or run.parameters["target"]
     ways = {}
     for name, bench in benches.items():
         ring, pipe = bench.source, bench.device.pipe
@@ -246,47 +237,29 @@ def range_resolution(run: Run, way: Inspection, helical: Mode, straight: Mode) -
     )
 
 
-def echoes(run: Run, pulses: Mapping[str, Pulse]) -> Figure:
-    """Draw a burst, and the first echo of each of the `pulses`. Copies of the notebook from version 0.2 call this."""
-    figure, panels = plt.subplots(len(pulses) + 1, figsize=(7.2, 4.8), sharex=True)
-    first = next(iter(pulses.values()))
-    plots.pulse(panels[0], first.times, first.before, color="k").set_title("the burst that is sent")
-    top = 1.15 * max(abs(pulse.after).max() for pulse in pulses.values())
-    for axes, (name, pulse), colour in zip(panels[1:], pulses.items(), plots.style.COLOURS, strict=False):
-        plots.pulse(axes, pulse.times, pulse.after, color=colour).set_ylim(-top, top)
-        axes.set_title(f"simulated echo, {name}: {_decibels(pulse.energy)} dB in energy")
-    for axes in panels:
-        axes.set_ylabel("")
-        axes.label_outer()
-    figure.supylabel("amplitude / peak of the burst", fontsize=8.5)
-    plots.letter(panels)
-    run.save(figure, "cracks_echo")
-    run.record(echo_energy={name: pulse.energy for name, pulse in pulses.items()})
-    return figure
-
-
-def comparison(kind: str, found: Mapping[str, Echo], finer: Mapping[str, Echo] | None = None) -> Table:
-    """The echoes of one `kind` of crack for the modes that are sent pure, as `found` and on any `finer` mesh."""
+def comparison(crack: Device, found: Mapping[str, Echo]) -> Table:
+    """The echoes that were `found` for a `crack`, with the modes that are sent pure."""
     header = ["sent", "all reflected (%)", "echo amplitude", "echo (dB)"]
     rows = [
-        [name, fixed(100 * e.reflected[0], 2), fixed(abs(e.amplitude[0]), 3), _decibels(e.returned[0])]
-        for name, e in found.items()
+        [name, fixed(100 * echo.total_reflected[0], 2), fixed(abs(echo.amplitude[0]), 3), _decibels(echo.returned[0])]
+        for name, echo in found.items()
         if name != "converter"
     ]
-    if finer:
-        header += ["finer: reflected (%)", "finer: echo (dB)"]
-        for row in rows:
-            row += [fixed(100 * finer[row[0]].reflected[0], 2), _decibels(finer[row[0]].returned[0])]
-    return Table(f"Simulated echoes of the {kind} crack", header, rows)
+    direction = "axial" if crack.length > crack.dimensions["arc_length"] else "circumferential"
+    return Table(f"Simulated echoes of the {direction} crack", header, rows)
 
 
-def refinement(run: Run, found: Mapping[str, Echo], finer: Mapping[str, Echo]) -> None:
-    """Say how far the `finer` mesh moves the power that was `found` to be reflected."""
-    change = max(abs(10 * math.log10(finer[name].reflected[0] / found[name].reflected[0])) for name in found)
-    if change < _CONVERGED_DB:
-        run.say(f"The finer mesh moves each reflected power by less than {_CONVERGED_DB:g} dB.")
-    else:
-        run.remark(f'The finer mesh moves a reflected power by {change:.1f} dB. Set accuracy to "default" or "fine".')
+def mesh_for_traces(
+    run: Run, echoes_on: Callable[[str | Accuracy], Mapping[Any, Echo]], quick: Accuracy, trusted: str
+) -> str | Accuracy:
+    """The `quick` mesh, if `echoes_on` it are as strong as on the `trusted` one; and otherwise the trusted one."""
+    rough, right = echoes_on(quick), echoes_on(trusted)
+    ratios = [rough[way].returned.sum() / right[way].returned.sum() for way in right]
+    if abs(10 * np.log10(ratios)).max() <= _AGREEMENT_DB:
+        run.say(f"The quick mesh gives these echoes to within {_AGREEMENT_DB:g} dB, so the traces use it.")
+        return quick
+    run.say(f'The quick mesh misses an echo by over {_AGREEMENT_DB:g} dB, so the traces use the "{trusted}" one.')
+    return trusted
 
 
 def through_the_converter(run: Run, found: Mapping[str, Echo]) -> None:
@@ -294,8 +267,8 @@ def through_the_converter(run: Run, found: Mapping[str, Echo]) -> None:
     target = _helical(found)
     real, ideal = found["converter"], found[target]
     run.say(
-        f"Through the converter, the crack reflects {percent(real.reflected[0])} of what the transducer sends. The "
-        f"transducer receives {_decibels(real.returned[0])} dB, where an ideal one for "
+        f"Through the converter, the crack reflects {percent(real.total_reflected[0])} of what the transducer sends. "
+        f"The transducer receives {_decibels(real.returned[0])} dB, where an ideal one for "
         f"{target} alone would receive {_decibels(ideal.returned[0])} dB."
     )
 
@@ -305,7 +278,7 @@ def scanned(probe: Probe, series: Mapping[str, Mapping[float, Device]]) -> Scans
     found = {crack: probe(crack) for crack in dict.fromkeys(c for cracks in series.values() for c in cracks.values())}
 
     def row(size: float, echo: Echo) -> list[float]:
-        return [size, echo.reflected[0], echo.returned[0], echo.frequencies[0]]
+        return [size, echo.total_reflected[0], echo.returned[0], echo.frequencies[0]]
 
     return {
         title: {
@@ -362,33 +335,28 @@ def lobed_tube(run: Run, bore: Mapping[int, float], along: Sequence[Propagation]
     run.record(mirror_image_by_distance_m={f"{each.distance:g}": each.transmitted[mirror] for each in along})
 
 
-def _claim_flexural_modes(run: Run, reflected: Mapping[str, float], returned: Mapping[str, float]) -> None:
+def _claim_flexural_modes(run: Run, reflected: Mapping[str, float]) -> None:
     shares = ", ".join(f"{percent(reflected[way])} of {way}" for way in ("F(3,2)", "L(0,2)", "T(0,1)"))
-    # The search's last digits depend on the processor, so the gain is rounded down to five decibels.
-    gain = 5 * math.floor(2 * math.log10(returned["converter"] / returned["L(0,2)"]))
-    received = f"over {gain} dB more" if gain > 0 else "less than 5 dB more" if gain == 0 else "less"
     run.claim(
         "Introduction",
-        "L(0,2) is insensitive to axial cracks and T(0,1) needs deep ones, hence flexural modes",
-        f"a half-depth axial slot 30 mm long reflects {shares}. Through our converter the transducer receives "
-        f"{received} than with L(0,2) alone",
+        "L(0,2) and T(0,1) are poor at finding axial cracks, hence flexural modes",
+        f"a half-depth axial slot, 30 mm long, reflects {shares}",
         reflected["F(3,2)"] > 2 * max(reflected["L(0,2)"], reflected["T(0,1)"]),
         yes="agrees, for a crack of our choice",
         no="differs, for a crack of our choice",
     )
 
 
-def conclusions(run: Run, found: Mapping[str, Echo], crack: Device | None = None, design: Design | None = None) -> None:
+def conclusions(run: Run, found: Mapping[str, Echo], crack: Device, design: Design) -> None:
     """Record the echoes that were `found` for the `crack`, some through the `design`, and judge the paper's claim."""
-    reflected, returned = ({way: getattr(e, name)[0] for way, e in found.items()} for name in ("reflected", "returned"))
-    run.record(reflected=reflected, returned=returned)
-    pipe = paper.ALUMINIUM_PIPE
-    job = design and (design.job.pipe, design.job.frequency, design.job.incident, design.job.target)
+    reflected = {way: echo.total_reflected[0] for way, echo in found.items()}
+    run.record(reflected=reflected, returned={way: echo.returned[0] for way, echo in found.items()})
+    pipe, job = paper.ALUMINIUM_PIPE, design.job
     if run.judges(
         set(found) == {"L(0,2)", "T(0,1)", "F(3,2)", "converter"},
-        crack is None or alike(crack, slot(pipe, axial_length=0.03, arc_length=0.001, depth=0.005)),
-        crack is None or all(alike(echo.frequencies[0], 64e3) for echo in found.values()),
-        job is None or alike(job, (pipe, 64e3, "L(0,2)", "F(3,2)")),
+        alike(crack, slot(pipe, axial_length=0.03, arc_length=0.001, depth=0.005)),
+        all(alike(echo.frequencies[0], 64e3) for echo in found.values()),
+        alike((job.pipe, job.frequency, job.incident, job.target), (pipe, 64e3, "L(0,2)", "F(3,2)")),
     ):
-        _claim_flexural_modes(run, reflected, returned)
-    run.finish(crack.pipe if crack else None)
+        _claim_flexural_modes(run, reflected)
+    run.finish(crack.pipe)

@@ -21,9 +21,9 @@ from .job import Case, Job, Recipe, solve_all, target_powers
 
 AGREEMENT = 0.02
 """Two meshes agree if their powers differ by no more than this fraction of the incident power."""
-# A shallow groove hardly excites the short bending waves that set the size of a mesh. Its edges matter more, so the
-# mesh for a very large device keeps the default's thin layers beside them.
-ROUGH, _WIDE = Accuracy(4, 0.8, ()), Accuracy(4, 1.2, (0.18,))
+# A shallow groove hardly excites the short bending waves that set the size of a mesh. Its edges matter more: with
+# the default's thin layers beside those, a rough mesh gives the default's powers at about half the cost.
+ROUGH, _ROUGH_GRADED = Accuracy(4, 0.8, ()), Accuracy(4, 1.0, (0.18,))
 # In unknowns.
 _SMALL_MODEL, _LARGE_MODEL = 30_000, 350_000
 
@@ -49,9 +49,11 @@ def search_mesh(job: Job, start: Recipe, executor: Executor | None) -> str | Acc
 
 
 def final_mesh(job: Job, recipe: Recipe, searched: str | Accuracy) -> str | Accuracy:
-    """'default', unless the search's mesh is finer than that, or the device too large for it."""
-    final: str | Accuracy = "default" if unknowns(job, recipe, "default") < _LARGE_MODEL else _WIDE
-    return searched if unknowns(job, recipe, searched) > unknowns(job, recipe, final) else final
+    """'default', unless the search's mesh is finer than that, or the device is shallow and very large."""
+    usual = unknowns(job, recipe, "default")
+    if searched == ROUGH and usual > _LARGE_MODEL:
+        return _ROUGH_GRADED
+    return searched if unknowns(job, recipe, searched) > usual else "default"
 
 
 def steepest(power: Array) -> int:
@@ -80,5 +82,7 @@ def checked_mesh(
     found = _powers(job, cases, first, executor)
     if abs(found - wanted).max() <= AGREEMENT:
         return Check(first, found, wanted)
-    unrefined = _powers(job, cases, setting(final), executor)
-    return Check(setting(final) if abs(unrefined - wanted).max() <= AGREEMENT else final, found, wanted)
+    for mesh in (_ROUGH_GRADED, setting(final)) if final == "default" else ():
+        if abs(_powers(job, cases, mesh, executor) - wanted).max() <= AGREEMENT:
+            return Check(mesh, found, wanted)
+    return Check(final, found, wanted)

@@ -39,7 +39,8 @@ def helix_start(
                 rates = {rate - detuning, rate + detuning}
                 powers = np.min([theory.target_power(2 * math.pi / each, lengths) for each in rates], axis=0)
                 # The theory leaves out reflections, which grow as the square of the size.
-                if (merit := powers.max() * (1 - min(size / wall, 0.7) ** 2)) > best[0]:
+                merit = powers.max() * (1 - min(size / wall, 0.7) ** 2)
+                if merit > best[0]:
                     sizes = {"period": 2 * math.pi / rate, "length": float(lengths[powers.argmax()])}
                     recipe = job.helix(shape, size, **sizes, starts=theory.starts, width=0.5, taper=0.0)
                     best = (merit, recipe, float(powers.max()))

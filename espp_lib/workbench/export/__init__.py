@@ -1,8 +1,8 @@
 """A device as files for a workshop.
 
 Each module writes one kind: `solid` an STL file and `step` a STEP file; `edges` the coordinates for a tool path;
-`drawing` a dimensioned drawing, whose words come from `captions`; `template` the pattern on sheets of A4; and
-`description` JSON that loads back. `export_device` writes the usual ones together.
+`drawing` a dimensioned drawing, whose words come from `captions` and whose sheet from `paper_layout`; `template` the
+pattern on sheets of A4; and `description` JSON that loads back. `export_device` writes the usual ones together.
 """
 
 from __future__ import annotations

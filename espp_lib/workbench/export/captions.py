@@ -15,6 +15,7 @@ from espp_lib.waves.labels import parse_label
 
 from ..design.assessment import Assessment
 from ..design.errors import ALLOWED_LOSS, Error
+from ..design.milling import is_cut
 from ..design.roundness import Roundness
 from ..design.search import Design
 from ..devices.layout import Device, Region
@@ -23,10 +24,6 @@ Part = Device | Design | Assessment
 """A device alone; or with what it was designed for; or with its sensitivities too."""
 # Sizes through the wall are given to a micrometre, here as in the drawing's sections.
 _THROUGH_WALL = ("depth", "height", "adhesive", "thickness")
-_SHARP = (
-    "Tips and corners are sharp in the simulation, and the sides are radial. No cutter radius or other rounding was "
-    "simulated, so its cost is not known: keep it as small as you can."
-)
 
 
 @dataclass(frozen=True)
@@ -83,9 +80,14 @@ def _sizes(device: Device) -> list[str]:
             lines.append(f"{name}: {1e3 * given[str(name)]:.3f} mm")
         elif name not in ("material", "starts"):
             lines.append(f"{name}: {value}")
+        if name == "arc length":
+            lines[-1] += " on the outer diameter, centred on θ = 0"
         if name == "axial width":
             arc = _sector(device) * given["axial_width"] / given["period"]
+            slant = math.atan2(_sector(device), given["period"])
             lines.append(f"width round the pipe: {1e3 * arc:.2f} mm, on the pipe's outer diameter")
+            lines.append(f"width across the {device.name}: {1e3 * arc * math.cos(slant):.2f} mm, square to its edges")
+            lines.append(f"angle to the pipe's axis: {math.degrees(slant):.2f}°")
     return lines
 
 
@@ -110,20 +112,39 @@ def _helix(device: Device) -> list[str]:
 
 
 def _stations(device: Device) -> list[str]:
-    """For a helix whose period varies: where its two edges are at each corner. Between those they are straight."""
-    if "sections" not in device.dimensions or not device.regions:
+    """Where a helix's two edges are at each corner. Between those they are straight."""
+    if "starts" not in device.dimensions or not device.regions:
         return []
+    radius = device.pipe.outer_radius
     corners = sorted(device.regions[0].outline, key=lambda corner: corner[::-1])
     stations = [(z, [theta for theta, _ in group]) for z, group in groupby(corners, key=lambda corner: corner[1])]
     lines = []
-    for (z, edges), following in zip(stations, [*stations[1:], None], strict=True):
-        line = f"at z = {1e3 * z:.2f} mm: {' to '.join(f'{math.degrees(theta):.2f}' for theta in edges)} degrees"
-        line += f", {1e3 * device.pipe.outer_radius * (edges[-1] - edges[0]):.2f} mm wide round the pipe"
-        if following:
-            turn = sum(following[1]) / len(following[1]) - sum(edges) / len(edges)
-            line += f"; then a lead of {2e3 * math.pi * (following[0] - z) / abs(turn):.2f} mm on the centre line"
-        lines.append(line)
+    for index, (z, edges) in enumerate(stations):
+        # The last corner takes its slant from the stretch before it.
+        is_last = index == len(stations) - 1
+        other_z, other_edges = stations[index - 1 if is_last else index + 1]
+        rise, turn = abs(other_z - z), abs(np.mean(other_edges) - np.mean(edges))
+        across = radius * (edges[-1] - edges[0]) * rise / math.hypot(rise, radius * turn)
+        line = f"z = {1e3 * z:.2f}: θ = {' to '.join(f'{math.degrees(theta):z.2f}°' for theta in edges)}"
+        line += f", {1e3 * across:.2f} across" if across else ", a point"
+        lines.append(line if is_last else f"{line}; then lead {2e3 * math.pi * rise / turn:.2f}")
     return lines
+
+
+def _machining(part: Part) -> list[str]:
+    if not is_cut(device_of(part)):
+        return []
+    sides = "Keep the sides radial, and the floor concentric with the pipe."
+    if not (isinstance(part, Assessment) and part.milling):
+        return [sides, "Corners are drawn sharp. What an end mill's round ones cost has not been simulated."]
+    largest, point = part.milling.largest, f"{100 * ALLOWED_LOSS:g} % of the power"
+    if not largest:
+        return [sides, f"Corners must be sharp: even the smallest end mill costs over {point} (simulated)."]
+    return [
+        f"Largest end mill: diameter {2e3 * largest:g} mm. Its round corners cost under {point} (simulated).",
+        "Stay inside the outline, and stop where the mill no longer fits.",
+        sides,
+    ]
 
 
 def _purpose(design: Design) -> list[str]:
@@ -150,7 +171,9 @@ def _limit(design: Design, limit: Error) -> str:
         size = float(np.max(given["width"])) * _sector(design.device)
         line = f"width: ±{limit.of(size).amount} round the pipe"
         if "period" in design.device.dimensions:
-            return f"{line}, which is ±{limit.of(design.device.dimensions['axial_width']).amount} along it"
+            along = design.device.dimensions["axial_width"]
+            across = size * along / math.hypot(size, along)
+            return f"{line}, which is ±{limit.of(along).amount} along it, or ±{limit.of(across).amount} across"
     else:
         return f"{limit.quantity}: ±{limit.amount}"
     return f"{line} where it is {1e3 * size:.2f} mm, and in proportion elsewhere"
@@ -159,7 +182,8 @@ def _limit(design: Design, limit: Error) -> str:
 def _tolerances(part: Design | Assessment) -> list[str]:
     design = part.design if isinstance(part, Assessment) else part
     lines = []
-    if tolerance := design.job.tolerance:
+    tolerance = design.job.tolerance
+    if tolerance:
         lines.append(f"Tube: within {tolerance}, at least {fixed(100 * design.worst)} % of the power is converted.")
     if isinstance(part, Assessment) and part.limits:
         covered = {"wall thickness": tolerance.thickness, "wave speed": tolerance.speed}
@@ -189,13 +213,12 @@ def paragraphs(part: Part, roundness: Roundness | None = None) -> list[Paragraph
     """The first one's heading is the drawing's title."""
     device = device_of(part)
     about = [*_helix(device), *shading(device), *_sizes(device)]
-    if device.regions:
-        about.append(_SHARP)
     found = [Paragraph(device.table().title, about), Paragraph("Pipe", _materials(device))]
+    found.append(Paragraph("Machining", _machining(part)))
     if not isinstance(part, Device):
         found.append(Paragraph("Purpose", _purpose(part.design if isinstance(part, Assessment) else part)))
         found.append(Paragraph("Tolerances", _tolerances(part)))
     if roundness:
         found.append(Paragraph("Roundness of the pipe after the device", roundness.note()))
-    found.append(Paragraph("The edges of one start, with the angle counted on through whole turns", _stations(device)))
+    found.append(Paragraph("Edges of one start, straight between these places", _stations(device)))
     return [paragraph for paragraph in found if paragraph.lines]

@@ -266,12 +266,16 @@ def write_step(device: Device, path: PathLike, margin: float = 0.05, material: S
     if material is not None:
         checks.instance("material", material, Solid)
     _check_opencascade()
+    from OCP.APIHeaderSection import APIHeaderSection_MakeHeader
     from OCP.IFSelect import IFSelect_ReturnStatus
     from OCP.STEPControl import STEPControl_StepModelType, STEPControl_Writer
+    from OCP.TCollection import TCollection_HAsciiString
 
     solid = _solid(_faces(closable(device), (-margin, device.length + margin), material))
     with _quietly_in_millimetres(), replacing(path) as scratch:
         writer = STEPControl_Writer()
         writer.Transfer(solid, STEPControl_StepModelType.STEPControl_AsIs)
+        # Without the clock in its header, the same part gives the same file.
+        APIHeaderSection_MakeHeader(writer.Model()).SetTimeStamp(TCollection_HAsciiString("1970-01-01T00:00:00"))
         if writer.Write(str(scratch)) != IFSelect_ReturnStatus.IFSelect_RetDone:
             raise OSError(f"OpenCascade could not write {path}")

@@ -98,8 +98,8 @@ def sheets(device: Device) -> Iterator[Figure]:
             *legend,
             f"Row {row + 1} of {rows}, column {column + 1} of {columns}. Print at 100 %. Trim at the grey frame, and "
             "overlap the sheets so that the crosses meet.",
-            f"Wrap it face up round a diameter of {diameter:g} mm, so that the dashed top and bottom edges meet. "
-            "The source is on the left.",
+            f"Wrap it face up round a diameter of {diameter:g} mm. The dashed edges are θ = 0 at the top and bottom, "
+            "and z = 0 on the left, by the source.",
         ]
         _rulers_and_caption(figure, page, step, caption, fonts)
         yield figure
