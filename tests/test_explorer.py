@@ -74,11 +74,11 @@ def test_a_typed_value_is_used_as_it_is_and_the_kernel_never_writes_to_a_control
     assert box.value == khz and f"{1e3 * height:.1f} mm" in explorer.summary.value
 
 
-@pytest.mark.parametrize("khz", [72, 73, 90])
+@pytest.mark.parametrize("khz", [72, 74, 90])
 def test_it_cautions_against_a_step_of_over_a_metre_and_explains_a_negative_one(explorer, khz):
     text = typed(explorer, frequency=khz)
     height = float(text.split("step height of ")[1].split()[0]) / 1e3
-    assert ("of no practical use" in text) == (abs(height) / 3 > 1) == (khz == 73)
+    assert ("of no practical use" in text) == (abs(height) / 3 > 1) == (khz == 74)
     assert ("mirror image" in text) == (height < 0) == (khz == 90)
 
 

@@ -12,8 +12,8 @@ import pytest
 import shapely
 import trimesh
 from helpers import ROOT, THICK
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepGProp import BRepGProp
 from OCP.GProp import GProp_GProps
@@ -220,7 +220,7 @@ def test_the_width_across_is_the_distance_between_a_grooves_two_edges(starts, tm
     device = espp.groove(THICK, 0.001, 0.14, 0.43, starts, 0.4)
     corners = np.array(device.regions[0].outline) * [30, 1e3]
     one_edge, other = shapely.LineString(corners[:2]), shapely.LineString(corners[2:])
-    stated = re.findall(r"across(?: the groove:)? ([\d.]+)|([\d.]+) across", drawn_words(device, tmp_path))
+    stated = re.findall(r"across(?: the groove:)? ([\d.]+)|, ([\d.]+) across", drawn_words(device, tmp_path))
     assert [float(a or b) for a, b in stated] == pytest.approx([one_edge.distance(other)] * 4, abs=0.01)
 
 
@@ -236,16 +236,17 @@ def test_the_width_across_is_the_distance_between_a_grooves_two_edges(starts, tm
 def test_the_drawing_lies_on_a_standard_sheet_to_scale_with_its_origin_marked(device, sheet, reduction):
     with espp.plots.style.context():
         figure = drawing(device, carries_letters=True)
+        figure.set_dpi(72)
+        renderer = FigureCanvasAgg(figure).get_renderer()
         texts = [text for axes in figure.axes for text in axes.texts if text.get_text()]
-        boxes = {text.get_text(): shapely.box(*Text.get_window_extent(text).extents) for text in texts}
+        boxes = {text.get_text(): shapely.box(*text.get_window_extent(renderer).extents) for text in texts}
     per_mm = figure.dpi / 25.4
     assert sorted(25.4 * figure.get_size_inches()) == pytest.approx(sheet)
     origin, far = figure.axes[0].transData.transform([(0, 0), (100, 100)])
     assert (far - origin) / per_mm == pytest.approx(np.array([100, -100]) / reduction)
     assert any(f"Scale 1:{reduction}." in text for text in boxes)
-    assert (
-        abs(boxes["z = 0"].bounds[2] - origin[0]) < 2 * per_mm and abs(boxes["θ = 0"].centroid.y - origin[1]) < per_mm
-    )
+    assert abs(boxes["z = 0"].bounds[2] - origin[0]) < 2 * per_mm
+    assert abs(boxes["θ = 0"].centroid.y - origin[1]) < per_mm
     whole = shapely.union_all(list(boxes.values()))
     assert shapely.box(*figure.bbox.padded(-10 * per_mm).extents).contains(whole)
     assert whole.area == pytest.approx(sum(box.area for box in boxes.values())), "some words overlap"

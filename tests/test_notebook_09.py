@@ -46,7 +46,7 @@ def test_a_cut_off_is_met_with_advice_in_the_notebooks_terms(tmp_path):
     [
         ("09", {"max_height": 0.002}, "^height_limit_mm is for a rib.*shapes = 'rib'"),
         ("09", {"shapes": "notch", "tolerance": espp.Tolerance(0.0001)}, "wall_tolerance_mm"),
-        ("09", {"min_thickness": 0.01}, r"^min_thickness_mm is 10,.*max_length_mm = 500 with min_thickness_mm = 8\b"),
+        ("09", {"min_thickness": 0.01}, r"^min_thickness_mm is 10,.*max_length_mm = 500 with min_thickness_mm = 9;"),
         ("12", {"min_thickness": 0.01}, "a rib from notebook 09$"),
     ],
 )

@@ -271,7 +271,6 @@ def test_nothing_in_a_report_rests_on_a_poor_mesh_of_the_search(even):
 
     ends = 27e3 / np.array([0.985, 1.015])
     right = np.array([power(even.device, frequency) for frequency in ends])
-    print(right, [power(even.device, frequency, poor) for frequency in ends])
     assert abs(right - [power(even.device, frequency, poor) for frequency in ends]).max() > 0.02
     assert found.power_map.power[0, [0, -1]] == pytest.approx(right, abs=0.005)
     assert found.sweep[0].transmitted["F(3,1)"] == pytest.approx(power(even.device, found.sweep[0].frequency), abs=1e-3)
