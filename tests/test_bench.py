@@ -238,6 +238,67 @@ def test_poor_gates_give_no_wrong_power_and_better_ones_are_suggested(long_recor
     assert gated.distance(step_powers) < 0.005 and gated.uncertainty < 0.03 and gated.warnings == ()
 
 
+NOTCH_PULSE = {"upstream": (-0.23, -0.08), "downstream": (0.24, 0.46), "frequency": 62e3, "orders": [-3, 3]}
+TIMES = np.arange(0, 3.2e-3, 3.5e-6)
+BURST = espp.burst(TIMES, 62e3, 0.14)
+
+
+def notchs_record(pulse):
+    z = np.r_[np.arange(-0.23, -0.079, 0.012), np.arange(0.24, 0.461, 0.012)]
+    return pulse.field(*np.meshgrid(0.03, np.linspace(0, 1.7, 5), z), TIMES)
+
+
+@pytest.fixture(scope="module")
+def ringing():
+    """The paper's notch in an infinite pipe. F(3,2) is near its cut-off, and leaves for several milliseconds."""
+    return espp.transient(espp.paper.NOTCH, TIMES, BURST, -0.3, accuracy="coarse", progress=False)
+
+
+@pytest.fixture(scope="module")
+def notchs_powers():
+    return espp.scatter(espp.paper.NOTCH, 62e3, accuracy="coarse")
+
+
+@pytest.mark.slow
+def test_ringing_is_no_echo_and_a_record_that_cuts_it_short_gives_no_wrong_power(ringing, notchs_powers):
+    whole = notchs_record(ringing)
+    for count in (150, 200, 300, 450, len(TIMES)):
+        report = espp.conversion(whole.take(steps=slice(count)), THICK, calibrate=False, **NOTCH_PULSE)
+        assert_covers(report, notchs_powers)
+        assert named_in(report.limit) == {}
+    assert report.transmitted_uncertainty["F(3,2)"] < 0.01
+
+
+@pytest.mark.slow
+def test_the_manuals_length_of_pipe_leaves_room_for_gates(ringing, notchs_powers):
+    """Each end is d = (s + V t) / 2 away, if the motion at s dies away in the time t after the burst arrives."""
+    fastest = max(wave.group_velocity for wave in espp.modes(THICK, 62e3))
+    motion = np.linalg.norm(ringing.velocity(0.03, 0.0, 0.46, TIMES), axis=-1)
+    lasts = TIMES[motion > 0.1 * motion.max()][-1] - 0.3 / fastest
+    length = (0.46 + fastest * lasts) / 2
+    bench = espp.Specimen(espp.paper.NOTCH, espp.EndPressure(), length, length)
+    scan = notchs_record(espp.drive_pulse(bench, TIMES, BURST, "coarse", progress=False))
+    gates = named_in(espp.conversion(scan, THICK, calibrate=False, target="F(3,2)", **NOTCH_PULSE).limit)["gates"]
+    report = espp.conversion(scan, THICK, gates=gates, **NOTCH_PULSE)
+    assert_covers(report, notchs_powers)
+    assert report.transmitted_uncertainty["F(3,2)"] < 0.04
+
+
+@pytest.mark.slow
+def test_with_the_device_a_record_that_still_rings_gives_the_right_power_or_none():
+    part = espp.step(THICK.damped(0.01), 0.005, 0.02)
+    times = np.arange(0, 4e-3, 3.5e-6)
+    bench = espp.Specimen(part, espp.EndPressure(), 0.3, 0.35)
+    pulse = espp.drive_pulse(bench, times, espp.burst(times, 62e3, cycles=6), "coarse", progress=False)
+    whole = pulse.field(0.03, 0.0, np.r_[np.arange(-0.25, -0.08, 0.008), np.arange(0.1, 0.28, 0.008)], times)
+    truth = espp.scatter(part, 62e3, accuracy="coarse")
+    for count in (400, len(times)):
+        scan = whole.take(steps=slice(count))
+        report = espp.conversion(scan, part.pipe, calibrate=False, device=part, accuracy="coarse", **PULSE)
+        assert_covers(report, truth)
+    assert report.transmitted_uncertainty["L(0,2)"] < 0.05
+
+
 @pytest.mark.slow
 def test_on_a_short_pipe_no_gates_will_do():
     report = espp.conversion(record(0.3, 0.35), THICK, **PULSE)

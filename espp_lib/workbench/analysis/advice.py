@@ -18,6 +18,8 @@ from .wording import MISFIT_CAUSES, dropout_notes
 
 # Gates are chosen for the modes that carry this fraction of the incident power.
 _PRESENT = 0.005
+# A record holds echoes if other waves arrive with this fraction. Ringing, which leaves the device, gives far less.
+_ECHOES = 0.05
 # Other gates are suggested if they leave no more than this part of the uncertainty.
 _WORTH_IT = 0.7
 # The terms that every scan has. Any other is warned of, if it makes the target this uncertain.
@@ -25,11 +27,16 @@ _ORDINARY = ("noise", "pipe", "loss", "model", "part")
 _NOTABLE = 0.01
 
 
+def _is_poor(report: Conversion) -> bool:
+    if math.isnan(report.transmitted[report.target]):
+        return True
+    return report._limiting_term not in _ORDINARY and report.transmitted_uncertainty[report.target] > _NOTABLE
+
+
 def with_advice_on_gates(report: Conversion, analysis: Analysis) -> Conversion:
     """If a burst's echoes or its ringing limit the answer: gates that were tried and do better, or that none do."""
     burst = analysis.burst
-    is_loose = report.transmitted_uncertainty[report.target] > _NOTABLE
-    if burst is None or report._limiting_term in _ORDINARY or not is_loose:
+    if burst is None or not _is_poor(report):
         return report
     apparent = report.apparent
     main = [("transmitted", report.target)]
@@ -46,24 +53,17 @@ def with_advice_on_gates(report: Conversion, analysis: Analysis) -> Conversion:
     gates = burst.best_gates(lambda gates: uncertainty(within(gates)))
     best = within(gates)
     is_determined = not math.isnan(best.transmitted[report.target])
+    whole = within(burst.whole)
+    has_echoes = np.nansum([*whole.stray.values(), *whole.returning.values()]) > _ECHOES
     term = report._limiting_term
     if is_determined and uncertainty(best) < _WORTH_IT * uncertainty(report):
         step = Message("Keep the first pass and its ringing with ", suggested("gates", gates, "s"), ".")
-    elif term == "misfit" or term == "record" and gates == burst.whole:
+    elif term != "echoes" and not (term == "record" and has_echoes):
         return report
     else:
-        step = Message(
-            "The passes overlap, so no gates do much better. Use a longer pipe, or a whole record with ",
-            named("device"),
-            ".",
-        )
+        problem = "No gates do much better, since more arrives before the first pass has died away. "
+        step = Message(problem, "Use a longer pipe, or a whole record with ", named("device"), ".")
     return replace(report, limit=limits.in_words(term, report.target, report.frequency, step))
-
-
-def _is_poor(report: Conversion) -> bool:
-    if math.isnan(report.transmitted[report.target]):
-        return True
-    return report._limiting_term not in _ORDINARY and report.transmitted_uncertainty[report.target] > _NOTABLE
 
 
 def _unseen_modes(report: Conversion) -> list[str]:

@@ -19,7 +19,6 @@ from .fit import COVERAGE
 
 SEEN = "seen"
 POSSIBLE = "possible"
-CAVEATS = {"": "", POSSIBLE: "", SEEN: ""}
 # Noise takes an amplitude past this many times its margin once in several thousand times.
 _STANDS_OUT = 1.4
 # Many weak waves count together, by what they have beyond this many times the power that noise would give them.

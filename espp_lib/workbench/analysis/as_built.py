@@ -27,6 +27,8 @@ _Z_LIMIT = 1.2
 _DEPTH_SPAN = 0.25
 _DEPTH_LIMITS = (-0.3, 0.4)
 _MOST_OF_FLOOR = 0.65
+# The mesh detunes a resonance as much as an error of about this many spans in the pipe or the depth would.
+_DETUNING = 0.01
 # For each quantity: its words, its unit in a table, the factor to that unit, and its heading in a file.
 _SHOWN = {
     "z": ("z", "mm", 1e3, "z_m"),
@@ -173,6 +175,12 @@ class PartUnknowns:
             deepest = min(deepest, self._room[1] / self.spans[DEPTH])
         low, high = self.of_pipe.limits
         return np.r_[low, shallowest, -_Z_LIMIT, -math.inf], np.r_[high, deepest, _Z_LIMIT, math.inf]
+
+    @property
+    def detuning(self) -> Array:
+        """In spans, the error in each unknown that would do to S what the mesh's error does."""
+        moves_resonances = [name != "loss_factor" for name in self.of_pipe.names] + [True, False, False]
+        return np.where(moves_resonances, _DETUNING, _DETUNING / 100)
 
     def as_drawn(self, pipe: Pipe) -> Array:
         """The x of the drawn part, at the scan's origin, on this pipe."""

@@ -208,30 +208,27 @@ def conversion(
         orders = {*orders, parse_label(incident).m, parse_label(target or incident).m}
     windows = None if gates is None else gating.checked(gates, field)
 
-    given = field
-    if windows:
-        field = gating.Burst(placed(field, pipe, stretches), stretches).within(windows)
-    spectra = at_frequencies(field, frequency, band)
+    burst = None
+    if field.times is not None and not records.is_steady(field):
+        burst = gating.Burst(placed(field, pipe, stretches), stretches)
+    spectra = at_frequencies(burst.within(windows or burst.whole) if burst else field, frequency, band)
     if drawing and len(spectra.steps) > _MOST_WITH_DEVICE:
         count = f"the field has {len(spectra.steps)} frequencies, and with a device the limit is {_MOST_WITH_DEVICE}"
         raise TooLargeError(Message(count, "; choose some with ", named("frequency"), " or ", named("band")))
     _check_incident(pipe, spectra, incident)
 
-    is_burst = field.times is not None and not records.is_steady(field)
-    to_calibrate = records.transform(records.faded(field), spectra.steps) if is_burst else spectra
-    calibration = _calibration(calibrate, to_calibrate, pipe, sides, orders, has_device=bool(drawing))
+    calibration = _calibration(calibrate, spectra, pipe, sides, orders, has_device=bool(drawing))
     if calibration:
         pipe = calibration.best_fit
     spectra = placed(spectra, pipe, stretches)
     notes: list[str] = []
-    if not given.frame and spectra.frame and not np.allclose(spectra.frame.origin, 0, atol=1e-4):
+    if not field.frame and spectra.frame and not np.allclose(spectra.frame.origin, 0, atol=1e-4):
         advice = Message("If z = 0 lies elsewhere on it, read the file with ", named("axis"), " and ", named("origin"))
         notes.append(Message(spectra.assumptions[-1], " ", advice, "."))
 
     samples = samples_on(spectra, pipe, sides, notes)
     analysis = Analysis(pipe, stretches, samples, incident, target, orders, length, calibration)
-    if is_burst:
-        burst = gating.Burst(replace(given, frame=spectra.frame), stretches)
+    if burst:
         analysis = replace(analysis, burst=burst, gates=windows or burst.whole)
     found = _at_each_frequency(analysis)
     if not spectra.convention_known:
@@ -250,7 +247,7 @@ def conversion(
         notes.append(f"Left out {len(spectra.steps) - len(found)} frequencies at which {incident} does not propagate.")
 
     reports = [replace(own_powers(each, drawing) if drawing else each.report(), gates=windows) for each in found]
-    if is_burst and not drawing:
+    if burst and not drawing:
         main = reports.index(strongest(reports))
         reports[main] = with_advice_on_gates(reports[main], analysis)
     texts = (*cautions(reports), *notes)

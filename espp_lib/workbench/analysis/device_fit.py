@@ -137,7 +137,10 @@ class DeviceFit:
             information = (whole.conj().T @ gram @ whole).real
             pull = (whole.conj().T @ overlaps).real
             energy = sum(float(np.linalg.norm(each[-1])) ** 2 for each in rows)
-            return Linearised(x, modes, matrix, slopes, is_coupled, is_target.ravel(), information, pull, energy)
+            detuning = self.model.unknowns.detuning
+            return Linearised(
+                x, modes, matrix, slopes, detuning, is_coupled, is_target.ravel(), information, pull, energy
+            )
 
         # The slopes of the motion need amplitudes, so those are first fitted with x held.
         rough = math.sqrt(np.mean([2 * count * (abs(r[-1]) ** 2).sum() / (abs(r[:-1]) ** 2).sum() for r in rows]))

@@ -211,7 +211,7 @@ class Waves:
 
     @cached_property
     def is_late(self) -> Array:
-        """(2, modes): whether a wave that leaves is too slow to have crossed its stretch before the gate closes."""
+        """(2, modes): whether a wave that leaves may not have crossed its stretch when the gate closes."""
         burst = self.analysis.burst
         if burst is None:
             return np.zeros((2, len(self.modes)), bool)
@@ -221,7 +221,8 @@ class Waves:
         between = np.sort(np.concatenate(burst.spans))[1:3]
         face = np.clip(self.analysis.faces[0], *between)
         at_device = time + abs(face - z) / speeds[self.incident[2]]
-        passed = [at_device + abs(span - face).max() / speeds for span in burst.spans]
+        # A wave may spend as long again in the device.
+        passed = [at_device + 2 * abs(span - face).max() / speeds for span in burst.spans]
         return np.array([when > end for when, (_, end) in zip(passed, self.analysis.gates, strict=True)])
 
     @cached_property

@@ -25,9 +25,11 @@ from .preparation import SIDES, Stretch
 
 Gate = tuple[float, float]
 
-# What lies beyond a gate's edge is judged by the motion just inside it, up to where that is this many times as strong.
-# If the motion dies away exponentially, that is twice what is left out.
-_RISE = 3.0
+# Waves that stop in mid-stretch fit no modes. So a gate fades from each edge, up to where the motion is this many times
+# as strong as at the edge.
+_RISE = 2.0
+# If the motion dies away exponentially, a gate then leaves out this many times what its fade holds under a Hann window.
+_BEYOND = 3.0
 # The envelope is smoothed over this many periods, so that a null between two beats does not pass for silence.
 _SMOOTHING = 3
 # The search for gates tries so many closing times, and then as many again round the best.
@@ -56,6 +58,13 @@ def checked(gates: Sequence[Sequence[float]], field: Field) -> list[Gate]:
             reason = f", so the {side} gate does not suit the record, which runs from {span}; check the unit"
             raise FieldError(Message(stated("gates", found, "s"), reason))
     return found
+
+
+def _fading_in(envelope: Array) -> Array:
+    """From 0 at the start, up to 1 where the `envelope` has risen."""
+    length = np.count_nonzero(np.maximum.accumulate(envelope) <= _RISE * envelope[0])
+    progress = np.minimum(np.arange(len(envelope)) / length, 1)
+    return np.asarray(np.sin(math.pi / 2 * progress) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,30 +118,28 @@ class Burst:
         first = min(peaks, default=int(np.argmax(envelope)))
         return float(self._z[outermost].mean()), float(self.record.steps[first])
 
-    def _is_open(self, gate: Gate) -> Array:
-        return np.asarray((self.record.steps >= gate[0]) & (self.record.steps <= gate[1]))
+    def _windows(self, gates: Sequence[Gate]) -> Array:
+        """(2, times): how much of the motion each gate lets through."""
+        times = self.record.steps
+        windows = np.zeros((2, len(times)))
+        for window, (start, end), envelope in zip(windows, gates, self._envelopes, strict=True):
+            is_open = (times >= start) & (times <= end)
+            window[is_open] = _fading_in(envelope[is_open]) * _fading_in(envelope[is_open][::-1])[::-1]
+        return windows
 
-    def _kept(self, windows: Sequence[Array]) -> Field:
-        """The record with zeros outside each stretch's window. Its length stays, so both keep one scale."""
-        is_kept = np.outer(windows[0], self._is_on[0]) | np.outer(windows[1], self._is_on[1])
-        return replace(self.record, values={key: value * is_kept for key, value in self.record.values.items()})
+    def _weighted(self, windows: Array) -> Field:
+        """The record keeps its length, so that both stretches keep one scale."""
+        weights = windows.T @ np.array(self._is_on)
+        return replace(self.record, values={key: value * weights for key, value in self.record.values.items()})
 
     def within(self, gates: Sequence[Gate]) -> Field:
         """The record within the gates."""
-        return self._kept([self._is_open(gate) for gate in gates])
+        return self._weighted(self._windows(gates))
 
     def at_edges(self, gates: Sequence[Gate]) -> Field:
-        """The record just inside both edges of each gate, which stands for the motion that lies beyond them."""
-        windows = []
-        for gate, envelope in zip(gates, self._envelopes, strict=True):
-            is_open = self._is_open(gate)
-            inside = envelope[is_open]
-            is_before_rise = np.maximum.accumulate(inside) <= _RISE * inside[0]
-            is_after_fall = np.maximum.accumulate(inside[::-1])[::-1] <= _RISE * inside[-1]
-            window = is_open.copy()
-            window[is_open] = is_before_rise | is_after_fall
-            windows.append(window)
-        return self._kept(windows)
+        """The record just inside both edges of each gate, scaled to stand for all that the gate leaves out."""
+        windows = self._windows(gates)
+        return self._weighted(_BEYOND * 4 * windows * (1 - windows))
 
     def reaching(self, gates: Sequence[Gate], fastest: float) -> list[Gate]:
         """Gates that stay open for all that can cross a stretch, and still reach the other before its gate closes."""
@@ -146,7 +153,8 @@ class Burst:
         peak = self.entry[1]
 
         def gates(delay: float) -> list[Gate]:
-            return 2 * [(start, min(round(peak + float(delay), 6), last))]
+            end = round(peak + float(delay), 6)
+            return 2 * [(start, end)] if end < last - shortest else self.whole
 
         shortest = self._smoothing * float(np.median(np.diff(self.record.steps)))
         delays = np.geomspace(shortest, max(last - peak, shortest), _TRIALS)

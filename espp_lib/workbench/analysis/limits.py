@@ -28,7 +28,7 @@ TERMS: dict[str, tuple[str, str]] = {
         Message("Say where the device ends, with ", named("device_length"), "."),
     ),
     "echoes": (
-        "other waves that arrive at the device, such as echoes of the pipe's ends",
+        "what else arrives at the device: echoes of the pipe's ends, or other modes from the source",
         Message("To account for them, give the part's drawing with ", named("device"), "."),
     ),
     "record": ("the motion that the record leaves out", "Record for longer, until the motion has died away."),

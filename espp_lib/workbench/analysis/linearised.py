@@ -37,8 +37,6 @@ LEAST_MISMATCH = 0.005
 _MISMATCHES = LEAST_MISMATCH * 1.3 ** np.arange(21)
 _UNCOUPLED = 1e-4 * 3.0 ** np.arange(10)
 _FREE = 10.0
-# The mesh detunes a resonance as much as an error of about this many spans in the constants or the depth would.
-_DETUNING = 0.01
 # A step is short, and S follows its slopes well enough, if it changes S by less than this in the spectral norm.
 _SHORT_STEP = 0.05
 # Likewise for a step in the place, which only turns phases; and for the motion on the stretches, in spans.
@@ -96,6 +94,7 @@ class Linearised:
     modes: Sequence[Mode]
     matrix: Array
     slopes: Array
+    detuning: Array
     is_coupled: Array
     is_target: Array
     information: Array
@@ -112,10 +111,8 @@ class Linearised:
             leaving[also_free] = _FREE
         # The real and the imaginary part of an amplitude each have half its variance.
         of_waves = np.concatenate([arriving, leaving]) ** 2 / 2
-        of_detuning = np.full(len(self.x), _DETUNING**2)
-        of_detuning[PLACE] = 1e-12
         # As in the calibration, a weak pull towards the drawing keeps still what the data do not determine.
-        variances = np.concatenate([of_waves, of_waves, of_detuning, np.ones(len(self.x))])
+        variances = np.concatenate([of_waves, of_waves, self.detuning**2, np.ones(len(self.x))])
         offset = self.x.copy()
         offset[THETA] = 0  # No angle is likelier than another.
         pull = self.pull.copy()

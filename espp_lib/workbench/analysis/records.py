@@ -12,9 +12,6 @@ from espp_lib._support.checks import Array
 
 from ..fields.field import Field, FieldError
 
-# A record is cut short if it ends with this fraction of its peak motion.
-_RINGS_ON = 0.1
-
 
 def level(field: Field) -> Array:
     """The root-sum-square motion at each step."""
@@ -100,12 +97,3 @@ def band(field: Field, floor: float, most: int = 200) -> Array:
     return np.array(
         [minimize_scalar(unexplained, bounds=(peak - 0.7 * grid[0], min(peak + 0.7 * grid[0], grid[-1]))).x]
     )
-
-
-def faded(field: Field) -> Field:
-    """A burst that outlasts its record, faded out over the last third. Waves that stop in mid-stretch fit no modes."""
-    if field.times is None or is_steady(field) or _edges(field)[1] < _RINGS_ON:
-        return field
-    time_left = (field.times[-1] - field.times) / np.ptp(field.times)
-    fade = np.sin(math.pi / 2 * np.minimum(3 * time_left, 1)) ** 2
-    return replace(field, values={key: value * fade[:, None] for key, value in field.values.items()})

@@ -10,6 +10,7 @@ import numpy as np
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import refusal
 from espp_lib.materials import Material
 from espp_lib.pipe import Layer, Pipe
 
@@ -80,10 +81,10 @@ def with_constants(pipe: Pipe, changed: Mapping[str, float]) -> Pipe:
 
 def _names(argument: str, given: str | Collection[str]) -> set[str]:
     if isinstance(given, Mapping) or not isinstance(given, Collection):
-        raise ValueError(f"{argument} is {given!r:.60}; give a list of names, and put their values into the pipe")
+        raise refusal(argument, given, "give a list of names, and put their values into the pipe")
     names = [given] if isinstance(given, str) else list(given)
     for name in names:
-        checks.one_of(f"each of {argument}", name, KINDS)
+        checks.one_of(argument, name, KINDS)
     return set(names)
 
 
