@@ -301,7 +301,14 @@ def test_with_the_device_a_record_that_still_rings_gives_the_right_power_or_none
 
 @pytest.mark.slow
 def test_on_a_short_pipe_no_gates_will_do():
-    report = espp.conversion(record(0.3, 0.35), THICK, **PULSE)
+    scan = record(0.3, 0.35)
+    report = espp.conversion(scan, THICK, **PULSE)
+    # The record ends in mid-motion, which must not pass for a loss.
+    found = espp.calibrate(scan, THICK, report.stretches, frequency=62e3, orders=0)
+    assert not any(
+        abs(value - constants(THICK)[name]) > found.uncertainty[name] for name, value in found.values.items()
+    )
+    assert not found.pipe.is_damped
     assert np.isnan(report.transmitted["L(0,2)"]) and named_in(report.limit) == {"device": None}
 
 

@@ -292,7 +292,7 @@ def test_a_held_value_is_listed_with_what_an_error_in_it_does():
 def test_one_line_needs_its_orders_named():
     field = scan(THICK, {("L(0,2)", 1): 1, ("L(0,1)", 1): 0.5, ("T(0,1)", 1): 0.5}, rings=40)
     line = field.take(field.coordinates()[1] == 0)
-    with pytest.warns(espp.FieldWarning, match="along one line.*orders="):
+    with pytest.warns(espp.FieldWarning, match="along one line.*orders"):
         assert calibrate(line, guess(THICK)).pipe == guess(THICK)
     assert_finds(calibrate(line, guess(THICK), orders=0), THICK)
 

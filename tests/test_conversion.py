@@ -184,14 +184,14 @@ def test_a_wrong_pipe_is_calibrated_unless_it_is_held(notch, modulus):
     ("call", "words"),
     [
         (lambda f: convert(replace(f, frequencies=[62.0])), "frequency_unit='kHz'"),
-        (lambda f: convert(replace(f, frequencies=[62e6])), "frequency_unit="),
+        (lambda f: convert(replace(f, frequencies=[62e6])), "frequency_unit"),
         (lambda f: convert(replace(f, points=1e3 * f.points)), "length_unit='mm'"),
         (lambda f: espp.conversion(f, THICK.with_wall(0.004), UPSTREAM, DOWNSTREAM, calibrate=False), "Check the pipe"),
         (lambda f: espp.conversion(f, THICK.surrounded(espp.WATER), UPSTREAM, DOWNSTREAM), "conversion"),
         (lambda f: convert(f, calibrate="yes"), "True, False or what"),
         (lambda f: espp.conversion(f, THICK, (-230, -80), (240, 460)), "holds 0 points"),
         (lambda f: espp.conversion(f, THICK, (-0.2, 0.3), DOWNSTREAM), "overlap"),
-        (lambda f: convert(f, frequency=61e3), "nearest is 62000"),
+        (lambda f: convert(f, frequency=61e3), "nearest is 62 kHz"),
     ],
 )
 def test_errors_name_the_cause(notch, call, words):

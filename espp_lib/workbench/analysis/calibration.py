@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -14,12 +14,14 @@ import numpy as np
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.messages import Message, named, refusal
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
 from espp_lib.pipe import Pipe
 
 from ..fields.field import Field, FieldError, FieldWarning
 from . import records
 from .fit import COVERAGE, Samples
+from .gates import Burst
 from .minima import MOST_RESIDUAL, Minima, minima
 from .preparation import Stretch, at_frequencies, chosen_orders, conjugated, placed, samples_on
 from .profile_likelihood import PipesThatFit
@@ -234,7 +236,7 @@ def _in_unit(name: str, value: float, digits: int, sign: bool = False) -> str:
 
 def _moves(slopes: dict[str, float], error: float) -> str:
     """Such as 'the shear speed by +3 m/s, and Poisson's ratio by -0.002', for those that are determined."""
-    known = {name: slope * error for name, slope in slopes.items() if not math.isnan(slope)}
+    known = {name: slope * error for name, slope in slopes.items() if abs(slope) > 0}
     moves = [f"{_listed([name])} by {_in_unit(name, move, 2, sign=True)}" for name, move in known.items()]
     return f"{', '.join(moves[:-1])}, and {moves[-1]}" if len(moves) > 1 else "".join(moves)
 
@@ -243,7 +245,7 @@ def _named(stretches: Sequence[Sequence[float]] | None) -> dict[str, Stretch]:
     if stretches is None:
         return {"whole stretch": (-math.inf, math.inf)}
     if not isinstance(stretches, Sequence | np.ndarray) or not len(stretches):
-        raise ValueError(f"stretches is {stretches!r:.60}; give a list of (start, end) in m, or None for all points")
+        raise refusal("stretches", stretches, "give a list of (start, end) in m, or None for all points")
     pairs = [stretches] if np.ndim(stretches[0]) == 0 else stretches
     checked = [checks.interval("each of stretches", pair) for pair in pairs]
     ordered = np.array(sorted(checked))
@@ -287,21 +289,22 @@ def _refuse_if_wrong(estimate: Estimate, unknowns: Unknowns, orders: Collection[
         f"the frequency. {MISFIT_CAUSES.removesuffix('.')}"
     )
     if orders is not None:
-        advice = f"Only the orders {sorted(orders)} were fitted, so first try without orders=. {advice}"
+        advice = Message(
+            f"Only the orders {sorted(orders)} were fitted, so first try without ", named("orders"), ". ", advice
+        )
     left = f"leaves {min(estimate.residual, 1):.0%} of the data unexplained"
     if estimate.misfit > _MOST_MISFIT:
-        raise CalibrationError(f"no pipe near the first guess fits the field: the best {left}. {advice}")
+        raise CalibrationError(Message(f"no pipe near the first guess fits the field: the best {left}. ", advice))
     if estimate.residual > MOST_RESIDUAL:
         raise CalibrationError(
             f"the field is too noisy to calibrate: the best pipe {left}, which looks like noise, and the limit is "
-            f"{MOST_RESIDUAL:.0%}. Average more shots, drive the pipe harder, or choose a stronger frequency=. If the "
+            f"{MOST_RESIDUAL:.0%}. Average more shots, drive the pipe harder, or choose a stronger frequency. If the "
             "scan is not that noisy, its points may be too few to show a misfit: check the first guess and the units"
         )
     for name, x, low, high in zip(unknowns.names, estimate.x, *unknowns.limits, strict=True):
         if x >= high or (x <= low and name != "loss_factor"):
-            raise CalibrationError(
-                f"no pipe near the first guess fits the field: {_listed([name])} ran to the end of its range. {advice}"
-            )
+            problem = f"no pipe near the first guess fits the field: {_listed([name])} ran to the end of its range. "
+            raise CalibrationError(Message(problem, advice))
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -325,11 +328,11 @@ def _why_lost(estimate: Estimate, names: Sequence[str], lost: Array) -> list[str
         tangled[:] = False
     found = []
     if tangled.any():
-        found.append(
-            f"The data cannot tell {_listed(np.array(names)[tangled].tolist())} apart, so the pipe keeps the first "
-            "guess of them. Hold what you know with fixed=, or scan more modes, components or frequencies."
-        )
-    if (unseen := lost & ~tangled).any():
+        problem = f"The data cannot tell {_listed(np.array(names)[tangled].tolist())} apart"
+        advice = Message("Hold what you know with ", named("fixed"), ", or scan more modes, components or frequencies.")
+        found.append(Message(problem, ", so the pipe keeps the first guess of them. ", advice))
+    unseen = lost & ~tangled
+    if unseen.any():
         found.append(
             f"The data do not determine {_listed(np.array(names)[unseen].tolist())}, so the pipe keeps the first "
             "guess there. Scan more modes, components or frequencies, or a longer stretch."
@@ -338,27 +341,21 @@ def _why_lost(estimate: Estimate, names: Sequence[str], lost: Array) -> list[str
 
 
 def _doubts(ended: Minima, margins: Array) -> tuple[Array, list[str]]:
-    """Whether each unknown is left undetermined, and sentences on that, on other minima and on any misfit."""
+    """Whether each unknown is left undetermined, and sentences on that and on any misfit."""
     estimate = ended.best
     search = ended.search
     lost = margins > 1
     found = _why_lost(estimate, search.unknowns.names, lost)
-    if ended.rivals and not lost.any():
-        found.append(
-            "Quite different pipes fit these points equally well, and the uncertainties cover those that were found. "
-            "Scan more lines or components, or name the orders that can be there with orders=."
-        )
     if _cannot_name_its_modes(search):
         lost[:] = True
-        found = [
-            "The points lie along one line, so the data cannot tell the modes of different orders apart, and other "
-            "pipes fit as well. The pipe stays the first guess. Name the orders that are there with orders=, or scan "
-            "round the pipe."
-        ]
+        problem = (
+            "The points lie along one line, where a wavenumber could be any order's, so the pipe stays the first guess."
+        )
+        found = [Message(problem, " Scan round the pipe, or name what is there with ", named("orders"), ".")]
     if estimate.misfit >= _NOTABLE_MISFIT:
         found.append(
-            f"A misfit that is not noise remains, {estimate.misfit:.0%} of the data, so the constants may be wrong by "
-            f"more than their uncertainties. {MISFIT_CAUSES}"
+            f"A misfit that is not noise remains, {estimate.misfit:.0%} of the data, and widens the uncertainties. "
+            f"{MISFIT_CAUSES}"
         )
     return lost, found
 
@@ -374,48 +371,56 @@ def _without_dropouts(estimate: Estimate) -> tuple[Field, int]:
     return replace(field, values=values), int(dropped.any(axis=0).sum())
 
 
-def _in_either_convention(
-    field: Field, unknowns: Unknowns, stretches: dict[str, Stretch], orders: Collection[int] | None, notes: list[str]
-) -> Minima:
-    """Only with losses does the time convention matter: under the wrong one, the waves grow as they go."""
-    as_read = minima(Search(unknowns, _samples(field, unknowns, stretches, notes), orders))
-    if field.convention_known or not (unknowns.guess.is_damped or "loss_factor" in unknowns.with_loss().names):
-        return as_read
-    other = minima(Search(unknowns, _samples(conjugated(field), unknowns, stretches, notes), orders))
-    is_damped = other.search.unknowns.pipe(other.best.x).is_damped
-    return other if is_damped and other.best.residual < as_read.best.residual else as_read
+@dataclass(frozen=True)
+class Scan:
+    """What to calibrate with: a `field` at frequencies, its named `stretches`, and the `orders` that can be there.
+
+    If the field comes from a record that cuts a burst short, each frequency has a `blur`, in Hz.
+    """
+
+    field: Field
+    stretches: dict[str, Stretch]
+    orders: Collection[int] | None
+    blur: float
+
+    def searches(self, unknowns: Unknowns, notes: list[str]) -> Iterator[Search]:
+        """As read, and under the other time convention if that may be the true one.
+
+        Only with losses does it matter: under the wrong one, the waves grow as they go.
+        """
+        few = _few_frequencies(self.field)
+        may_be_damped = unknowns.guess.is_damped or "loss_factor" in unknowns.with_loss().names
+        for version in (few, conjugated(few)) if may_be_damped and not few.convention_known else (few,):
+            yield Search(unknowns, _samples(version, unknowns, self.stretches, notes), self.orders, self.blur)
 
 
-def fits_as_given(
-    field: Field, unknowns: Unknowns, stretches: dict[str, Stretch], orders: Collection[int] | None
-) -> bool:
+def fits_as_given(scan: Scan, unknowns: Unknowns) -> bool:
     """Whether the first guess leaves nothing but noise, of which other constants would explain no notable part."""
-    versions = [field] if field.convention_known or not unknowns.guess.is_damped else [field, conjugated(field)]
-    for version in versions:
-        samples = _samples(_few_frequencies(version), unknowns, stretches, [])
-        estimate, gain = Search(unknowns.with_loss(), samples, orders).at_guess()
-        if estimate.misfit < _SLIGHT_MISFIT and gain < _NOTABLE_GAIN:
-            return True
-    return False
+    fits = [search.at_guess() for search in scan.searches(unknowns.with_loss(), [])]
+    # Without a loss both conventions fit alike, and only the true one shows that a loss would fit better.
+    judge = any if unknowns.guess.is_damped else all
+    return judge(estimate.misfit < _SLIGHT_MISFIT and gain < _NOTABLE_GAIN for estimate, gain in fits)
 
 
-def calibrated(
-    field: Field, unknowns: Unknowns, stretches: dict[str, Stretch], orders: Collection[int] | None
-) -> Calibration:
-    """`calibrate`, for a field at frequencies and for checked arguments. It raises no warning."""
+def calibrated(scan: Scan, unknowns: Unknowns) -> Calibration:
+    """`calibrate`, for checked arguments. It raises no warning."""
     notes: list[str] = []
-    few = _few_frequencies(field)
-    ended = _in_either_convention(few, unknowns, stretches, orders, notes)
+    ended, *others = map(minima, scan.searches(unknowns, notes))
+    for other in others:
+        is_damped = other.search.unknowns.pipe(other.best.x).is_damped
+        if is_damped and other.best.residual < ended.best.residual:
+            ended = other
     search = ended.search
     estimate = ended.best
     unknowns = search.unknowns
-    _refuse_if_wrong(estimate, unknowns, orders)
+    _refuse_if_wrong(estimate, unknowns, scan.orders)
 
     fitting = PipesThatFit.around(estimate, search, ended.rivals)
     lost, doubts = _doubts(ended, fitting.margins)
-    if lost.any() and len(few.steps) < min(int((field.steps > 0).sum()), MOST_FREQUENCIES):
+    used = len(search.frequencies)
+    if lost.any() and used < min(int((scan.field.steps > 0).sum()), MOST_FREQUENCIES):
         doubts.append(
-            f"Only {len(few.steps)} of the field's frequencies served, as at the others it is under a fifth of its "
+            f"Only {used} of the field's frequencies served, as at the others it is under a fifth of its "
             "strongest. If those are clear of the noise, scale each frequency to the same size, and calibrate again."
         )
     slopes = {name: np.where(lost, np.nan, search.slopes(estimate, name)) for name in unknowns.held}
@@ -435,7 +440,7 @@ def calibrated(
         orders=tuple(sorted({m for part in estimate.parts for m in part.orders})),
         warnings=(*dict.fromkeys(notes), *dropout_notes(dropouts), *doubts),
         field=fitted,
-        stretches=[(max(start, float(z.min())), min(end, float(z.max()))) for start, end in stretches.values()],
+        stretches=[(max(start, float(z.min())), min(end, float(z.max()))) for start, end in scan.stretches.values()],
         sensitivity={name: dict(zip(values, each.tolist(), strict=True)) for name, each in slopes.items()},
         alternatives=tuple(map(unknowns.pipe, fitting.farthest)),
         z_sensitivity=dict(zip(values, z_moves.tolist(), strict=True)),
@@ -510,10 +515,11 @@ def calibrate(
     checks.instance("pipe", pipe, Pipe)
     pipe.check_not_surrounded("calibrate")
     unknowns = Unknowns.chosen(pipe, fixed, free)
-    named = _named(stretches)
-    # A record that is cut short is a misfit here, and is reported as one.
-    field = at_frequencies(field, frequency, band)
-    found = calibrated(field, unknowns, named, chosen_orders(field, orders))
+    by_name = _named(stretches)
+    burst = Burst.of(field, pipe, list(by_name.values()))
+    spectra = at_frequencies(burst.within(burst.whole) if burst else field, frequency, band)
+    blur = burst.blur(burst.whole) if burst else 0.0
+    found = calibrated(Scan(spectra, by_name, chosen_orders(field, orders), blur), unknowns)
     for text in found.warnings:
         warnings.warn(text, FieldWarning, stacklevel=3)
     return found

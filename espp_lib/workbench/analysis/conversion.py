@@ -23,9 +23,8 @@ from ..devices.layout import Device
 from ..fields.field import Field, FieldError, FieldWarning
 from ..scattering.resolution import Accuracy
 from . import gates as gating
-from . import records
 from .advice import cautions, with_advice_on_gates
-from .calibration import Calibration, calibrated, fits_as_given
+from .calibration import Calibration, Scan, calibrated, fits_as_given
 from .fractions import Analysis, Waves
 from .own_powers import Drawing, own_powers
 from .preparation import SIDES, Stretch, at_frequencies, chosen_orders, conjugated, placed, samples_on
@@ -65,30 +64,23 @@ def _has_other_convention(found: Sequence[Waves], other: Analysis) -> bool:
     return 2 * sum(each.runs_backwards for each in found) > len(found)
 
 
-def _calibration(
-    asked: bool | Calibration | None,
-    field: Field,
-    pipe: Pipe,
-    sides: dict[str, Stretch],
-    orders: Collection[int] | None,
-    has_device: bool,
-) -> Calibration | None:
+def _calibration(asked: bool | Calibration | None, scan: Scan, pipe: Pipe, has_device: bool) -> Calibration | None:
     """A device's scattering matrix is sensitive to the loss, so with one the loss is among the unknowns."""
     if isinstance(asked, Calibration):
         if pipe not in (asked.guess, asked.pipe, asked.best_fit):
             raise ValueError("pipe is neither the first guess nor the result of that calibration; pass one of those")
         if not (has_device and asked.hidden_loss):
             return asked
-        return calibrated(field, Unknowns(asked.guess, (*asked.values, "loss_factor")), sides, orders)
+        return calibrated(scan, Unknowns(asked.guess, (*asked.values, "loss_factor")))
     if asked is not None and not asked:
         return None
     unknowns = Unknowns.usual(pipe)
     if asked or has_device:
-        return calibrated(field, unknowns.with_loss() if has_device else unknowns, sides, orders)
+        return calibrated(scan, unknowns.with_loss() if has_device else unknowns)
     # If no other pipe fits either, the report's own uncertainties say how poor the fit is.
     with suppress(FieldError):
-        if not fits_as_given(field, unknowns, sides, orders):
-            return calibrated(field, unknowns, sides, orders)
+        if not fits_as_given(scan, unknowns):
+            return calibrated(scan, unknowns)
     return None
 
 
@@ -208,16 +200,15 @@ def conversion(
         orders = {*orders, parse_label(incident).m, parse_label(target or incident).m}
     windows = None if gates is None else gating.checked(gates, field)
 
-    burst = None
-    if field.times is not None and not records.is_steady(field):
-        burst = gating.Burst(placed(field, pipe, stretches), stretches)
+    burst = gating.Burst.of(field, pipe, stretches)
     spectra = at_frequencies(burst.within(windows or burst.whole) if burst else field, frequency, band)
     if drawing and len(spectra.steps) > _MOST_WITH_DEVICE:
         count = f"the field has {len(spectra.steps)} frequencies, and with a device the limit is {_MOST_WITH_DEVICE}"
         raise TooLargeError(Message(count, "; choose some with ", named("frequency"), " or ", named("band")))
     _check_incident(pipe, spectra, incident)
 
-    calibration = _calibration(calibrate, spectra, pipe, sides, orders, has_device=bool(drawing))
+    scan = Scan(spectra, sides, orders, burst.blur(windows or burst.whole) if burst else 0.0)
+    calibration = _calibration(calibrate, scan, pipe, has_device=bool(drawing))
     if calibration:
         pipe = calibration.best_fit
     spectra = placed(spectra, pipe, stretches)

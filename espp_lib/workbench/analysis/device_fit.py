@@ -72,15 +72,16 @@ class DeviceFit:
             rows[:-1] = np.roll(rows[:-1], len(modes), axis=0)
         return np.asarray(rows / self._deviations[side])
 
-    def _modes(self, x: Array) -> list[Mode]:
+    def _modes(self, x: Array, orders: Collection[int] | None) -> list[Mode]:
         pipe = self.model.unknowns.pipe(x)
-        return [wave.heading(1) for wave in modes_to_fit(pipe, self.model.frequency, self.orders)]
+        return [wave.heading(1) for wave in modes_to_fit(pipe, self.model.frequency, orders)]
 
     def _motion_slopes(self, x: Array, modes: Sequence[Mode], rows: Sequence[Array], waves: Array) -> list[Array]:
         """On each side, (unknowns, values): how the motion changes per span if the `waves` keep their amplitudes."""
         slopes = [np.zeros((len(x), each.shape[1]), complex) for each in rows]
+        present = self.parts[0].orders | self.parts[1].orders
         for index, nudged in enumerate((x + DIFFERENCE * np.eye(len(x)))[PIPE]):
-            others = self._modes(nudged)
+            others = self._modes(nudged, present)
             theirs = dict(zip(identities(others), others, strict=True))
             taken = [theirs.get(key, wave) for key, wave in zip(identities(modes), modes, strict=True)]
             for side in (0, 1):
@@ -89,7 +90,7 @@ class DeviceFit:
 
     def _free_waves(self, x: Array) -> FreeWaves:
         """Of the orders that the device couples. A weak prior keeps those that the scan hardly sees near 0."""
-        modes = self._modes(x)
+        modes = self._modes(x, self.orders)
         amplitudes = []
         variances = []
         for side in (0, 1):
@@ -110,7 +111,7 @@ class DeviceFit:
 
     def linearised(self, x: Array) -> Linearised:
         """About the amplitudes that fit x."""
-        modes = self._modes(x)
+        modes = self._modes(x, self.orders)
         count = len(modes)
         rows = [self._rows(side, modes) for side in (0, 1)]
         matrix, slopes = self.model.linearised(x, modes)
@@ -158,17 +159,17 @@ class DeviceFit:
             step = np.clip(here.x + here.move, *limits) - here.x
             if any(each.is_near(here.x + step) for each in known):
                 return None
-            length = min(here.length(step), longest)
-            if length < self.shortest_step:
+            if here.length(step) < self.shortest_step:
                 break
+            length = min(here.length(step), longest)
             step *= length / here.length(step)
             if here.shape_length(step) < 1:
                 step[SHAPE] = 0
-            there = self.linearised(here.x + step)
-            if there.solved.score < here.solved.score + COVERAGE**2:
-                here = there
-            else:
-                longest = length / 3
+            before = here
+            here = self.linearised(before.x + step)
+            # Each score is only what its slopes promise, so a worse one is a reason for caution and not for going back.
+            if here.solved.score > before.solved.score + COVERAGE**2:
+                longest = max(length / 2, self.shortest_step)
         return here
 
     def _starts(self, pipes: Sequence[Pipe]) -> Iterator[tuple[list[Array], bool]]:

@@ -22,7 +22,7 @@ _PRECISION = 1e-5
 # Slopes serve, with a correction, until S has changed by this much in the spectral norm.
 _REACH = 1.5
 # A guide's slopes serve for so many solves. A fit that needs more is not near the guide's.
-_GUIDED = 4
+_GUIDED = 6
 
 
 def _between(matrix: ScatteringMatrix, modes: Sequence[Mode]) -> Array:
@@ -36,6 +36,12 @@ def _between(matrix: ScatteringMatrix, modes: Sequence[Mode]) -> Array:
             to_ours[ours, theirs[key]] = overlap / abs(overlap)
     both_sides = np.kron(np.eye(2), to_ours)
     return np.asarray(both_sides @ matrix.values @ both_sides.conj().T)
+
+
+def _turn(matrix: Array) -> Array:
+    """The unitary matrix that is nearest to this one. It leaves alone the ports for which this has only zeros."""
+    left, _, right = np.linalg.svd(matrix + 1e-9 * np.eye(len(matrix)))
+    return np.asarray(left @ right)
 
 
 def phase_rates(modes: Sequence[Mode], spans: Array) -> tuple[Array, Array]:
@@ -77,11 +83,14 @@ class DeviceModel:
         return _between(self._solved[key], modes)
 
     def _differences(self, x: Array, modes: Sequence[Mode]) -> Array:
-        """Finite differences take a solve for each unknown, so those from nearby are reused."""
-        if self.guide and len(self._solved) <= _GUIDED:
-            model, fitting = self.guide
-            return model._shape_slopes(fitting, modes)
+        """Finite differences take a solve for each unknown, so those from nearby are reused.
+
+        Through a resonance S runs round a circle, so the slopes are turned as far as S has turned since.
+        """
         here = self.at_origin(x, modes)
+        if self.guide and len(self._solved) <= _GUIDED:
+            model, base = self.guide
+            return np.asarray(_turn(here @ model.at_origin(base, modes).conj().T) @ model._shape_slopes(base, modes))
         distances = [np.linalg.norm(self.at_origin(each, modes) - here, 2) for each in self._with_slopes]
         if min(distances, default=np.inf) < _REACH:
             base = self._with_slopes[int(np.argmin(distances))]
@@ -90,8 +99,9 @@ class DeviceModel:
             self._with_slopes.append(x)
         # A part without a depth has a span of 0 for it.
         nudges = np.diag(_DIFFERENCE * (self.unknowns.spans > 0))[SHAPE]
+        there = self.at_origin(base, modes)
         nudged = np.array([self.at_origin(base + nudge, modes) for nudge in nudges])
-        return np.asarray((nudged - self.at_origin(base, modes)) / _DIFFERENCE)
+        return np.asarray(_turn(here @ there.conj().T) @ (nudged - there) / _DIFFERENCE)
 
     def _shape_slopes(self, x: Array, modes: Sequence[Mode]) -> Array:
         """The differences, corrected by the secant to the nearest part that was solved (Broyden's update)."""
@@ -102,7 +112,11 @@ class DeviceModel:
         predictions = [np.tensordot((x - other)[SHAPE], slopes, 1) for other in others]
         nearest = int(np.argmin(np.linalg.norm(predictions, axis=(1, 2))))
         predicted = predictions[nearest]
-        missed = self.at_origin(x, modes) - self.at_origin(others[nearest], modes) - predicted
+        here = self.at_origin(x, modes)
+        there = self.at_origin(others[nearest], modes)
+        # A chord has the direction of the tangent half way along.
+        half_turn = _turn(np.eye(len(here)) + _turn(here @ there.conj().T))
+        missed = half_turn @ (here - there) - predicted
         # Near a resonance all unknowns act alike, by detuning it, so each slope changes as far as it is like this one.
         likeness = np.tensordot(slopes, predicted.conj(), 2) / np.linalg.norm(predicted) ** 2
         return np.asarray(slopes + likeness[:, None, None] * missed)

@@ -18,10 +18,11 @@ from scipy.signal import find_peaks
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.messages import Message, named, refusal, stated
+from espp_lib.pipe import Pipe
 
 from ..fields.field import Field, FieldError
 from . import records
-from .preparation import SIDES, Stretch
+from .preparation import SIDES, Stretch, on_stretch, placed
 
 Gate = tuple[float, float]
 
@@ -69,15 +70,23 @@ def _fading_in(envelope: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Burst:
-    """The `record` of a burst on both `stretches`."""
+    """The `record` of a burst on some `stretches`. Round a device they are two, the upstream one first."""
 
     record: Field
     stretches: Sequence[Stretch]
 
+    @classmethod
+    def of(cls, field: Field, pipe: Pipe, stretches: Sequence[Stretch]) -> Burst | None:
+        """None if the field is at frequencies, or is a steady tone."""
+        if field.times is None or records.is_steady(field):
+            return None
+        field = placed(field, pipe, stretches)
+        return cls(field, stretches)
+
     @property
     def whole(self) -> list[Gate]:
         """The gates that keep all of the record."""
-        return 2 * [(float(self.record.steps[0]), float(self.record.steps[-1]))]
+        return len(self.stretches) * [(float(self.record.steps[0]), float(self.record.steps[-1]))]
 
     @cached_property
     def _z(self) -> Array:
@@ -86,7 +95,7 @@ class Burst:
     @cached_property
     def _is_on(self) -> list[Array]:
         """For each stretch, whether each point lies on it."""
-        return [(self._z >= start - 1e-9) & (self._z <= end + 1e-9) for start, end in self.stretches]
+        return [on_stretch(self.record, self._z, stretch) for stretch in self.stretches]
 
     @cached_property
     def spans(self) -> list[Array]:
@@ -119,9 +128,9 @@ class Burst:
         return float(self._z[outermost].mean()), float(self.record.steps[first])
 
     def _windows(self, gates: Sequence[Gate]) -> Array:
-        """(2, times): how much of the motion each gate lets through."""
+        """(stretches, times): how much of the motion each gate lets through."""
         times = self.record.steps
-        windows = np.zeros((2, len(times)))
+        windows = np.zeros((len(gates), len(times)))
         for window, (start, end), envelope in zip(windows, gates, self._envelopes, strict=True):
             is_open = (times >= start) & (times <= end)
             window[is_open] = _fading_in(envelope[is_open]) * _fading_in(envelope[is_open][::-1])[::-1]
@@ -140,6 +149,13 @@ class Burst:
         """The record just inside both edges of each gate, scaled to stand for all that the gate leaves out."""
         windows = self._windows(gates)
         return self._weighted(_BEYOND * 4 * windows * (1 - windows))
+
+    def blur(self, gates: Sequence[Gate]) -> float:
+        """In Hz, how far off its frequency the gated motion may seem. A fading wave looks like a damped one."""
+        windows = self._windows(gates)
+        faded = np.sum(abs(np.diff(windows, prepend=0, append=0))[:, 1:] * self._envelopes)
+        kept = np.sum(windows * self._envelopes * np.gradient(self.record.steps))
+        return float(faded / max(kept, 1e-300)) / (2 * math.pi)
 
     def reaching(self, gates: Sequence[Gate], fastest: float) -> list[Gate]:
         """Gates that stay open for all that can cross a stretch, and still reach the other before its gate closes."""

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from espp_lib._support import checks
-from espp_lib._support.checks import TooLargeError
+from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.messages import Message, named, stated, suggested
 from espp_lib.pipe import Pipe
 from espp_lib.waves.find_modes import modes
 from espp_lib.waves.mode import Mode
@@ -23,6 +24,7 @@ from .fit import Samples
 MAX_MODES = 600
 SIDES = ("upstream", "downstream")
 Stretch = tuple[float, float]
+_UNIT_AND_ORIGIN = Message(named("length_unit"), ", ", named("axis"), " and ", named("origin"))
 
 
 def placed(field: Field, pipe: Pipe, stretches: Sequence[Stretch] = ((-math.inf, math.inf),)) -> Field:
@@ -50,14 +52,25 @@ def placed(field: Field, pipe: Pipe, stretches: Sequence[Stretch] = ((-math.inf,
             scaled = field.points * factor
             # Shrunk far enough, any cloud fits inside a wall.
             if np.ptp(scaled, axis=0).max() > 2 * pipe.outer_radius and locate(scaled, pipe, stretches):
-                raise FieldError(f"the points fit this pipe only if their unit is {unit}; pass length_unit={unit!r}")
-        raise FieldError(
-            "no axis puts the points, which span "
-            f"{np.ptp(field.points, axis=0).round(4).tolist()} m, in a wall between "
-            f"radii of {pipe.inner_radius:g} and {pipe.outer_radius:g} m. Check the pipe and length_unit=, or pass "
-            "axis= and origin= to read_field; a flat scan needs radius= too"
+                problem = f"the points fit this pipe only if their unit is {unit}; read the file with "
+                raise FieldError(Message(problem, suggested("length_unit", unit)))
+        problem = (
+            f"no axis puts the points, which span {np.ptp(field.points, axis=0).round(4).tolist()} m, in a wall "
+            f"between radii of {pipe.inner_radius:g} and {pipe.outer_radius:g} m. Check the pipe, and the file's "
         )
+        raise FieldError(Message(problem, _UNIT_AND_ORIGIN, "; a flat scan needs its ", named("radius"), " too"))
     return replace(field, frame=frame, assumptions=(*field.assumptions, f"Found the pipe's axis {frame}."))
+
+
+def on_stretch(field: Field, z: Array, stretch: Stretch) -> Array:
+    """Whether each of the field's points, which lie at `z`, is on the stretch. At least two must be."""
+    start, end = stretch
+    is_on = (z >= start - 1e-9) & (z <= end + 1e-9)
+    if is_on.sum() < 2:
+        problem = f"the stretch from {1e3 * start:g} to {1e3 * end:g} mm holds {is_on.sum()} points"
+        extent = f"the field runs from z = {1e3 * z.min():g} to {1e3 * z.max():g} mm {field.frame or Frame()}"
+        raise FieldError(Message(f"{problem}; {extent}. Check the stretch, and the file's ", _UNIT_AND_ORIGIN))
+    return np.asarray(is_on)
 
 
 def samples_on(field: Field, pipe: Pipe, stretches: Mapping[str, Stretch], found: list[str]) -> list[Samples]:
@@ -65,20 +78,15 @@ def samples_on(field: Field, pipe: Pipe, stretches: Mapping[str, Stretch], found
     frame = field.frame or Frame()
     parts = []
     r, theta, z = field.coordinates()
-    for name, (start, end) in stretches.items():
-        index = np.flatnonzero((z >= start - 1e-9) & (z <= end + 1e-9))
-        if len(index) < 2:
-            raise FieldError(
-                f"{name} is {start:g} to {end:g} m, which holds {len(index)} points; the field runs from z = "
-                f"{z.min():g} to {z.max():g} m {frame}. Check the stretch, length_unit= and origin="
-            )
+    for name, stretch in stretches.items():
+        index = np.flatnonzero(on_stretch(field, z, stretch))
         inside = abs(off_wall(r[index], pipe.inner_radius, pipe.outer_radius)) <= SLACK * pipe.outer_radius
         if inside.mean() < 0.9:
-            raise FieldError(
+            problem = (
                 f"the {name} points lie {r[index].min():g} to {r[index].max():g} m from the axis {frame}, but the wall "
-                f"runs from {pipe.inner_radius:g} to {pipe.outer_radius:g} m; check the pipe, "
-                "length_unit=, axis= and origin="
+                f"runs from {pipe.inner_radius:g} to {pipe.outer_radius:g} m; check the pipe, and the file's "
             )
+            raise FieldError(Message(problem, _UNIT_AND_ORIGIN))
         if not inside.all():
             found.append(f"Left out {np.count_nonzero(~inside)} {name} points that lie outside the wall.")
         index = index[inside]
@@ -99,7 +107,8 @@ def at_frequencies(field: Field, frequency: float | None, band: Sequence[float] 
     if frequency is not None:
         keep &= (field.steps == nearest) & math.isclose(nearest, frequency, rel_tol=1e-4)
     if not keep.any():
-        raise FieldError(f"the field has no frequency at {frequency or band} Hz; its nearest is {nearest:g} Hz")
+        asked = stated("frequency", frequency, "Hz") if frequency else stated("band", (low, high), "Hz")
+        raise FieldError(Message(asked, f", where the field has none; its nearest is {nearest / 1e3:g} kHz"))
     return field if keep.all() else field.take(steps=keep)
 
 
@@ -112,7 +121,7 @@ def chosen_orders(field: Field, orders: int | Collection[int] | None) -> set[int
     """The orders m to fit: the user's, or that of an axisymmetric model. None stands for all."""
     if orders is None:
         return None if field.circumferential_order is None else {field.circumferential_order}
-    return {checks.integer("each of orders", m) for m in (orders if isinstance(orders, Iterable) else [orders])}
+    return {checks.integer("orders", m) for m in (orders if isinstance(orders, Iterable) else [orders])}
 
 
 def modes_to_fit(pipe: Pipe, frequency: float, orders: Collection[int] | None) -> list[Mode]:
@@ -123,8 +132,6 @@ def modes_to_fit(pipe: Pipe, frequency: float, orders: Collection[int] | None) -
     k = shear_wavenumber(pipe, frequency)
     # Counting by phase space spares a long search when the unit is wrong.
     if k * pipe.outer_radius * (4 + k * pipe.wall_thickness) > MAX_MODES:
-        raise TooLargeError(
-            f"at {frequency:g} Hz the pipe has more modes than the limit of about {MAX_MODES}; check "
-            "frequency_unit=, or name the orders to fit with orders="
-        )
+        problem = f"at {frequency:g} Hz the pipe has more modes than the limit of about {MAX_MODES}; check the file's "
+        raise TooLargeError(Message(problem, named("frequency_unit"), ", or name those to fit with ", named("orders")))
     return modes(pipe, frequency)

@@ -170,12 +170,13 @@ class Estimate:
 class Search:
     """The `unknowns` to find from the `samples` of some stretches, at all frequencies of their field.
 
-    The unknown with the index `held`, if there is one, stays where it starts.
+    Each frequency may be off by `blur`, in Hz. The unknown with the index `held`, if any, stays where it starts.
     """
 
     unknowns: Unknowns
     samples: Sequence[Samples]
     orders: Collection[int] | None
+    blur: float = 0.0
     held: int | None = None
 
     @property
@@ -237,6 +238,13 @@ class Search:
                 return trial, fits
         return None
 
+    def _by_blur(self) -> Array:
+        """The covariance that the blur adds: a complex error in the frequency passes for a speed and a loss."""
+        relative = self.blur / min(self.frequencies)
+        errors = {"shear_speed": relative * self.unknowns.guess.bare.material.shear_speed, "loss_factor": 2 * relative}
+        margins = np.array([errors.get(name, 0.0) for name in self.unknowns.names]) / self.unknowns.spans
+        return np.diag((margins / COVERAGE) ** 2)
+
     def _descend(self, x: Array, parts: list[Part]) -> Estimate:
         for count in range(_MAX_STEPS + 1):
             covariance, move, deviations = self._linearised(x, parts)
@@ -248,7 +256,7 @@ class Search:
             for part in parts:
                 part.fit.find_dropouts()
         # A step that could not be taken is a further doubt.
-        return Estimate(x, covariance + np.outer(move, move), parts, deviations)
+        return Estimate(x, covariance + np.outer(move, move) + self._by_blur(), parts, deviations)
 
     def near(self, known: Estimate, x: Array) -> Estimate | None:
         """Search from x on the points of a `known` fit. None if they are too few for the modes there."""

@@ -64,7 +64,7 @@ def transform(field: Field, frequencies: Array) -> Field:
         raise FieldError(
             f"the record's time step holds frequencies up to {nyquist / 1e3:g} kHz, not "
             f"{frequencies.max() / 1e3:g} kHz; "
-            "check time_unit=, or sample faster"
+            "check the file's unit of time, or sample faster"
         )
     kernel = _kernel(times, frequencies, is_steady(field))
     # A flux is not linear in the motion, so its spectrum is not the flux at that frequency.

@@ -111,7 +111,7 @@ class Unknowns:
             held.add("thickness")
         names = tuple(name for name in KINDS if name in ({*USUAL} - held) | freed)
         if not names:
-            raise ValueError("fixed= leaves nothing to find; take a name out of it, or give one in free=")
+            raise refusal("fixed", fixed, "that leaves nothing to find, so take a name out of it")
         for name in names:
             if name not in constants(guess):
                 raise ValueError(
