@@ -187,7 +187,8 @@ class Rig:
         angles = np.radians(np.arange(-60, 61, 10))
         grids = [np.meshgrid(angles, np.arange(*stretch, 0.006)) for stretch in self.stretches]
         u = [
-            side.displacement(0.03, at - theta, along - z) for side, (at, along) in zip(self.sides, grids, strict=True)
+            side.motion.displacement(0.03, at - theta, along - z)
+            for side, (at, along) in zip(self.sides, grids, strict=True)
         ]
         at, along = np.concatenate(grids, axis=1)
         return espp.Field.simulated(0.03, at, along, np.concatenate(u)[None], frequencies=[62e3])

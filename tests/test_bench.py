@@ -104,6 +104,7 @@ def test_another_rig_and_what_its_report_shows(small_rig, own, pipe, calibrate):
     assert row[2:4] == ["scan", f"{100 * report.simulated.transmitted[report.target]:.1f}"]
     frame = report.to_dataframe().set_index("mode")
     assert frame.transmitted_is_measured[report.target] and not frame.transmitted_is_measured["F(1,1)"]
+    assert report.flux_ratio_uncertainty() < 0.2 * report.flux_ratio()
     assert report.as_built.to_dataframe().set_index("quantity").value["depth_m"] == report.as_built.depth
 
 

@@ -58,11 +58,11 @@ def with_advice_on_gates(report: Conversion, analysis: Analysis) -> Conversion:
     term = report._limiting_term
     if is_determined and uncertainty(best) < _WORTH_IT * uncertainty(report):
         step = Message("Keep the first pass and its ringing with ", suggested("gates", gates, "s"), ".")
-    elif term != "echoes" and not (term == "record" and has_echoes):
-        return report
-    else:
+    elif not report.device and (term == "echoes" or (term == "record" and has_echoes)):
         problem = "No gates do much better, since more arrives before the first pass has died away. "
         step = Message(problem, "Use a longer pipe, or a whole record with ", named("device"), ".")
+    else:
+        return report
     return replace(report, limit=limits.in_words(term, report.target, report.frequency, step))
 
 

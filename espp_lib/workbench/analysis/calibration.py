@@ -326,7 +326,7 @@ def _why_lost(estimate: Estimate, names: Sequence[str], lost: Array) -> list[str
     tangled = lost & (alone < 1)
     if tangled.sum() == 1:
         tangled[:] = False
-    found = []
+    found: list[str] = []
     if tangled.any():
         problem = f"The data cannot tell {_listed(np.array(names)[tangled].tolist())} apart"
         advice = Message("Hold what you know with ", named("fixed"), ", or scan more modes, components or frequencies.")
@@ -352,7 +352,7 @@ def _doubts(ended: Minima, margins: Array) -> tuple[Array, list[str]]:
             "The points lie along one line, where a wavenumber could be any order's, so the pipe stays the first guess."
         )
         found = [Message(problem, " Scan round the pipe, or name what is there with ", named("orders"), ".")]
-    if estimate.misfit >= _NOTABLE_MISFIT:
+    if estimate.misfit >= _NOTABLE_MISFIT + search.misfit_by_blur:
         found.append(
             f"A misfit that is not noise remains, {estimate.misfit:.0%} of the data, and widens the uncertainties. "
             f"{MISFIT_CAUSES}"
@@ -396,10 +396,14 @@ class Scan:
 
 def fits_as_given(scan: Scan, unknowns: Unknowns) -> bool:
     """Whether the first guess leaves nothing but noise, of which other constants would explain no notable part."""
-    fits = [search.at_guess() for search in scan.searches(unknowns.with_loss(), [])]
+
+    def fits(search: Search) -> bool:
+        estimate, gain = search.at_guess()
+        return estimate.misfit < _SLIGHT_MISFIT + search.misfit_by_blur and gain < _NOTABLE_GAIN
+
     # Without a loss both conventions fit alike, and only the true one shows that a loss would fit better.
     judge = any if unknowns.guess.is_damped else all
-    return judge(estimate.misfit < _SLIGHT_MISFIT and gain < _NOTABLE_GAIN for estimate, gain in fits)
+    return judge(map(fits, scan.searches(unknowns.with_loss(), [])))
 
 
 def calibrated(scan: Scan, unknowns: Unknowns) -> Calibration:

@@ -238,7 +238,7 @@ def conversion(
         notes.append(f"Left out {len(spectra.steps) - len(found)} frequencies at which {incident} does not propagate.")
 
     reports = [replace(own_powers(each, drawing) if drawing else each.report(), gates=windows) for each in found]
-    if burst and not drawing:
+    if burst:
         main = reports.index(strongest(reports))
         reports[main] = with_advice_on_gates(reports[main], analysis)
     texts = (*cautions(reports), *notes)

@@ -224,6 +224,33 @@ class SampleFit:
 
 
 @dataclass(frozen=True, eq=False)
+class Superposition:
+    """A sum of `modes`. Several rows of `amplitudes` give as many fields, along the first axis."""
+
+    modes: Sequence[Mode]
+    amplitudes: Array
+
+    def _sum(self, quantity: Callable[[Mode], Array], theta: ArrayLike) -> Array:
+        """Of each mode's `quantity` at theta = 0. The waves of one order are added before they are spread round."""
+        orders = np.array([mode.m for mode in self.modes])
+        values = np.array([quantity(mode) for mode in self.modes])
+        angles = finite_array("theta", theta)[..., None]
+        total: Array | float = 0.0
+        for m in np.unique(orders):
+            of_order = np.tensordot(self.amplitudes[..., orders == m], values[orders == m], 1)
+            total += of_order * np.exp(1j * m * angles)
+        return np.asarray(total)
+
+    def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
+        """In m."""
+        return self._sum(lambda mode: mode.displacement(r, 0.0, z), theta)
+
+    def stress(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
+        """In Pa."""
+        return self._sum(lambda mode: mode.stress(r, 0.0, z), theta)
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     """The waves on one stretch, as they are at z = 0. An amplitude that the data do not determine is NaN."""
 
@@ -274,27 +301,16 @@ class Fit:
         """With further, independent errors in the amplitudes. A NaN among them adds nothing."""
         return replace(self, by_noise=np.hypot(self.by_noise, np.nan_to_num(doubts)))
 
-    def drawn(self, random: np.random.Generator) -> Fit:
-        """With each amplitude moved at random, as by noise of the size that its margin allows."""
-        errors = self.margins / COVERAGE * ([1, 1j] @ random.normal(size=(2, len(self.waves))))
-        moved = [Wave(wave.mode, wave.amplitude + error) for wave, error in zip(self.waves, errors, strict=True)]
-        return replace(self, waves=moved)
+    @property
+    def motion(self) -> Superposition:
+        """All the waves together."""
+        return Superposition([wave.mode for wave in self.waves], self.amplitudes)
 
-    def _sum(self, quantity: Callable[[Mode], Array], theta: ArrayLike) -> Array:
-        """Of each mode's `quantity` at theta = 0. The waves of one order are added before they are spread round."""
-        by_order: dict[int, Array | float] = {}
-        for wave in self.waves:
-            by_order[wave.mode.m] = by_order.get(wave.mode.m, 0.0) + wave.amplitude * quantity(wave.mode)
-        angles = finite_array("theta", theta)[..., None]
-        return np.asarray(sum(part * np.exp(1j * m * angles) for m, part in by_order.items()))
-
-    def displacement(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
-        """Of all the waves together, in m."""
-        return self._sum(lambda mode: mode.displacement(r, 0.0, z), theta)
-
-    def stress(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
-        """Of all the waves together, in Pa."""
-        return self._sum(lambda mode: mode.stress(r, 0.0, z), theta)
+    def drawn(self, count: int, random: np.random.Generator) -> Superposition:
+        """The waves as fitted, and then so many times with each amplitude moved by noise of the size of its margin."""
+        noise = [1, 1j] @ random.normal(size=(count + 1, 2, len(self.waves)))
+        noise[0] = 0
+        return replace(self.motion, amplitudes=self.amplitudes + self.margins / COVERAGE * noise)
 
 
 def _margins(samples: Samples, blocks: list[Array], equations: NormalEquations) -> tuple[Array, Array, float, float]:

@@ -31,7 +31,10 @@ TERMS: dict[str, tuple[str, str]] = {
         "what else arrives at the device: echoes of the pipe's ends, or other modes from the source",
         Message("To account for them, give the part's drawing with ", named("device"), "."),
     ),
-    "record": ("the motion that the record leaves out", "Record for longer, until the motion has died away."),
+    "record": (
+        "the motion that the record leaves out",
+        "Record for longer, until the motion has died away; some damping shortens that.",
+    ),
     "model": (
         "the simulated part's error, which the echoes carry into the answer",
         "Damp the pipe's ends, so that less comes back.",

@@ -238,6 +238,12 @@ class Search:
                 return trial, fits
         return None
 
+    @property
+    def misfit_by_blur(self) -> float:
+        """The misfit that the blur alone can leave, as a fraction of the data: a slow wave's error in phase."""
+        crossing = max(np.ptp(each.z) for each in self.samples) / self.unknowns.guess.bare.material.shear_speed
+        return float(2 * math.pi * self.blur * crossing)
+
     def _by_blur(self) -> Array:
         """The covariance that the blur adds: a complex error in the frequency passes for a speed and a loss."""
         relative = self.blur / min(self.frequencies)
@@ -295,7 +301,8 @@ class Search:
         x = np.zeros(len(self.unknowns.names))
         parts = self._parts_to_start(x)
         covariance, move, deviations = self._linearised(x, parts)
-        return Estimate(x, covariance, parts, deviations), float(move @ np.linalg.solve(covariance, move))
+        gain = move @ np.linalg.solve(covariance + self._by_blur(), move)
+        return Estimate(x, covariance, parts, deviations), float(gain)
 
     def run(self, x: Array) -> Estimate:
         """Search from x. A long stretch has false minima, a wavelength apart, so its middle is fitted first."""

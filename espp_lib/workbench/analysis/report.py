@@ -21,7 +21,7 @@ from ..measures import flux
 from ..measures.balance import Balance, Balances
 from .as_built import AsBuilt
 from .calibration import Calibration
-from .fit import COVERAGE, Fit, Samples
+from .fit import COVERAGE, Fit, Samples, Superposition
 from .sampling import volumes
 from .unknowns import KINDS
 from .wording import or_nan, percentage
@@ -277,6 +277,10 @@ class Conversion(Fractions):
             return "stress"
         return "flux" if through and len(field.names("i")) == 3 else "fitted modes"
 
+    def _flux_ratios(self, sides: Sequence[Superposition], squared: bool) -> Array:
+        # With a device the pipe was refined after these waves had been fitted.
+        return flux.ratios(sides, sides[0].modes[0].pipe, self.frequency, self.stretches, squared)
+
     def flux_ratio(self, squared: bool = True) -> float:
         """The paper's efficiency η on the two stretches: a flux round the pipe behind, over one along it before.
 
@@ -294,7 +298,7 @@ class Conversion(Fractions):
             The ratio of the two means, from what `flux_source` names.
         """
         if self.flux_source == "fitted modes":
-            return flux.ratio(self.fits, self.pipe, self.frequency, self.stretches, squared)
+            return float(self._flux_ratios([side.motion for side in self.fits], squared))
         fields = [self.field.take(steps=slice(self.step, self.step + 1)).take(part.index) for part in self.samples]
         if self.flux_source == "stress":
             fluxes = [stress_times(each.cylindrical("s"), each.cylindrical("u").conj())[0] for each in fields]
@@ -320,11 +324,10 @@ class Conversion(Fractions):
         if not all(np.isfinite(side.amplitudes + side.margins).all() for side in self.fits):
             return math.inf
         random = np.random.default_rng(0)
-        draws = [[side.drawn(random) for side in self.fits] for _ in range(_DRAWS)]
-        ratios = [flux.ratio(fits, self.pipe, self.frequency, self.stretches, squared) for fits in (self.fits, *draws)]
-        scatter = math.sqrt(np.mean((np.array(ratios[1:]) - ratios[0]) ** 2))
+        ratios = self._flux_ratios([side.drawn(_DRAWS, random) for side in self.fits], squared)
+        scatter = math.sqrt(np.mean((ratios[1:] - ratios[0]) ** 2))
         offset = 0.0 if self.flux_source == "fitted modes" else abs(self.flux_ratio(squared) - ratios[0])
-        return COVERAGE * scatter + offset
+        return float(COVERAGE * scatter + offset)
 
     def _notes(self) -> list[str]:
         notes = [f"Residual: {fixed(100 * self.residual)} % of the data.", *_calibration_notes(self.calibration)]
