@@ -41,14 +41,17 @@ def from_full_solves(line, stride):
         def __init__(self, ends):
             self.ends = ends
 
-        def solve(self, radiation, arrivals):
-            x = Factorised(self.ends, radiation).responses(arrivals)
-            return x[:0], self.ends.amplitudes(radiation, arrivals, self.ends.coefficients(x))
+    def in_full(ends, plain, decay):
+        radiation = plain.radiation(ends.orders)
+        arrivals = network.slow_waves(radiation, decay)
+        x = Factorised(ends, radiation).responses(arrivals)
+        leaving = ends.amplitudes(radiation, arrivals, ends.coefficients(x))[tuple(np.transpose(arrivals))]
+        channels = [(int(ends.orders[row]), index) for end, row, index in arrivals if end == 0]
+        return network.Network(Whole(ends), plain, channels, leaving, None)
 
-    def solve(part, m, _):
-        ends = network.Ends(network.Model(part.device, part.frequencies.top, part.accuracy, m, part.margins), part.wall)
-        pipes = [network.plain_pipe(ends.pipe, ends.wall, f) for f in part.frequencies.values]
-        return [network.Network.steady(Whole(ends), p, p.radiation(ends.orders), 3 * part.decay) for p in pipes]
+    def solve(networks, m, _):
+        ends = networks.part.ends(m)
+        return [in_full(ends, networks.plain(f), 3 * networks.decay) for f in networks.frequencies.values]
 
     def spectrum(times, signal):
         return tuple(part[::stride] for part in synthesis.signal_spectrum(times, signal))

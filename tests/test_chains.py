@@ -103,7 +103,7 @@ def test_a_damped_specimen_of_a_chain_accounts_for_its_power():
     assert response.escaped + response.absorbed == pytest.approx(response.input_power, rel=2e-4)
     result = espp.scatter(line, FREQUENCY, "L(0,1)", accuracy=ROUGH)
     assert result.absorbed > 0.05
-    assert sum(powers(result).values()) + result.absorbed == pytest.approx(1, abs=0.01)
+    assert abs(result.interference) < 0.02
 
 
 def test_equal_parts_are_solved_once_and_moving_them_solves_nothing(factorisations):

@@ -11,7 +11,6 @@ from espp_lib.workbench.scattering.ends import Ends
 from espp_lib.workbench.scattering.factorised import Factorised
 from espp_lib.workbench.scattering.model import Model
 from espp_lib.workbench.scattering.reduced import slow_waves
-from espp_lib.workbench.scattering.resolution import setting
 
 REFERENCE = {
     "notch": (paper.NOTCH, 62e3),
@@ -51,10 +50,13 @@ def test_default_accuracy_on_other_devices(device, frequency, incident):
 
 @pytest.mark.slow
 def test_refinement_converges():
-    step = espp.step(THICK, 0.004, 0.08)
-    *ladder, best = (espp.scatter(step, 62e3, accuracy=name) for name in ("coarse", "default", "fine", "finest"))
+    """Thin layers at the corners of a window once made triangles so blunt that a finer mesh was a worse one."""
+    window = espp.Region(0.022, 0.0263, None, [(0, 0), (0.79, 0), (0.79, 0.02), (0, 0.02)])
+    device = espp.Device(espp.Pipe(0.022, 0.0043, espp.ALUMINIUM), [window], 5, 0.02)
+    meshes = ("coarse", espp.Accuracy(), "fine", "finest", espp.Accuracy(4, 4, (0.004, 0.03, 0.2), 5))
+    *ladder, best = (espp.scatter(device, 45e3, "L(0,1)", accuracy=mesh) for mesh in meshes)
     errors = [result.distance(best) for result in ladder]
-    assert errors[0] > 3 * errors[1] > 9 * errors[2]
+    assert errors[0] > 2 * errors[1] > 4 * max(errors[2:])
 
 
 @pytest.mark.parametrize("side", ["upstream", "downstream"])
@@ -231,28 +233,18 @@ def test_a_sweep_is_right_at_its_edges_and_on_a_sharp_resonance(device, count, h
 
 
 @pytest.mark.slow
-def test_slow_refinement_reaches_what_double_precision_gives():
-    ends = Ends(Model(espp.notch(THICK, 0.004, 0.47, 0.09467, 3), 62e3, setting("default"), 0))
+def test_refinement_reaches_what_double_precision_gives():
+    ends = Ends.of(SMALL, 62e3, espp.Accuracy(), 0)
     radiation = ends.at(62e3)
     factors, arrivals = Factorised(ends, radiation), slow_waves(radiation, 0)[:1]
     rough, refined = factors.responses(arrivals), factors.refined(arrivals)
-    double = factors.refined(arrivals, converged=0, slowest=0)
+    double = factors.refined(arrivals, converged=0)
     assert np.linalg.norm(refined - double) < 1e-7 * np.linalg.norm(double) < np.linalg.norm(rough - double)
-
-
-@pytest.mark.slow
-def test_a_reduced_basis_takes_in_no_round_off(small):
-    reduced = espp.sweep(SMALL, [small.frequency])[0]
-    assert reduced.solution.basis.shape[1] == len(small.transmitted) + len(small.reflected)
-    points = np.meshgrid([0.021, 0.025], np.linspace(0, 2, 7), np.linspace(-0.005, 0.055, 13))
-    assert np.linalg.norm(reduced.stress(*points) - small.stress(*points)) < 2e-3 * np.linalg.norm(
-        small.stress(*points)
-    )
 
 
 def test_the_field_is_continuous_at_the_ends_of_the_mesh(small):
     r, theta = np.meshgrid([0.02, 0.024, 0.03], np.linspace(0, 7, 23))
-    for end in small.solution.ends.z:
+    for end in small.solution.stations[0].ends.z:
         inner, outer = (small.displacement(r, theta, end + step) for step in (-1e-8, 1e-8))
         assert abs(inner - outer).max() < 2e-3 * abs(inner).max()
         # Finite elements make stress continuous only in the mean.

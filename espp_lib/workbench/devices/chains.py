@@ -9,29 +9,17 @@ from itertools import accumulate
 from typing import Self
 
 import numpy as np
-import shapely
 
 from espp_lib._support import checks
 from espp_lib._support.tables import Columns, Table, Tabular
 from espp_lib.pipe import Pipe
 
-from .layout import Device, Region
-
-
-def _is_axisymmetric(part: Device) -> bool:
-    """Whether every region is a rectangle as wide as the part's sector, so that its copies make a ring."""
-
-    def is_ring(region: Region) -> bool:
-        polygon = shapely.Polygon(region.outline)
-        low, start, high, end = polygon.bounds
-        return math.isclose(high - low, part.sector) and math.isclose(polygon.area, part.sector * (end - start))
-
-    return all(map(is_ring, part.regions))
+from .layout import Device, Region, is_axisymmetric
 
 
 def _placed(part: Device, start: float, symmetry: int) -> Iterator[Region]:
     """The part's regions, moved to z = `start`, as those of a device that repeats `symmetry` times."""
-    if _is_axisymmetric(part):
+    if is_axisymmetric(part):
         widening = part.symmetry / symmetry
         turns = [0.0]
     else:
@@ -75,7 +63,7 @@ class Chain(Device):
         self._check_parts()
         object.__setattr__(self, "gaps", tuple(self._checked_gaps()))
         # An axisymmetric part repeats any number of times, and so takes nothing from the symmetry of the others.
-        shaped = [part for part in self.parts if not _is_axisymmetric(part)] or self.parts
+        shaped = [part for part in self.parts if not is_axisymmetric(part)] or self.parts
         symmetry = math.gcd(*(part.symmetry for part in shaped))
         places = zip(self.parts, self.starts, strict=True)
         object.__setattr__(self, "pipe", self.parts[0].pipe)

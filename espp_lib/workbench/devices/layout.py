@@ -304,3 +304,14 @@ def solids_of(device: Device) -> list[Solid]:
     """The materials of a device's pipe and of its regions."""
     added = [region.material for region in device.regions if region.material]
     return [layer.material for layer in device.pipe.layers] + added
+
+
+def is_axisymmetric(device: Device) -> bool:
+    """Whether every region is a rectangle as wide as the device's sector, so that its copies make a ring."""
+
+    def is_ring(region: Region) -> bool:
+        polygon = shapely.Polygon(region.outline)
+        low, start, high, end = polygon.bounds
+        return math.isclose(high - low, device.sector) and math.isclose(polygon.area, device.sector * (end - start))
+
+    return all(map(is_ring, device.regions))

@@ -20,7 +20,7 @@ from espp_lib.pipe import Layer, Pipe
 from .layout import Device, Outline, Region
 
 _MAX_STATIONS = 200
-# An axisymmetric device repeats any number of times; a narrow sector makes it cheap to solve.
+# An axisymmetric device repeats any number of times. A narrow sector keeps the triangles of its picture small.
 _AXISYMMETRIC = 12
 # A size that was copied from one of our messages is right to this part of itself.
 _SIX_DIGITS = 1e-5

@@ -23,6 +23,8 @@ from .layout import Device, Zone
 # Angles (rad) and lengths (m) closer than this are the same.
 TOLERANCE = 1e-9
 MAX_TRIANGLES = 100_000
+# Two rows are close if they are under this part of their points' spacing apart.
+_CLOSE = 0.15
 
 Sizes = Callable[[Zone], tuple[float, float]]
 """The largest extent of a zone's triangles: along the pipe in m, and round it in rad."""
@@ -58,7 +60,7 @@ def weld(points: Array, period: float) -> Array:
     return np.asarray(connected_components(same, directed=False)[1], np.int64)
 
 
-def _distinct(values: Array) -> Array:
+def distinct(values: Array) -> Array:
     ordered = np.sort(values)
     return np.asarray(ordered[np.diff(ordered, prepend=-np.inf) > TOLERANCE])
 
@@ -105,18 +107,16 @@ class _Edges:
         return np.asarray(theta[keep, None] + self.slope[which[first[keep]], None] * [low - middle, high - middle])
 
 
-def _rows(
-    edges: _Edges, ends: tuple[float, float], sizes: Sizes, layers: Sequence[float], widest: float
-) -> tuple[Array, Array]:
+def _rows(edges: _Edges, ends: tuple[float, float], sizes: Sizes, layers: Sequence[float]) -> tuple[Array, Array]:
     """The z of every row, and the largest angle that a triangle may span in each strip."""
-    levels = _distinct(np.r_[ends, edges.corner_rows])
-    levels = _distinct(np.r_[levels, [z for pair in pairwise(levels) for z in edges.crossings(*pair)]])
+    levels = distinct(np.r_[ends, edges.corner_rows])
+    levels = distinct(np.r_[levels, [z for pair in pairwise(levels) for z in edges.crossings(*pair)]])
     rows, widths, count = [ends[0]], list[float](), 0.0
     for low, high in pairwise(levels):
         cuts = edges.across(low, high)
         present, zones = edges.device.zones(np.r_[cuts.mean(axis=1) + 1e-8, 0.1], (low + high) / 2)
         size, width = np.min([sizes(zones[i]) for i in present], axis=0)
-        width = min(width, widest)
+        width = min(width, edges.device.sector / 3)
         # Shorten the strips until no sloping edge runs much further than one element within them.
         height = min(size, (high - low) * width / abs(np.diff(cuts)).max(initial=1e-30))
         count += 2 * (high - low) / height * edges.device.sector / width
@@ -133,10 +133,39 @@ def _row_points(marks: Array, stretch: Array, sector: float, width: float, layer
     if not len(marks):
         return graded(0, sector, width, (), ())[:-1]
     marks = _wrap(marks, sector)
-    stops = _distinct(marks)
+    stops = distinct(marks)
     near = [np.multiply(layers, stretch[abs(marks - stop) <= 2 * TOLERANCE].min()).tolist() for stop in stops]
     spans = zip(pairwise([*stops, stops[0] + sector]), pairwise([*near, near[0]]), strict=True)
     return np.concatenate([graded(*span, width, *pair)[:-1] for span, pair in spans])
+
+
+def _points_on_rows(
+    rows: Array, strips: list[Array], stretch: list[Array], widths: Array, edges: _Edges, layers: Sequence[float]
+) -> list[Array]:
+    """The angles along every row.
+
+    Between two close rows whose points do not line up, triangles have angles near 180 degrees, and are far too stiff.
+    So a row also takes the marks of edges that end just beside it, and the spacing of the rows there.
+    """
+    sector = edges.device.sector
+    none = [np.empty((0, 2))]
+    # For each row, the (theta, stretch) of the edges that meet it from below, and of those that meet it from above.
+    below = none + [np.c_[cuts[:, 1], each] for cuts, each in zip(strips, stretch, strict=True)]
+    above = [np.c_[cuts[:, 0], each] for cuts, each in zip(strips, stretch, strict=True)] + none
+    spacing = np.minimum(np.r_[widths, np.inf], np.r_[np.inf, widths])
+
+    def ending(marks: Array, beyond: Array) -> Array:
+        goes_on = abs(_wrap(marks[:, :1] - beyond[:, 0], sector)) <= 2 * TOLERANCE
+        return np.asarray(marks[~goes_on.any(axis=1)])
+
+    points = []
+    for row, z in enumerate(rows):
+        close = np.flatnonzero(abs(rows - z) < _CLOSE * spacing[row] * edges.radius)
+        ended_below = [ending(below[each], above[each]) for each in close if each < row]
+        ended_above = [ending(above[each], below[each]) for each in close if each > row]
+        marks = np.vstack([below[row], above[row], *ended_below, *ended_above])
+        points.append(_row_points(marks[:, 0], marks[:, 1], sector, spacing[close].min(), layers))
+    return points
 
 
 def _between(points: Array, start: float, end: float, sector: float) -> list[float]:
@@ -172,28 +201,18 @@ def triangulate(
     ends: tuple[float, float],
     sizes: Sizes = lambda _: (math.inf, math.inf),
     layers: Sequence[float] = (),
-    widest: float = 0.0,
 ) -> Sheet:
     """Mesh one sector between two values of z.
 
     `layers` are the distances (m) from each edge of the device at which extra lines run beside it. Whatever the
-    `sizes`, no triangle spans more than a third of the sector, or the angle `widest` if that is more.
+    `sizes`, no triangle spans more than a third of the sector.
     """
     sector, radius = device.sector, device.pipe.outer_radius
     edges = _Edges(device, radius)
-    rows, widths = _rows(edges, ends, sizes, layers, max(sector / 3, widest))
+    rows, widths = _rows(edges, ends, sizes, layers)
     strips = [edges.across(*pair) for pair in pairwise(rows)]
     stretch = [np.hypot(1 / radius, np.diff(s)[:, 0] / dz) for s, dz in zip(strips, np.diff(rows), strict=True)]
-    none = np.empty((0, 2))
-    points = [
-        _row_points(np.r_[below[:, 1], above[:, 0]], np.r_[pair], sector, width, layers)
-        for (below, above), pair, width in zip(
-            pairwise([none, *strips, none]),
-            pairwise([none[:, 0], *stretch, none[:, 0]]),
-            np.minimum(np.r_[widths, np.inf], np.r_[np.inf, widths]),
-            strict=True,
-        )
-    ]
+    points = _points_on_rows(rows, strips, stretch, widths, edges, layers)
     corners, strip = [], []
     for index, (cuts, (low, high), (z0, z1)) in enumerate(zip(strips, pairwise(points), pairwise(rows), strict=True)):
         if not len(cuts):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -12,12 +12,12 @@ from espp_lib.pipe import Pipe
 from espp_lib.waves.resolution import shear_wavenumber
 
 from ..devices.chains import Chain
-from ..devices.layout import Device
+from ..devices.layout import Device, is_axisymmetric
 from .cascade import Station
-from .ends import common_wall
-from .network import Frequencies, Network, Networks, OnDemand, remembered
-from .radiation import plain_pipe
-from .resolution import Accuracy, gap_for
+from .incident import Incident
+from .learning import Part
+from .network import SOFTENINGS, Frequencies, Network, Networks, OnDemand, remembered
+from .resolution import Accuracy, gap_for, highest_order
 
 # A part learns the waves that decay by less than this many nepers on the way from its nearest neighbour or closure.
 _FELT = 4
@@ -60,6 +60,14 @@ def _felt_from_neighbour(distance: float, wavenumber: float) -> float:
     return rate
 
 
+def softened(stations: Sequence[Station]) -> list[list[Station]]:
+    """The same stations for each of the `SOFTENINGS`."""
+    return [
+        [replace(station, networks=[network.softened(index) for network in station.networks]) for station in stations]
+        for index in range(len(SOFTENINGS))
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class MeshedParts:
     """The meshes along a pipe, each with the z at which its device starts."""
@@ -76,11 +84,11 @@ class MeshedParts:
         accuracy: Accuracy,
         clear: tuple[float, float] = (math.inf, math.inf),
         stub: float = 0.0,
-        alone: bool = True,
+        only: Sequence[Incident] = (),
     ) -> MeshedParts:
         """`clear` is the plain pipe (m) up to whatever lies on each side. A cap takes in a `stub` of the first.
 
-        A device that is not `alone`, like a part of a chain, is joined to waves that every other device can share.
+        In an infinite pipe, `only` may list all the waves that will be sent in.
         """
         pipe, top = device.pipe, frequencies.top
         devices, starts = zip(*_meshes(device, closest(pipe, top)), strict=True)
@@ -99,19 +107,27 @@ class MeshedParts:
         decays = dict.fromkeys(kinds, 0.0)
         for kind, pair in zip(kinds, pairwise(rates), strict=True):
             decays[kind] = max(decays[kind], *pair)
-        wall = None if alone and not isinstance(device, Chain) else common_wall(pipe, top)
-        parts = [Networks(part, frequencies, accuracy, own, decays[part, own], wall) for part, own in kinds]
+        only = tuple(only) if len(devices) == 1 else ()
+        parts = [Networks(Part(part, top, accuracy, own), frequencies, decays[part, own], only) for part, own in kinds]
         return cls(device, remembered(parts), starts)
 
-    def _orders_felt(self, part: Networks, m: int) -> Iterable[int]:
-        """One order from each of the part's sets of coupled orders that the others can feed from order m."""
-        own = part.device.symmetry
+    def margin(self, end: int) -> float:
+        """The plain pipe in m that the first mesh takes in before it (0), or the last one after it (1)."""
+        return self.parts[-end].part.margins[end]
+
+    def _orders_felt(self, networks: Networks, m: int, is_sent: Callable[[int], bool]) -> list[int]:
+        """One order from each of the part's sets of coupled orders that can reach it, among those coupled to m."""
+        part = networks.part
         symmetry = self.device.symmetry
-        if part.wall is None or symmetry % own == 0:
-            return [m % own]
-        highest = max(part.frequencies.values, key=abs)
-        reach = int(min(plain_pipe(part.device.pipe, part.wall, highest).highest_order(part.decay), own * symmetry))
-        return sorted({n % own for n in (m, *range(-reach, reach + 1)) if (n - m) % symmetry == 0})
+        if not is_axisymmetric(part.device) and symmetry % part.device.symmetry == 0:
+            return [m]
+        highest = max(networks.frequencies.values, key=abs)
+        cap = highest_order(self.device.pipe, part.top)
+        orders = [n for n in range(-cap, cap + 1) if (n - m) % symmetry == 0]
+        if is_axisymmetric(self.device):
+            orders = [n for n in orders if is_sent(n)]
+        felt = [n for n in orders if abs(n) <= 1 or networks.plain(highest).is_slow(n, networks.decay)]
+        return sorted({part.representative(n) for n in (m, *felt)})
 
     def _stations_at(self, solved: Sequence[Sequence[Sequence[Network]]], index: int) -> list[Station]:
         # Equal parts share one tuple of networks, by which a cascade knows them.
@@ -119,11 +135,17 @@ class MeshedParts:
         places = zip(self.parts, self.starts, solved, strict=True)
         return [Station(networks[id(by_orders)], start, _FELT / part.decay) for part, start, by_orders in places]
 
-    def stations(self, m: int, progress: bool) -> Sequence[list[Station]]:
-        """For each frequency, every part with its networks for the orders that the whole line couples to m."""
+    def stations(
+        self, m: int, progress: bool, is_sent: Callable[[int], bool] = lambda _: False
+    ) -> Sequence[list[Station]]:
+        """For each frequency, every part with its networks for the orders that the whole line couples to m.
+
+        An axisymmetric line keeps all orders apart, so it is solved for m, and for those others that `is_sent` accepts.
+        """
         distinct = {id(part): part for part in self.parts}
         solved = {
-            key: [part.for_order(n, progress) for n in self._orders_felt(part, m)] for key, part in distinct.items()
+            key: [part.for_order(n, progress) for n in self._orders_felt(part, m, is_sent)]
+            for key, part in distinct.items()
         }
         stations_at = partial(self._stations_at, [solved[id(part)] for part in self.parts])
         return OnDemand(stations_at, len(self.parts[0].frequencies.values))

@@ -6,7 +6,8 @@ The nodes of the mesh's two end sections are matched to the pipe's waves, order 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from espp_lib.pipe import Pipe
 from espp_lib.waves.mode import MIRROR_Z
 from espp_lib.waves.wall import Wall, gauss
 
-from ..devices.shapes import plain
-from .lines import merged
+from ..devices.layout import Device, is_axisymmetric
+from .axisymmetric import AxisymmetricModel
 from .model import Model
 from .radiation import Radiation
-from .resolution import discretise, setting
+from .resolution import Accuracy, plain_line
 
 Arrival = tuple[int, int, int]
 """An arriving wave: (end, row of its order in a `Radiation`, index of the outgoing wave whose mirror image it is)."""
@@ -28,18 +29,11 @@ Arrival = tuple[int, int, int]
 _EXTRA_DEGREES = 2
 
 
-def pipe_wall(mesh_wall: Wall) -> Wall:
-    """The elements on which the plain pipe's waves are found."""
-    solid = np.flatnonzero([material is not None for material in mesh_wall.materials])
-    first, stop = solid[0], solid[-1] + 1
-    degrees = tuple(degree + _EXTRA_DEGREES for degree in mesh_wall.degrees[first:stop])
-    return Wall(mesh_wall.edges[first : stop + 1], degrees, mesh_wall.materials[first:stop])
-
-
+@lru_cache(maxsize=16)
 def common_wall(pipe: Pipe, frequency: float) -> Wall:
     """Elements for the pipe's waves up to a frequency in Hz, which depend on no device."""
-    mesh = discretise(plain(pipe, pipe.wall_thickness), frequency, setting("default"), (math.inf, math.inf))
-    return pipe_wall(merged(mesh.sheet.zones[0], mesh))
+    line = plain_line(pipe, frequency)
+    return replace(line, degrees=tuple(degree + _EXTRA_DEGREES for degree in line.degrees))
 
 
 def _projected(mesh_wall: Wall, wall: Wall) -> Array:
@@ -57,8 +51,8 @@ def _projected(mesh_wall: Wall, wall: Wall) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class _Ring:
-    """One end section. Pickled results know it, and `Ends._rings`, by these names."""
+class _Section:
+    """One end section."""
 
     unknowns: slice
     """Its place among the unknowns of both end sections."""
@@ -69,39 +63,38 @@ class _Ring:
 
 
 class Ends:
-    """The two end sections of a model. Values on the pipe's side are laid out as (2, orders, line, columns).
+    """The two end sections of a model, whose unknowns come last, and the `wall` on which the pipe's waves are found.
 
-    The pipe's waves are found on the mesh's own elements, unless parts of a chain must share them on one `wall`.
+    Values on the pipe's side are laid out as (2, orders, line, columns).
     """
 
-    def __init__(self, model: Model, wall: Wall | None = None) -> None:
-        self.model, self.pipe, self.sector = model, model.device.pipe, model.device.sector
-        self.wall = wall or pipe_wall(model.plain_wall)
-        self.z = model.surface.sheet.rows[[0, -1]]
+    def __init__(self, model: Model | AxisymmetricModel, wall: Wall) -> None:
+        self.model = model
+        self.wall = wall
+        self.pipe = model.device.pipe
+        self.sector = model.device.sector
+        self.orders = model.end_orders
+        self.z = model.z
         self.gaps = (self.z - [0, model.device.length]) * [-1, 1]
         """The plain pipe inside the mesh, before and after the device."""
 
-        # About as many orders as the end sections have nodes; higher ones have died out before they get there.
-        count, symmetry = min(map(len, model.end_sections)), model.device.symmetry
-        nearby = model.order + symmetry * np.arange(-count, count + 1)
-        self.orders = nearby[abs(nearby) < (count // 2 + 0.5) * symmetry]
-
-        functions = _projected(model.plain_wall, self.wall)
-        first, second = (3 * functions.shape[1] * len(section) for section in model.end_sections)
-        self.size = first + second
-        self._rings = [
-            _Ring(slice(0, first), self._fourier(0), np.kron(functions, np.diag(MIRROR_Z))),
-            _Ring(slice(first, None), self._fourier(1), np.kron(functions, np.eye(3))),
+        functions = _projected(model.plain_wall, wall)
+        near, far = model.to_orders(0), model.to_orders(1)
+        line = 3 * functions.shape[1]
+        first = line * near.shape[1]
+        self.size = first + line * far.shape[1]
+        self._sections = [
+            _Section(slice(0, first), near, np.kron(functions, np.diag(MIRROR_Z))),
+            _Section(slice(first, None), far, np.kron(functions, np.eye(3))),
         ]
 
-    def _fourier(self, end: int) -> Array:
-        surface, section, (x, w) = self.model.surface, self.model.end_sections[end], gauss(6)
-        stops = np.sort(surface.points[section, 0] % self.sector)
-        widths = np.diff(stops, append=stops[0] + self.sector)[:, None]
-        theta = (stops[:, None] + widths * (x + 1) / 2).ravel()
-        triangle, weights = surface.locate(theta, np.full(len(theta), self.z[end]))
-        values = np.einsum("pn,pnr->pr", weights[0], surface.nodes[triangle][..., None] == section)
-        return np.asarray(np.exp(-1j * np.outer(self.orders, theta)) * (widths * w / 2).ravel() / self.sector @ values)
+    @classmethod
+    def of(
+        cls, device: Device, top: float, accuracy: Accuracy, m: int, room: tuple[float, float] = (math.inf, math.inf)
+    ) -> Ends:
+        """Those of the device's model for order m, up to the frequency `top`."""
+        kind = AxisymmetricModel if is_axisymmetric(device) else Model
+        return cls(kind(device, top, accuracy, m, room), common_wall(device.pipe, top))
 
     def at(self, frequency: complex) -> Radiation:
         return Radiation.of(self.pipe, self.wall, self.orders.tolist(), frequency)
@@ -109,7 +102,7 @@ class Ends:
     def coefficients(self, x: Array) -> Array:
         """The displacement of each order on the two ends, from columns that end with the end sections' unknowns."""
         parts = []
-        for section in self._rings:
+        for section in self._sections:
             by_order = section.fourier @ x[-self.size :][section.unknowns].reshape(section.fourier.shape[1], -1)
             parts.append(section.lift @ by_order.reshape(len(self.orders), -1, x.shape[1]))
         return np.array(parts)
@@ -118,13 +111,13 @@ class Ends:
         """Nodal forces on the end sections from the tractions of each order: the adjoint of `coefficients`."""
         parts = [
             section.fourier.conj().T @ (section.lift.T @ side).reshape(len(self.orders), -1)
-            for section, side in zip(self._rings, tractions, strict=True)
+            for section, side in zip(self._sections, tractions, strict=True)
         ]
         return np.asarray(self.sector * np.concatenate(parts).reshape(self.size, -1))
 
     def attach(self, matrix: Array, radiation: Radiation) -> None:
         """Subtract the pipe's impedance from the matrix of the end sections, one node's columns at a time."""
-        for section in self._rings:
+        for section in self._sections:
             block, line = matrix[section.unknowns, section.unknowns], section.lift.shape[1]
             impedance = self.sector * (section.lift.T @ radiation.impedance @ section.lift).reshape(
                 len(self.orders), -1

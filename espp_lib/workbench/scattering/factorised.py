@@ -1,7 +1,7 @@
 """The full model with the plain pipe attached, at one frequency: (K - omega^2 M - Z) x = f.
 
-It is factorised in single precision, which is twice as fast and takes half the memory. A few steps of refinement in
-double precision then give every digit; where they fail to, as for very long waves, it is factorised again in double.
+It is factorised in single precision, which is twice as fast and takes half the memory. Where that is too rough, steps
+of refinement in double precision mend it; where they fail to, as for very long waves, it is factorised again in double.
 """
 
 from __future__ import annotations
@@ -12,20 +12,12 @@ from espp_lib._support.checks import Array
 from espp_lib._support.products import as_complex, as_real
 from espp_lib._support.progress import Advance
 
-from . import frontal
 from .elimination import Dense, Symmetry
 from .ends import Arrival, Ends
-from .model import Model
 from .radiation import Radiation
 
-# A step of refinement costs about a twentieth of factorising again in double precision, so even slow steps pay.
-_SLOWEST = 0.1
-_CONVERGED = 1e-9
-
-
-def work(model: Model) -> float:
-    """What `Factorised` reports to a progress bar, in all."""
-    return sum(map(frontal.work, model.fronts))
+# Single precision is given up if a step of refinement leaves more than this part of the error.
+_SLOWEST = 0.05
 
 
 class Factorised:
@@ -37,14 +29,14 @@ class Factorised:
         self._factorise(True, advance)
 
     def _factorise(self, single: bool, advance: Advance) -> None:
-        self._single = single
         self._inner = self.ends.model.condense(self.radiation.omega, single, advance)
-        on_ends = self._inner.schur.astype(np.complex64 if single else complex, order="F")
+        self._single = self._inner.schur.real.dtype == np.float32
+        on_ends = self._inner.schur.astype(np.complex64 if self._single else complex, order="F")
         self.ends.attach(on_ends, self.radiation)
         # The pipe's impedance is reciprocal, but carries power away: it keeps a matrix symmetric, and none Hermitian.
         model = self.ends.model
         symmetry = Symmetry.SYMMETRIC if model.matrix_symmetry is Symmetry.SYMMETRIC else Symmetry.NONE
-        self._end_matrix = Dense(on_ends, symmetry, lambda part: advance(part * frontal.work(model.fronts[-1])))
+        self._end_matrix = Dense(on_ends, symmetry, lambda _: None)
 
     def _split(self, columns: Array) -> Array:
         """A real interior takes the real and the imaginary part of each column as two columns."""
@@ -81,11 +73,8 @@ class Factorised:
         residual[-self.ends.size :] += forces + self.ends.forces(self.radiation.impedance @ self.ends.coefficients(x))
         return np.asarray(residual)
 
-    def refined(self, arrivals: list[Arrival], converged: float = _CONVERGED, slowest: float = _SLOWEST) -> Array:
-        """`responses`, until their relative error is under `converged`.
-
-        Single precision is given up if a step leaves more than the fraction `slowest` of the error.
-        """
+    def refined(self, arrivals: list[Arrival], converged: float = 1e-9) -> Array:
+        """`responses`, until their relative error is under `converged`."""
         x, forces, before = self.responses(arrivals), self._forces(arrivals), 1.0
         while self._single:
             step = self.inverse(self._residual(forces, x))
@@ -94,7 +83,7 @@ class Factorised:
             # The error falls by the same factor in each step.
             if change * change / before < converged:
                 break
-            if not change < slowest * before:
+            if not change < _SLOWEST * before:
                 del self._inner, self._end_matrix
                 self._factorise(False, lambda _: None)
                 return self.responses(arrivals)

@@ -74,8 +74,7 @@ def merged(zone: Zone, mesh: Mesh) -> Wall:
 def choose_lines(mesh: Mesh, surface: Surface, end_nodes: Array) -> Lines:
     """The `end_nodes` get the `merged` elements of the plain pipe, which its modes can meet."""
     zones = mesh.sheet.zones
-    touched = np.zeros((len(surface.points), len(zones)), bool)
-    touched[surface.nodes, mesh.sheet.zone[:, None]] = True
+    touched = surface.zones_at_nodes()
     level = np.searchsorted(mesh.reaches, _distances_to_edges(surface, touched, mesh.plain.edges[-1]))
     level[end_nodes] = 2
     choices, kind = np.unique(np.c_[level, touched], axis=0, return_inverse=True)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,20 +12,19 @@ from scipy.linalg import block_diag
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import one_blas_thread
-from espp_lib._support.progress import progress_bar
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
 from espp_lib.waves.find_modes import modes
 from espp_lib.waves.labels import in_order, parse_label
 from espp_lib.waves.mode import Mode
 
-from ..devices.chains import Chain
 from ..devices.layout import Device
-from .ends import Ends
-from .faces import DeviceFace
-from .factorised import Factorised, work
-from .model import Model
-from .resolution import Accuracy, check_solvable, mesh_frequency, setting
-from .solve import SIDES, scatter
+from .cascade import Channels, Station
+from .chain_meshes import MeshedParts, softened
+from .incident import SIDES
+from .network import Frequencies
+from .refinement import Estimate, converged
+from .resolution import Accuracy, check_solvable
+from .result import error_note
 
 Port = tuple[str, str]
 
@@ -53,12 +53,15 @@ class ScatteringMatrix(Tabular):
     values : ndarray
         The complex matrix S, with a row for each port by which a wave leaves, and a column for each at which one
         arrives.
+    error : float
+        An estimate of the mesh's largest error in the squared modulus of any element.
     """
 
     device: Device
     frequency: float
     waves: tuple[Mode, ...]
     values: Array
+    error: float = 0.0
 
     @property
     def ports(self) -> list[Port]:
@@ -92,7 +95,9 @@ class ScatteringMatrix(Tabular):
             rows.append([name, *cells, fixed(100 * powers.sum())])
         title = f"Simulated {self.device.name}: scattering matrix of {len(names)} ports at {self.frequency / 1e3:g} kHz"
         header = ("arrives", "leaves most as (%)", "and next as (%)", "all that leaves (%)")
-        return Table(title, header, rows, ["The complex amplitudes are in values and in to_dataframe()."])
+        return Table(
+            title, header, rows, [error_note(self.error), "The complex amplitudes are in values and in to_dataframe()."]
+        )
 
     def _columns(self) -> Columns:
         sides, names = np.transpose(self.ports)
@@ -108,48 +113,50 @@ class ScatteringMatrix(Tabular):
         }
 
 
-def _of_one_mesh(
-    device: Device, frequency: float, m: int, accuracy: Accuracy, precision: float, progress: bool
-) -> ScatteringMatrix:
-    """One factorisation serves every port."""
-    ends = Ends(Model(device, mesh_frequency(frequency), accuracy, m))
-    radiation = ends.at(frequency)
-    waves = tuple(wave for of_order in radiation.modes for wave in of_order)
-    arrivals = [(end, row, index) for end in (0, 1) for row, index in np.argwhere(radiation.is_mode).tolist()]
-    if not arrivals:
-        return ScatteringMatrix(device, frequency, (), np.zeros((0, 0), complex))
-    with progress_bar("scattering matrix", work(ends.model), "", progress) as advance:
-        x = Factorised(ends, radiation, advance).refined(arrivals, precision)
-    on_mesh = ends.amplitudes(radiation, arrivals, ends.coefficients(x))[tuple(np.transpose(arrivals))]
-    faces = [DeviceFace(end, end * device.length, ends.gaps[end]) for end in (0, 1)]
-    leaving, arriving = (
-        np.array([face.wave(wave, 1, outwards).amplitude for face in faces for wave in waves])
-        for outwards in (True, False)
-    )
-    return ScatteringMatrix(device, frequency, waves, leaving[:, None] * on_mesh / arriving)
+def _through_all(stations: Sequence[Station], channels: Channels) -> Array:
+    """The matrix of all the stations together, by Redheffer's star product. It is laid out as that of one is."""
+    whole = channels.scattering(stations[0].networks)
+    unit = np.eye(len(channels))
+    for before, station in pairwise(stations):
+        crossing = channels.crossing(station.z(0) - before.z(1))
+        part = channels.scattering(station.networks)
+        part[0] *= crossing[:, None]
+        part[:, 0] *= crossing
+        # The waves that go on from the stations so far, after every bounce, for those that arrive at each far end.
+        onwards = np.linalg.solve(unit - whole[1, 1] @ part[0, 0], [whole[1, 0], whole[1, 1] @ part[0, 1]])
+        back = part[0, 0] @ onwards + [0 * unit, part[0, 1]]
+        whole = np.array([whole[0, 1] @ back + [whole[0, 0], 0 * unit], part[1, 0] @ onwards + [0 * unit, part[1, 1]]])
+    return whole
 
 
-def _of_chain(line: Chain, frequency: float, m: int, accuracy: Accuracy, progress: bool) -> ScatteringMatrix:
-    """A chain remembers its solved parts, so each further column costs only their joining."""
-    coupled = [wave for wave in modes(line.pipe, frequency) if (wave.m - m) % line.symmetry == 0]
-    columns = []
-    for side in SIDES:
-        for wave in coupled:
-            result = scatter(line, frequency, wave.label, side, accuracy, backward=wave.is_backward, progress=progress)
-            halves = [result.reflected_amplitudes, result.transmitted_amplitudes]
-            if side == "downstream":
-                halves.reverse()
-            columns.append([half.get(each.name, 0j) for half in halves for each in coupled])
-    return ScatteringMatrix(line, frequency, tuple(wave.heading(1) for wave in coupled), np.transpose(columns))
+def _block(device: Device, stations: Sequence[Station], m: int) -> Estimate[ScatteringMatrix]:
+    networks = [network for station in stations for network in station.networks]
+    channels = Channels(networks, lambda n: (n - m) % device.symmetry == 0)
+    places = [place for place, _ in channels.modes()]
+    waves = tuple(wave for _, wave in channels.modes())
+    faces = [stations[-end].face(end) for end in (0, 1)]
+    leaving = np.array([face.wave(wave, 1, outwards=True).amplitude for face in faces for wave in waves])
+    arriving = np.array([face.wave(wave, 1, outwards=False).amplitude for face in faces for wave in waves])
+
+    def between_faces(some: Sequence[Station]) -> Array:
+        of_modes = _through_all(some, channels)[:, :, places][..., places]
+        return np.asarray(leaving[:, None] * of_modes.swapaxes(1, 2).reshape(len(leaving), len(leaving)) / arriving)
+
+    values = [between_faces(some) for some in (stations, *softened(stations))]
+    return Estimate.of(ScatteringMatrix(device, channels.plain.frequency.real, waves, values[0]), np.abs(values) ** 2)
 
 
 def coupled_block(
-    device: Device, frequency: float, m: int, accuracy: Accuracy, precision: float = 1e-9, progress: bool = False
+    device: Device, frequency: float, m: int, accuracy: str | Accuracy, precision: float = 0.0, progress: bool = False
 ) -> ScatteringMatrix:
-    """The part of the matrix for the order m and all that the device couples to it, to a relative `precision`."""
-    if isinstance(device, Chain):
-        return _of_chain(device, frequency, m, accuracy, progress)
-    return _of_one_mesh(device, frequency, m, accuracy, precision, progress)
+    """The part of the matrix for the orders m + j `device.symmetry`."""
+
+    def solve(band: Frequencies, mesh: Accuracy) -> list[Estimate[ScatteringMatrix]]:
+        (stations,) = MeshedParts.of(device, band, mesh).stations(m, progress, is_sent=lambda _: True)
+        return [_block(device, stations, m)]
+
+    (found,) = converged(solve, [device], [frequency], accuracy)
+    return replace(found.value, error=found.error)
 
 
 def _joined(blocks: Sequence[ScatteringMatrix]) -> ScatteringMatrix:
@@ -159,7 +166,8 @@ def _joined(blocks: Sequence[ScatteringMatrix]) -> ScatteringMatrix:
     sequence = sorted(range(len(ports)), key=lambda i: (ports[i][0], labels.index(ports[i][1].label)))
     values = block_diag(*(block.values for block in blocks))[np.ix_(sequence, sequence)]
     waves = tuple(ports[i][1] for i in sequence[: len(ports) // 2])
-    return ScatteringMatrix(blocks[0].device, blocks[0].frequency, waves, checks.read_only(values))
+    error = max(block.error for block in blocks)
+    return ScatteringMatrix(blocks[0].device, blocks[0].frequency, waves, checks.read_only(values), error)
 
 
 @one_blas_thread()
@@ -178,7 +186,7 @@ def scattering_matrix(
     frequency : float
         The frequency in Hz.
     accuracy : str or Accuracy
-        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+        'default' refines the mesh where it must. 'coarse', 'fine', 'finest' or a mesh of your own is kept.
     progress : bool
         Whether to show a progress bar during long work.
 
@@ -198,10 +206,9 @@ def scattering_matrix(
     checks.instance("device", device, Device)
     frequency = checks.positive("frequency", frequency, "Hz")
     check_solvable(device.pipe)
-    mesh = setting(accuracy)
     # The solver refuses a model that is too large at once, whereas listing its modes could take long.
-    blocks = {0: coupled_block(device, frequency, 0, mesh, progress=progress)}
+    blocks = {0: coupled_block(device, frequency, 0, accuracy, progress=progress)}
     for wave in modes(device.pipe, frequency):
         if wave.m % device.symmetry not in blocks:
-            blocks[wave.m % device.symmetry] = coupled_block(device, frequency, wave.m, mesh, progress=progress)
+            blocks[wave.m % device.symmetry] = coupled_block(device, frequency, wave.m, accuracy, progress=progress)
     return _joined([block for block in blocks.values() if block.waves])

@@ -13,13 +13,15 @@ import scipy.sparse as sparse
 from espp_lib._support.checks import Array, TooLargeError
 from espp_lib._support.machine import share
 from espp_lib._support.memory import require_memory
+from espp_lib._support.messages import Message
 from espp_lib._support.progress import Advance
-from espp_lib.waves.wall import strain
+from espp_lib.waves.wall import gauss, strain
 
 from ..devices.layout import Device
 from . import frontal
 from .dissection import Front, dissect
 from .elimination import Symmetry
+from .excess import excess_terms
 from .lines import choose_lines, merged
 from .resolution import Accuracy, discretise
 from .surface import Surface
@@ -29,14 +31,18 @@ MAX_UNKNOWNS = 1_500_000
 _COLUMNS_AT_ONCE = 12
 
 
+def matrix_symmetry(has_phase: bool, is_damped: bool) -> Symmetry:
+    """That of K, for a field that may turn by a complex phase round the pipe."""
+    if not has_phase:
+        return Symmetry.SYMMETRIC
+    return Symmetry.NONE if is_damped else Symmetry.HERMITIAN
+
+
 class Model:
     """A device meshed for frequencies up to `frequency`, for waves of order `order` + j `device.symmetry`.
 
     `room` is the most plain pipe that the mesh may take in, before and after the device.
     """
-
-    # A model that an earlier release pickled has no advice of its own.
-    _advice = "use a coarser mesh"
 
     def __init__(
         self,
@@ -46,19 +52,20 @@ class Model:
         order: int,
         room: tuple[float, float] = (np.inf, np.inf),
     ) -> None:
-        self.device, self.order = device, order
+        self.device = device
+        self.accuracy = accuracy
+        self.order = order
         mesh = discretise(device, frequency, accuracy, room)
-        self._advice = mesh.advice
+        self._mesh = mesh
         self.plain_wall = merged(mesh.sheet.zones[0], mesh)
         least = len(mesh.sheet.zone) * accuracy.degree**2 / 2 * 3 * self.plain_wall.solid_nodes.sum()
         if least > MAX_UNKNOWNS:
-            raise TooLargeError(
-                f"the model needs {least:.2g} unknowns, past the limit of {MAX_UNKNOWNS:.2g}; {self._advice}"
-            )
+            too_many = f"the model needs {least:.2g} unknowns, past the limit of {MAX_UNKNOWNS:.2g}; "
+            raise TooLargeError(Message(too_many, self._mesh.advice))
         self.surface = Surface(mesh.sheet, accuracy.degree, order)
-        self.end_sections = [
-            np.flatnonzero(abs(self.surface.points[:, 1] - z) < 1e-10) for z in mesh.sheet.rows[[0, -1]]
-        ]
+        self.z = mesh.sheet.rows[[0, -1]]
+        """Where the mesh ends."""
+        self.end_sections = [np.flatnonzero(abs(self.surface.points[:, 1] - z) < 1e-10) for z in self.z]
         self._lines = choose_lines(mesh, self.surface, np.concatenate(self.end_sections))
         node_fronts = self._order_nodes()
         self._first = np.r_[0, np.cumsum(self._lines.sizes)]
@@ -69,9 +76,28 @@ class Model:
         self.fronts = list(map(Front, pivots, borders, [front.children for front in node_fronts]))
         self.is_damped = any(wall.is_damped for wall in self._lines.carriers)
         self.dtype = np.dtype(complex) if self.is_damped else self.surface.phase.dtype
-        self.matrix_symmetry = Symmetry.SYMMETRIC
-        if np.iscomplexobj(self.surface.phase):
-            self.matrix_symmetry = Symmetry.NONE if self.is_damped else Symmetry.HERMITIAN
+        self.matrix_symmetry = matrix_symmetry(np.iscomplexobj(self.surface.phase), self.is_damped)
+        self.work = sum(map(frontal.work, self.fronts[:-1]))
+        """What `condense` reports to a progress bar, in all."""
+
+    @cached_property
+    def end_orders(self) -> Array:
+        """About as many orders as the end sections have nodes. Higher ones have died out before they get there."""
+        count = min(map(len, self.end_sections))
+        nearby = self.order + self.device.symmetry * np.arange(-count, count + 1)
+        return np.asarray(nearby[abs(nearby) < (count // 2 + 0.5) * self.device.symmetry])
+
+    def to_orders(self, end: int) -> Array:
+        """(orders, nodes): from values at the nodes of one end section to the coefficients of exp(i m theta)."""
+        section = self.end_sections[end]
+        sector = self.device.sector
+        x, w = gauss(6)
+        stops = np.sort(self.surface.points[section, 0] % sector)
+        widths = np.diff(stops, append=stops[0] + sector)[:, None]
+        theta = (stops[:, None] + widths * (x + 1) / 2).ravel()
+        triangle, weights = self.surface.locate(theta, np.full(len(theta), self.z[end]))
+        values = np.einsum("pn,pnr->pr", weights[0], self.surface.nodes[triangle][..., None] == section)
+        return np.asarray(np.exp(-1j * np.outer(self.end_orders, theta)) * (widths * w / 2).ravel() / sector @ values)
 
     def _order_nodes(self) -> list[Front]:
         """Renumber the nodes in the order of their elimination. Those of the two `end_sections` come last."""
@@ -93,14 +119,14 @@ class Model:
 
     @cached_property
     def _terms(self) -> list[Term]:
-        return list(terms(self.surface, self._lines, self._first))
+        return list(terms(self.surface.matrices, self._lines, self._first))
 
     def require_memory(self, dtype: np.dtype) -> None:
         """Refuse a factorisation that would not fit: the factors, a few fronts, and the end sections' matrix."""
         factors, largest = frontal.entries(self.fronts)
         kept = (2 if self.matrix_symmetry is Symmetry.NONE else 1.2) * factors + 4 * largest
         sections = 2 * len(self.fronts[-1].pivots) ** 2 * np.result_type(dtype, np.complex64).itemsize
-        require_memory(kept * dtype.itemsize + sections + 4000 * self.unknowns, "the model", self._advice)
+        require_memory(kept * dtype.itemsize + sections + 4000 * self.unknowns, "the model", self._mesh.advice)
 
     def condense(self, omega: complex, single: bool = False, advance: Advance = lambda _: None) -> frontal.Condensation:
         """Eliminate everything but the end sections from K - omega^2 M, in double or in `single` precision."""
@@ -123,7 +149,10 @@ class Model:
 
     def apply(self, x: Array, adjoint: bool = False) -> tuple[Array, Array]:
         """K x, or K^H x, and M x. The two differ only in the sign of the losses."""
-        every, dtype = self._terms, np.result_type(x, self.dtype)
+        return self._products(self._terms, x, adjoint)
+
+    def _products(self, every: list[Term], x: Array, adjoint: bool = False) -> tuple[Array, Array]:
+        dtype = np.result_type(x, self.dtype)
 
         def some(task: tuple[int, int]) -> Array:
             start, half = task
@@ -136,6 +165,10 @@ class Model:
         halves = share(some, product(range(0, x.shape[1], _COLUMNS_AT_ONCE), (0, 1)))
         kx, mx = np.concatenate([a + b for a, b in zip(halves[::2], halves[1::2], strict=True)], axis=1)
         return kx.T, mx.T
+
+    def excess_forces(self, x: Array) -> Array:
+        """An estimate of how much too large the mesh's error makes K x."""
+        return self._products(excess_terms(self.surface, self._lines, self._first, self._mesh), x)[0]
 
     @cached_property
     def _to_carrier(self) -> sparse.csr_array:

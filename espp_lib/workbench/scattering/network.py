@@ -1,14 +1,14 @@
-"""A device as a scattering matrix between the waves at its mesh's two ends.
+"""A device as a scattering matrix between the waves at its mesh's two ends, at each of some frequencies.
 
-This is the costly part of a chain or a specimen, and depends on neither the source nor the lengths of pipe. So the
-last few are kept, and moving a part or changing the source does not solve it again.
+The matrices depend on neither the source nor the lengths of pipe. So the last few are kept, and moving a part or
+changing the source costs only their joining.
 """
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,22 +17,25 @@ import numpy as np
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import share
 from espp_lib._support.progress import progress_bar
-from espp_lib.waves.wall import Wall
 
-from ..devices.layout import Device
-from .ends import Ends
-from .model import Model
+from .ends import common_wall
+from .incident import Incident
+from .learning import Part, learnt
 from .radiation import PlainPipe, Radiation, plain_pipe
 from .reduced import Problem, Reduced, slow_waves
-from .resolution import Accuracy
 from .resonances import Resonances
 
 # Waves that decay this many times faster than those that are learnt still have a place in the matrix.
 _KEPT = 3
 # So many solved parts are remembered, or three for each part of the latest chain: one for each mesh of a wide sweep.
-_REMEMBERED = 4
+_REMEMBERED = 6
+# Past this many slow waves, learning them all would cost about as much as the factorisation does.
+_MANY_WAVES = 60
 # A pulse of more frequencies than this is a long record, which must spare time and memory at each of them.
 _LONG_RECORD = 1000
+
+SOFTENINGS = (0.5, 1.5)
+"""The multiples of a mesh's estimated excess that are tried. One alone could step right over a sharp resonance."""
 
 T = TypeVar("T")
 
@@ -71,14 +74,21 @@ class Network:
     scattering: Array
     weights_for: Callable[[Array], Array]
     """From a to the weights of the reduced basis."""
+    softer: Sequence[Array] = ()
+    """The matrix with each of the `SOFTENINGS` of the mesh's excess stiffness taken out. A pulse has none."""
 
     @classmethod
     def steady(cls, reduced: Reduced, plain: PlainPipe, radiation: Radiation, decay: float) -> Network:
         arrivals = slow_waves(radiation, decay)
-        weights, leaving = reduced.solve(radiation, arrivals)
-        scattering = leaving[tuple(np.transpose(arrivals))]
+        matrix, loads = reduced.system(radiation, arrivals)
+        weights = [np.linalg.solve(matrix - part * reduced.excess, loads) for part in (0, *SOFTENINGS)]
+        leaving = [reduced.ends.amplitudes(radiation, arrivals, reduced.on_ends @ each) for each in weights]
+        scattering, *softer = (each[tuple(np.transpose(arrivals))] for each in leaving)
         channels = [(int(radiation.orders[row]), index) for end, row, index in arrivals if end == 0]
-        return cls(reduced, plain, channels, scattering, partial(np.matmul, weights))
+        return cls(reduced, plain, channels, scattering, partial(np.matmul, weights[0]), softer)
+
+    def softened(self, index: int) -> Network:
+        return replace(self, scattering=self.softer[index])
 
     @classmethod
     def in_pulse(cls, reduced: Reduced, plain: PlainPipe, resonances: Resonances) -> Network:
@@ -118,52 +128,54 @@ class Frequencies:
 
 @dataclass(frozen=True)
 class Networks:
-    """A device at some frequencies."""
+    """A meshed part at some frequencies."""
 
-    device: Device
+    part: Part
     frequencies: Frequencies
-    accuracy: Accuracy
-    margins: tuple[float, float]
-    """The plain pipe in m that the mesh takes in, before and after the device."""
     decay: float
     """In Np/m. Waves that decay more slowly than this can come back from a neighbour or from the pipe's ends."""
-    wall: Wall | None
-    """The elements for the pipe's waves, if they are shared with other parts."""
+    only: tuple[Incident, ...] = ()
+    """If nothing else can arrive: the waves that are sent in. The matrices may then be right for these alone."""
     _solved: dict[int, Sequence[Network]] = field(default_factory=dict, compare=False)
 
     def for_order(self, m: int, progress: bool) -> Sequence[Network]:
         """One network for each frequency, for the orders that the device couples to this one."""
-        m %= self.device.symmetry
+        m = self.part.representative(m)
         if m not in self._solved:
             self._solved[m] = self._solve(m, progress)
         return self._solved[m]
 
+    def plain(self, frequency: complex) -> PlainPipe:
+        pipe = self.part.device.pipe
+        return plain_pipe(pipe, common_wall(pipe, self.part.top), frequency)
+
     def _in_pulse(self, reduced: Reduced, resonances: Resonances, index: int) -> Network:
-        plain = plain_pipe(reduced.ends.pipe, reduced.ends.wall, self.frequencies.values[index])
-        return Network.in_pulse(reduced, plain, resonances)
+        return Network.in_pulse(reduced, self.plain(self.frequencies.values[index]), resonances)
+
+    def _problem(self, radiation: Radiation, weight: float) -> Problem:
+        if len(self.frequencies.training) > 1:
+            return Problem(radiation, weight)
+        sent = [wave.arrival(radiation) for wave in self.only if wave.label.m in radiation.orders]
+        return Problem(radiation, weight, sent or slow_waves(radiation, 0))
 
     def _solve(self, m: int, progress: bool) -> Sequence[Network]:
-        ends = Ends(Model(self.device, self.frequencies.top, self.accuracy, m, self.margins), self.wall)
+        ends = self.part.ends(m)
         weights = dict(self.frequencies.training)
-        plain: dict[complex, PlainPipe] = {f: plain_pipe(ends.pipe, ends.wall, f) for f in weights}
+        plain: dict[complex, PlainPipe] = {frequency: self.plain(frequency) for frequency in weights}
         radiations = share(lambda f: plain[f].radiation(ends.orders.tolist()), weights)
-        problems = [Problem(each, slow_waves(each, 0), weights[each.frequency.real]) for each in radiations]
-        opposite = self._solved.get(-m % self.device.symmetry)
-        if opposite and not ends.model.is_damped:
-            reduced = opposite[0].reduced.reversed_in_time(ends)
-        else:
-            reduced = Reduced(ends, self.decay)
-            with progress_bar(self.device.name, len(problems), "frequency", progress) as advance:
-                reduced.train(problems, advance)
+        problems = [self._problem(each, weights[each.frequency.real]) for each in radiations]
+        is_narrow = bool(self.only) and len(problems) == 1 and len(slow_waves(radiations[0], self.decay)) > _MANY_WAVES
+        reduced = learnt(self.part, ends, problems, self.decay, is_narrow, progress)
         kept = _KEPT * self.decay
         if not self.frequencies.values[0].imag:
             return share(lambda each: Network.steady(reduced, plain[each.frequency], each, kept), radiations)
         strongest = max(problems, key=lambda each: each.weight)
-        resonances = Resonances(reduced, strongest.radiation, kept, sparing=self.frequencies.is_long_record)
+        sparing = self.frequencies.is_long_record or len(ends.orders) == 1
+        resonances = Resonances(reduced, strongest.radiation, kept, sparing)
         networks = OnDemand(partial(self._in_pulse, reduced, resonances), len(self.frequencies.values))
         if self.frequencies.is_long_record:
             return networks
-        with progress_bar(f"pulse in the {self.device.name}", len(networks), "frequency", progress) as count:
+        with progress_bar(f"pulse in the {self.part.device.name}", len(networks), "frequency", progress) as count:
 
             def counted(index: int) -> Any:
                 count(1)

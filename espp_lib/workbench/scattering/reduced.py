@@ -8,22 +8,22 @@ conserves power and is reciprocal like the full one.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import share
 from espp_lib._support.memory import require_memory
-from espp_lib._support.products import times
 from espp_lib._support.progress import Advance
 
 from .ends import Arrival, Ends
 from .factorised import Factorised
 from .radiation import Radiation
-from .solution import Solution
 
 # The basis grows until it predicts a full solve, at its worst frequency, to this in every amplitude.
 SWEEP_TOLERANCE = 2e-4
@@ -31,19 +31,33 @@ SWEEP_TOLERANCE = 2e-4
 _MOMENTS = 5
 # A snapshot is new if this much of it lies outside the basis. Less would only be the round-off of single precision.
 _NEW = 1e-5
-# Most snapshots are not refined, so single precision will do only if its error is under this.
-_ROUGHEST = 1e-2
+# Without losses, projection mends most of the error of a snapshot. So one that is right to this needs no refining.
+_ROUGHEST = 4e-3
+# Any other snapshot is refined to this.
+_REFINED = 1e-5
+# A frequency whose doubt is under this needs no test.
+_SURE = 1e-6
 # Large products are shared between the cores in this many blocks of rows.
 _ROW_BLOCKS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The `arrivals` whose responses are wanted at one frequency, and how much that frequency matters, up to 1."""
+    """The waves at one frequency, and how much that frequency matters, up to 1."""
 
     radiation: Radiation
-    arrivals: list[Arrival]
     weight: float = 1.0
+    exact: Sequence[Arrival] = ()
+    """Waves whose responses should hold no trace of single precision, as a sweep's may."""
+
+    @property
+    def frequency(self) -> float:
+        return self.radiation.frequency.real
+
+    @cached_property
+    def arrivals(self) -> list[Arrival]:
+        """The modes, whose responses must be right."""
+        return slow_waves(self.radiation, 0)
 
 
 def slow_waves(radiation: Radiation, decay: float) -> list[Arrival]:
@@ -65,30 +79,47 @@ def _combined(tall: Array, weights: Array) -> Array:
 
 
 class Reduced:
-    """Waves that decay by less than `decay` (Np/m) are learnt as well as the arrivals: as a set they change slowly."""
+    """Waves that decay by less than `decay` (Np/m) are learnt as well as the modes: as a set they change slowly.
+
+    Results hold on to a trained one, so it never changes again. To learn more, train its `extended` copy.
+    """
 
     def __init__(self, ends: Ends, decay: float = 0.0) -> None:
-        self.ends, self._decay = ends, decay
+        self.ends = ends
+        self.decay = decay
         self._store = np.empty((ends.model.unknowns, 0), ends.model.dtype, order="F")
         self.basis = self._store
         self.stiffness, self.mass = np.zeros((2, 0, 0), self.basis.dtype)
         self._trusted = np.zeros(0, bool)
         """All vectors but the highest derivatives. What those add to a solution estimates its error."""
+        self._solved: list[float] = []
+        """The frequencies of the full solves."""
+        self._weights: dict[float, float] = {}
+        """Each frequency for which it was trained, with its weight."""
+        self._tested: list[tuple[float, float, float]] = []
+        """The lowest and highest frequency of each band that passed its test, and the largest doubt in it then."""
+
+    def extended(self) -> Reduced:
+        other = copy.copy(self)
+        # With no room to spare, its first new vector moves it to a store of its own.
+        other._store = self.basis
+        vars(other).pop("excess", None)
+        return other
 
     def reversed_in_time(self, ends: Ends) -> Reduced:
         """The model for the opposite orders, on these `ends` of the same mesh. It holds only without losses.
 
         Running a solution backwards conjugates it, and gives a sum of solutions for the opposite orders.
         """
-        other = Reduced(ends, self._decay)
+        other = self.extended()
+        other.ends = ends
         other._store = other.basis = self.basis.conj()
         other.stiffness = self.stiffness.conj()
         other.mass = self.mass.conj()
-        other._trusted = self._trusted
         other.on_ends = ends.coefficients(other.basis)
         return other
 
-    def _new_directions(self, snapshots: Array) -> Array:
+    def _new_directions(self, snapshots: Array, of_all_waves: bool) -> Array:
         """Orthonormal columns for what the snapshots have that the basis lacks."""
         block = snapshots / np.linalg.norm(snapshots, axis=0)
         if np.iscomplexobj(block) and not np.iscomplexobj(self.basis):
@@ -98,7 +129,8 @@ class Reduced:
         new = squares > _NEW**2
         # The conjugate of a lossless response is a sum of those to all the slow waves, so real and imaginary parts span
         # no more directions than there are snapshots. Any others are round-off, and could resonate in the small model.
-        new[: -snapshots.shape[1]] = False
+        if of_all_waves:
+            new[: -snapshots.shape[1]] = False
         return _combined(block, directions[:, new] / np.sqrt(squares[new]))
 
     def _append(self, block: Array) -> None:
@@ -111,9 +143,10 @@ class Reduced:
         self._store[:, old:new] = block
         self.basis = self._store[:, :new]
 
-    def _enrich(self, snapshots: Array, trusted: bool) -> Array:
+    def _enrich(self, snapshots: Array, trusted: bool = True, of_all_waves: bool = True) -> Array:
         """Add what is new in the snapshots to the basis, and return the mass matrix times the added vectors."""
-        if not (block := self._new_directions(snapshots)).shape[1]:
+        block = self._new_directions(snapshots, of_all_waves)
+        if not block.shape[1]:
             return block
         kv, mv = self.ends.model.apply(block)
         old = self.basis.shape[1]
@@ -130,49 +163,71 @@ class Reduced:
         self.on_ends = self.ends.coefficients(self.basis)
         return mv
 
+    @cached_property
+    def excess(self) -> Array:
+        """An estimate of how much too large the mesh's error makes `stiffness`."""
+        return _overlaps(self.basis, self.ends.model.excess_forces(self.basis))
+
     def projected(self, tractions: Array) -> Array:
         """V^H f, for the forces that these tractions put on the end sections."""
-        return times(self.basis[-self.ends.size :].conj().T, self.ends.forces(tractions))
+        motions = self.on_ends.reshape(-1, self.basis.shape[1])
+        return np.asarray(self.ends.sector * motions.conj().T @ tractions.reshape(len(motions), -1))
 
-    def _system(self, radiation: Radiation, arrivals: list[Arrival]) -> tuple[Array, Array]:
+    def system(self, radiation: Radiation, arrivals: list[Arrival]) -> tuple[Array, Array]:
+        """The small matrix, and the load of each arrival in a column."""
         outer = self.projected(radiation.impedance @ self.on_ends)
         loads = self.projected(self.ends.arriving(radiation, arrivals)[1])
         return self.stiffness - radiation.omega**2 * self.mass - outer, loads
 
-    def solve(self, radiation: Radiation, arrivals: list[Arrival]) -> tuple[Array, Array]:
-        """The weights w for each arrival, in columns, and the outgoing amplitudes (2, orders, waves, arrivals)."""
-        weights = np.linalg.solve(*self._system(radiation, arrivals))
-        return weights, self.ends.amplitudes(radiation, arrivals, self.on_ends @ weights)
-
-    def solution(self, radiation: Radiation, arrival: Arrival, size: complex = 1) -> Solution:
-        """In an infinite pipe, for one wave of this amplitude on the mesh's end."""
-        weights, leaving = self.solve(radiation, [arrival])
-        return Solution.answering(self.ends, radiation, arrival, self.basis, weights[:, 0], leaving[..., 0], size)
+    def _leaving(self, problem: Problem) -> Array:
+        """The amplitudes of the modes that leave, for each that arrives."""
+        weights = np.linalg.solve(*self.system(problem.radiation, problem.arrivals))
+        leaving = self.ends.amplitudes(problem.radiation, problem.arrivals, self.on_ends @ weights)
+        return np.asarray(leaving[:, problem.radiation.is_mode])
 
     def _doubt(self, problem: Problem) -> float:
         """The part of the solution that comes from the highest derivatives."""
-        (matrix, loads), keep = self._system(problem.radiation, problem.arrivals), self._trusted
+        matrix, loads = self.system(problem.radiation, problem.arrivals)
+        keep = self._trusted
         change = np.linalg.solve(matrix, loads)
         size = np.linalg.norm(change)
         change[keep] -= np.linalg.solve(matrix[np.ix_(keep, keep)], loads[keep])
         return problem.weight * float(np.linalg.norm(change) / size)
 
-    def _learn(self, problem: Problem, last: bool) -> bool:
+    def knows(self, problem: Problem) -> bool:
+        """Whether it was trained for this frequency, or for a band round it that was no less in doubt."""
+        if self._weights.get(problem.frequency, 0) >= problem.weight:
+            return True
+        passed = [doubt for low, high, doubt in self._tested if low <= problem.frequency <= high]
+        return bool(passed) and self._doubt(problem) <= max(passed)
+
+    def _take_in(self, full: Factorised, problem: Problem) -> Array:
+        """Add the responses to all slow waves. Returns the mass matrix times the added vectors."""
+        radiation = problem.radiation
+        waves = slow_waves(radiation, self.decay)
+        if self.ends.model.is_damped or len(problem.exact) >= len(problem.arrivals):
+            return self._enrich(full.refined(waves, _REFINED))
+        if problem.exact:
+            self._enrich(full.refined(list(problem.exact), _REFINED), of_all_waves=False)
+        snapshots = full.responses(waves)
+        inertia = self._enrich(snapshots)
+        # Projection mends most of the error of single precision, and so shows how large that was.
+        rough = self.ends.amplitudes(radiation, waves, self.ends.coefficients(snapshots))[:, radiation.is_mode]
+        columns = [waves.index(wave) for wave in problem.arrivals]
+        if abs(rough[..., columns] - self._leaving(problem)).max(initial=0) < _ROUGHEST:
+            return inertia
+        return np.hstack([inertia, self._enrich(full.refined(waves, _ROUGHEST / 10))])
+
+    def _learn(self, problem: Problem, last: bool, advance: Advance) -> bool:
         """Take in a full solve. Returns whether the basis had predicted it already."""
-        # Projection squares the error of a snapshot, so only those that test the basis need refining. At first there
-        # is none to test, and refining one arrival shows whether single precision will do.
-        radiation, arrivals = problem.radiation, problem.arrivals[: None if self.basis.shape[1] else 1]
-        full = Factorised(self.ends, radiation)
-        snapshots = full.refined(arrivals, SWEEP_TOLERANCE / 20, slowest=_ROUGHEST)
-        if self.basis.shape[1]:
-            exact = self.ends.amplitudes(radiation, arrivals, self.ends.coefficients(snapshots))
-            error = abs(self.solve(radiation, arrivals)[1] - exact)[:, radiation.is_mode]
-            if problem.weight * error.max(initial=0) < SWEEP_TOLERANCE:
+        predicted = self._leaving(problem) if self._solved else np.inf
+        self._solved = [*self._solved, problem.frequency]
+        full = Factorised(self.ends, problem.radiation, advance)
+        inertia = self._take_in(full, problem)
+        if len(self._solved) > 1:
+            missed = abs(self._leaving(problem) - predicted).max(initial=0)
+            if problem.weight * missed < SWEEP_TOLERANCE:
                 return True
-        decay = max(self._decay, 0.25 * abs(radiation.wavenumbers[radiation.is_mode]).max(initial=0))
-        if others := [wave for wave in slow_waves(radiation, decay) if wave not in arrivals]:
-            snapshots = np.hstack([snapshots, full.responses(others)])
-        inertia = self._enrich(snapshots, trusted=True)
         # Each derivative gains about as many digits as the last, and a weak frequency needs fewer of them.
         moments = max(1, round(_MOMENTS * (1 - math.log(problem.weight, SWEEP_TOLERANCE))))
         for moment in range(0 if last else moments):
@@ -180,26 +235,49 @@ class Reduced:
                 inertia = self._enrich(full.inverse(inertia), trusted=moment < moments - 1)
         return False
 
+    def _next_to_learn(self, doubts: dict[Problem, float]) -> Problem:
+        if not self._solved:
+            # Among equal weights, start a third of the way along. The gaps between full solves are then unequal, so
+            # that a test in the widest speaks for the others.
+            from_third = abs(np.linspace(-1, 2, len(doubts)))
+            return list(doubts)[int(np.argmax([each.weight for each in doubts] - 1e-6 * from_third))]
+        # The doubt has false peaks, which would draw the last test away from the edges of a sweep. So the distance from
+        # all full solves counts for much more; but not in a pulse, whose weak edges would pass any test.
+        steepness = 4 if len({each.weight for each in doubts}) == 1 else 1
+        distance = {each: min(abs(each.frequency - solved) for solved in self._solved) for each in doubts}
+        return max(doubts, key=lambda each: (doubts[each] + 1e-12) * distance[each] ** steepness)
+
+    def _doubts(self, problems: Sequence[Problem]) -> dict[Problem, float]:
+        doubts = share(self._doubt, problems) if self._solved else [1.0] * len(problems)
+        return dict(zip(problems, doubts, strict=True))
+
     def train(self, problems: Sequence[Problem], advance: Advance) -> None:
         """Add full solutions where the doubt is largest, until the one there brings nothing new.
 
-        `advance` counts the problems that cease to be in doubt.
+        `advance` counts the problems that cease to be in doubt, or the parts of the work if there is only one.
         """
-        left, learnt = list(problems), list[complex]()
-        # Among equal weights, start a third of the way along. The gaps between full solves are then unequal, so that a
-        # test in the widest speaks for the others.
-        from_third = abs(np.linspace(-1, 2, len(left)))
-        worst = left[int(np.argmax([problem.weight for problem in left] - 1e-6 * from_third))]
-        # The doubt has false peaks, which would draw the last test away from the edges of a sweep. So the distance from
-        # all full solves counts for much more; but not in a pulse, whose weak edges would pass any test.
-        steepness = 4 if len({problem.weight for problem in left}) == 1 else 1
-        while left:
-            learnt.append(worst.radiation.frequency)
-            known = self._learn(worst, last=len(left) == 1)
-            rest = [] if known else [problem for problem in left if problem is not worst]
-            doubts = dict(zip(rest, share(self._doubt, rest), strict=True))
-            distance = {each: min(abs(each.radiation.frequency - f) for f in learnt) for each in rest}
-            worst = max(rest, key=lambda each: (doubts[each] + 1e-12) * distance[each] ** steepness, default=worst)
-            still = [each for each in rest if doubts[each] > 1e-6 or each is worst]
-            advance(len(left) - len(still))
-            left = still
+        frequencies = [problem.frequency for problem in problems]
+        self._weights = self._weights | {problem.frequency: problem.weight for problem in problems}
+        if len(problems) == 1:
+            self._learn(problems[0], last=True, advance=lambda work: advance(work / self.ends.model.work))
+            return
+        doubts = self._doubts(problems)
+        worst = self._next_to_learn(doubts)
+        while not self._learn(worst, last=len(doubts) == 1, advance=lambda _: None):
+            rest = self._doubts([problem for problem in doubts if problem is not worst])
+            if not rest:
+                advance(1)
+                return
+            worst = self._next_to_learn(rest)
+            still = {problem: doubt for problem, doubt in rest.items() if doubt > _SURE or problem is worst}
+            advance(len(doubts) - len(still))
+            doubts = still
+        advance(len(doubts))
+        self._tested = [*self._tested, (min(frequencies), max(frequencies), max(_SURE, *doubts.values()))]
+
+    def train_for_only(self, problem: Problem, advance: Advance) -> None:
+        """Span the responses to the `exact` waves alone, and what the mesh's error adds. It `knows` nothing by that."""
+        full = Factorised(self.ends, problem.radiation, lambda work: advance(work / self.ends.model.work))
+        self._enrich(full.refined(list(problem.exact), _REFINED), of_all_waves=False)
+        forces = self.ends.model.excess_forces(self.basis).astype(complex)
+        self._enrich(full.inverse(forces), of_all_waves=False)

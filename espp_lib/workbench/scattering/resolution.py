@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array, TooLargeError
+from espp_lib._support.messages import Message, refusal, suggested
 from espp_lib.pipe import Layer, Pipe
 from espp_lib.waves.wall import Elements, Wall
 
@@ -22,6 +24,9 @@ from ..devices.triangulation import Sheet, graded, triangulate
 @dataclass(frozen=True)
 class Accuracy:
     """A mesh of your own for the 3D solver, in place of 'coarse', 'default', 'fine' or 'finest'.
+
+    `Accuracy()` is the mesh on which 'default' starts. Unlike 'default' it is never refined, which suits an inner loop.
+    An axisymmetric part is solved in two dimensions, on a far finer mesh that follows from the same numbers.
 
     Parameters
     ----------
@@ -38,14 +43,14 @@ class Accuracy:
         and one higher beside the edges of a device with a fin.
     """
 
-    degree: int
-    per_wavelength: float
-    layers: tuple[float, ...]
+    degree: int = 4
+    per_wavelength: float = 1.9
+    layers: tuple[float, ...] = (0.18,)
     radial_degree: int = 3
 
     def __post_init__(self) -> None:
         if self.degree not in (3, 4):
-            raise ValueError(f"degree is {self.degree!r}; the triangles are of degree 3 or 4")
+            raise refusal("degree", self.degree, "the triangles are of degree 3 or 4")
         checks.positive("per_wavelength", self.per_wavelength)
         checks.integer("radial_degree", self.radial_degree, 2)
         object.__setattr__(self, "layers", tuple(sorted(checks.positive("layers", d) for d in self.layers)))
@@ -53,7 +58,7 @@ class Accuracy:
 
 ACCURACIES = {
     "coarse": Accuracy(3, 1.8, ()),
-    "default": Accuracy(4, 1.9, (0.18,)),
+    "default": Accuracy(),
     "fine": Accuracy(4, 2.1, (0.04, 0.25), 4),
     "finest": Accuracy(4, 2.6, (0.02, 0.15), 5),
 }
@@ -66,8 +71,6 @@ _RIGID_FIN = 0.8
 # The thinnest layer at a fin's root is this part of what its width alone would ask. They grow by about this factor.
 _ROOT_LAYER = 0.25
 _LAYER_GROWTH = 8
-# The largest angle that a triangle spans on a device whose fins are all rings, where nothing changes round the pipe.
-_RING_ANGLE = math.pi / 6
 
 
 def setting(accuracy: str | Accuracy) -> Accuracy:
@@ -93,6 +96,14 @@ def mesh_frequency(frequency: float) -> float:
     return float(1e5 * 2 ** (math.ceil(2 * math.log2(frequency / 1e5) - 1e-9) / 2))
 
 
+def mesh_bands(frequencies: ArrayLike) -> dict[float, list[float]]:
+    """The distinct frequencies by their mesh. The finest comes first, so that too large a model is refused at once."""
+    bands: dict[float, list[float]] = {}
+    for frequency in np.unique(frequencies)[::-1].tolist():
+        bands.setdefault(mesh_frequency(frequency), []).insert(0, frequency)
+    return bands
+
+
 def _is_passenger(index: int, layers: Sequence[Layer], omega: float) -> bool:
     """Whether a soft layer, such as an adhesive, is too far below its shear resonance to have waves of its own."""
     own, masses = layers[index], [layer.thickness * layer.material.density for layer in layers]
@@ -110,7 +121,7 @@ def _bending_wavelength(thickness: float, shear_speed: float, plate_speed: float
     return 2 * math.pi / math.sqrt(math.hypot(bending, rayleigh / 2) + rayleigh / 2)
 
 
-def _bending_fins(device: Device, frequency: float) -> dict[Fin, float]:
+def bending_fins(device: Device, frequency: float) -> dict[Fin, float]:
     """The fins that are tall enough to bend at this frequency, each with its bending wavelength."""
     wavelengths = {
         fin: _bending_wavelength(fin.width, fin.material.shear_speed, fin.material.plate_speed, frequency)
@@ -119,9 +130,10 @@ def _bending_fins(device: Device, frequency: float) -> dict[Fin, float]:
     return {fin: length for fin, length in wavelengths.items() if 2 * math.pi * fin.height > _RIGID_FIN * length}
 
 
-def _plates(radii: Iterable[float], zone: Zone, frequency: float) -> Array:
+def plates(radii: Iterable[float], zone: Zone, frequency: float) -> Array:
     """Rows of (thickness, mean radius, shortest wavelength) for each unbroken stack of solid layers in a zone."""
-    omega, plates = 2 * math.pi * frequency, []
+    omega = 2 * math.pi * frequency
+    found = []
     for _, group in groupby(zip(pairwise(radii), zone, strict=True), key=lambda pair: pair[1] is None):
         if stack := [(span, material) for span, material in group if material]:
             radius, layers = (stack[0][0][0] + stack[-1][0][1]) / 2, [Layer(b - a, what) for (a, b), what in stack]
@@ -131,8 +143,8 @@ def _plates(radii: Iterable[float], zone: Zone, frequency: float) -> Array:
             plate = min(layer.material.plate_speed for layer in bearing)
             wavelength = _bending_wavelength(thickness, shear, plate, frequency)
             # Below the ring frequency, the shell's bending boundary layer is shorter than any wave.
-            plates.append((thickness, radius, min(wavelength, 5 * math.sqrt(radius * thickness))))
-    return np.reshape(plates, (-1, 3))
+            found.append((thickness, radius, min(wavelength, 5 * math.sqrt(radius * thickness))))
+    return np.reshape(found, (-1, 3))
 
 
 def check_solvable(pipe: Pipe) -> None:
@@ -149,6 +161,8 @@ class Mesh:
     sheet: Sheet
     radii: Array
     """Where the material can change."""
+    corners: list[float]
+    """Those of the radii on which the device's inner edges lie."""
     graded: Elements
     """With thin layers beside the radii of the device's inner edges."""
     plain: Elements
@@ -160,6 +174,10 @@ class Mesh:
     radial_degree: int
     advice: str
     """What to tell the user if the model is too large."""
+
+    @property
+    def has_layers(self) -> bool:
+        return self.graded != self.plain
 
     def layers_of(self, elements: Elements) -> list[int]:
         """Between which two of `radii` each element lies."""
@@ -173,8 +191,12 @@ class Mesh:
         return _longest(inner, outer, self.wavelength / 2)
 
     def smooth_degree(self, thickness: float) -> int:
-        """Bending needs a cubic through a wall, and one degree more once the wall is not thin against the wave."""
-        return self.radial_degree + (thickness > self.wavelength / 10)
+        return _smooth_degree(self.radial_degree, thickness, self.wavelength)
+
+
+def _smooth_degree(degree: int, thickness: float, wavelength: float) -> int:
+    """Bending needs a cubic through a wall, and one degree more once the wall is not thin against the wave."""
+    return degree + bool(thickness > wavelength / 10)
 
 
 def _longest(inner: float, outer: float, limit: float) -> float:
@@ -182,16 +204,20 @@ def _longest(inner: float, outer: float, limit: float) -> float:
     return min(limit, max(inner, min(outer / 4, 2 * inner)))
 
 
-def _plain_edges(radii: Array, wavelength: float, bending: dict[Fin, float], accuracy: Accuracy) -> list[float]:
+def plain_edges(radii: Array, wavelength: float, bending: dict[Fin, float], per_wavelength: float) -> list[float]:
     """Edges across the wall that follow the shortest wave between each pair of radii: the wall's own, or a fin's."""
-    # Cubics then have as many nodes to a wavelength as the triangles do.
-    per_wavelength = max(2, accuracy.per_wavelength * accuracy.degree / 3)
     edges = [float(radii[0])]
     for inner, outer in pairwise(radii):
         here = [length for fin, length in bending.items() if fin.inner_radius <= inner < fin.outer_radius]
         longest = _longest(inner, outer, min([wavelength, *here]) / per_wavelength)
         edges += graded(inner, outer, longest, (), ())[1:].tolist()
     return edges
+
+
+def corner_radii(radii: Array, zones: Sequence[Zone]) -> list[float]:
+    """Those at which zones part ways. The re-entrant edges lie on them, where stress is singular."""
+    differs = [len(set(materials)) > 1 for materials in zip(*zones, strict=True)]
+    return [radius for radius, pair in zip(radii[1:-1].tolist(), pairwise(differs), strict=True) if any(pair)]
 
 
 def _layers(accuracy: Accuracy, scale: float, bending: dict[Fin, float]) -> list[float]:
@@ -225,7 +251,17 @@ def _across(edges: list[float], near: dict[float, list[float]], longest: float, 
 
 
 def _shortest_wavelength(pipe: Pipe, frequency: float) -> float:
-    return float(_plates(pipe.radii, tuple(layer.material for layer in pipe.layers), frequency)[0, 2])
+    return float(plates(pipe.radii, tuple(layer.material for layer in pipe.layers), frequency)[0, 2])
+
+
+def plain_line(pipe: Pipe, frequency: float) -> Wall:
+    """Few elements across the plain pipe, which hold its waves up to this frequency."""
+    check_solvable(pipe)
+    wavelength = _shortest_wavelength(pipe, frequency)
+    edges = plain_edges(np.array(pipe.radii), wavelength, {}, 2)
+    layers = np.searchsorted(pipe.radii, np.add(edges[1:], edges[:-1]) / 2) - 1
+    degrees = [_smooth_degree(3, thickness, wavelength) for thickness in np.diff(edges).tolist()]
+    return Wall(tuple(edges), tuple(degrees), tuple(pipe.layers[layer].material for layer in layers))
 
 
 def gap_for(pipe: Pipe, frequency: float) -> float:
@@ -238,24 +274,28 @@ def highest_order(pipe: Pipe, frequency: float) -> int:
     return math.ceil(4 * math.pi * pipe.outer_radius / _shortest_wavelength(pipe, frequency))
 
 
-def _advice_on_size(device: Device, frequency: float, accuracy: Accuracy, wavelength: float) -> str:
+def orders_held(pipe: Pipe, frequency: float, accuracy: Accuracy) -> int:
+    """About the highest order that the triangles of such a mesh can hold."""
+    return round(highest_order(pipe, frequency) * accuracy.degree * accuracy.per_wavelength / 2)
+
+
+def advice_on_size(device: Device, frequency: float, accuracy: Accuracy, wavelength: float) -> str:
     """What would make a model smaller. A soft layer is named if it is the cause of the shortest `wavelength`."""
     coarse = ACCURACIES["coarse"]
     is_finer = accuracy.layers or accuracy.degree * accuracy.per_wavelength > coarse.degree * coarse.per_wavelength
-    coarser = "accuracy='coarse', " if is_finer else ""
-    advice = (
-        f"use {coarser}a shorter device, more steps or a lower frequency, and check that lengths are in m and "
-        "frequencies in Hz"
-    )
+    coarser = Message(suggested("accuracy", "coarse"), ", ") if is_finer else ""
+    smaller = "a shorter device, more steps or a lower frequency, and check that lengths are in m and frequencies in Hz"
+    advice = Message("use ", coarser, smaller)
     bare = device.pipe.bare
     usual = _shortest_wavelength(bare, frequency)
     softest = min(solids_of(device), key=shear_modulus)
     if wavelength > usual / 3 or shear_modulus(softest) > SOFT * shear_modulus(bare.material):
         return advice
-    return (
+    return Message(
         f"the cause is a soft layer with a shear speed of {softest.shear_speed:.3g} m/s, whose own waves are only "
         f"{1e3 * wavelength:.2g} mm long against the wall's {1e3 * usual:.2g} mm. Make it stiffer or thinner, or leave "
-        f"it out; or {advice}"
+        "it out; or ",
+        advice,
     )
 
 
@@ -263,32 +303,29 @@ def discretise(device: Device, frequency: float, accuracy: Accuracy, room: Seque
     """Mesh a device for frequencies up to this one, with at most `room` (m) of plain pipe before and after it."""
     check_solvable(device.pipe)
     radii, zones = device.radii, triangulate(device, (0.0, device.length)).zones
-    bending = _bending_fins(device, frequency)
+    bending = bending_fins(device, frequency)
 
     def sizes(zone: Zone) -> tuple[float, float]:
         # A hole has no waves of its own, so it is meshed like the pipe.
-        waves = _plates(radii, zone if any(zone) else zones[0], frequency)[:, 1:].tolist()
+        waves = plates(radii, zone if any(zone) else zones[0], frequency)[:, 1:].tolist()
         # Bending waves also run along a fin, from its ends. A ring has none, and moves only as the pipe drives it.
         waves += [[fin.outer_radius, length] for fin, length in bending.items() if fin.zone == zone and not fin.is_ring]
         radius, wavelength = np.transpose(waves)
         return wavelength.min() / accuracy.per_wavelength, (wavelength / radius).min() / accuracy.per_wavelength
 
-    thinnest, _, wavelength = np.vstack([_plates(radii, zone, frequency) for zone in zones]).min(axis=0)
+    thinnest, _, wavelength = np.vstack([plates(radii, zone, frequency) for zone in zones]).min(axis=0)
     scale = min(thinnest, wavelength / 4)
     layers = _layers(accuracy, scale, bending)
     before, after = np.minimum(gap_for(device.pipe, frequency), room)
-    # A ring has so many unknowns across the wall that the usual three triangles round the sector would be slow.
-    widest = _RING_ANGLE if bending and all(fin.is_ring for fin in bending) else 0.0
-    advice = _advice_on_size(device, frequency, accuracy, wavelength)
+    advice = advice_on_size(device, frequency, accuracy, wavelength)
     try:
-        sheet = triangulate(device, (-before, device.length + after), sizes, layers, widest)
+        sheet = triangulate(device, (-before, device.length + after), sizes, layers)
     except TooLargeError as error:
-        raise TooLargeError(f"{error}; {advice}") from None
+        raise TooLargeError(Message(f"{error}; ", advice)) from None
 
-    # Grade towards a radius where zones part ways, since the re-entrant edges lie on it.
-    differs = [len({zone[i] for zone in sheet.zones}) > 1 for i in range(len(radii) - 1)]
-    near = {radius: layers for radius, pair in zip(radii[1:-1].tolist(), pairwise(differs), strict=True) if any(pair)}
-    edges = _plain_edges(radii, wavelength, bending, accuracy)
+    near = dict.fromkeys(corner_radii(radii, sheet.zones), layers)
+    # Cubics then have as many nodes to a wavelength as the triangles do.
+    edges = plain_edges(radii, wavelength, bending, max(2, accuracy.per_wavelength * accuracy.degree / 3))
     # A fin's resonances are sharp, so a small error in its stiffness is a large one in the powers.
     degree = accuracy.radial_degree + bool(bending)
     plain = _across(edges, {}, wavelength / 2, scale, degree)
@@ -296,4 +333,6 @@ def discretise(device: Device, frequency: float, accuracy: Accuracy, room: Seque
     # Every node of a fin needs all the elements, or the fin could not turn on its root.
     graded_reach = max([_GRADED_REACH * max(layers, default=0), *(fin.width for fin in bending)])
     plain_reach = max(graded_reach, _PLAIN_REACH * scale)
-    return Mesh(sheet, radii, fine, plain, (graded_reach, plain_reach), wavelength, accuracy.radial_degree, advice)
+    return Mesh(
+        sheet, radii, list(near), fine, plain, (graded_reach, plain_reach), wavelength, accuracy.radial_degree, advice
+    )

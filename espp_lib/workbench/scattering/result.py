@@ -25,9 +25,8 @@ from ..measures.balance import Balance, Balances, Wave
 from ..measures.series import Series
 from .cascade import Cascade
 from .faces import powers_of
-from .resolution import mesh_frequency
+from .resolution import Accuracy, mesh_frequency
 from .sampling import Patch, sample
-from .solution import Solution
 
 _FIELDS_AT_ONCE = 16
 
@@ -271,11 +270,11 @@ class Result(Balance, SolvedField):
     incident: Mode
     transmitted_waves: list[Wave]
     reflected_waves: list[Wave]
-    solution: Solution | Cascade
+    solution: Cascade
     error: float = 0.0
 
     @classmethod
-    def of(cls, solution: Solution | Cascade) -> Result:
+    def of(cls, solution: Cascade) -> Result:
         """Read the powers from what the solver has found.
 
         Parameters
@@ -292,9 +291,6 @@ class Result(Balance, SolvedField):
             ((end, wave) for end in (0, 1) for wave in solution.waves(end, outwards=False)),
             key=lambda pair: pair[1].power,
         )
-        if isinstance(solution, Solution):
-            weights, *amplitudes = (part / incident.amplitude for part in (solution.weights, *solution.amplitudes))
-            solution = Solution.endless(solution.ends, solution.radiation, solution.basis, weights, *amplitudes)
         beyond = solution.waves(1 - near, outwards=True)
         back = solution.waves(near, outwards=True)
         return cls(solution.frequency.real, powers_of(beyond), powers_of(back), incident.mode, beyond, back, solution)
@@ -342,6 +338,11 @@ class Result(Balance, SolvedField):
     def device(self) -> Device:
         """The device or the chain that was solved."""
         return self.solution.device
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """The mesh that was used. Pass it on to solve a like device on the same mesh, as a small difference needs."""
+        return self.solution.stations[0].ends.model.accuracy
 
     @property
     def unknowns(self) -> int:

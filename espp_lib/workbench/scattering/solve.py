@@ -3,64 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array, TooLargeError
 from espp_lib._support.machine import one_blas_thread, share
-from espp_lib._support.progress import Advance, progress_bar
-from espp_lib.waves.find_modes import cutoff, mode
-from espp_lib.waves.labels import Label, parse_label
-from espp_lib.waves.real_pipes.likeness import warn_if_outside_wall
 
-from ..devices.chains import Chain
 from ..devices.layout import Device
 from .cascade import Cascade, Station
-from .chain_meshes import MeshedParts
-from .ends import Arrival, Ends
-from .factorised import Factorised, work
-from .model import Model
+from .chain_meshes import MeshedParts, softened
+from .incident import Incident
 from .network import Frequencies
-from .radiation import Radiation
-from .reduced import Problem, Reduced
-from .resolution import Accuracy, check_solvable, mesh_frequency, refined, setting
+from .refinement import Estimate, converged
+from .resolution import Accuracy, refined
 from .result import Result, Sweep
-from .solution import Solution
 
-SIDES = ("upstream", "downstream")
 MAX_FREQUENCIES = 1000
-
-
-@dataclass(frozen=True)
-class Incident:
-    """The wave that is sent in, and the end (0 or 1) that it comes from."""
-
-    label: Label
-    end: int
-    backward: bool = False
-
-    @classmethod
-    def checked(cls, device: Device, frequencies: list[float], label: str, side: str, backward: bool) -> Incident:
-        checks.instance("device", device, Device)
-        checks.one_of("side", side, SIDES)
-        check_solvable(device.pipe)
-        ends = {min(frequencies), max(frequencies)}
-        warn_if_outside_wall(*(mode(device.pipe, frequency, label, backward=backward) for frequency in ends))
-        return cls(parse_label(label), SIDES.index(side), backward)
-
-    def arrival(self, radiation: Radiation) -> Arrival:
-        for row, modes in enumerate(radiation.modes):
-            for index, wave in enumerate(modes):
-                if wave.label == str(self.label) and wave.is_backward == self.backward:
-                    return self.end, row, index
-        raise ValueError(
-            f"at {radiation.frequency.real / 1e3:g} kHz, {self.label} is closer to its cut-off "
-            f"({cutoff(radiation.pipe, str(self.label)) / 1e3:.3f} kHz) than the mesh resolves; "
-            "move the frequency away from it, or raise the accuracy"
-        )
 
 
 def checked_frequencies(frequencies: ArrayLike) -> Array:
@@ -71,42 +31,34 @@ def checked_frequencies(frequencies: ArrayLike) -> Array:
     return values
 
 
-def mesh_bands(frequencies: Array) -> dict[float, list[float]]:
-    """The distinct frequencies by their mesh. The finest comes first, so that too large a model is refused at once."""
-    bands: dict[float, list[float]] = {}
-    for frequency in np.unique(frequencies)[::-1].tolist():
-        bands.setdefault(mesh_frequency(frequency), []).insert(0, frequency)
-    return bands
-
-
-def _solve(ends: Ends, frequency: float, waves: list[Incident], progress: bool) -> list[Result]:
-    """Factorise the model once, and send in each of the waves."""
-    with progress_bar("scatter", work(ends.model), "", progress) as advance:
-        radiation = ends.at(frequency)
-        arrivals = [wave.arrival(radiation) for wave in waves]
-        x = Factorised(ends, radiation, advance).refined(arrivals)
-    leaving = ends.amplitudes(radiation, arrivals, ends.coefficients(x))
-    return [
-        Result.of(Solution.answering(ends, radiation, arrival, x[:, [i]], np.ones(1), leaving[..., i]))
-        for i, arrival in enumerate(arrivals)
-    ]
-
-
-def _along_chain(
-    line: Chain, frequencies: Frequencies, wave: Incident, accuracy: str | Accuracy, progress: bool
-) -> list[Result]:
-    """One result for each frequency. Its parts are remembered, so another wave costs only the joining."""
+def _answer(device: Device, stations: list[Station], wave: Incident) -> Estimate[Result]:
+    """For 1 W of the wave at the device's face."""
     m = wave.label.m
+    station = stations[-wave.end]
+    waves = station.networks[0].plain.of_order(m)
+    index = wave.arrival(waves)[2]
+    at_face = station.face(wave.end).wave(waves.modes[0][index], 1, outwards=False).amplitude
+    incident = [{(m, index): 1 / at_face} if end == wave.end else {} for end in (0, 1)]
+    cascades = [Cascade(device, each, m, incident) for each in (stations, *softened(stations))]
+    leaving = [[each.power for end in (0, 1) for each in cascade.waves(end, outwards=True)] for cascade in cascades]
+    return Estimate.of(Result.of(cascades[0]), leaving)
 
-    def result(stations: list[Station]) -> Result:
-        station = stations[-wave.end]
-        waves = station.networks[0].plain.of_order(m)
-        index = wave.arrival(waves)[2]
-        at_face = station.face(wave.end).wave(waves.modes[0][index], 1, outwards=False).amplitude
-        incident = [{(m, index): 1 / at_face} if end == wave.end else {} for end in (0, 1)]
-        return Result.of(Cascade(line, stations, m, incident))
 
-    return share(result, MeshedParts.of(line, frequencies, setting(accuracy)).stations(m, progress))
+def _results(
+    device: Device,
+    frequencies: Sequence[float],
+    wave: Incident,
+    all_sent: Sequence[Incident],
+    accuracy: str | Accuracy,
+    progress: bool,
+) -> list[Result]:
+    """One result for each frequency, for one of the waves that will be sent."""
+
+    def solve(band: Frequencies, mesh: Accuracy) -> list[Estimate[Result]]:
+        parts = MeshedParts.of(device, band, mesh, only=all_sent)
+        return share(lambda stations: _answer(device, stations, wave), parts.stations(wave.label.m, progress))
+
+    return [replace(each.value, error=each.error) for each in converged(solve, [device], frequencies, accuracy)]
 
 
 @one_blas_thread()
@@ -133,9 +85,9 @@ def scatter_each(
     side : str
         Where the wave comes from: 'upstream', which is z < 0, or 'downstream'.
     accuracy : str or Accuracy
-        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+        'default' refines the mesh where it must. 'coarse', 'fine', 'finest' or a mesh of your own is kept.
     estimate_error : bool
-        Whether to solve again on the next finer mesh, and set `error` to the largest change in any power.
+        Whether to measure `error` by solving again on the next finer mesh, in place of its cheap estimate.
     backward : bool
         Whether to send the backward wave of the mode's branch, whose phase runs against its power.
     progress : bool
@@ -148,19 +100,13 @@ def scatter_each(
     """
     frequency = checks.positive("frequency", frequency, "Hz")
     waves = [Incident.checked(device, [frequency], label, side, backward) for label in incidents]
-    solved: dict[Incident, Result] = {}
-    for first in waves:
-        if isinstance(device, Chain):
-            single = Frequencies.steady([frequency], mesh_frequency(frequency))
-            solved[first] = _along_chain(device, single, first, accuracy, progress)[0]
-        elif first not in solved:
-            coupled = [wave for wave in waves if (wave.label.m - first.label.m) % device.symmetry == 0]
-            ends = Ends(Model(device, mesh_frequency(frequency), setting(accuracy), first.label.m))
-            solved.update(zip(coupled, _solve(ends, frequency, coupled, progress), strict=True))
-    results = [solved[wave] for wave in waves]
+    results = [_results(device, [frequency], wave, waves, accuracy, progress)[0] for wave in waves]
     if not estimate_error:
         return results
-    finer = scatter_each(device, frequency, incidents, side, refined(accuracy), False, backward, progress)
+    finer = [
+        _results(device, [frequency], wave, waves, refined(result.accuracy), progress)[0]
+        for wave, result in zip(waves, results, strict=True)
+    ]
     return [replace(result, error=result.distance(better)) for result, better in zip(results, finer, strict=True)]
 
 
@@ -174,7 +120,10 @@ def scatter(
     backward: bool = False,
     progress: bool = True,
 ) -> Result:
-    """Send 1 W of one mode at a device in an infinite pipe, and find what leaves it, in three dimensions.
+    """Send 1 W of one mode at a device in an infinite pipe, and find what leaves it.
+
+    By default the powers are within 0.02 of their converged values, and within 0.01 for an axisymmetric device.
+    `error` estimates how near they are, on any mesh.
 
     Parameters
     ----------
@@ -187,9 +136,9 @@ def scatter(
     side : str
         Where the wave comes from: 'upstream', which is z < 0, or 'downstream'.
     accuracy : str or Accuracy
-        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+        'default' refines the mesh where it must. 'coarse', 'fine', 'finest' or a mesh of your own is kept.
     estimate_error : bool
-        Whether to solve again on the next finer mesh, and set `error` to the largest change in any power.
+        Whether to measure `error` by solving again on the next finer mesh, in place of its cheap estimate.
     backward : bool
         Whether to send the backward wave of the mode's branch, whose phase runs against its power.
     progress : bool
@@ -209,17 +158,6 @@ def scatter(
     0.1
     """
     return scatter_each(device, frequency, [incident], side, accuracy, estimate_error, backward, progress)[0]
-
-
-def _sweep_band(ends: Ends, frequencies: list[float], wave: Incident, advance: Advance) -> list[Result]:
-    problems = [Problem(radiation, [wave.arrival(radiation)]) for radiation in share(ends.at, frequencies)]
-    reduced = Reduced(ends)
-    reduced.train(problems, advance)
-
-    def result(problem: Problem) -> Result:
-        return Result.of(reduced.solution(problem.radiation, problem.arrivals[0]))
-
-    return share(result, problems)
 
 
 @one_blas_thread()
@@ -245,7 +183,7 @@ def sweep(
     side : str
         Where the wave comes from: 'upstream', which is z < 0, or 'downstream'.
     accuracy : str or Accuracy
-        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+        'default' refines the mesh where it must. 'coarse', 'fine', 'finest' or a mesh of your own is kept.
     progress : bool
         Whether to show a progress bar during long work.
     backward : bool
@@ -264,15 +202,6 @@ def sweep(
     >>> swept.transmitted["T(0,1)"].round(3).tolist()
     [1.0, 1.0]
     """
-    values = checked_frequencies(frequencies)
-    wave = Incident.checked(device, values.tolist(), incident, side, backward)
-    results: dict[float, Result] = {}
-    with progress_bar("sweep", len(np.unique(values)), "frequency", progress) as advance:
-        for top, band in mesh_bands(values).items():
-            if isinstance(device, Chain):
-                found = _along_chain(device, Frequencies.steady(band, top), wave, accuracy, progress)
-                advance(len(band))
-            else:
-                found = _sweep_band(Ends(Model(device, top, setting(accuracy), wave.label.m)), band, wave, advance)
-            results.update(zip(band, found, strict=True))
-    return Sweep(results[frequency] for frequency in values.tolist())
+    values = checked_frequencies(frequencies).tolist()
+    wave = Incident.checked(device, values, incident, side, backward)
+    return Sweep(_results(device, values, wave, [wave], accuracy, progress))

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 import skfem
 from scipy.sparse import coo_array
+from skfem.quadrature import get_quadrature_tri
 
 from espp_lib._support.checks import Array
 
@@ -21,17 +22,20 @@ _ELEMENTS = {3: skfem.ElementTriP3, 4: skfem.ElementTriP4}
 
 
 @cache
-def _reference(degree: int) -> tuple[Array, Array]:
-    """Nodes of the unit triangle, and its integrals of D_a N_i D_b N_j for D = (1, d/dx, d/dy)."""
+def _reference(degree: int, roughest: bool = False) -> Array:
+    """The unit triangle's integrals of D_a N_i D_b N_j, for D = (1, d/dx, d/dy).
+
+    With `roughest`, each D N keeps only what polynomials of two degrees less cannot hold.
+    """
     element = _ELEMENTS[degree]()
-    basis = skfem.Basis(skfem.MeshTri.init_refdom(), element, intorder=2 * degree)
-    order = basis.element_dofs[:, 0]
-
-    def integral(a: int, b: int) -> Array:
-        form = skfem.BilinearForm(lambda u, v, _: (v, *v.grad)[a] * (u, *u.grad)[b])
-        return np.asarray(form.assemble(basis).toarray()[np.ix_(order, order)])
-
-    return element.doflocs, np.array([[integral(a, b) for b in range(3)] for a in range(3)])
+    points, weights = get_quadrature_tri(2 * degree)
+    scale = np.sqrt(weights)[:, None]
+    functions = np.stack([np.vstack(element.lbasis(points, i)) for i in range(len(element.doflocs))], -1) * scale
+    if roughest:
+        powers = [points[0] ** a * points[1] ** b for a in range(degree - 1) for b in range(degree - 1 - a)]
+        smooth = np.linalg.qr(np.transpose(powers) * scale)[0]
+        functions = functions - smooth @ smooth.T @ functions
+    return np.asarray(np.einsum("aqi,bqj->abij", functions, functions))
 
 
 class Surface:
@@ -44,7 +48,7 @@ class Surface:
         self._chain = np.zeros((len(sides), 3, 3))
         self._chain[:, 0, 0], self._chain[:, 1:, 1:] = 1, self._to_unit.swapaxes(1, 2)
 
-        points = (sheet.corners[:, :1] + _reference(degree)[0] @ sides.swapaxes(1, 2)).reshape(-1, 2)
+        points = (sheet.corners[:, :1] + _ELEMENTS[degree].doflocs @ sides.swapaxes(1, 2)).reshape(-1, 2)
         node = weld(points, sheet.sector)
         self.points = points[np.unique(node, return_index=True)[1]]
         self.nodes = node.reshape(len(sides), -1)
@@ -63,15 +67,22 @@ class Surface:
         """Put the nodes in this sequence."""
         self.points, self.nodes = self.points[sequence], np.argsort(sequence)[self.nodes]
 
-    def matrices(self, zone: int) -> tuple[Array, Array, Array]:
+    def zones_at_nodes(self) -> Array:
+        """(nodes, zones): whether each node touches each zone."""
+        touched = np.zeros((len(self.points), len(self.sheet.zones)), bool)
+        touched[self.nodes, self.sheet.zone[:, None]] = True
+        return touched
+
+    def matrices(self, zone: int, weights: Array | None = None, roughest: bool = False) -> tuple[Array, Array, Array]:
         """Rows, columns and values (entries, 3, 3) of the integrals of conj(D_a N_i) D_b N_j over one zone.
 
-        D = (1, d/dtheta, d/dz). Entries are sorted by column.
+        D = (1, d/dtheta, d/dz). Entries are sorted by column. Each triangle may count with one of the `weights`.
         """
-        here = self.sheet.zone == zone
+        areas = self._area if weights is None else self._area * weights
+        here = (self.sheet.zone == zone) & (areas != 0)
         chain, nodes, phase = self._chain[here], self.nodes[here], self.phase[here]
-        local = np.einsum("tac,tbd,cdij->tijab", chain, chain, _reference(self.degree)[1], optimize=True)
-        local = local * (self._area[here, None, None] * phase.conj()[:, :, None] * phase[:, None, :])[..., None, None]
+        local = np.einsum("tac,tbd,cdij->tijab", chain, chain, _reference(self.degree, roughest), optimize=True)
+        local = local * (areas[here, None, None] * phase.conj()[:, :, None] * phase[:, None, :])[..., None, None]
         keys, entry = np.unique(nodes[:, :, None] + len(self.points) * nodes[:, None, :], return_inverse=True)
         gather = coo_array((np.ones(entry.size), (entry.ravel(), np.arange(entry.size))), shape=(len(keys), entry.size))
         return keys % len(self.points), keys // len(self.points), (gather @ local.reshape(-1, 9)).reshape(-1, 3, 3)

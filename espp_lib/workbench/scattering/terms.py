@@ -6,7 +6,7 @@ a matrix across the wall. Neither K nor M is ever assembled as a whole.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +17,6 @@ from espp_lib._support.checks import Array
 from espp_lib._support.products import times
 
 from .lines import Lines
-from .surface import Surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +76,13 @@ def _lines_of(vectors: Array, size: int) -> Array:
     return np.ndarray(shape, vectors.dtype, vectors, strides=(item, step, item))
 
 
-def terms(surface: Surface, lines: Lines, first: Array) -> Iterator[Term]:
-    """`first` is the first unknown of each node."""
+def terms(on_sheet: Callable[[int], tuple[Array, Array, Array]], lines: Lines, first: Array) -> Iterator[Term]:
+    """`on_sheet` gives a zone's `Surface.matrices`, and `first` is the first unknown of each node."""
     vectors, seen = [np.kron(functions, np.eye(3)) for functions in lines.kinds], set[int]()
     for zone, wall in enumerate(lines.carriers):
         if not any(wall.materials):
             continue
-        rows, columns, values = surface.matrices(zone)
+        rows, columns, values = on_sheet(zone)
         stiffness, mass = wall.energy_products.reshape(9, *[len(vectors[0])] * 2), np.kron(wall.mass, np.eye(3))
         both_kinds = len(vectors) * lines.kind[rows] + lines.kind[columns]
         for kinds in np.flatnonzero(np.bincount(both_kinds)).tolist():

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import one_blas_thread, share
-from espp_lib._support.progress import progress_bar
 from espp_lib._support.tables import Columns, Table, Tabular
 from espp_lib.waves.find_modes import CutOffError, mode
 from espp_lib.waves.mode import Mode
@@ -23,15 +22,14 @@ from espp_lib.waves.mode import Mode
 from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures.traces import Trace
-from .ends import Ends
-from .model import Model
+from .cascade import Cascade
+from .chain_meshes import MeshedParts
+from .incident import SIDES, Incident
+from .network import Frequencies
 from .radiation import Radiation
 from .receiving import Excitation, Receiver, Reception
-from .reduced import Problem, Reduced
 from .resolution import Accuracy, setting
 from .sampling import Patch, check_size, sample
-from .solution import Solution
-from .solve import SIDES, Incident
 from .synthesis import require_memory_for, signal_spectrum, summed_at, training_set, with_probes
 
 
@@ -203,10 +201,10 @@ class Transient(Tabular):
         return Table(f"Simulated pulse in the {self.device.name}", ("what", "extent"), rows, notes)
 
 
-def _continued(radiation: Radiation, row: int, wave: Mode) -> int:
+def _continued(radiation: Radiation, wave: Mode) -> int:
     """Which wave a mode has become at a complex frequency: of the roots near its own, the one with its shape."""
     guess = wave.complex_wavenumber + 1j * radiation.omega.imag / wave.group_velocity
-    shapes, k = radiation.displacements[row], radiation.wavenumbers[row]
+    shapes, k = radiation.displacements[0], radiation.wavenumbers[0]
     likeness = abs(wave.shape.ravel().conj() @ shapes) / np.linalg.norm(shapes, axis=0)
     return int(np.argmax(likeness / (abs(k - guess) + 0.1 * abs(guess))))
 
@@ -226,7 +224,7 @@ def transient(
     Parameters
     ----------
     device : Device
-        The device. A chain is meshed whole here, whereas `drive_pulse` solves it part by part.
+        The device, or a `chain` of them.
     times : array_like
         Evenly spaced times in s, from 0 to the end of the record.
     signal : array_like
@@ -258,24 +256,25 @@ def transient(
     except CutOffError as error:
         raise CutOffError(f"the signal's spectrum reaches too low, so narrow it: {error}") from None
     top, training = training_set(frequencies, coefficients)
-    ends = Ends(Model(device, top, setting(accuracy), wave.label.m))
+    values, strengths = with_probes(frequencies, coefficients, signal)
+    band = Frequencies(tuple(values.tolist()), tuple(training.items()), top)
     require_memory_for(device.pipe, top, len(frequencies))
-    problems = [Problem(each, [wave.arrival(each)], training[each.frequency.real]) for each in share(ends.at, training)]
-    reduced = Reduced(ends)
-    with progress_bar("transient", len(problems), "frequency", progress) as advance:
-        reduced.train(problems, advance)
+    m = wave.label.m
+    stations = MeshedParts.of(device, band, setting(accuracy)).stations(m, progress)
     centre = mode(device.pipe, frequencies.real[np.argmax(abs(coefficients))], incident)
     component = int(np.argmax(abs(centre.shape[-1])))
-    row = ends.orders.tolist().index(wave.label.m)
 
-    def solution(term: tuple[complex, complex]) -> Solution:
-        frequency, coefficient = term
-        radiation, real = ends.at(frequency), Radiation.of(ends.pipe, ends.wall, [wave.label.m], frequency.real)
-        index = _continued(radiation, row, real.modes[0][wave.arrival(real)[2]])
+    def solution(index: int) -> Cascade:
+        station = stations[index][-wave.end]
+        plain = station.networks[0].plain
+        waves = plain.of_order(m)
+        real = Radiation.of(plain.pipe, plain.wall, [m], plain.frequency.real)
+        own = _continued(waves, real.modes[0][wave.arrival(real)[2]])
         # A wave from the far side is the mirror image, with u_z reversed.
-        surface = radiation.shapes[row, index, -1, component] * (-1 if wave.end and component == 2 else 1)
-        travel = cmath.exp(1j * radiation.wavenumbers[row, index] * (abs(source_z) - abs(ends.z[wave.end])))
-        return reduced.solution(radiation, (wave.end, row, index), coefficient * travel / surface)
+        surface = waves.shapes[0, own, -1, component] * (-1 if wave.end and component == 2 else 1)
+        travel = cmath.exp(1j * waves.wavenumbers[0, own] * (abs(source_z) - abs(station.z(wave.end))))
+        sent = {(m, own): strengths[index] * travel / surface}
+        return Cascade(device, stations[index], m, [{}, sent] if wave.end else [sent, {}])
 
-    solutions = share(solution, zip(*with_probes(frequencies, coefficients, signal), strict=True))
+    solutions = share(solution, range(len(values)))
     return Transient._of(device, solutions, Excitation.of(times, signal, source_z))

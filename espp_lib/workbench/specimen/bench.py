@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import overload
 
 import numpy as np
@@ -19,16 +20,17 @@ from espp_lib.materials import Solid
 from espp_lib.pipe import Pipe
 
 from ..devices.layout import Device, solids_of
-from ..scattering.chain_meshes import MeshedParts, room_in
+from ..scattering.chain_meshes import MeshedParts, room_in, softened
 from ..scattering.ends import common_wall
 from ..scattering.network import Frequencies
 from ..scattering.radiation import PlainPipe
 from ..scattering.receiving import Excitation
-from ..scattering.resolution import Accuracy, check_solvable, highest_order, setting
-from ..scattering.solve import checked_frequencies, mesh_bands
+from ..scattering.refinement import Estimate, converged
+from ..scattering.resolution import Accuracy, check_solvable, highest_order, orders_held, setting
+from ..scattering.solve import checked_frequencies
 from ..scattering.synthesis import require_memory_for, signal_spectrum, training_set, with_probes
 from ..scattering.transient import Transient
-from .joined import Line, Side
+from .joined import Joined, Line, Side
 from .long_records import LongRecord
 from .modal_sum import ModalSum
 from .response import Response, Responses
@@ -129,11 +131,28 @@ def _lines(bench: Specimen, frequencies: Frequencies, accuracy: str | Accuracy, 
     device = bench.device
     stub = stub_for(bench.source, device.pipe, room_in(device.pipe, bench.before))
     meshes = MeshedParts.of(device, frequencies, setting(accuracy), (bench.before, bench.after), stub)
-    distance = bench.before - meshes.parts[0].margins[0] - stub
-    far = Side(None if bench.after == math.inf else EndPressure(), bench.after - meshes.parts[-1].margins[1])
+    distance = bench.before - meshes.margin(0) - stub
+    far = Side(None if bench.after == math.inf else EndPressure(), bench.after - meshes.margin(1))
     sides = (Side(bench.source, distance, stub=stub), far)
     orders = _driven_orders(bench, frequencies.top)
-    return [Line(device, meshes.stations(m, progress), m, sides, frequencies.top) for m in orders]
+    is_sent = partial(drives, bench.source)
+    return [Line(device, meshes.stations(m, progress, is_sent), m, sides, frequencies.top) for m in orders]
+
+
+def _response(bench: Specimen, lines: Sequence[Line], index: int) -> Estimate[Response]:
+    """At the frequency with this index. Its error is that of the powers that leave, over all that comes in."""
+    parts = [line.joined(index) for line in lines]
+    softer = [
+        [Joined(part.device, stations, part.m, part.sides, line.top) for stations in softened(part.stations)]
+        for part, line in zip(parts, lines, strict=True)
+    ]
+    responses = [Response(bench, parts[0].frequency.real, each) for each in (parts, *zip(*softer, strict=True))]
+
+    def leaving(response: Response) -> Array:
+        powers = [wave.power for end in (0, 1) for wave in response.waves(end, outwards=True)]
+        return np.divide(powers, sum(response.incoming.values()) or 1.0)
+
+    return Estimate.of(responses[0], [leaving(response) for response in responses])
 
 
 def _modal_sums(
@@ -143,9 +162,7 @@ def _modal_sums(
     pipe = bench.device.pipe
     wall = common_wall(pipe, frequencies.top)
     length = bench.before + bench.device.length + bench.after
-    highest = abs(band.order) + round(
-        highest_order(pipe, frequencies.top) * accuracy.degree * accuracy.per_wavelength / 2
-    )
+    highest = abs(band.order) + orders_held(pipe, frequencies.top, accuracy)
     return [
         ModalSum(PlainPipe(pipe, wall, frequency), band, strength, -bench.before, length, highest)
         for frequency, strength in zip(frequencies.values, strengths, strict=True)
@@ -185,7 +202,7 @@ def drive(
     frequency : float or sequence of float
         One frequency in Hz, or several.
     accuracy : str or Accuracy
-        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+        'default' refines the mesh where it must. 'coarse', 'fine', 'finest' or a mesh of your own is kept.
     progress : bool
         Whether to show a progress bar during long work.
 
@@ -208,11 +225,14 @@ def drive(
     0.96
     """
     checks.instance("specimen", specimen, Specimen)
-    values, solved = checked_frequencies(frequency), dict[float, Response]()
-    for top, band in mesh_bands(values).items():
-        lines = _lines(specimen, Frequencies.steady(band, top), accuracy, progress)
-        solved |= {f: Response(specimen, f, [line.joined(index) for line in lines]) for index, f in enumerate(band)}
-    responses = Responses(solved[f] for f in values.tolist())
+    values = checked_frequencies(frequency).tolist()
+
+    def solve(band: Frequencies, mesh: Accuracy) -> list[Estimate[Response]]:
+        lines = _lines(specimen, band, mesh, progress)
+        return [_response(specimen, lines, index) for index in range(len(band.values))]
+
+    found = converged(solve, [specimen.device], values, accuracy)
+    responses = Responses(replace(each.value, error=each.error) for each in found)
     if specimen.is_lossless:
         _check_resonance(responses)
     return responses if np.ndim(frequency) else responses[0]

@@ -14,15 +14,15 @@ from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.sparse.linalg import splu
 
 from espp_lib._support.checks import Array, TooLargeError
 from espp_lib._support.products import times
 from espp_lib.materials import Solid
 from espp_lib.pipe import Pipe
-from espp_lib.waves.wall import Elements, Wall, strain
+from espp_lib.waves.wall import Elements, Wall
 
 from ..devices.triangulation import graded
+from ..scattering.revolved import Body, sparse_factors
 from .sources import Cap, Piezoelectric
 
 MAX_NODES = 30_000
@@ -34,54 +34,20 @@ _VOLTS = 1e10
 _TOLERANCE, _MOST_MOMENTS = 1e-4, 30
 
 
-@dataclass(frozen=True)
-class _Slab:
-    """A stretch of z, with its own materials on the elements that all slabs share."""
+class _CapBody(Body):
+    """The fourth field is the potential, and its gradient follows the strain. The zones are the stub, cap and disc."""
 
-    along: Elements
-    across: Elements
+    FIELDS = 4
+    STRAINS = 9
 
-    def constitutive(self, r: Array) -> Array:
-        """(len(r), 9, 9)"""
-        unit = np.r_[np.ones(6), np.full(3, _VOLTS)]
-        matrices = np.zeros((len(self.across.materials) + 1, 9, 9), complex)
-        for matrix, material in zip(matrices, self.across.materials, strict=False):
-            if isinstance(material, Piezoelectric):
-                matrix[:] = material.constitutive * np.outer(unit, unit)
-            elif material:
-                matrix[:6, :6] = material.stiffness
-        return np.asarray(matrices[self.across.element(r)])
+    def law(self, material: Solid | Piezoelectric) -> Array:
+        if not isinstance(material, Piezoelectric):
+            return np.pad(material.stiffness, (0, 3))
+        unit = np.repeat([1, _VOLTS], [6, 3])
+        return np.asarray(material.constitutive * np.outer(unit, unit))
 
-    def gradients(self, r: Array, m: int) -> Array:
-        """Strain and electric gradient (2, len(r), 9, line): from a radial line's values, and from their z slopes."""
-        value, slope = (
-            np.einsum("qn,cd->cqnd", part, np.eye(4)).reshape(4, len(r), -1) for part in self.across.basis(r)
-        )
-        zero, radius = np.zeros_like(value), r[:, None]
-        parts = []
-        for u, by_r, by_theta, by_z in ((value, slope, 1j * m * value, zero), (zero, zero, zero, value)):
-            parts.append([*strain(radius, u, by_r, by_theta, by_z), by_r[3], by_theta[3] / radius, by_z[3]])
-        return np.array(parts).swapaxes(1, 2)
-
-    def matrices(self, m: int) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """K and M, as sums of a matrix along z times one along r."""
-        (z, z_weight), (r, r_weight) = self.along.quadrature, self.across.quadrature
-        in_z = [part * np.sqrt(z_weight / z)[:, None] for part in self.along.basis(z)]
-        gradients = self.gradients(r, m)
-        fluxes = (self.constitutive(r) * r_weight[:, None, None]) @ gradients
-        stiffness = sum(
-            sparse.kron(
-                in_z[a].T @ in_z[b],
-                sparse.csr_array(np.vstack(left)).conj().T @ sparse.csr_array(np.vstack(right)),
-                "csr",
-            )
-            for a, left in enumerate(gradients)
-            for b, right in enumerate(fluxes)
-        )
-        mass = sparse.kron(
-            in_z[0].T @ in_z[0], sparse.csr_array(np.kron(self.across.mass, np.diag([1, 1, 1, 0]))), "csr"
-        )
-        return sparse.csr_array(stiffness), sparse.csr_array(mass)
+    def strains(self, r: Array, u: Array, by_r: Array, by_theta: Array, by_z: Array) -> Array:
+        return np.array([*super().strains(r, u, by_r, by_theta, by_z), by_r[3], by_theta[3] / r, by_z[3]])
 
 
 def _grid(stops: list[float], size: float, scale: float) -> Array:
@@ -92,7 +58,7 @@ def _grid(stops: list[float], size: float, scale: float) -> Array:
     return np.concatenate([[0.0], *spans])
 
 
-def _slabs(cap: Cap, pipe: Pipe, stub: float, frequency: float) -> list[_Slab]:
+def _meshed(cap: Cap, pipe: Pipe, stub: float, frequency: float) -> Body:
     material = cap.material or pipe.bare.material
     annuli: list[list[tuple[float, float, Solid | Piezoelectric]]] = [
         [(a, b, layer.material) for (a, b), layer in zip(pairwise(pipe.radii), pipe.layers, strict=True)],
@@ -110,32 +76,28 @@ def _slabs(cap: Cap, pipe: Pipe, stub: float, frequency: float) -> list[_Slab]:
         raise TooLargeError(f"the cap needs more than the limit of {MAX_NODES} nodes; check that its sizes are in m")
     r, z = _grid([0, cap.driven_radius, *pipe.radii, cap.radius], size, scale), _grid(heights, size, scale)
 
-    def elements(edges: Array, parts: list[tuple[float, float, Solid | Piezoelectric]]) -> Elements:
-        middles = (edges[1:] + edges[:-1]) / 2
+    def wall(parts: list[tuple[float, float, Solid | Piezoelectric]]) -> Elements:
+        middles = (r[1:] + r[:-1]) / 2
         filling = tuple(next((what for a, b, what in parts if a < middle < b), None) for middle in middles)
-        return Elements(tuple(edges), (_DEGREE,) * len(middles), filling)
+        return Elements(tuple(r), (_DEGREE,) * len(middles), filling)
 
-    spans = pairwise(heights)
-    return [
-        _Slab(elements(z, [(*span, material)]), elements(r, annulus))
-        for span, annulus in zip(spans, annuli, strict=True)
-    ]
+    return _CapBody(z, np.searchsorted(heights, (z[1:] + z[:-1]) / 2) - 1, [wall(parts) for parts in annuli])
 
 
-def _placements(cap: Cap, slabs: list[_Slab], wall: Wall, m: int) -> tuple[sparse.csr_array, Array]:
+def _placements(cap: Cap, body: Body, wall: Wall, m: int) -> tuple[sparse.csr_array, Array]:
     """All nodal unknowns from the free ones (in the columns of a matrix), and from the ports."""
-    radii = slabs[0].across.nodes
-    free = np.zeros((len(slabs[0].along.nodes), len(radii), 4), bool)
+    radii = body.radii
+    free = np.zeros(body.shape, bool)
     ports = np.zeros((*free.shape, 3 * len(wall.nodes) + 1))
-    for slab in slabs:
-        free[np.ix_(slab.along.solid_nodes, slab.across.solid_nodes, np.arange(3))] = True
+    free[body.solid_nodes, :3] = True
     free[0] = False
     ports[0, :, :3, :-1] = np.kron(wall.basis(radii)[0], np.eye(3)).reshape(len(radii), 3, -1)
     if cap.piezo:
         # Each electrode has one potential all round, so both are earthed for every order but 0.
-        between, disc = np.flatnonzero(slabs[-1].along.solid_nodes)[1:-1], slabs[-1].across.solid_nodes
-        free[np.ix_(between, disc, np.array([3]))] = True
-        ports[-1, disc, 3, -1] = (m == 0) / _VOLTS
+        disc = body.nodes_of(2)
+        between = np.flatnonzero(disc.any(axis=1))[1:-1]
+        free[between, :, 3] = disc[between]
+        ports[-1, disc[-1], 3, -1] = (m == 0) / _VOLTS
     # The axis has one value at all angles: u_z and the potential for m = 0, and u_theta = i m u_r for |m| = 1.
     free[:, 0] &= np.array([abs(m) == 1, False, m == 0, m == 0])
     on_axis = 4 * len(radii) * np.arange(len(free))
@@ -154,15 +116,14 @@ class CapModel:
     """The whole body's K times `basis`, kept while that grows."""
 
     def __init__(self, cap: Cap, pipe: Pipe, wall: Wall, stub: float, m: int, frequency: float) -> None:
-        self.m, self.slabs = m, _slabs(cap, pipe, stub, frequency)
-        whole: list[sparse.csr_array] = [
-            sum(parts) for parts in zip(*(slab.matrices(m) for slab in self.slabs), strict=True)
-        ]
-        free, ports = _placements(cap, self.slabs, wall, m)
+        self.m = m
+        self.body = _meshed(cap, pipe, stub, frequency)
+        whole = self.body.matrices(m)
+        free, ports = _placements(cap, self.body, wall, m)
         self._port_count, push = ports.shape[1], np.zeros(len(ports))
         if m == 0 and not cap.piezo:
-            r, weight = self.slabs[-1].across.quadrature
-            pressed = (weight * (r < cap.driven_radius)) @ self.slabs[-1].across.basis(r)[0]
+            r, weight = self.body.walls[-1].quadrature
+            pressed = (weight * (r < cap.driven_radius)) @ self.body.walls[-1].basis(r)[0]
             push.reshape(-1, len(pressed), 4)[-1, :, 2] = -pressed
         # Most of the grid is empty space, or has no potential.
         self._used = used = (abs(free).sum(axis=1) > 0) | ports.any(axis=1)
@@ -170,10 +131,10 @@ class CapModel:
         self._reduce(free[used], ports[used], 2 * math.pi * frequency)
 
     def on_grid(self, weights: Array) -> Array:
-        """The unknowns (nodes along z, radial line) for these weights of the basis."""
+        """The body's unknowns, as a column, for these weights of the basis."""
         values = np.zeros(len(self._used), complex)
         values[self._used] = self.basis @ weights
-        return values.reshape(len(self.slabs[0].along.nodes), -1)
+        return values[:, None]
 
     def _add(self, shapes: Array) -> Array:
         """Extend the basis, and K and M on it. Returns the mass matrix times the new shapes."""
@@ -194,7 +155,7 @@ class CapModel:
         stiffness, mass = self._whole
         # A complex shift cannot fall on a resonance.
         shifted = stiffness - 0.75 * (1 + 0.2j) * omega**2 * mass
-        factors = splu(sparse.csc_array(free.conj().T @ shifted @ free), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        factors = sparse_factors(free.conj().T @ shifted @ free)
 
         def response(forces: Array) -> Array:
             return np.asarray(free @ factors.solve(free.conj().T @ forces))
@@ -239,29 +200,15 @@ class CapField:
     weights: Array
     start: float
 
-    def _slab_at(self, r: Array, distance: Array) -> Array:
-        found = np.full(len(r), -1)
-        for index, slab in enumerate(self.model.slabs):
-            found[(slab.across.element(r) >= 0) & (slab.along.element(distance - self.start) >= 0)] = index
-        return found
-
     def covers(self, r: Array, distance: Array) -> Array:
-        return self._slab_at(r, distance) >= 0
+        return self.model.body.locate(r, distance - self.start)[0] >= 0
 
     def at(self, r: Array, distance: Array, stress: bool) -> Array:
-        values, which = np.zeros((len(r), 6 if stress else 3), complex), self._slab_at(r, distance)
-        lines = self.model.on_grid(self.weights)
-        for index, slab in enumerate(self.model.slabs):
-            if not (here := which == index).any():
-                continue
-            value, slope = (part @ lines for part in slab.along.basis(distance[here] - self.start))
-            radii = np.maximum(r[here], 1e-8 * slab.across.edges[-1])
-            if stress:
-                gradient = np.einsum("apsl,apl->ps", slab.gradients(radii, self.model.m), [value, slope])
-                values[here] = np.einsum("pij,pj->pi", slab.constitutive(radii), gradient)[:, :6]
-            else:
-                displacements = value.reshape(len(radii), -1, 4)[..., :3]
-                values[here] = np.einsum("pn,pnc->pc", slab.across.basis(radii)[0], displacements)
+        body = self.model.body
+        # The strain divides by r, though it has a limit on the axis.
+        off_axis = np.maximum(r, 1e-8 * body.radii[-1])
+        sample = body.sampler(self.model.m, off_axis, distance - self.start, stress)
+        values: Array = sample(self.model.on_grid(self.weights))[0]
         mirror = np.array([1, 1, 1, -1, 1, -1] if stress else [1, -1, 1])
         return values * mirror if self.m < 0 else values
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,17 +12,20 @@ from numpy.typing import ArrayLike
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import one_blas_thread
+from espp_lib._support.messages import refusal
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
 
 from ..devices.layout import Device
 from ..measures.pulses import Pulse
 from ..scattering.cascade import ByChannel, Cascade
-from ..scattering.chain_meshes import MeshedParts, closest
+from ..scattering.chain_meshes import MeshedParts, closest, softened
+from ..scattering.incident import Incident
 from ..scattering.network import Frequencies
 from ..scattering.radiation import PlainPipe
-from ..scattering.resolution import Accuracy, gap_for, setting
-from ..scattering.result import decibels
-from ..scattering.solve import Incident, checked_frequencies, mesh_bands
+from ..scattering.refinement import Estimate, converged
+from ..scattering.resolution import Accuracy, gap_for, mesh_frequency, setting
+from ..scattering.result import decibels, error_note
+from ..scattering.solve import checked_frequencies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,11 +40,14 @@ class Echo(Tabular):
         The power that the defect sends back in all modes together, as a fraction of what the transducer sends.
     amplitude : ndarray
         The complex amplitude that returns to the transducer in its own mode, which is all that it receives.
+    error : float
+        An estimate of the mesh's largest error in `reflected` or `returned`, at any of the frequencies.
     """
 
     frequencies: Array
     total_reflected: Array
     amplitude: Array
+    error: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("frequencies", "total_reflected", "amplitude"):
@@ -80,7 +84,7 @@ class Echo(Tabular):
             for frequency, reflected, size in echoes
         ]
         header = ("kHz", "reflected in all modes (%)", "amplitude received", "received (dB)")
-        return Table("Simulated first echo, over what is sent", header, rows)
+        return Table("Simulated first echo, over what is sent", header, rows, [error_note(self.error)])
 
     def _columns(self) -> Columns:
         return {
@@ -91,65 +95,66 @@ class Echo(Tabular):
         }
 
 
+def _along(plain: PlainPipe, waves: ByChannel, distance: float, modes_only: bool) -> ByChannel:
+    """The waves after a `distance` in m. Only a mode can be taken back by a negative one."""
+    return {
+        (m, index): amplitude * cmath.exp(1j * plain.of_order(m).wavenumbers[0, index] * distance)
+        for (m, index), amplitude in waves.items()
+        if plain.of_order(m).is_mode[0, index] or not modes_only
+    }
+
+
+@dataclass(frozen=True, eq=False)
 class _Path:
-    """Carries waves along the pipe and through devices, at each of some frequencies, with no bounce between those."""
+    """From the transducer to the defect and back, with no bounce between the devices."""
 
-    def __init__(self, plain: Sequence[PlainPipe], modes_only: bool, progress: bool) -> None:
-        self._plain = plain
-        self._modes_only = modes_only
-        self._progress = progress
+    sent: Incident
+    defect: MeshedParts
+    converter: MeshedParts | None
+    distance: float
+    progress: bool
 
-    def along(self, waves: Sequence[ByChannel], distance: float, modes_only: bool = False) -> list[ByChannel]:
-        """After a `distance` in m. Only a mode can be taken back by a negative one."""
-        return [
-            {
-                (m, index): amplitude * cmath.exp(1j * plain.of_order(m).wavenumbers[0, index] * distance)
-                for (m, index), amplitude in each.items()
-                if plain.of_order(m).is_mode[0, index] or not (modes_only or self._modes_only)
-            }
-            for plain, each in zip(self._plain, waves, strict=True)
-        ]
+    def _through(
+        self, meshes: MeshedParts, step: int, waves: ByChannel, ends: tuple[int, int], variant: int
+    ) -> ByChannel:
+        """What leaves the second of these `ends` of some meshes, when the waves reach the first."""
+        start, end = ends
+        symmetry = meshes.device.symmetry
+        orders = {m for m, _ in waves}
+        leaving: dict[tuple[int, int], complex] = {}
+        for m in {m % symmetry: m for m in sorted(orders, key=abs, reverse=True)}.values():
+            stations = meshes.stations(m, self.progress, is_sent=orders.__contains__)[step]
+            stations = softened(stations)[variant - 1] if variant else stations
+            cascade = Cascade(meshes.device, stations, m, [{}, waves] if start else [waves, {}])
+            leaving.update(zip(cascade.channels.place, cascade.leaving[-end, end].tolist(), strict=True))
+        return leaving
 
-    def through(self, meshes: MeshedParts, waves: Sequence[ByChannel], start: int, end: int) -> list[ByChannel]:
-        """What leaves the `end` of some meshes when the waves reach their `start`."""
-        leaving: list[dict[tuple[int, int], complex]] = [{} for _ in waves]
-        for m in sorted({m % meshes.device.symmetry for each in waves for m, _ in each}):
-            for stations, arriving, found in zip(meshes.stations(m, self._progress), waves, leaving, strict=True):
-                cascade = Cascade(meshes.device, stations, m, [{}, arriving] if start else [arriving, {}])
-                found.update(zip(cascade.channels.place, cascade.leaving[-end, end].tolist(), strict=True))
-        return [*leaving]
+    def _bounce(self, plain: PlainPipe, step: int, variant: int) -> tuple[float, complex]:
+        """The power that the defect reflects, and the amplitude that is received."""
+        m = self.sent.label.m
+        index = self.sent.arrival(plain.of_order(m))[2]
+        # Amplitudes are held at the ends of the meshes, which lie a margin outside the devices.
+        margin = self.defect.margin(0)
+        waves: ByChannel = {(m, index): 1.0}
+        between = self.distance - margin
+        if self.converter:
+            between -= margin
+            waves = self._through(self.converter, step, _along(plain, waves, -margin, True), (0, 1), variant)
+        waves = self._through(self.defect, step, _along(plain, waves, between, self.converter is None), (0, 0), variant)
+        reflected = sum(abs(a) ** 2 for a in _along(plain, waves, -margin, True).values())
+        # By reciprocity, a transducer that sends order m receives order -m.
+        symmetry = self.converter.device.symmetry if self.converter else 1
+        waves = {(n, own): a for (n, own), a in waves.items() if (n + m) % symmetry == 0}
+        waves = _along(plain, waves, between, self.converter is None)
+        if self.converter:
+            waves = _along(plain, self._through(self.converter, step, waves, (1, 0), variant), -margin, True)
+        return reflected, waves.get((-m, index), 0j)
 
-
-def _first_bounce(
-    sent: Incident,
-    defect: MeshedParts,
-    converter: MeshedParts | None,
-    distance: float,
-    modes_only: bool,
-    progress: bool,
-) -> list[tuple[float, complex]]:
-    """The power that the defect reflects, and the amplitude that is received, at each frequency of one mesh."""
-    m = sent.label.m
-    plain = [stations[0].networks[0].plain for stations in (converter or defect).stations(m, progress)]
-    indices = [sent.arrival(each.of_order(m))[2] for each in plain]
-    path = _Path(plain, modes_only, progress)
-    margin = defect.parts[0].margins[0]
-    # Amplitudes are held at the ends of the meshes, which lie a margin outside the devices.
-    waves: list[ByChannel] = [{(m, index): 1.0} for index in indices]
-    between = distance - margin
-    if converter:
-        between -= margin
-        waves = path.through(converter, path.along(waves, -margin), 0, 1)
-    waves = path.through(defect, path.along(waves, between), 0, 0)
-    reflected = [sum(abs(a) ** 2 for a in each.values()) for each in path.along(waves, -margin, modes_only=True)]
-    # By reciprocity, a transducer that sends order m receives order -m.
-    symmetry = converter.device.symmetry if converter else 1
-    waves = [{(n, index): a for (n, index), a in each.items() if (n + m) % symmetry == 0} for each in waves]
-    waves = path.along(waves, between)
-    if converter:
-        waves = path.along(path.through(converter, waves, 1, 0), -margin, modes_only=True)
-    received = [each.get((-m, index), 0j) for each, index in zip(waves, indices, strict=True)]
-    return list(zip(reflected, received, strict=True))
+    def echo(self, step: int) -> Estimate[tuple[float, complex]]:
+        """At the frequency with this index. Variant 0 is as solved, and the others are `softened`."""
+        network = (self.converter or self.defect).stations(self.sent.label.m, self.progress)[step][0].networks[0]
+        bounces = [self._bounce(network.plain, step, variant) for variant in range(1 + len(network.softer))]
+        return Estimate.of(bounces[0], [[reflected, abs(received) ** 2] for reflected, received in bounces])
 
 
 @one_blas_thread()
@@ -160,7 +165,7 @@ def echo(
     converter: Device | None = None,
     distance: float = 1.0,
     accuracy: str | Accuracy = "default",
-    converter_accuracy: str | Accuracy = "coarse",
+    converter_accuracy: str | Accuracy = "default",
     progress: bool = True,
 ) -> Echo:
     """The first echo of a defect, at an ideal transducer at z = 0 that sends and receives one mode.
@@ -181,7 +186,8 @@ def echo(
     distance : float
         The length of plain pipe in m up to the defect, from the converter's end or else from z = 0.
     accuracy, converter_accuracy : str or Accuracy
-        The meshes of the defect and of the converter: 'coarse', 'default', 'fine', 'finest' or one of your own.
+        The meshes of the defect and of the converter. 'default' refines one where it must, and 'coarse', 'fine',
+        'finest' or a mesh of your own is kept.
     progress : bool
         Whether to show a progress bar during long work.
 
@@ -189,11 +195,6 @@ def echo(
     -------
     Echo
         All that the defect reflects, and the amplitude that the transducer receives.
-
-    Warns
-    -----
-    UserWarning
-        If the defect is so close to the converter that only one mesh of both is accurate.
 
     Examples
     --------
@@ -207,26 +208,30 @@ def echo(
     values = checked_frequencies(frequencies)
     distance = checks.not_negative("distance", distance, "m")
     sent = Incident.checked(defect, values.tolist(), incident, "upstream", False)
-    mesh = setting(accuracy)
-    converter_mesh = setting(converter_accuracy)
     if converter is not None:
         checks.instance("converter", converter, Device)
         if converter.pipe != defect.pipe:
             raise ValueError("the converter and the defect are in different pipes; build both from one pipe")
-    found: dict[float, tuple[float, complex]] = {}
-    for top, band in mesh_bands(values).items():
-        least = closest(defect.pipe, top)
-        too_close = converter is not None and distance < least
-        if too_close:
-            warnings.warn(
-                f"the defect is {distance:g} m from the converter, and under {least:.2g} m they feel each other's near "
-                "fields, which echo leaves out; scatter(chain(converter, distance, defect), ...) meshes them together",
-                stacklevel=3,
+        least = closest(defect.pipe, mesh_frequency(values.min()))
+        if distance < least:
+            reason = (
+                f"the defect and the converter feel each other's near fields unless they are {1e3 * least:.3g} mm "
+                "apart. scatter(chain(converter, distance, defect), ...) meshes them together"
             )
-        clear = math.inf if converter is None or too_close else distance - gap_for(defect.pipe, top)
-        some = Frequencies.steady(band, top)
-        first = MeshedParts.of(converter, some, converter_mesh, (math.inf, clear), alone=False) if converter else None
-        second = MeshedParts.of(defect, some, mesh, (clear, math.inf), alone=False)
-        found.update(zip(band, _first_bounce(sent, second, first, distance, clear == math.inf, progress), strict=True))
-    reflected, amplitudes = zip(*(found[frequency] for frequency in values.tolist()), strict=True)
-    return Echo(values, np.array(reflected), np.array(amplitudes))
+            raise refusal("distance", distance, reason, "m")
+    settings = [accuracy, converter_accuracy] if converter else [accuracy]
+    refines = "default" if "default" in settings else accuracy
+
+    def solve(band: Frequencies, mesh: Accuracy) -> list[Estimate[tuple[float, complex]]]:
+        of_defect, of_converter = (
+            mesh if each == "default" else setting(each) for each in (accuracy, converter_accuracy)
+        )
+        clear = distance - gap_for(defect.pipe, band.top) if converter else math.inf
+        first = MeshedParts.of(converter, band, of_converter, (math.inf, clear)) if converter else None
+        second = MeshedParts.of(defect, band, of_defect, (clear, math.inf))
+        path = _Path(sent, second, first, distance, progress)
+        return [path.echo(step) for step in range(len(band.values))]
+
+    found = converged(solve, [defect, converter or defect], values.tolist(), refines)
+    reflected, amplitudes = zip(*(each.value for each in found), strict=True)
+    return Echo(values, np.array(reflected), np.array(amplitudes), max(each.error for each in found))

@@ -14,6 +14,7 @@ from espp_lib._support.machine import one_blas_thread
 
 from ..devices.layout import Device
 from ..scattering.cascade import ByOrder, Cascade, Station
+from ..scattering.resolution import orders_held
 from ..scattering.wave_sums import Piece
 from .closures import Closure, Inside, closure
 from .sources import Band, Source, drives
@@ -49,6 +50,13 @@ class Joined(Cascade):
         self.sides = sides
         self._top = top
         super().__init__(device, stations, m)
+
+    def _orders(self, *stations: Station) -> list[int]:
+        """An axisymmetric part is not solved for orders that die out before it, but a band has them beside itself."""
+        ends = stations[0].ends
+        reach = orders_held(ends.pipe, self._top, ends.model.accuracy) if len(ends.orders) == 1 else 0
+        driven = [m for m in range(-reach, reach + 1) if self._is_coupled(m) and self.sides[0].drives(m)]
+        return sorted({*super()._orders(*stations), *driven})
 
     def _closure(self, end: int, m: int) -> Closure | None:
         """None for an order that neither reaches the closure nor is driven by it."""

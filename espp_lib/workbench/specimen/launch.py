@@ -20,7 +20,8 @@ from espp_lib.waves.labels import Powers
 from ..measures.series import Curves
 from ..scattering.ends import common_wall
 from ..scattering.radiation import PlainPipe
-from ..scattering.solve import checked_frequencies, mesh_bands
+from ..scattering.resolution import mesh_bands
+from ..scattering.solve import checked_frequencies
 from .bench import stub_for
 from .closures import closure, moved_alone
 from .sources import Band, Source, check_fit, drives
