@@ -160,6 +160,18 @@ def test_a_loss_is_found_without_being_asked_for(device_length):
     assert ("device_length" in report.limit) == (not device_length)
 
 
+def test_a_loss_too_small_to_call_for_a_calibration_is_still_covered():
+    damped = THICK.damped(0.0002)
+    r, theta, z = grid()
+    sent, wanted = (espp.mode(damped, 62e3, label) for label in ("L(0,2)", "F(3,2)"))
+    u = np.where(z[:, None] < 0, sent.displacement(r, theta, z), 0.9 * wanted.displacement(r, theta, z - 0.1))
+    field = spoilt(espp.Field.simulated(r, theta, z, u[None], frequencies=[62e3]), 0.03)[0]
+    report, held = (convert(field, orders=[3], device_length=0.1, calibrate=each) for each in (None, False))
+    error = abs(report.transmitted["F(3,2)"] - 0.81)
+    assert report.calibration is None and "loss" in report.limit
+    assert held.transmitted_uncertainty["F(3,2)"] < error < report.transmitted_uncertainty["F(3,2)"] < 0.05
+
+
 def test_a_loss_is_not_made_up_and_can_be_held():
     found = calibrate(spoilt(scan(THICK))[0], THICK, orders=ORDERS)
     assert not found.pipe.is_damped and "loss_factor" not in found.values and 0 < found.hidden_loss < 0.002

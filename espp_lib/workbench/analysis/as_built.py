@@ -141,6 +141,11 @@ class PartUnknowns:
     of_pipe: Unknowns
     drawn: Device
 
+    @classmethod
+    def near(cls, pipe: Pipe, of_pipe: Unknowns, drawn: Device) -> PartUnknowns:
+        """With the drawing on this `pipe`, whose wall decides how deep a cut can be."""
+        return cls(of_pipe, _on_pipe(drawn, pipe))
+
     @cached_property
     def _levels(self) -> Array:
         return _levels(self.drawn)

@@ -38,6 +38,8 @@ _MOST_MISFIT = 0.15
 _NOTABLE_MISFIT = 0.01
 # A first guess fits as it is if it leaves no more than this, as the mesh of a good simulation does.
 _SLIGHT_MISFIT = 0.002
+# A pipe that was given as it is, and fits, is not suspected of more loss than a metal pipe has on its supports.
+_MOST_HIDDEN_LOSS = 0.002
 # In variances of the noise. Fitting four unknowns to noise gains more than this once in three thousand times.
 _NOTABLE_GAIN = 21.0
 # The error in a held value whose effect the table states, in spans.
@@ -131,11 +133,6 @@ class Calibration(Tabular):
             found.append((unknowns.pipe(farther), float(reach / step)))
         return found
 
-    def _with_hidden_loss(self) -> Pipe:
-        """The pipe that fits best, with as much loss as could go unnoticed."""
-        loss = constants(self.best_fit)["loss_factor"] + self.hidden_loss
-        return with_constants(self.best_fit, {"loss_factor": loss})
-
     def stated(self, name: str) -> str:
         """One unknown with its uncertainty and its unit, for a sentence.
 
@@ -164,19 +161,22 @@ class Calibration(Tabular):
         )
         errors = _SMALL_ERROR * Unknowns(self.guess, tuple(self.sensitivity)).spans
         for (held, slopes), error in zip(self.sensitivity.items(), errors, strict=True):
-            if moves := _moves(slopes, error):
+            moves = _moves(slopes, error)
+            if moves:
                 notes.append(f"Raising {_listed([held])} by {_in_unit(held, error, 2)} moves {moves}.")
         return notes
 
     def _geometry_notes(self) -> list[str]:
         """That the points' places and the pipe's roundness count as exact, and what a small error in each would do."""
         notes = []
-        if moves := _moves(self.z_sensitivity or {}, 1.0):
+        moves = _moves(self.z_sensitivity or {}, 1.0)
+        if moves:
             notes.append(
                 f"The scanner's z counts as exact, and the scan may not show an error in it. Distances that are "
                 f"{_Z_ERROR:.0%} too large move {moves}."
             )
-        if not math.isnan(wall := self.values.get("thickness", math.nan)):
+        wall = self.values.get("thickness", math.nan)
+        if not math.isnan(wall):
             offset = _in_unit("thickness", _OFF_CENTRE * wall, 2)
             notes.append(
                 f"The bore counts as centred. One that is {offset} off centre can move the wall thickness by about as "
@@ -394,16 +394,21 @@ class Scan:
             yield Search(unknowns, _samples(version, unknowns, self.stretches, notes), self.orders, self.blur)
 
 
-def fits_as_given(scan: Scan, unknowns: Unknowns) -> bool:
-    """Whether the first guess leaves nothing but noise, of which other constants would explain no notable part."""
+def hidden_loss_if_fitting(scan: Scan, unknowns: Unknowns) -> float | None:
+    """None if the first guess does not fit. Otherwise the loss factor, beyond its own, that could go unnoticed.
 
-    def fits(search: Search) -> bool:
-        estimate, gain = search.at_guess()
-        return estimate.misfit < _SLIGHT_MISFIT + search.misfit_by_blur and gain < _NOTABLE_GAIN
-
-    # Without a loss both conventions fit alike, and only the true one shows that a loss would fit better.
-    judge = any if unknowns.guess.is_damped else all
-    return judge(map(fits, scan.searches(unknowns.with_loss(), [])))
+    It fits if it leaves nothing but noise, of which other constants would explain no notable part.
+    """
+    losses = []
+    for search in scan.searches(unknowns.with_loss(), []):
+        estimate, move, gain = search.at_guess()
+        fits = estimate.misfit < _SLIGHT_MISFIT + search.misfit_by_blur and gain < _NOTABLE_GAIN
+        if fits:
+            losses.append((max(move[-1], 0) + estimate.margins[-1]) * search.unknowns.spans[-1])
+        elif not unknowns.guess.is_damped:
+            # Both time conventions then fit alike, but only the true one shows that a loss would fit better.
+            return None
+    return min(float(max(losses)), _MOST_HIDDEN_LOSS) if losses else None
 
 
 def calibrated(scan: Scan, unknowns: Unknowns) -> Calibration:

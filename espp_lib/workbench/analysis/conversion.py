@@ -24,7 +24,7 @@ from ..fields.field import Field, FieldError, FieldWarning
 from ..scattering.resolution import Accuracy
 from . import gates as gating
 from .advice import cautions, with_advice_on_gates
-from .calibration import Calibration, Scan, calibrated, fits_as_given
+from .calibration import Calibration, Scan, calibrated, hidden_loss_if_fitting
 from .fractions import Analysis, Waves
 from .own_powers import Drawing, own_powers
 from .preparation import SIDES, Stretch, at_frequencies, chosen_orders, conjugated, placed, samples_on
@@ -64,24 +64,34 @@ def _has_other_convention(found: Sequence[Waves], other: Analysis) -> bool:
     return 2 * sum(each.runs_backwards for each in found) > len(found)
 
 
-def _calibration(asked: bool | Calibration | None, scan: Scan, pipe: Pipe, has_device: bool) -> Calibration | None:
-    """A device's scattering matrix is sensitive to the loss, so with one the loss is among the unknowns."""
+def _calibration(
+    asked: bool | Calibration | None, scan: Scan, pipe: Pipe, has_device: bool
+) -> tuple[Calibration | None, float]:
+    """The calibration, if there is to be one; and the loss factor that could go unnoticed.
+
+    A device's scattering matrix is sensitive to the loss, so with one the loss is among the unknowns.
+    """
+    unknowns = Unknowns.usual(pipe)
     if isinstance(asked, Calibration):
         if pipe not in (asked.guess, asked.pipe, asked.best_fit):
             raise ValueError("pipe is neither the first guess nor the result of that calibration; pass one of those")
-        if not (has_device and asked.hidden_loss):
-            return asked
-        return calibrated(scan, Unknowns(asked.guess, (*asked.values, "loss_factor")))
-    if asked is not None and not asked:
-        return None
-    unknowns = Unknowns.usual(pipe)
-    if asked or has_device:
-        return calibrated(scan, unknowns.with_loss() if has_device else unknowns)
-    # If no other pipe fits either, the report's own uncertainties say how poor the fit is.
-    with suppress(FieldError):
-        if not fits_as_given(scan, unknowns):
-            return calibrated(scan, unknowns)
-    return None
+        found = asked
+        if has_device and asked.hidden_loss:
+            found = calibrated(scan, Unknowns(asked.guess, (*asked.values, "loss_factor")))
+    elif asked is not None and not asked:
+        return None, 0.0
+    elif asked or has_device:
+        found = calibrated(scan, unknowns.with_loss() if has_device else unknowns)
+    else:
+        try:
+            hidden_loss = hidden_loss_if_fitting(scan, unknowns)
+            if hidden_loss is not None:
+                return None, hidden_loss
+            found = calibrated(scan, unknowns)
+        except FieldError:
+            # No other pipe fits either, and the report's own uncertainties say how poor the fit is.
+            return None, 0.0
+    return found, found.hidden_loss
 
 
 def _checked_stretches(upstream: Sequence[float], downstream: Sequence[float]) -> list[Stretch]:
@@ -208,7 +218,7 @@ def conversion(
     _check_incident(pipe, spectra, incident)
 
     scan = Scan(spectra, sides, orders, burst.blur(windows or burst.whole) if burst else 0.0)
-    calibration = _calibration(calibrate, scan, pipe, has_device=bool(drawing))
+    calibration, hidden_loss = _calibration(calibrate, scan, pipe, has_device=bool(drawing))
     if calibration:
         pipe = calibration.best_fit
     spectra = placed(spectra, pipe, stretches)
@@ -218,7 +228,7 @@ def conversion(
         notes.append(Message(spectra.assumptions[-1], " ", advice, "."))
 
     samples = samples_on(spectra, pipe, sides, notes)
-    analysis = Analysis(pipe, stretches, samples, incident, target, orders, length, calibration)
+    analysis = Analysis(pipe, stretches, samples, incident, target, orders, length, calibration, hidden_loss)
     if burst:
         analysis = replace(analysis, burst=burst, gates=windows or burst.whole)
     found = _at_each_frequency(analysis)

@@ -28,6 +28,7 @@ from .fit import Fit, Samples, fit, identities
 from .gates import Burst, Gate
 from .preparation import Stretch, modes_to_fit
 from .report import Conversion, Fractions, OpenMargins, determined
+from .unknowns import constants, with_constants
 from .wording import or_nan
 
 LEAVING = ([0, 1], [1, 0])
@@ -67,6 +68,7 @@ class Analysis:
     orders: Collection[int] | None
     device_length: float
     calibration: Calibration | None = None
+    hidden_loss: float = 0.0
     burst: Burst | None = None
     gates: Sequence[Gate] = ()
 
@@ -106,7 +108,7 @@ class Analysis:
         """Of the burst within other gates, at one frequency, and with the pipe taken as exact."""
         assert self.burst is not None
         samples = self.samples_of(self.burst.within(gates), np.array([frequency]))
-        return replace(self, samples=samples, gates=gates, calibration=None)
+        return replace(self, samples=samples, gates=gates, calibration=None, hidden_loss=0.0)
 
     @cached_property
     def at_edges(self) -> list[Samples] | None:
@@ -189,8 +191,9 @@ class Waves:
             if calibration.alternatives:
                 changes.append(np.max([self._change_with(pipe) for pipe in calibration.alternatives], axis=0))
             terms["pipe"] = np.linalg.norm(changes, axis=0)
-            if calibration.hidden_loss:
-                terms["loss"] = self._change_with(calibration._with_hidden_loss())
+        if analysis.hidden_loss:
+            loss = constants(analysis.pipe)["loss_factor"] + analysis.hidden_loss
+            terms["loss"] = self._change_with(with_constants(analysis.pipe, {"loss_factor": loss}))
         if analysis.pipe.is_damped and not analysis.device_length:
             # The device may end anywhere up to the stretch behind it.
             longest = max(0.0, *(start for start, _ in analysis.stretches))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from espp_lib._support.messages import Message, named
+from espp_lib._support.messages import Message, named, suggested
 
 from .wording import MISFIT_CAUSES
 
@@ -21,7 +21,11 @@ TERMS: dict[str, tuple[str, str]] = {
     "pipe": ("the doubt about the pipe's constants", _WEAK_SCAN),
     "loss": (
         "a loss that is too small to show on these stretches",
-        "Scan longer stretches, or calibrate with the pipe's loss factor held if you know it.",
+        Message(
+            "Scan longer stretches; or, if you know the pipe and its loss, hold them with ",
+            suggested("calibrate", False),
+            ".",
+        ),
     ),
     "length": (
         "the pipe's loss between the device and the stretch behind it",

@@ -199,7 +199,7 @@ def own_powers(waves: Waves, drawing: Drawing) -> Conversion:
     if target and target not in [wave.label for wave in waves.modes]:
         raise refusal("target", target, message_of(CutOffError.of(analysis.pipe, waves.frequency, target)))
     of_pipe = Unknowns(calibration.guess, tuple(calibration.values)) if calibration else Unknowns(analysis.pipe, ())
-    unknowns = PartUnknowns(of_pipe, drawing.device)
+    unknowns = PartUnknowns.near(analysis.pipe, of_pipe, drawing.device)
     incident = waves.modes[waves.incident[2]]
     model = DeviceModel(unknowns, waves.frequency, incident.m, drawing.accuracy)
     near = int(analysis.direction < 0)

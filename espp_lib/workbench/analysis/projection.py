@@ -296,20 +296,21 @@ class Search:
             )
         return parts
 
-    def at_guess(self) -> tuple[Estimate, float]:
-        """The fit of the first guess, and by how many variances one step from there should improve it."""
+    def at_guess(self) -> tuple[Estimate, Array, float]:
+        """The fit of the first guess, the step from there, and by how many variances that should improve it."""
         x = np.zeros(len(self.unknowns.names))
         parts = self._parts_to_start(x)
         covariance, move, deviations = self._linearised(x, parts)
         gain = move @ np.linalg.solve(covariance + self._by_blur(), move)
-        return Estimate(x, covariance, parts, deviations), float(gain)
+        return Estimate(x, covariance, parts, deviations), move, float(gain)
 
     def run(self, x: Array) -> Estimate:
         """Search from x. A long stretch has false minima, a wavelength apart, so its middle is fitted first."""
         parts = self._parts_to_start(x)
         length = _SAFE_PHASE / max(abs(wave.wavenumber) for part in parts for wave in part.modes)
         while 1.3 * length < max(np.ptp(each.z) for each in self.samples):
-            if middles := self._first_parts(x, self._shortened(length)):
+            middles = self._first_parts(x, self._shortened(length))
+            if middles:
                 x = self._descend(x, middles).x
                 parts = self._first_parts(x, self.samples) or self._refitted(x, parts)
             length *= 4

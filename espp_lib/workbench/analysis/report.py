@@ -240,7 +240,7 @@ class Conversion(Fractions):
 
     @property
     def hands(self) -> dict[str, float]:
-        """The shares of the transmitted power by handedness: 'left' for m > 0, 'right' for m < 0, 'none' for m = 0."""
+        """The shares of the transmitted power that are 'left' (m > 0), 'right' (m < 0) and 'none'; or NaN."""
         margins = self.hands_uncertainty
         return {hand: or_nan(share, margins[hand]) for hand, share in super().hands.items()}
 

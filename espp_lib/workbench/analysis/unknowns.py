@@ -10,7 +10,7 @@ import numpy as np
 
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
-from espp_lib._support.messages import refusal
+from espp_lib._support.messages import Message, named, refusal
 from espp_lib.materials import Material
 from espp_lib.pipe import Layer, Pipe
 
@@ -114,10 +114,9 @@ class Unknowns:
             raise refusal("fixed", fixed, "that leaves nothing to find, so take a name out of it")
         for name in names:
             if name not in constants(guess):
-                raise ValueError(
-                    f"this pipe has no {KINDS[name].words} to find; leave {name!r} out of free=, or name it in "
-                    "fixed=. Only an isotropic wall has one speed and one ratio, and only a coated tube a coating"
-                )
+                problem = f"this pipe has no {KINDS[name].words} to find; leave {name!r} out of "
+                reason = ". Only an isotropic wall has one speed and one ratio, and only a coated tube a coating"
+                raise ValueError(Message(problem, named("free"), ", or name it in ", named("fixed"), reason))
         return cls(guess, names, "loss_factor" not in held | freed)
 
     @classmethod
