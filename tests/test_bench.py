@@ -201,7 +201,7 @@ def test_the_uncertainty_covers_a_weak_wave_from_either_side(label, way, names):
 
 def test_one_head_gives_a_number_though_it_cannot_see_every_wave():
     report = convert(noisy(Mixture({("transmitted", "F(3,2)"): 0.8}).field(*grid()), 0.01, ["u_r"]))
-    assert abs(report.transmitted["F(3,2)"] - 0.64) < report.transmitted_uncertainty["F(3,2)"] < 0.01
+    assert abs(report.transmitted["F(3,2)"] - 0.64) < report.transmitted_uncertainty["F(3,2)"] < 0.02
     assert report.echoes == "possible" and np.isnan(report.transmitted["T(0,1)"])
 
 

@@ -403,6 +403,8 @@ def hidden_loss_if_fitting(scan: Scan, unknowns: Unknowns) -> float | None:
     for search in scan.searches(unknowns.with_loss(), []):
         estimate, move, gain = search.at_guess()
         fits = estimate.misfit < _SLIGHT_MISFIT + search.misfit_by_blur and gain < _NOTABLE_GAIN
+        if fits and estimate.residual < _SLIGHT_MISFIT:
+            return 0.0  # There is no noise for a loss to hide in.
         if fits:
             losses.append((max(move[-1], 0) + estimate.margins[-1]) * search.unknowns.spans[-1])
         elif not unknowns.guess.is_damped:
