@@ -1,5 +1,6 @@
 """Notebook 04: a user's files, the paper's Figs. 10 and B.11, and our verdicts on them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -92,6 +93,22 @@ def test_among_echoes_no_file_or_figure_gives_a_power(tmp_path, no_3d_solves):
     assert set(curve(spectrum, "modes")[0].round(-1)) == {30, 70, 130, 160, 180}
 
 
+@pytest.mark.slow
+def test_the_gates_that_the_notebook_suggests_are_those_that_it_takes(tmp_path):
+    part = espp.step(THICK, 0.007, 0.02)
+    times = np.arange(0, 1.6e-3, 3e-6)
+    pulse = espp.drive_pulse(espp.Specimen(part, espp.EndPressure(), 1.5, 1.5), times, espp.burst(times, 70e3, 0.3))
+    espp.write_field(pulse.field(*grid(angles=1, rings=(20, 28)), times), tmp_path / "burst.npz")
+    asked = {"field_file": "burst.npz", "frequency_khz": 70, "target": "L(0,2)", "orders": 0, "held": "all"}
+    first = execute("04", tmp_path, **asked).results["results"]
+    assert first["power_fraction"] is None
+    gates = re.search(r"gates_ms = (\[.*\])", first["limit"])[1]
+    gated = execute("04", tmp_path, gates_ms=gates, **asked)
+    truth = espp.scatter(part, 70e3).transmitted["L(0,2)"]
+    assert gated.results["results"]["power_fraction"] == pytest.approx(truth, abs=0.02)
+    assert "(gated, " in gated.figures["fig10_power"].axes[1].get_title("right")
+
+
 def test_the_shipped_device_is_the_papers_notch_and_brings_its_pipe(tmp_path):
     assert espp.read_device(ROOT / "data" / "notch.json") == paper.NOTCH
     groove = espp.step(espp.standard_pipe(2), 0.003, 0.02)
@@ -110,6 +127,8 @@ def test_the_shipped_device_is_the_papers_notch_and_brings_its_pipe(tmp_path):
         ({"device_file": "data/notch.json"}, "needs a field_file"),
         ({"field_file": "data/rig_scan.csv"}, "frequency_khz"),
         ({"downstream_start_mm": 500}, "downstream_start_mm is 500; it must be less than downstream_end_mm"),
+        ({"held": "wall"}, "held"),
+        ({"downstream_start_mm": 600, "downstream_end_mm": 700}, "600 to 700 mm holds 0 points.*read_options"),
         ({"gates_ms": [[0, 0.5]]}, "^gates_ms is .* give a start and an end for each stretch"),
     ],
 )
