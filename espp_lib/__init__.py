@@ -21,7 +21,7 @@ from __future__ import annotations
 
 import lazy_loader
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __getattr__, _, _offered = lazy_loader.attach_stub(__name__, __file__)
 
