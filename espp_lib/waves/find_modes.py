@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -420,11 +419,3 @@ def lowest_frequency(pipe: Pipe, label: str) -> float:
     neighbours = k[max(lowest - 1, 0)], k[min(lowest + 1, len(k) - 1)]
     dip = minimize_scalar(lambda value: family.omega(value, parsed.n - 1), bounds=neighbours)
     return float(min(dip.fun, omega[lowest]) / (2 * math.pi))
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("Curve", "dispersion", "wavenumber_range"):
-        raise AttributeError(name)
-    from . import curves
-
-    return getattr(curves, name)

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -53,7 +54,13 @@ _REPLACES = {
     "stiffness_matrix": ("material", "youngs_modulus_gpa", "poisson_ratio"),
     "coating_material": _COATING_CONSTANTS,
 }
-_PRESSURE = {"cmap": plots.style.SIGNED, "vmin": -1, "vmax": 1, "rasterized": True, "shading": "gouraud"}
+_PRESSURE: dict[str, Any] = {
+    "cmap": plots.style.SIGNED,
+    "vmin": -1,
+    "vmax": 1,
+    "rasterized": True,
+    "shading": "gouraud",
+}
 _LONGEST_STEP = 1.0
 _USUAL_COATING_MM = 1.5
 # In Hz. The catalogue's constants for bitumen are not meant for lower frequencies.

@@ -137,6 +137,3 @@ def check_incident(*waves: Mode) -> None:
     for wave in waves:
         if _wall_share(wave) < _MOSTLY and _counterpart(wave).label != wave.label:
             check_in_wall("incident", wave)
-
-
-warn_if_outside_wall = check_incident
