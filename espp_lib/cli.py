@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from . import __version__
 from ._support import checks
@@ -42,35 +43,23 @@ def own_kernel() -> Iterator[dict[str, Any]]:
     """
     from traitlets.config import Config
 
-    before = dict(os.environ)
-    with tempfile.TemporaryDirectory() as folder:
-        spec = Path(folder, "kernels", _KERNEL)
-        spec.mkdir(parents=True)
+    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, ESPP_PROGRESS="0"):
+        os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [folder, os.environ.get("JUPYTER_PATH")]))
+        spec = Path(folder, "kernels", _KERNEL, "kernel.json")
+        spec.parent.mkdir(parents=True)
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", _FEWER_COLLECTIONS]
-        (spec / "kernel.json").write_text(
-            json.dumps({"argv": command, "display_name": "Python 3", "language": "python"})
-        )
-        os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [folder, before.get("JUPYTER_PATH")]))
-        os.environ["ESPP_PROGRESS"] = "0"
-        try:
-            # Local sockets where the system has them, so that the kernel opens no network port.
-            sockets = {"transport": "ipc", "ip": str(Path(folder, "k"))} if os.name != "nt" and len(folder) < 90 else {}
-            yield {
-                "kernel_name": _KERNEL,
-                "config": Config(KernelManager=Config(sockets)),
-                "shutdown_kernel": "immediate",
-            }
-        finally:
-            os.environ.clear()
-            os.environ.update(before)
+        spec.write_text(json.dumps({"argv": command, "display_name": "Python 3", "language": "python"}))
+        # Local sockets where the system has them, so that the kernel opens no network port.
+        sockets = {"transport": "ipc", "ip": str(Path(folder, "k"))} if os.name != "nt" and len(folder) < 90 else {}
+        yield {"kernel_name": _KERNEL, "config": Config(KernelManager=Config(sockets)), "shutdown_kernel": "immediate"}
 
 
 def _chosen(numbers: Sequence[str]) -> list[Path]:
-    every = bundle.notebooks()
-    for number in numbers:
-        if not any(path.name.startswith(number.zfill(2)) for path in every):
-            raise ValueError(f"there is no notebook {number}; choose from {', '.join(path.stem for path in every)}")
-    return [path for path in every if not numbers or path.name.startswith(tuple(n.zfill(2) for n in numbers))]
+    every, starts = bundle.notebooks(), tuple(number.zfill(2) for number in numbers)
+    for start in starts:
+        if not any(path.name.startswith(start) for path in every):
+            raise ValueError(f"there is no notebook {start}; choose from {', '.join(path.stem for path in every)}")
+    return [path for path in every if not starts or path.name.startswith(starts)]
 
 
 def _literally(path: Path) -> str:
@@ -185,10 +174,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             reproduce(options.out, options.only, options.jobs)
         else:
             copies = bundle.copy_to(options.folder, options.force)
-            print(
-                f"Copied {len(copies)} files. Open them with: {Path(sys.executable).stem} -m "
-                f"jupyterlab {options.folder}"
-            )
+            python = Path(sys.executable).stem
+            print(f"Copied {len(copies)} files. Open them with: {python} -m jupyterlab {options.folder}")
     except (ValueError, OSError) as error:
         print(f"espp: {error}", file=sys.stderr)
         return 1

@@ -158,9 +158,7 @@ class Field(Tabular):
             raise FieldError("a field needs a component of displacement, velocity or acceleration")
         for quantity in UNITS:
             if not self.names(quantity) <= {*keys(quantity, self.axes(quantity))}:
-                raise FieldError(
-                    f"{sorted(self.names(quantity))} mixes Cartesian and cylindrical components; keep one set"
-                )
+                raise FieldError(f"{sorted(self.names(quantity))} mixes Cartesian and cylindrical axes; keep one set")
 
     @classmethod
     def from_grid(

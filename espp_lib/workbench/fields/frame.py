@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, product
 from typing import Self
 
 import numpy as np
@@ -45,7 +46,7 @@ class Frame:
         point = checks.vector("origin", self.origin)
         if len(direction) != 3 or len(point) != 3 or not direction.any():
             raise ValueError(
-                f"axis is {self.axis!r} and origin is {self.origin!r}; each needs three numbers, and axis a length"
+                f"axis {self.axis!r} and origin {self.origin!r} need three numbers each, and axis a length"
             )
         # A unit vector is kept to its last digit, so that a saved frame comes back equal.
         length = np.linalg.norm(direction)
@@ -131,9 +132,7 @@ class Frame:
         """
         first, second, axis = self.basis
         cos, sin = np.cos(theta)[:, None], np.sin(theta)[:, None]
-        return np.stack(
-            [cos * first + sin * second, cos * second - sin * first, np.tile(axis, (len(theta), 1))], axis=1
-        )
+        return np.stack(np.broadcast_arrays(cos * first + sin * second, cos * second - sin * first, axis), axis=1)
 
     def __str__(self) -> str:
         axis = ", ".join(f"{value:z.3f}" for value in self.axis)
@@ -153,9 +152,11 @@ def _fits(points: Array, inner: float, outer: float) -> Iterator[Frame]:
     for direction in directions:
         basis = Frame.of(direction).basis
         flat = (points - centre) @ basis[:2].T
+        # A circle about c has 2 p.c + constant = |p|^2, which is linear in c.
         circle = np.linalg.lstsq(np.c_[2 * flat, np.ones(len(flat))], (flat**2).sum(axis=1))[0]
 
         def frame(p: Array, basis: Array = basis) -> Frame:
+            """`p` holds the axis's two tilts, and its two shifts in radii."""
             return Frame.of(basis[2] + p[:2] @ basis[:2], centre + outer * p[2:] @ basis[:2])
 
         def miss(p: Array) -> Array:
@@ -176,17 +177,11 @@ def locate(points: Array, pipe: Pipe, stretches: Sequence[tuple[float, float]]) 
     """
     points = points[np.random.default_rng(0).permutation(len(points))[:3000]]
     outer = pipe.outer_radius
-    for inner, slack in (
-        (outer, SLACK / 5),
-        (pipe.inner_radius, SLACK / 5),
-        (outer, SLACK),
-        (pipe.inner_radius, SLACK),
-    ):
-        for frames in (map(Frame.of, "zxy"), _fits(points, inner, outer)):
-            for frame in frames:
-                r, _, z = frame.cylindrical(points)
-                used = np.any([(z >= start) & (z <= end) for start, end in stretches], axis=0)
-                miss = abs(off_wall(r[used] if used.sum() > 20 else r, inner, outer))
-                if np.mean(miss <= slack * outer) >= 0.99:
-                    return frame
+    for slack, inner in product((SLACK / 5, SLACK), (outer, pipe.inner_radius)):
+        for frame in chain(map(Frame.of, "zxy"), _fits(points, inner, outer)):
+            r, _, z = frame.cylindrical(points)
+            used = np.any([(z >= start) & (z <= end) for start, end in stretches], axis=0)
+            miss = abs(off_wall(r[used] if used.sum() > 20 else r, inner, outer))
+            if np.mean(miss <= slack * outer) >= 0.99:
+                return frame
     return None

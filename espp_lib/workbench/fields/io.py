@@ -73,15 +73,15 @@ def _check(given: Mapping[str, Any]) -> None:
 def _for_each(context: Context, count: int) -> list[Context]:
     """The keywords for each of a list of files. With `wide`, the positions are those of every file."""
     given = context.given
-    own = {} if isinstance(given.get("names", {}), Mapping) else {"names": given["names"]}
+    shares_names = isinstance(given.get("names", {}), Mapping)
+    lists = {} if shares_names else {"names": given["names"]}
     if "positions" in given and "wide" not in given:
-        own["positions"] = np.atleast_1d(given["positions"])[:, None]
-    for name, entries in own.items():
+        lists["positions"] = np.atleast_1d(given["positions"])[:, None]
+    for name, entries in lists.items():
         if len(entries) != count:
             raise refused(keyword(name), f" has {len(entries)} entries for {count} files; give one for each")
-    each = ({**given, **{name: own[name][index] for name in own}} for index in range(count))
-    shared = context.effects, context.needed
-    return [Context(keywords, *shared, in_list=True, shares_names="names" not in own) for keywords in each]
+    each = ({**given, **{name: lists[name][index] for name in lists}} for index in range(count))
+    return [Context(own, context.effects, context.needed, in_list=True, shares_names=shares_names) for own in each]
 
 
 def _require_effect(context: Context) -> None:
@@ -200,8 +200,9 @@ def read_field(
         raise FieldError("the list of files is empty")
     contexts = _for_each(context, len(paths))
     fields = list(map(_read_one, paths, contexts))
-    if any(context.effects.get(name, set()) - {units.symbol(given.get(name, ""))} for name in context.needed):
-        # A file's own unit was overridden before a later file showed that the keyword was meant for it.
+    # A keyword may have overridden one file's own unit, before a later file showed that it was meant for that one.
+    overridden = (context.effects.get(name, set()) - {units.symbol(given.get(name, ""))} for name in context.needed)
+    if any(overridden):
         context.effects.clear()
         contexts = _for_each(context, len(paths))
         fields = list(map(_read_one, paths, contexts))

@@ -7,16 +7,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
 from espp_lib._support.checks import Array
-from espp_lib._support.messages import Message
 
-from ..field import CARTESIAN, KEYS, FieldError
+from ..field import CARTESIAN, KEYS, MOTIONS, FieldError
 from . import units
 from .advice import PLAIN_WAY, advice, keyword, refused
 from .dialects import COORDINATES, STEPS, VECTORS, clock_unit, recognise, split_part, standard
@@ -25,6 +24,10 @@ from .meaning import interpret, is_motion, named, require_motion, require_names,
 from .raw import Column, Context
 
 _ABOUT = "unit|_dimensions|convention"
+_UNIT_OF = ("{}_units", "{}_unit", "{}units", "{}unit", "units.{}", "unit.{}")
+
+Layout = dict[str, tuple[int, ...]]
+"""The shape that each named axis takes up in an array of values, as {"step": (100,), "point": (12, 40)}."""
 
 
 def _scope(column: Column) -> str:
@@ -36,117 +39,124 @@ def _own_name(column: Column) -> str:
     return column.name.rpartition(".")[2].lower()
 
 
+def _shape(layout: Layout, order: Iterable[str]) -> tuple[int, ...]:
+    return tuple(length for name in order for length in layout[name])
+
+
 def _columns(arrays: Mapping[str, Array], texts: Mapping[str, str]) -> Iterator[Column]:
     """What holds no numbers is kept by its name alone, to be listed as left out."""
     for name, data in arrays.items():
-        scope, dot, own = name.lower().rpartition(".")
-        places = (f"{own}_units", f"{own}_unit", f"{own}units", f"{own}unit", f"units.{own}", f"unit.{own}")
-        stated = next((texts[scope + dot + place] for place in places if scope + dot + place in texts), "")
         if data.dtype.kind in "iufc" and data.size:
+            scope, dot, own = name.lower().rpartition(".")
+            unit_names = (scope + dot + spelling.format(own) for spelling in _UNIT_OF)
+            unit = next((texts[each] for each in unit_names if each in texts), "")
             column = Column.headed(name, np.squeeze(data))
-            yield replace(column, unit=stated.strip("[]() ") or column.unit)
+            yield replace(column, unit=unit.strip("[]() ") or column.unit)
         elif not re.search(_ABOUT, name.lower()):
             yield Column(name, np.empty(0), meant="")
 
 
-def _components(column: Column, names: set[str]) -> list[Column]:
-    """Split an array of points or of vectors into its three components."""
+def _components(column: Column, has_w_beside: bool) -> list[Column]:
+    """Split an array of points or of vectors into its three components. Beside a w, u and v are components already."""
     name, part = split_part(_own_name(column) if column.meant is None else column.meant.lower())
-    if name not in VECTORS or 3 not in column.data.shape or (len(name) == 1 and f"{_scope(column)}w" in names):
+    shape = column.data.shape
+    if name not in VECTORS or 3 not in shape or (name in ("u", "v") and has_w_beside):
         return [column]
-    if column.data.shape.count(3) != 1:
-        raise FieldError(f"{column.name} has shape {column.data.shape}, so its three components cannot be told apart")
-    quantity = VECTORS[name] and (units.kind(column.unit) if units.kind(column.unit) in (*"uva",) else VECTORS[name])
-    parts = zip(CARTESIAN, np.moveaxis(column.data, column.data.shape.index(3), 0), strict=True)
+    if shape.count(3) > 1:
+        raise FieldError(f"{column.name} has shape {shape}, so its three components cannot be told apart")
+    measures = units.kind(column.unit)
+    quantity = measures if VECTORS[name] and measures in MOTIONS else VECTORS[name]
+    parts = zip(CARTESIAN, np.moveaxis(column.data, shape.index(3), 0), strict=True)
     return [replace(column, data=data, key=str(standard(f"{quantity}{axis}")), part=part) for axis, data in parts]
 
 
 def _interpreted(columns: list[Column], context: Context) -> list[Column]:
     """A name's neighbours count as evidence only if they have its shape and its scope."""
     context.dialect = recognise([column.name for column in columns], {})
+    shapes = {column.name.lower(): column.data.shape for column in columns}
     families: dict[object, list[Column]] = {}
     for column in named(columns, context):
-        names = {c.name.lower() for c in columns if c.data.shape == column.data.shape}
-        families.setdefault((_scope(column), column.data.shape), []).extend(_components(column, names))
+        scope, shape = _scope(column), column.data.shape
+        has_w_beside = shapes.get(f"{scope.lower()}w") == shape
+        families.setdefault((scope, shape), []).extend(_components(column, has_w_beside))
     return [column for family in families.values() for column in interpret(family, context)]
 
 
 def _the_record(columns: list[Column]) -> tuple[Column, list[Column]]:
-    """The array that the rest must fit, which the user named or else the largest; and all but other records."""
+    """The motion that the rest must fit, which the user named or else the largest; and the columns that go with it.
+
+    A motion in another scope is another record if it is the same component, or has coordinates of its own.
+    """
     require_motion([column for column in columns if column.data.ndim] or columns)
     motions = [column for column in columns if is_motion(column.key)]
     main = max(motions, key=lambda column: (bool(column.meant), column.data.size))
-    placed = {_scope(column) for column in columns if column.key in COORDINATES}
-    rivals = [c for c in motions if c.data.ndim and _scope(c) != _scope(main)]
-    rivals = [c for c in rivals if c.key == main.key or _scope(c) in placed]
-    other = next((c for c in rivals if not main.meant or (c.meant and c.key == main.key)), None)
-    if other:
-        meant = _own_name(other) if sum(c.name == other.name for c in motions) > 1 else other.key
-        choice = keyword("names", {stem(other): meant})
-        raise refused(f"{main.name} and {other.name} belong to two different records; choose one, as with ", choice)
-    apart = {scope for scope in map(_scope, rivals) if not _scope(main).startswith(scope)}
-    return main, [c for c in columns if c.meant or _scope(c) not in apart]
+    with_coordinates = {_scope(column) for column in columns if column.key in COORDINATES}
+    elsewhere = [column for column in motions if column.data.ndim and _scope(column) != _scope(main)]
+    rivals = [column for column in elsewhere if column.key == main.key or _scope(column) in with_coordinates]
+    for rival in rivals:
+        if not main.meant or (rival.meant and rival.key == main.key):
+            is_vector = sum(motion.name == rival.name for motion in motions) > 1
+            choice = keyword("names", {stem(rival): _own_name(rival) if is_vector else rival.key})
+            raise refused(f"{main.name} and {rival.name} belong to two different records; choose one, as with ", choice)
+    other_scopes = {scope for scope in map(_scope, rivals) if not _scope(main).startswith(scope)}
+    return main, [column for column in columns if column.meant or _scope(column) not in other_scopes]
 
 
 def _nearest(candidates: list[Column], main: Column) -> list[Column]:
-    """Those that the user named; or else those in the scope nearest to the motion's."""
-
-    def closeness(column: Column) -> tuple[bool, int]:
-        return bool(column.meant), len(_scope(column)) if _scope(main).startswith(_scope(column)) else -1
-
-    best = max(map(closeness, candidates), default=None)
-    return [column for column in candidates if closeness(column) == best]
+    """Those that the user named, if any; and of these, those in the innermost scope that holds the motion too."""
+    candidates = [column for column in candidates if column.meant] or candidates
+    enclosing = [scope for scope in map(_scope, candidates) if _scope(main).startswith(scope)]
+    return [column for column in candidates if not enclosing or _scope(column) == max(enclosing, key=len)]
 
 
 def _one_of(rivals: list[Column]) -> Column:
     """A whole grid says more than its axes, and they say more than one number. Equals must agree."""
-    first, *others = sorted(rivals, key=lambda column: -column.data.ndim)
-    for other in others:
-        if other.data.shape == first.data.shape and not np.array_equal(other.data, first.data):
+    best = max(rivals, key=lambda column: column.data.ndim)
+    for other in rivals:
+        if other is not best and other.data.shape == best.data.shape and not np.array_equal(other.data, best.data):
             choice = keyword("names", {other.name: other.key})
-            raise refused(f"{first.name} and {other.name} could each be its {first.key}; choose one, as with ", choice)
-    return first
+            raise refused(f"{best.name} and {other.name} could each be its {best.key}; choose one, as with ", choice)
+    return best
 
 
 def _coordinates(columns: list[Column], main: Column) -> list[Column]:
-    shapes = {main.data.shape[start:end] for start in range(main.data.ndim + 1) for end in range(main.data.ndim + 1)}
+    """Those whose shape is a run of the motion's axes. One that was named, or a z beside the motion, has to fit."""
+    ends = range(main.data.ndim + 1)
+    runs_of_axes = {main.data.shape[start:end] for start in ends for end in ends}
     found = {}
     for key in COORDINATES:
         near = _nearest([column for column in columns if column.key == key and not column.part], main)
-        fitting = [column for column in near if column.data.shape in shapes]
+        fitting = [column for column in near if column.data.shape in runs_of_axes]
         if fitting:
             found[key] = _one_of(fitting)
-        elif any(c.meant or _scope(c) == _scope(main) and key == "z" for c in near):
+        elif any(column.meant or (key == "z" and _scope(column) == _scope(main)) for column in near):
             raise FieldError(f"the shape {near[0].data.shape} of {near[0].name} is not in that of {main.name}")
     # A lone number called x or y beside a line along another axis is something else.
-    if not {"x", "y"} <= found.keys() and any(found[key].data.ndim for key in found if key in CARTESIAN):
-        return [column for key, column in found.items() if column.data.ndim or key not in CARTESIAN]
-    return list(found.values())
+    is_line = not {"x", "y"} <= found.keys() and any(found[key].data.ndim for key in found if key in CARTESIAN)
+    return [column for column in found.values() if not is_line or column.data.ndim or column.key not in CARTESIAN]
 
 
-def _layouts(coordinates: list[Column]) -> list[dict[str, tuple[int, ...]]]:
-    """The points are one list or grid, or else each coordinate is an axis of its own."""
-    shapes = {column.key: column.data.shape for column in coordinates if column.data.ndim}
-    if len(set(shapes.values())) > 1:
-        return [shapes]
-    return [{"point": next(iter(shapes.values()), ())}, shapes]
+def _times_from(clock: Column, count: int, context: Context) -> Column:
+    """From a sampling rate or a time step."""
+    si_unit = clock_unit(clock.meant or clock.name)
+    is_rate = si_unit == "Hz"
+    unit = clock.unit or (context.use("frequency_unit") if is_rate else None) or si_unit
+    value = float(clock.data.real) * units.scale(unit, "frequency" if is_rate else "time", clock.name)
+    if not 0 < value < math.inf:
+        raise FieldError(f"{clock.name} is {value:g} {si_unit}; it must be greater than zero, to give the times")
+    context.note(f"Took the times from {clock.name}, {value:g} {si_unit}, starting at 0.")
+    return Column(clock.name, np.arange(count) * (1 / value if is_rate else value), "s", meant=clock.meant, key="time")
 
 
 def _steps(columns: list[Column], main: Column, count: int, context: Context) -> Column | None:
     """The frequencies or the times, if there are `count` of them."""
     fitting = {key: _nearest([c for c in columns if c.key == key and c.data.size == count], main) for key in STEPS}
     found = {key: _one_of(rivals) for key, rivals in fitting.items() if rivals}
-    ticks = {c: clock_unit(c.name if c.meant is None else c.meant) for c in columns if not c.data.ndim}
-    clocks = [c for c in ticks if ticks[c] and (c.meant or "time" not in found)]
-    for clock in _nearest(clocks, main)[:1] if count > 1 else ():
-        unit = ticks[clock]
-        stated = clock.unit or (unit == "Hz" and context.use("frequency_unit")) or unit
-        value = float(clock.data.real) * units.scale(stated, str(units.kind(unit)), clock.name)
-        if not 0 < value < math.inf:
-            raise FieldError(f"{clock.name} is {value:g} {unit}; it must be greater than zero, to give the times")
-        times = np.arange(count) * (value if unit == "s" else 1 / value)
-        found["time"] = Column(clock.name, times, "s", meant=clock.meant, key="time")
-        context.note(f"Took the times from {clock.name}, {value:g} {unit}, starting at 0.")
+    clocks = [c for c in columns if not c.data.ndim and clock_unit(c.name if c.meant is None else c.meant)]
+    # A clock takes the place of an array of times only if the user named it.
+    clocks = [clock for clock in clocks if clock.meant or "time" not in found]
+    if clocks and count > 1:
+        found["time"] = _times_from(_nearest(clocks, main)[0], count, context)
     if len(found) < 2:
         return next(iter(found.values()), None)
     # Both fit. Spectra are complex, and records in time are real.
@@ -156,27 +166,56 @@ def _steps(columns: list[Column], main: Column, count: int, context: Context) ->
     return chosen
 
 
-def _arranged(column: Column, sizes: dict[str, tuple[int, ...]], order: list[str] | None) -> Array:
-    """A value array as (steps, points). `sizes` gives the shape of the steps and of each set of coordinates."""
-    present = [name for name, shape in sizes.items() if shape]
-    possible = [o for o in permutations(present) if sum((sizes[name] for name in o), ()) == column.data.shape]
-    orders = [o for o in possible if order in (None, list(o))]
+def _layout_and_steps(
+    coordinates: list[Column], columns: list[Column], main: Column, context: Context
+) -> tuple[Layout, Column | None]:
+    """The points are one list or grid, or else each coordinate is an axis. The steps must make up the motion's size."""
+    axes = {column.key: column.data.shape for column in coordinates if column.data.ndim}
+    as_one_list = {"point": next(iter(axes.values()), ())}
+    passed = 0 if context.steps is None else len(context.steps)
+    for places in [axes] if len(set(axes.values())) > 1 else [as_one_list, axes]:
+        count = main.data.size // math.prod(_shape(places, places))
+        steps = None if count == passed else _steps(columns, main, count, context)
+        if steps or count == max(passed, 1):
+            return {"step": (count,) if count > 1 else (), **places}, steps
+    raise refused(
+        f"{main.name} has shape {main.data.shape} and its coordinates {axes}, and no frequencies or times make up ",
+        advice("the rest; pass them as {frequency} (Hz) or {times} (s), or name what is missing with {names}"),
+        f". {PLAIN_WAY}",
+    )
+
+
+def _stated_order(dimensions: str, layout: Layout) -> list[str] | None:
+    """The order of an array's axes, if the file names them all."""
+    meant = [standard(name) for name in dimensions.split()]
+    axes = ["step" if key in STEPS else str(key) if key in layout else "point" for key in meant]
+    order = [name for name in dict.fromkeys(axes) if layout.get(name)]
+    is_complete = all(name in order for name, shape in layout.items() if shape)
+    return order if any(meant) and is_complete else None
+
+
+def _arranged(column: Column, layout: Layout, order: Sequence[str] | None) -> Array:
+    """An array of values as (steps, points). Without an `order` of its axes, just one must give its shape."""
+    present = [name for name, shape in layout.items() if shape]
+    possible = [each for each in permutations(present) if _shape(layout, each) == column.data.shape]
+    orders = [each for each in possible if order is None or each == tuple(order)]
     if len(orders) != 1:
-        problem = f"{column.name} has shape {column.data.shape}, which matches {sizes} in {len(orders)} ways; use "
+        problem = f"{column.name} has shape {column.data.shape}, which matches {layout} in {len(orders)} ways; use "
         if not possible:
             raise FieldError(f"{problem}another layout. {PLAIN_WAY}")
-        second = Message(" or ", keyword("order", possible[1])) if possible[1:] else ""
-        raise refused(problem, keyword("order", possible[0]), second)
-    data = column.data.reshape([math.prod(sizes[name]) for name in orders[0]])
-    return data.transpose([orders[0].index(name) for name in present]).reshape(math.prod(sizes["step"]), -1)
+        second = (" or ", keyword("order", possible[1])) if possible[1:] else ()
+        raise refused(problem, keyword("order", possible[0]), *second)
+    (stored,) = orders
+    data = column.data.reshape([math.prod(layout[name]) for name in stored])
+    return data.transpose([stored.index(name) for name in present]).reshape(math.prod(layout["step"]), -1)
 
 
-def _stated_order(dimensions: str, sizes: dict[str, tuple[int, ...]]) -> list[str] | None:
-    """The order of an array's axes, if the file names them."""
-    meant = [standard(name) for name in dimensions.split()]
-    order = ["step" if key in STEPS else "point" if "point" in sizes else str(key) for key in meant]
-    order = list(dict.fromkeys(name for name in order if sizes.get(name)))
-    return order if any(meant) and len(order) == sum(map(bool, sizes.values())) else None
+def _at_each_point(coordinates: list[Column], layout: Layout) -> list[Column]:
+    """The coordinates as lists of the points, but for any that is one number."""
+    varying = [column for column in coordinates if column.data.ndim]
+    arrays = [column.data for column in varying]
+    grids = dict(zip(varying, arrays if "point" in layout else np.meshgrid(*arrays, indexing="ij"), strict=True))
+    return [replace(column, data=grids[column].ravel()) if column in grids else column for column in coordinates]
 
 
 def _left_over(column: Column, main: Column, count: int) -> Column:
@@ -191,34 +230,24 @@ def read(arrays: Mapping[str, Array], context: Context) -> list[Column]:
     texts = {name.lower(): str(a.item()) for name, a in arrays.items() if a.dtype.kind == "U" and a.size == 1}
     every = _interpreted(list(_columns(arrays, texts)), context)
     require_names(every, context)
-    main, own = _the_record(every)
-    coordinates = given_positions(context) or _coordinates(own, main)
-    if not coordinates:
+    main, record = _the_record(every)
+    coordinates = given_positions(context) or _coordinates(record, main)
+    if not coordinates:  # `assemble` refuses this, in the same words for every kind of file.
         return [replace(column, key="") for column in every]
+    layout, steps = _layout_and_steps(coordinates, record, main, context)
 
-    passed = 0 if context.steps is None else len(context.steps)
-    for layout in _layouts(coordinates):
-        count = main.data.size // math.prod(map(math.prod, layout.values()))
-        steps = None if count == passed else _steps(own, main, count, context)
-        if steps or count == max(passed, 1):
-            break
-    else:
-        raise refused(
-            f"{main.name} has shape {main.data.shape} and its coordinates {layout}, and no frequencies or times make ",
-            advice("up the rest; pass them as {frequency} (Hz) or {times} (s), or name what is missing with {names}"),
-            f". {PLAIN_WAY}",
-        )
-    sizes = {"step": (count,) if count > 1 else (), **layout}
-    values = [c for c in own if c.key in KEYS and c.data.size == main.data.size]
-    values = [c for c in values if c in _nearest([v for v in values if (v.key, v.part) == (c.key, c.part)], main)]
     found = [replace(steps, data=steps.data.reshape(-1, 1), heading=steps.heading or steps.name)] if steps else []
+    values = [column for column in record if column.key in KEYS and column.data.size == main.data.size]
     for column in values:
-        order = context.use("order") or _stated_order(texts.get(f"{column.name.lower()}_dimensions", ""), sizes)
-        found.append(replace(column, data=_arranged(column, sizes, order and list(order))))
-    varying = [column.data for column in coordinates if column.data.ndim]
-    grids = iter(varying if "point" in layout else np.meshgrid(*varying, indexing="ij"))
-    found += [replace(c, data=next(grids).ravel()) if c.data.ndim else c for c in coordinates]
+        alike = [other for other in values if (other.key, other.part) == (column.key, column.part)]
+        if column in _nearest(alike, main):
+            order = context.use("order") or _stated_order(texts.get(f"{column.name.lower()}_dimensions", ""), layout)
+            found.append(replace(column, data=_arranged(column, layout, order)))
+    found += _at_each_point(coordinates, layout)
+
+    for name, text in texts.items():
+        scope, dot, own = name.rpartition(".")
+        if re.search(_ABOUT, name) and _scope(main).lower().startswith(scope + dot):
+            context.facts[own.replace("_", " ")] = text
     used = {column.name for column in found}
-    near = [name for name in texts if _scope(main).lower().startswith(name[: name.rfind(".") + 1])]
-    context.facts = {name.rpartition(".")[2].replace("_", " "): texts[name] for name in near if re.search(_ABOUT, name)}
-    return found + [_left_over(column, main, count) for column in every if column.name not in used]
+    return found + [_left_over(column, main, math.prod(layout["step"])) for column in every if column.name not in used]

@@ -57,7 +57,9 @@ def _one_for_each(columns: list[Column]) -> list[Column]:
 def _whole(key: str, parts: dict[str, Column], context: Context) -> tuple[Array, list[Column]]:
     """A value in SI, and the columns that it is made of."""
     whole = parts.get("")
-    if whole and (not parts.keys() & {"imag", "phase"} or whole.data.imag.any() or (whole.meant and len(parts) > 2)):
+    # Beside an imaginary part or a phase, real numbers are the other half, unless they were named and both are there.
+    has_other_half = "imag" in parts or "phase" in parts
+    if whole and (not has_other_half or whole.data.imag.any() or (whole.meant and len(parts) > 2)):
         return in_si(whole, context), [whole]
     real, imag = parts.get("real", whole), parts.get("imag")
     if real and imag:
@@ -87,9 +89,9 @@ def _values(columns: list[Column], context: Context) -> tuple[Values, list[Colum
         except ValueError as error:
             faults[key] = error
     for quantity in UNITS:
-        sets = [[key for key in keys(quantity, axes) if key in values] for axes in (CARTESIAN, CYLINDRICAL)]
-        kept = max(sets, key=len)
-        for key in sorted({*sets[0], *sets[1]} - {*kept}):
+        cartesian, cylindrical = ([k for k in keys(quantity, axes) if k in values] for axes in (CARTESIAN, CYLINDRICAL))
+        kept = max(cartesian, cylindrical, key=len)
+        for key in sorted({*cartesian, *cylindrical} - {*kept}):
             del values[key]
             if len(kept) < 3:
                 faults[key] = refused(f"{key} does not go with {' and '.join(kept)}; mend one with ", keyword("names"))
@@ -123,11 +125,8 @@ def _note_no_phase(places: list[Column], points: Array, frame: Frame, context: C
     context.note("Its values are all real; if their imaginary parts are in another file, read both as a list.")
     for angle in (c for c in places if c.key == "theta" and not c.meant and re.search("(?i)ph|φ|angle", c.name)):
         if np.ptp(angle.data) and len(np.unique(frame.cylindrical(points)[2].round(9))) == len(points):
-            raise refused(
-                f"{angle.name} could be the place round the pipe or the motion's phase; pass ",
-                keyword("names", {angle.name: "theta"}),
-                ", or map it to the phase, as 'phase(v_r)'",
-            )
+            problem = f"{angle.name} could be the place round the pipe or the motion's phase; pass "
+            raise refused(problem, keyword("names", {angle.name: "theta"}), ", or map it to 'phase(v_r)'")
         context.note(f"Took {angle.name} as the place round the pipe, and not as a phase.")
 
 
@@ -145,15 +144,14 @@ def _convention(values: Values, frequencies: Array, context: Context) -> tuple[s
                 shown = CONVENTIONS[1 if turn > 0 else 0]
                 context.note(f"Its {velocity} and {key} show the time convention {shown}.")
                 return shown, True
+    overridden = overridden_by("time_convention")
     for name, text in reversed(context.facts.items()):
         sign = re.search(_EXPONENT, text) if re.search("convention|dependence", name) else None
         if sign:
             stated = CONVENTIONS[0 if sign[1] else 1]
-            context.note(
-                f"Took the time convention {stated} from the file or its kind", overridden_by("time_convention")
-            )
+            context.note(f"Took the time convention {stated} from the file or its kind", overridden)
             return stated, context.facts.get("time convention known") != "no"
-    context.note(f"Assumed the time convention {context.likely_convention}", overridden_by("time_convention"))
+    context.note(f"Assumed the time convention {context.likely_convention}", overridden)
     return context.likely_convention, False
 
 
@@ -164,7 +162,9 @@ def _without_gaps(
     if any(np.isinf(value).any() for value in values.values()):
         raise FieldError("it holds infinite values; replace them with NaN")
     keep = np.any([np.isfinite(value).any(axis=0) for key, value in values.items() if is_motion(key)], axis=0)
-    keep &= np.isfinite(points).all(axis=1) & (columns[0].data.ndim == 2 or np.isfinite(columns[0].data))
+    keep &= np.isfinite(points).all(axis=1)
+    if columns[0].data.ndim < 2:  # Each row has its own step.
+        keep &= np.isfinite(columns[0].data)
     if not keep.any():
         raise FieldError("every value is NaN, so no point lies in the solid")
     for key in [key for key, value in values.items() if np.isnan(value).all()]:
@@ -225,7 +225,8 @@ def assemble(columns: list[Column], context: Context, source: str) -> Field:
     passed = context.steps
     require_names(columns, context)
     columns = steps.selected(columns, context.use("select") or {})
-    columns, order = geometry.oriented(columns, context)
+    order = geometry.circumferential_order(columns, context)
+    columns = geometry.oriented(columns, order is not None, context)
     places = geometry.coordinates(_one_for_each([c for c in columns if c.key in COORDINATES and not c.part]), context)
     require_motion(columns)
     step = steps.step_column(columns, context)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from espp_lib._support.checks import Array, finite_array, positive
+from espp_lib._support.checks import Array, finite_array, integer, positive
 
 from ..field import CARTESIAN, CYLINDRICAL, KEYS, FieldError, keys
 from ..frame import Frame
@@ -20,11 +20,14 @@ from .scaling import POSITIONS, in_si
 
 
 def stated_frame(context: Context) -> Frame | None:
-    axis, origin = (
-        np.array(context.facts[key].split(), float) if given is None and key in context.facts else given
-        for key, given in (("pipe axis", context.use("axis")), ("pipe origin", context.use("origin")))
-    )
-    return None if axis is None and origin is None else Frame.of(axis, origin)
+    """By the user's keywords, or else by the file's header."""
+    stated = {}
+    for name in ("axis", "origin"):
+        if name in context.given:
+            stated[name] = context.use(name)
+        elif f"pipe {name}" in context.facts:
+            stated[name] = np.array(context.facts[f"pipe {name}"].split(), float)
+    return Frame.of(**stated) if stated else None
 
 
 def given_positions(context: Context) -> list[Column]:
@@ -38,41 +41,64 @@ def given_positions(context: Context) -> list[Column]:
     return [Column(POSITIONS, np.squeeze(data), "m", key=key) for key, data in parts]
 
 
+def _is_cartesian(column: Column) -> bool:
+    return column.key in KEYS and column.key in keys(column.key[0], CARTESIAN)
+
+
 def _turned(column: Column, axes: tuple[str, ...]) -> Column:
     """The column, if its components along x, y and z are in truth along these axes."""
-    if column.key not in KEYS or column.key not in keys(column.key[0], CARTESIAN):
+    if not _is_cartesian(column):
         return column
-    return replace(column, key=str(standard(column.key[0] + "".join(axes["xyz".index(a)] for a in column.key[2:]))))
+    quantity, directions = column.key.split("_")
+    return replace(column, key=str(standard(quantity + "".join(axes["xyz".index(each)] for each in directions))))
 
 
-def oriented(columns: list[Column], context: Context) -> tuple[list[Column], int | None]:
-    """The columns with their true directions, and the one order m of an axisymmetric model."""
-    order = context.use("circumferential_order")
-    present = {column.key: column.name for column in sorted(columns, key=lambda column: bool(column.meant))}
-    if order is None and "circumferential order" in context.facts:
-        order = int(context.facts["circumferential order"])
-    elif order is None and context.facts.get("dimension") == "2" and "r" in present:
+def circumferential_order(columns: list[Column], context: Context) -> int | None:
+    """The one order m of an axisymmetric model: the user's, the file's, or 0 for COMSOL's two dimensions with an r."""
+    if "circumferential_order" in context.given:
+        return integer("circumferential_order", context.use("circumferential_order"))
+    if "circumferential order" in context.facts:
+        return int(context.facts["circumferential order"])
+    if context.facts.get("dimension") == "2" and any(column.key == "r" for column in columns):
         context.note("Took it as axisymmetric: u is radial, and m is 0", overridden_by("circumferential_order"))
-        order = 0
-    cartesian = [c for c in columns if c.key in KEYS and c.key in keys(c.key[0], CARTESIAN)]
-    stated = context.use("components") if cartesian else None
-    # Abaqus and ParaView lay an axisymmetric model in the plane of x and y. COMSOL has r, theta and z.
-    is_flat = "y" in present and not any(c.key == "z" and c.data.any() for c in columns) and "axis" not in context.given
-    axes = {c.key[2:]: stem(c) for c in cartesian if is_motion(c.key)}
-    is_renamed = ("y", "") in context.dialect.readings(present.get("z", ""), "", [c.name for c in columns])
-    is_numbered = axes.get("y", "").endswith("2") and "z" not in axes and "theta" not in present
-    is_plane = "y" in axes and ((is_renamed or is_numbered) if "r" in present else is_flat and order is not None)
-    if is_plane and not stated and "dimension" not in context.facts:
+        return 0
+    return None
+
+
+def _is_plane_model(columns: list[Column], is_axisymmetric: bool, context: Context) -> bool:
+    """Whether x is radial and y along the pipe, as Abaqus and ParaView lay an axisymmetric model. COMSOL does not."""
+    by_key = {column.key: column for column in sorted(columns, key=lambda column: bool(column.meant))}
+    motions = {c.key[-1]: stem(c) for c in columns if is_motion(c.key) and _is_cartesian(c)}
+    if "y" not in motions or "dimension" in context.facts:
+        return False
+    if "r" not in by_key:
+        is_flat = "y" in by_key and not any(column.key == "z" and column.data.any() for column in columns)
+        return is_axisymmetric and is_flat and "axis" not in context.given
+    # The coordinates are r and z already. Either the user has renamed the file's y, or the motion is just u1 and u2.
+    names = [column.name for column in columns]
+    z_was_y = "z" in by_key and ("y", "") in context.dialect.readings(by_key["z"].name, "", names)
+    has_two_components = motions["y"].endswith("2") and "z" not in motions and "theta" not in by_key
+    return z_was_y or has_two_components
+
+
+def oriented(columns: list[Column], is_axisymmetric: bool, context: Context) -> list[Column]:
+    """The columns with their true directions, where those that are called x, y and z lie along r, theta and z."""
+    stated = context.use("components") if any(map(_is_cartesian, columns)) else None
+    has_y = any(column.key == "y" for column in columns)
+    if not stated and _is_plane_model(columns, is_axisymmetric, context):
         context.note("Took it as an axisymmetric plane: its first axis is radial, and its second along the pipe.")
-        moved = {"x": "r", "y": "z", "z": ""} if "y" in present else {}
-        columns = [c if c.meant else replace(c, key=moved.get(c.key, c.key)) for c in columns]
-        return [c if c.meant and "z" in c.key else _turned(c, ("r", "z", "theta")) for c in columns], order
-    if stated == "cylindrical" or (stated is None and order is not None and "y" not in present):
-        return [_turned(column, CYLINDRICAL) for column in columns], order
-    unlabelled = [c for c in cartesian if is_motion(c.key) and not c.meant and not standard(stem(c))]
-    if unlabelled and not stated and ("y" not in present or "provenance" not in context.facts):
+        # What the user has named stays: any coordinate, and a component along z.
+        in_plane = {"x": "r", "y": "z", "z": ""} if has_y else {}
+        columns = [c if c.meant else replace(c, key=in_plane.get(c.key, c.key)) for c in columns]
+        return [c if c.meant and "z" in c.key else _turned(c, ("r", "z", "theta")) for c in columns]
+    if stated == "cylindrical" or (not stated and is_axisymmetric and not has_y):
+        return [_turned(column, CYLINDRICAL) for column in columns]
+    # A name such as u or U1 does not say its direction, but a known program's 3D model has the global ones.
+    unlabelled = [c for c in columns if is_motion(c.key) and _is_cartesian(c) and not (c.meant or standard(stem(c)))]
+    is_known_model = has_y and "provenance" in context.facts
+    if unlabelled and not stated and not is_known_model:
         context.note(f"Assumed that the directions of {listed(unlabelled)} are x, y and z", overridden_by("components"))
-    return columns, order
+    return columns
 
 
 def coordinates(columns: list[Column], context: Context) -> list[Column]:
@@ -88,11 +114,16 @@ def coordinates(columns: list[Column], context: Context) -> list[Column]:
     return [column for column in columns if column.key != "r" or "radius" not in context.given]
 
 
-def _onto_surface(points: Array, frame: Frame, radius: float, context: Context) -> Array:
-    r, theta, z = frame.cylindrical(points)
-    if np.nanmax(points[:, 2]) - np.nanmin(points[:, 2]) > 1e-9 or abs(frame.axis[2]) > 1e-6:
+def _onto_surface(points: Array, frame: Frame | None, radius: float, context: Context) -> Array:
+    """The points on the pipe's outer surface. If all have one z, that is the stand-off of a head that looks down."""
+    has_one_z = np.nanmax(points[:, 2]) - np.nanmin(points[:, 2]) <= 1e-9
+    if frame is None and has_one_z:
+        raise refused(advice("{radius} needs the pipe's direction in the plane of the scan; pass {axis} and {origin}"))
+    frame = frame or Frame()
+    if not has_one_z or abs(frame.axis[2]) > 1e-6:
         context.note(f"Moved the points radially onto a radius of {1e3 * radius:g} mm.")
-        return np.asarray(frame.origin + radius * frame.rotation(theta)[:, 0] + np.outer(z, frame.axis))
+        _, theta, z = frame.cylindrical(points)
+        return frame.cartesian(radius, theta, z)
     across = (points - frame.origin) @ np.cross(frame.axis, (0, 0, 1))
     if np.nanmax(abs(across)) > radius * (1 + 1e-6):
         raise refused(
@@ -114,15 +145,11 @@ def points(columns: list[Column], values: Mapping[str, Array], context: Context)
     at = {column.key: np.broadcast_to(in_si(column, context).real, count) for column in columns}
     frame = stated_frame(context)
     radius = positive("radius", context.use("radius"), "m") if "radius" in context.given else None
-    if {"x", "y", "z"} <= at.keys() or ({"x", "y"} <= at.keys() and radius):
-        found = np.stack([at["x"], at["y"], at.get("z", 0 * at["x"])], axis=1)
-        if radius is None:
-            return found, frame
-        if frame is None and np.nanmax(found[:, 2]) - np.nanmin(found[:, 2]) <= 1e-9:
-            raise refused(
-                advice("{radius} needs the pipe's direction in the plane of the scan; pass {axis} and {origin}")
-            )
-        return _onto_surface(found, frame or Frame(), radius, context), frame or Frame()
+    if radius and {"x", "y"} <= at.keys():
+        found = np.column_stack([at["x"], at["y"], at.get("z", np.zeros(count))])
+        return _onto_surface(found, frame, radius, context), frame or Frame()
+    if {"x", "y", "z"} <= at.keys():
+        return np.column_stack([at["x"], at["y"], at["z"]]), frame
     if at.keys() - {"r"} == {"theta"} and np.ptp(at["theta"]) > 0:
         context.note("Took the points as a ring at z = 0, as it gives no place along it", overridden_by("positions"))
         at["z"] = np.zeros(count)
@@ -130,15 +157,14 @@ def points(columns: list[Column], values: Mapping[str, Array], context: Context)
     if len(along) != 1 or (radius is None and "r" not in at):
         raise refused(
             f"its coordinates are {listed(columns)}; a field needs x, y and z, or r, theta and z. For a line, a ring ",
-            advice(
-                "or a patch on the outer surface, pass {radius}; for an axisymmetric model, {circumferential_order}",
-                circumferential_order=0,
-            ),
+            advice("or a patch on the outer surface, pass {radius}; for an axisymmetric model, "),
+            keyword("circumferential_order", 0),
         )
     frame = frame or Frame.of(along[0])
     if "theta" not in at:
         # A motion along z, on a line along x or y, is that of a scan from above.
-        is_crown = along != ["z"] and {"z"} <= {key[2:] for key in values if is_motion(key)} <= {*CARTESIAN}
+        directions = {key[2:] for key in values if is_motion(key)}
+        is_crown = along != ["z"] and "z" in directions and directions <= {*CARTESIAN}
         at["theta"] = np.full(count, math.atan2(frame.basis[1, 2], frame.basis[0, 2]) if is_crown else 0.0)
         context.note(f"Took the points to lie {'facing +z' if is_crown else 'at theta = 0'}, as it gives no angle.")
     return frame.cartesian(radius or at["r"], at["theta"], at[along[0]]), frame

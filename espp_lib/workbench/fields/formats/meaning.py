@@ -166,13 +166,9 @@ def require_motion(columns: list[Column]) -> None:
         return
     doubtful = next((column for column in columns if column.readings), None)
     if doubtful:
-        raise refused(
-            f"it does not say which component {stem(doubtful)} is: it could be {' or '.join(doubtful.readings)}, ",
-            advice(
-                "along that direction. Pass {names}, with the one that it is",
-                names={stem(doubtful): doubtful.readings[0]},
-            ),
-        )
+        name, readings = stem(doubtful), doubtful.readings
+        problem = f"it does not say which component {name} is: it could be {' or '.join(readings)}. Say which, as with "
+        raise refused(problem, keyword("names", {name: readings[0]}))
     raise refused(
         f"it has no component of displacement or velocity among {listed(columns)[:400] or 'its contents'}. ",
         "Export u, v and w (a magnitude has no phase), or say what a column is with ",

@@ -36,7 +36,9 @@ _BEFORE_UNIT = re.compile(
 def _quantity(column: Column) -> str:
     if column.part == "phase":
         return "phase"
-    return column.key[0] if column.key in KEYS else "length" if column.key in (*"xyzr",) else column.key
+    if column.key in ("x", "y", "z", "r"):
+        return "length"
+    return column.key[0] if column.key in KEYS else column.key
 
 
 def _kind(column: Column) -> str:
@@ -89,9 +91,7 @@ def _in_given_unit(column: Column, name: str, context: Context) -> Column:
     """The column in the unit that the keyword of this name gives, with a note of what that changes."""
     unit = context.given[name]
     if column.name == POSITIONS:
-        context.note(
-            "Took ", keyword("positions"), " in m: ", keyword(name, context.use(name)), " is for a file's own."
-        )
+        context.note("Took ", keyword("positions"), " in m: ", keyword(name, context.use(name)), " is for the file.")
         return column
     if units.kind(column.unit) == "voltage":
         context.note(f"Took one volt of {column.name} as one {context.use(name)}.")

@@ -53,7 +53,8 @@ def _step_tag(parameters: list[Column]) -> list[Column]:
 def _unrounded(tag: Column) -> Array:
     """Headings round times to five digits. Those that are even within that are made so."""
     even = np.linspace(tag.data[0], tag.data[-1], len(tag.data))
-    return even if tag.key == "time" and (abs(tag.data - even) <= 5e-5 * abs(tag.data).max()).all() else tag.data
+    is_even = abs(tag.data - even).max() <= 5e-5 * abs(tag.data).max()
+    return even if tag.key == "time" and is_even else tag.data
 
 
 def stacked(columns: list[Column], context: Context) -> list[Column]:
@@ -248,8 +249,9 @@ def from_rows(
     passed = context.steps if steps.key == "time" and "times" in context.given else None
     if steps.data.ndim == 2:
         _require_forward(steps, np.zeros(len(own), int), context)
-        is_rounded = passed is not None and len(passed) == len(own) and (np.diff(own) >= 0).all()
-        return values, points, passed if passed is not None and is_rounded else own
+        if passed is not None and len(passed) == len(own) and (np.diff(own) >= 0).all():
+            return values, points, passed  # The file's own may be rounded until some are equal.
+        return values, points, own
     distinct, step = np.unique(own, return_inverse=True)
     if len(distinct) == 1:
         return values, points, distinct

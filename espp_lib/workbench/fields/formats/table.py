@@ -118,11 +118,8 @@ def _headings(above: list[str], row: list[str], notation: Notation, context: Con
             break
     if needs_names:
         raise refused(
-            f"what stands just above line {len(above) + 1} neither names a coordinate, a step or a motion, nor ",
-            advice(
-                "gives a unit for each column; pass {columns} or {names}, or for a matrix pass {wide}",
-                columns=["z (mm)", "v_r"],
-            ),
+            f"what stands just above line {len(above) + 1} neither names a coordinate, a step or a motion, nor gives ",
+            advice("the columns' units; pass {columns} or {names}, or for a matrix {wide}", columns=["z (mm)", "v_r"]),
             f". {PLAIN_WAY}",
         )
     return [f"column {number + 1}" for number in range(filled)], unit_row
@@ -177,13 +174,8 @@ def _coordinate(
     if len(places) < len(traces) or len(place_units) > 1 or are_channels:
         raise _ask_for_places(columns, traces, are_angles or "angle_unit" in context.given)
     if not (has_unit or are_angles) and _go_once_round(places, traces):
-        raise refused(
-            advice(
-                "its headings have no unit, and look like degrees round the pipe; pass {angle_unit} if they are, or "
-                "{length_unit} if they are places along it",
-                angle_unit="deg",
-            ),
-        )
+        problem = "its headings have no unit, and look like degrees round the pipe; pass "
+        raise refused(problem, advice("{angle_unit} if so, or {length_unit} for places along it", angle_unit="deg"))
     key = "theta" if are_angles else "z"
     unit = "".join(place_units)
     if unit and not units.kind(unit) and not are_angles and "length_unit" not in context.given:
@@ -205,9 +197,7 @@ def _widened(columns: list[Column], notation: Notation, context: Context) -> lis
     if kind in STEPS:
         found = [replace(first, data=first.data.real[:, None], key=str(kind))]
     elif context.steps is None:
-        raise refused(
-            advice("{wide} needs {times}, or if its first column holds them, {names}", names={first.name: "time"})
-        )
+        raise refused(advice("{wide} needs {times}, or {names} for a first column of them", names={first.name: "time"}))
     traces = [column for column in columns[len(found) :] if column.meant != ""]
     found += [column for column in columns if column.meant == ""]
     motion = Column.headed(context.use("wide"), np.array([column.data for column in traces]).T)
@@ -236,6 +226,7 @@ def read_rows(chunks: Iterator[str], line: int, notation: Notation, needed: list
     table = np.empty((len(needed), sum(map(len, parts))), np.result_type(*{part.dtype for part in parts}))
     np.concatenate([part.T for part in parts], axis=1, out=table)
     count = table.shape[1]
+    # The header may leave the rows of NaN out of its count.
     if nodes is not None and count != nodes and not np.isfinite(table[needed]).all(axis=0).sum() <= nodes <= count:
         raise FieldError(
             f"the rows end at line {line - (ending == chr(10))} after {count} points, but the header says {nodes}; it "

@@ -107,12 +107,9 @@ def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
         raise FieldError(f"it ends after {len(columns)} Data sections, but the header says {stated}; it is cut short")
     names = "rz" if len(coordinates) == 2 and "circumferential_order" in context.given else "xyz"
     columns = [*map(Column, names, coordinates), *columns]
-    given = context.use("columns")
-    if given is not None:
-        if len(given) != len(columns):
-            raise refused(
-                keyword("columns"), f" has {len(given)} names for {len(columns)} coordinates and Data sections"
-            )
+    if "columns" in context.given:
+        if len(context.given["columns"]) != len(columns):
+            raise refused(keyword("columns"), f" needs {len(columns)} names, for the coordinates and the Data sections")
         columns = renamed(columns, context)
     context.dialect = COMSOL
     return interpret(named(columns, context), context)

@@ -13,7 +13,7 @@ from espp_lib._support.checks import Array
 from ..field import CARTESIAN, CYLINDRICAL, MOTIONS, UNITS, FieldError
 from ..frame import Frame
 from . import uff_signals, units
-from .advice import keyword, overridden_by, refused
+from .advice import advice, keyword, overridden_by, refused
 from .dialects import STEPS
 from .meaning import interpret, named
 from .raw import Column, Context, Values, refuse_past_limit
@@ -65,10 +65,8 @@ def _steps(signals: list[Signal], context: Context) -> Column:
     else:
         steps = np.unique([signal.steps[0] for signal in signals])
         if len(steps) > 1 and np.isnan(steps).any():
-            raise refused(
-                "only some of its datasets state a frequency; choose by their title, with ", keyword("select")
-            )
-    unit = first.unit("abscissa")
+            raise refused("only some of its datasets state a frequency; choose by title, with ", keyword("select"))
+    unit = first.step_unit
     name = {17: "time", 18: "frequency"}.get(first.step_code) or units.kind(unit)
     if name not in ("time", "frequency"):
         raise FieldError(f"its functions' abscissa code is {first.step_code}; it must be 17 (time) or 18 (frequency)")
@@ -79,10 +77,11 @@ def _steps(signals: list[Signal], context: Context) -> Column:
 
 def _quantity(signal: Signal, per_metre: float | None, context: Context) -> tuple[str, float, str]:
     """Which motion a signal is, a factor, and the unit that this brings it to: SI, or what `value_unit` may replace."""
-    label, coded = signal.unit(), ORDINATES.get(signal.ordinate)
+    label, coded = signal.unit, ORDINATES.get(signal.ordinate)
     measures = units.kind(label)
     if measures == "level":
         raise FieldError(f"its signals are in {label}, and decibels are not read; export linear values")
+    # By its code, or else by its label, or else by the user's word.
     quantity = coded or str(measures if measures in MOTIONS else units.kind(context.given["value_unit"]))
     if "value_unit" in context.given:
         if coded and per_metre and not label:
@@ -91,13 +90,8 @@ def _quantity(signal: Signal, per_metre: float | None, context: Context) -> tupl
     if measures == quantity:
         return quantity, units.scale(label, quantity, "its ordinate"), UNITS[quantity]
     if measures in MOTIONS:
-        raise refused(
-            f"its ordinate code says {UNITS[quantity]} or the like, but its label says {label}; pass ",
-            keyword("value_unit", label),
-            " or ",
-            keyword("value_unit", UNITS[quantity]),
-            " for the one that is right",
-        )
+        problem = f"its ordinate code says {UNITS[quantity]}, but its label says {label}; pass the right one, "
+        raise refused(problem, keyword("value_unit", label), " or ", keyword("value_unit", UNITS[quantity]))
     if label or not per_metre:
         source = "the units of dataset 164" if per_metre else UNITS[quantity]
         seen = f"Its signals are in {label!r}, which is no unit of motion" if label else "Its signals have no unit"
@@ -188,11 +182,9 @@ def _directed(values: Values, points: Array, axes: Array, is_nodal: bool, contex
         return values
     if is_nodal:
         raise refused(
-            "its nodes have directions of their own, and programs differ on whether data at nodes follow those; pass ",
-            keyword("components", "cartesian"),
-            " if they lie along its axes, or ",
-            keyword("components", "cylindrical"),
-            " if they are radial, tangential and axial",
+            "its nodes have directions of their own, which data at nodes may or may not follow; pass ",
+            advice("{components} if they lie along its axes, or ", components="cartesian"),
+            advice("{components} if they are radial, tangential and axial", components="cylindrical"),
         )
     in_metres = points * units.scale(context.given.get("length_unit", "m"), "u", "length_unit=")
     return dict(_turned(values, in_metres, axes, Frame.of(context.use("axis"), context.use("origin"))))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -55,31 +55,29 @@ class Signal:
     load_case: int
     step_code: int
     """17 for time, 18 for frequency, and 0 if it is not known."""
-    labels: dict[str, str] = field(default_factory=dict)
-    """The units of the abscissa, the ordinate and the ordinate's denominator, as they are written."""
+    unit: str = ""
+    step_unit: str = ""
+    divisor: str = ""
+    """The unit of what a response function divides by. If all signals share it, it only scales the field."""
     reference: int = 0
     reference_direction: int = 0
 
-    def unit(self, axis: str = "ordinate") -> str:
-        """An axis's unit, without that of the force or the voltage which a response function divides by."""
-        label = re.sub(_PER_INPUT, "", self.labels.get(axis, "")).strip("()[] ")
-        return "" if label.upper() == "NONE" else label
-
-    @property
-    def divisor(self) -> str:
-        """The unit of what a response function divides by. If all share it, it only scales the field."""
-        in_label = re.search(_PER_INPUT, self.labels.get("ordinate", ""))
-        return in_label[1] if in_label else self.unit("orddenom")
-
     def __str__(self) -> str:
-        measures = self.unit() or f"ordinate code {self.ordinate}"
+        measures = self.unit or f"ordinate code {self.ordinate}"
         if self.dataset == 58:
             return f"function type {self.function}, {measures}, direction {abs(self.direction)}"
         return f"dataset {self.dataset}, {measures}, titled {self.title!r}"
 
 
+def _unit_of(axis: str, dataset: Dataset) -> tuple[str, str]:
+    """The unit in an axis's label, and that of any force or voltage by which the label divides it."""
+    unit, *divisor = re.split(_PER_INPUT, dataset.get(f"{axis}_axis_units_lab", "").strip())
+    unit = unit.strip("()[] ")
+    return "" if unit.upper() == "NONE" else unit, "".join(divisor)
+
+
 def _of_function(dataset: Dataset) -> Signal:
-    axes = ("abscissa", "ordinate", "orddenom")
+    unit, divisor = _unit_of("ordinate", dataset)
     return Signal(
         dataset=58,
         function=dataset["func_type"],
@@ -91,7 +89,9 @@ def _of_function(dataset: Dataset) -> Signal:
         title=f"{dataset['id1']} {dataset['id2']}",
         load_case=dataset["load_case_id"],
         step_code=dataset["abscissa_spec_data_type"] or {0: 0, 1: 17}.get(dataset["func_type"], 18),
-        labels={axis: dataset.get(f"{axis}_axis_units_lab", "").strip() for axis in axes},
+        unit=unit,
+        step_unit=_unit_of("abscissa", dataset)[0],
+        divisor=divisor or _unit_of("orddenom", dataset)[0],
         reference=dataset["ref_node"],
         reference_direction=dataset["ref_dir"],
     )
@@ -122,18 +122,15 @@ def _motions(every: list[Signal], context: Context, held: str) -> list[Signal]:
     """The signals of motion: by their codes, or else by their units, or else by the user's word."""
     coded = [signal for signal in every if signal.ordinate in ORDINATES]
     uncoded = [signal for signal in every if signal.ordinate in _SAY_NOTHING]
-    labelled = [signal for signal in uncoded if units.kind(signal.unit()) in MOTIONS]
+    labelled = [signal for signal in uncoded if units.kind(signal.unit) in MOTIONS]
     if coded or labelled:
         return coded or labelled
-    unknown = [signal for signal in uncoded if units.kind(signal.unit()) in (None, "voltage")]
+    unknown = [signal for signal in uncoded if units.kind(signal.unit) in (None, "voltage")]
     if unknown and units.kind(context.given.get("value_unit", "")) in MOTIONS:
         return unknown
     if unknown:
-        raise refused(
-            f"its signals do not say what they measure, by ordinate code or by unit ({held}); if they are a motion, ",
-            "pass its unit, as with ",
-            keyword("value_unit", "m/s"),
-        )
+        problem = f"neither a code nor a unit says what its signals measure ({held}); for a motion, pass its unit, as "
+        raise refused(problem, keyword("value_unit", "m/s"))
     raise FieldError(f"it has no displacement, velocity or acceleration, in a dataset 58, 55 or 2414; {held}")
 
 
@@ -174,7 +171,7 @@ def chosen(sets: list[Dataset], context: Context, held: str) -> list[Signal]:
         raise refused("none of its signals matches ", keyword("select", dict(select)))
     code = signals[0].function
     raise refused(
-        f"its signals are of function type {code}, which is no time response, spectrum or response function. If they ",
+        f"its signals are of function type {code}, which is no time response, spectrum or response function. If they "
         "keep their phase against one reference, as a transmissibility does, pass ",
         keyword("select", {"function": code}),
     )
