@@ -13,7 +13,7 @@ import numpy as np
 from ..pipe import Pipe
 from ..waves.labels import parse_label
 from . import kernel, parameters, pipes, reading, results
-from .output import PAPER_ONLY, Output
+from .output import Output
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,8 @@ class Case:
     def introduction(self) -> Iterator[str]:
         """What the reader of a rerun should know first. The paper's case says nothing, whatever its folder held."""
         if self.changed:
-            changes = (
-                f"{name} is {self.saved.get(name)!r}" + ("" if was in (None, "") else f", not {was!r}")
-                for name, was in self.changed.items()
-            )
+            instead = {name: "" if was in (None, "") else f", not {was!r}" for name, was in self.changed.items()}
+            changes = (f"{name} is {self.saved.get(name)!r}{instead[name]}" for name in self.changed)
             yield (
                 f"This run differs from the paper's case, or from our defaults where the paper has none: "
                 f"{'; '.join(changes)}. A paragraph that is marked as that case does not describe this run."
@@ -120,7 +118,7 @@ class Cells:
         output_dir = self._namespace["output_dir"]
         mentioned = [*values.values(), *map(self._namespace.get, own)]
         inputs = [Path(value) for value in mentioned if isinstance(value, str | os.PathLike) and os.path.isfile(value)]
-        output = Output(_folder_for(output_dir, is_paper), self._notebook, saved, inputs)
+        output = Output(parameters.output_folder(output_dir, is_paper), self._notebook, saved, inputs)
         # The cells use the variables, so those become numbers too where papermill has sent text.
         self._variables = typed | found | {"output_dir": output_dir}
         self._namespace.update(self._variables)
@@ -141,14 +139,3 @@ def _files_found(typed: Mapping[str, Any]) -> dict[str, str]:
             reading.keywords_in(name, value)
     named = {name: value for name, value in typed.items() if value and name.endswith("_file")}
     return {name: parameters.existing_file(name, value) for name, value in named.items()}
-
-
-def _folder_for(output_dir: Any, is_paper: bool) -> Path:
-    folder = parameters.output_folder(output_dir)
-    if not is_paper and (folder / PAPER_ONLY).exists():
-        raise ValueError("output_dir holds the figures for the paper's parameters; choose another for these")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise ValueError(f"output_dir is {str(folder)!r}, which cannot be made a folder: {error.strerror}") from None
-    return folder

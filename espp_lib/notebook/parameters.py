@@ -17,7 +17,7 @@ from .._support import checks
 from ..waves.labels import parse_label
 from ..workbench.scattering.resolution import ACCURACIES
 from . import bundle
-from .output import SET_ASIDE
+from .output import PAPER_ONLY, SET_ASIDE
 
 # Plausible sizes by the end of a name, wide enough for real pipes and narrow enough to catch another unit.
 _RANGES = {
@@ -153,11 +153,18 @@ def checked(notebook: str, variables: Mapping[str, Any], new_names: set[str], ow
     return {name: _sensible(name, value) for name, value in values.items()} if notebook in DEFAULTS else values
 
 
-def output_folder(value: Any) -> Path:
-    """The folder that the parameter `output_dir` names. papermill's -p hands a name of digits over as a number."""
+def output_folder(value: Any, is_paper: bool) -> Path:
+    """Make the folder that the parameter `output_dir` names. papermill's -p hands a name of digits over as a number."""
     if isinstance(value, bool) or not isinstance(value, str | os.PathLike | Real) or value == "None":
         raise ValueError(f'output_dir is {value!r}; it must be the name of a folder, such as "output"')
-    return Path(str(value)).expanduser()
+    folder = Path(str(value)).expanduser()
+    if not is_paper and (folder / PAPER_ONLY).exists():
+        raise ValueError("output_dir holds the figures for the paper's parameters; choose another for these")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"output_dir is {str(folder)!r}, which cannot be made a folder: {error.strerror}") from None
+    return folder
 
 
 def existing_file(name: str, value: str) -> str:

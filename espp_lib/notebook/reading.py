@@ -50,6 +50,7 @@ def read(file: PathLike, options: Any, frequency: float | None, parameter: str, 
                 error.args = wording.reworded(error.args, {"frequency": lambda _: "frequency_khz"}, {})
             if not lacks_steps or frequency is None:
                 raise
-            field = read_field(file, **keywords | {"frequency": frequency})
+            keywords["frequency"] = frequency
+            field = read_field(file, **keywords)
     worded: Field = wording.reworded(field, sources, {})
     return worded

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import json
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
@@ -82,29 +83,23 @@ def reworded(thing: Any, sources: Mapping[str, Source], values: Mapping[str, Any
         return _in_words(thing, sources[thing.name], values) if thing.name in sources else thing
     if isinstance(thing, Message):
         return Message(*(reworded(part, sources, values) for part in thing.parts))
+    changed = thing
     if isinstance(thing, list) or type(thing) is tuple:
         items = [reworded(item, sources, values) for item in thing]
-        if all(new is old for new, old in zip(items, thing, strict=True)):
+        if all(map(operator.is_, items, thing)):
             return thing
         if isinstance(thing, tuple):
             return tuple(items)
-        changed = copy.copy(thing)
+        changed = copy.copy(thing)  # A list of the library's has attributes of its own.
         changed[:] = items
-        return changed
-    if is_dataclass(thing) and not isinstance(thing, type):
-        return _with_reworded_fields(thing, sources, values)
-    return thing
-
-
-def _with_reworded_fields(thing: Any, sources: Mapping[str, Source], values: Mapping[str, Any]) -> Any:
-    changed = thing
-    for field in fields(thing):
-        old = getattr(thing, field.name)
-        new = reworded(old, sources, values)
-        if new is not old:
-            # `dataclasses.replace` would check the whole object again, and drop what it has cached.
-            changed = copy.copy(changed)
-            object.__setattr__(changed, field.name, new)
+    elif is_dataclass(thing) and not isinstance(thing, type):
+        for field in fields(thing):
+            old = getattr(thing, field.name)
+            new = reworded(old, sources, values)
+            if new is not old:
+                # `dataclasses.replace` would check the whole object again, and drop what it has cached.
+                changed = copy.copy(changed)
+                object.__setattr__(changed, field.name, new)
     return changed
 
 

@@ -106,7 +106,8 @@ def _nearest(candidates: list[Column], main: Column) -> list[Column]:
     """Those that the user named, if any; and of these, those in the innermost scope that holds the motion too."""
     candidates = [column for column in candidates if column.meant] or candidates
     enclosing = [scope for scope in map(_scope, candidates) if _scope(main).startswith(scope)]
-    return [column for column in candidates if not enclosing or _scope(column) == max(enclosing, key=len)]
+    innermost = max(enclosing, key=len, default=None)
+    return [column for column in candidates if innermost in (None, _scope(column))]
 
 
 def _one_of(rivals: list[Column]) -> Column:

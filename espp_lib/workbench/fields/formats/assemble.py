@@ -80,6 +80,7 @@ def _whole(key: str, parts: dict[str, Column], context: Context) -> tuple[Array,
 def _values(columns: list[Column], context: Context) -> tuple[Values, list[Column]]:
     """A fault refuses the file only if it is in the motion that will be used: the one with the most components."""
     values, sources, faults = {}, {}, {}
+    # A reader leaves a column empty if it knows that it does not fit the rest.
     shape = max((c.data.shape for c in columns if is_motion(c.key)), key=lambda shape: (all(shape), len(shape)))
     for key in dict.fromkeys(column.key for column in columns if column.key in KEYS):
         try:
@@ -207,7 +208,7 @@ def _field(values: Values, points: Array, at: Array, is_spectrum: bool, context:
         values = {key: value.conj() for key, value in values.items()}
     if not is_spectrum and any(value.imag.any() for value in values.values()):
         raise refused("its time records are complex; if these are frequency data, pass ", keyword("frequency"))
-    rising = np.argsort(at) if (np.diff(at) < 0).any() else slice(None)
+    rising = np.argsort(at) if (np.diff(at) < 0).any() else slice(None)  # A slice spares a copy.
     return Field(
         points,
         {key: (value if is_spectrum else value.real)[rising] for key, value in values.items()},

@@ -66,7 +66,7 @@ def _mat(path: Path) -> NamedArrays:
 
 
 def _text(value: Any) -> str:
-    (first,) = np.ravel(value)[:1].tolist() or [""]
+    first = np.ravel(value).item(0) if np.size(value) else ""
     return first.decode(encoding_of(first, NARROW), "replace") if isinstance(first, bytes) else str(first)
 
 
@@ -98,14 +98,14 @@ def _described(name: str, data: Array, attributes: Mapping[str, Any], dimensions
 def _hdf5_array(name: str, item: Any, is_matlab: bool) -> NamedArrays:
     kind = _text(item.attrs.get("MATLAB_class", "double"))
     placeholder = "MATLAB_empty" in item.attrs or "not a netCDF variable" in _text(item.attrs.get("NAME", ""))
-    parts = item.dtype.names in (("real", "imag"), ("re", "im"), ("r", "i"))
+    has_parts = item.dtype.names in (("real", "imag"), ("re", "im"), ("r", "i"))
     if kind == "char":
         yield name, np.array("".join(map(chr, np.ravel(item[()])[:100])))
     elif item.dtype.kind in "SO" and item.size == 1:
         yield name, np.array(_text(item[()]))
-    elif not placeholder and kind.startswith(_MATLAB_NUMBERS) and (parts or item.dtype.kind in "iufc"):
+    elif not placeholder and kind.startswith(_MATLAB_NUMBERS) and (has_parts or item.dtype.kind in "iufc"):
         data = np.asarray(item[()])
-        data = data[item.dtype.names[0]] + 1j * data[item.dtype.names[1]] if parts else data
+        data = data[item.dtype.names[0]] + 1j * data[item.dtype.names[1]] if has_parts else data
         axes = [axis[0].name.rpartition("/")[2] if len(axis) else axis.label for axis in item.dims]
         # MATLAB stores its arrays column by column, so HDF5 sees them transposed.
         yield from _described(name, data.T if is_matlab or "MATLAB_class" in item.attrs else data, item.attrs, axes)

@@ -167,7 +167,7 @@ def require_motion(columns: list[Column]) -> None:
     doubtful = next((column for column in columns if column.readings), None)
     if doubtful:
         name, readings = stem(doubtful), doubtful.readings
-        problem = f"it does not say which component {name} is: it could be {' or '.join(readings)}. Say which, as with "
+        problem = f"it does not say which component {name} is: {' or '.join(readings)}. Give its direction, as with "
         raise refused(problem, keyword("names", {name: readings[0]}))
     raise refused(
         f"it has no component of displacement or velocity among {listed(columns)[:400] or 'its contents'}. ",

@@ -66,6 +66,7 @@ def stacked(columns: list[Column], context: Context) -> list[Column]:
     main = max(series.values(), key=lambda own: (is_motion(own[0].key), len(own)), default=[])
     found = [column for column in columns if not column.tags]
     for own in series.values():
+        # A series that is not used, or is at other steps than the motion, is kept only to be listed.
         if not own[0].key or [c.tags for c in own] != [c.tags for c in main]:
             found.append(replace(own[0], data=np.empty((0, 0)) if own[0].key else own[0].data[None]))
         elif own[0].key in STEPS:

@@ -61,8 +61,11 @@ def _is_unit_row(line: str, notation: Notation) -> bool:
 def _first_row(head: list[str], notation: Notation, context: Context) -> int:
     """The first line of numbers: one that stands under headings, or else one that is no title above other text."""
     content = [index for index, line in enumerate(head) if not is_blank(line) and not is_comment(line)]
-    last = head[content[-1]].strip() if content else ""
+    if not content:
+        raise FieldError("no rows of numbers were found, and no headings; it is empty")
+    last = head[content[-1]].strip()
     fewest = 1 if notation.score(last) == (1, 0) else 2
+    # `titled` is a line of numbers and some words: the first row if another row follows it, and otherwise a title.
     titled, under_headings, under_pair = None, False, False
     for index in content:
         numbers, others = notation.score(head[index])
@@ -81,8 +84,6 @@ def _first_row(head: list[str], notation: Notation, context: Context) -> int:
             if not _is_unit_row(head[index], notation):
                 known = len(_known(cells, context))
                 under_headings, under_pair = known > 2, known == len(cells) == 2
-    if not content:
-        raise FieldError("no rows of numbers were found, and no headings; it is empty")
     if titled is None:
         remedy = "; remove any thousands marks" if len(content) > 1 else ""
         raise FieldError(f"no rows of numbers were found up to line {content[-1] + 1}, which is {last[:60]!r}{remedy}")
@@ -118,8 +119,8 @@ def _headings(above: list[str], row: list[str], notation: Notation, context: Con
             break
     if needs_names:
         raise refused(
-            f"what stands just above line {len(above) + 1} neither names a coordinate, a step or a motion, nor gives ",
-            advice("the columns' units; pass {columns} or {names}, or for a matrix {wide}", columns=["z (mm)", "v_r"]),
+            f"what is above line {len(above) + 1} names no coordinate, step or motion, nor a unit for each column; ",
+            advice("pass {columns} or {names}, or for a matrix pass {wide}", columns=["z (mm)", "v_r"]),
             f". {PLAIN_WAY}",
         )
     return [f"column {number + 1}" for number in range(filled)], unit_row
@@ -188,10 +189,10 @@ def _coordinate(
 
 def _widened(columns: list[Column], notation: Notation, context: Context) -> list[Column]:
     """A table in which each column holds the motion at one position, but for any that holds the steps."""
-    in_order, first = columns, columns[0]
-    if context.steps is None and (first.key or units.kind(first.unit)) not in STEPS:
+    in_order = columns
+    if context.steps is None and (columns[0].key or units.kind(columns[0].unit)) not in STEPS:
         columns = sorted(columns, key=lambda column: column.key not in STEPS)
-        first = columns[0]
+    first = columns[0]
     found = []
     kind = first.key or units.kind(first.unit)
     if kind in STEPS:
@@ -208,9 +209,9 @@ def _widened(columns: list[Column], notation: Notation, context: Context) -> lis
         raise FieldError(f"its columns of motion have different units, {sorted(stated)}; make them the same")
     # A row of angles or lengths under the headings gives their unit, unless it can be that of the motion.
     under = units.kind("".join(stated))
-    if of_places == {""} and (under == "theta" or (under == "u" and (motion.unit or motion.name[0] != "u"))):
-        of_places = stated
-        stated = set()
+    needs_length = not motion.unit and motion.name.startswith("u")
+    if of_places == {""} and (under == "theta" or (under == "u" and not needs_length)):
+        of_places, stated = stated, set()
     found += _coordinate(in_order, traces, of_places, [place for place, _ in places], context)
     if motion.unit and any(stated):
         context.given = {"value_unit": motion.unit, **context.given}
@@ -228,8 +229,9 @@ def read_rows(chunks: Iterator[str], line: int, notation: Notation, needed: list
     count = table.shape[1]
     # The header may leave the rows of NaN out of its count.
     if nodes is not None and count != nodes and not np.isfinite(table[needed]).all(axis=0).sum() <= nodes <= count:
+        last_line = line - 1 if ending == "\n" else line
         raise FieldError(
-            f"the rows end at line {line - (ending == chr(10))} after {count} points, but the header says {nodes}; it "
+            f"the rows end at line {last_line} after {count} points, but the header says {nodes}; it "
             f"is {'cut short' if count < nodes else 'joined to another'}. If you edited it, correct its Nodes line"
         )
     if ending != "\n" and needed[-1]:

@@ -77,8 +77,9 @@ def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
     """The columns of a Grid or Sectionwise file."""
     coordinates, width, columns = np.empty((0, 0)), 1, list[Column]()
     header, *parts = _SECTION.split(whole)
-    firsts = 2 + np.cumsum([header.count("\n"), *(text.count("\n") + 1 for text in parts[2::3])])
-    for kind, title, text, first in zip(map(str.lower, parts[::3]), parts[1::3], parts[2::3], firsts, strict=False):
+    kinds, titles, texts = map(str.lower, parts[::3]), parts[1::3], parts[2::3]
+    first_lines = 2 + np.cumsum([header.count("\n"), *(text.count("\n") + 1 for text in texts)])
+    for kind, title, text, first in zip(kinds, titles, texts, first_lines, strict=False):
         if kind == "grid":
             lines = [(n, line) for n, line in enumerate(text.split("\n"), first) if _width(line, notation)]
             axes = [notation.rows(line, n, _width(line, notation))[0].real for n, line in lines if not is_comment(line)]
@@ -91,11 +92,10 @@ def _sections(whole: str, notation: Notation, context: Context) -> list[Column]:
             coordinates = _numbers(text, first, notation, min(max(found, 1), 3)).real
         elif kind == "data":
             if not title.strip(' \t,;"') and text.strip():
-                title, _, rest = text.lstrip().partition("\n")
-                if is_comment(title) or notation.score(title)[1]:
-                    text, first = rest, first + text.count("\n", 0, len(text) - len(rest))
-                else:
-                    title = ""
+                next_line, _, rest = text.lstrip().partition("\n")
+                if is_comment(next_line) or notation.score(next_line)[1]:  # The title has a line of its own.
+                    first += text.count("\n") - rest.count("\n")
+                    title, text = next_line, rest
             title = re.sub(r"^\((.*)\)$", r"\1", title.strip(' \t,;"%'))
             data = _numbers(text, first, notation, width).T.ravel()
             if len(data) != coordinates.shape[1] or not len(data):
