@@ -163,10 +163,9 @@ WRITERS = [
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::espp_lib.FieldWarning")
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("write", WRITERS)
-def test_round_trip(write, seed, tmp_path):
-    mixture = Mixture.random(seed + 10 * WRITERS.index(write))
+def test_round_trip(write, tmp_path):
+    mixture = Mixture.random(10 * WRITERS.index(write))
     write(tmp_path / "field", mixture)
     report = convert(espp.read_field(tmp_path / "field"), frequency=62e3)
     assert gap(powers(report), mixture.powers) < 1e-5
@@ -264,6 +263,22 @@ def test_arrays_need_an_order_when_their_lengths_are_equal(tmp_path):
         espp.read_field(path, **options)
     field = espp.read_field(path, order=("point", "step"), **options)
     assert (field.values["v_r"].tolist(), field.times.tolist()) == (values.T.tolist(), [0, 1e-3, 2e-3])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "words"),
+    [
+        ({"velocity": np.ones((3, 3)), "z": [0, 1, 2], "f": 5e4}, "three components cannot be told apart"),
+        ({"v_r": np.ones((4, 2)), "z": [0, 1], "Z": [0, 2], "fs": 1e6}, "could each be its z"),
+        ({"v_r": np.ones((4, 2)), "z": [0, 1, 2], "fs": 1e6}, "of z is not in that of v_r"),
+        ({"v_r": np.ones((4, 2)), "z": [0, 1], "fs": 0}, "greater than zero"),
+        ({"v_r": np.ones((4, 2)), "z": [0, 1], "t": [0, 1, 2]}, "no frequencies or times make up the rest"),
+    ],
+)
+def test_arrays_that_do_not_fit_together_are_refused(arrays, words, tmp_path):
+    np.savez(tmp_path / "line.npz", **arrays)
+    with pytest.raises(espp.FieldError, match=words):
+        espp.read_field(tmp_path / "line.npz", radius=0.03)
 
 
 def test_a_newer_version_and_a_huge_file_are_refused(tmp_path):

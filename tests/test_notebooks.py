@@ -1,7 +1,6 @@
 """Rerunning the notebooks, and the espp command. nbval checks their stored outputs apart from this."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -220,10 +219,15 @@ def test_a_rerun_says_what_differs(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_nbval_notices_a_changed_constant(tmp_path):
-    text = (ROOT / "notebooks" / "01_steel_dispersion.ipynb").read_text(encoding="utf-8")
-    (tmp_path / "changed.ipynb").write_text(text.replace("modulus_gpa = 200", "modulus_gpa = 200.1"), encoding="utf-8")
+    """The cells that lead to the table of cut-offs are enough."""
+    notebook = nbformat.read(ROOT / "notebooks" / "01_steel_dispersion.ipynb", 4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    notebook.cells = code[:4] + [cell for cell in code if "espp.cutoffs(" in cell.source]
+    text = nbformat.writes(notebook).replace("modulus_gpa = 200", "modulus_gpa = 200.1")
+    (tmp_path / "changed.ipynb").write_text(text, encoding="utf-8")
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "changed.ipynb"]
-    assert "mismatch 'text/" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert "mismatch 'text/" in report
 
 
 def small_notebook(path, *sources):
@@ -244,36 +248,21 @@ def test_the_long_notebooks_divide_the_cores(cores, numbers, jobs, each, monkeyp
 
 
 @pytest.mark.slow
-def test_each_kernel_gets_its_cores_and_collects_garbage_seldom(tmp_path, monkeypatch):
+def test_each_kernel_gets_its_cores_and_no_failure_stops_the_others(tmp_path, monkeypatch, capsys):
+    """The two that fail count as long, so they start first, and divide the cores."""
     report = "import gc, os; print(os.environ['ESPP_WORKERS'], gc.get_threshold()[0])"
-    pair = [small_notebook(tmp_path / name, report) for name in ("02_long.ipynb", "12_long.ipynb")]
-    monkeypatch.setattr(bundle, "notebooks", lambda: pair)
-    monkeypatch.setenv("ESPP_WORKERS", "6")
-    assert main(["reproduce", "--out", str(tmp_path / "out"), "--jobs", "2"]) == 0
-    for path in pair:
-        assert nbformat.read(tmp_path / "out" / "executed" / path.name, 4).cells[-1].outputs[0].text == "3 50000\n"
-
-
-@pytest.mark.slow
-def test_a_notebook_that_fails_is_kept_with_its_outputs(tmp_path, monkeypatch, capsys):
-    broken, environment = small_notebook(tmp_path / "01_broken.ipynb", "print(6 * 7)", "1 / 0"), dict(os.environ)
-    monkeypatch.setattr(bundle, "notebooks", lambda: [broken])
-    assert main(["reproduce", "--out", str(tmp_path / "out")]) == 1
-    assert "01_broken failed with ZeroDivisionError" in capsys.readouterr().err
-    assert os.environ == environment
-    kept = nbformat.read(tmp_path / "out" / "executed" / broken.name, 4)
-    printed, error = (output for cell in kept.cells for output in cell.get("outputs", ()))
-    assert (printed.text, error.ename) == ("42\n", "ZeroDivisionError")
-
-
-@pytest.mark.slow
-def test_a_dead_kernel_does_not_stop_the_others(tmp_path, monkeypatch, capsys):
     dead = small_notebook(tmp_path / "02_dead.ipynb", "import os; os._exit(1)")
-    sound = small_notebook(tmp_path / "03_sound.ipynb", "open('done', 'w').close()")
-    monkeypatch.setattr(bundle, "notebooks", lambda: [dead, sound])
-    assert main(["reproduce", "--out", str(tmp_path), "--jobs", "1"]) == 1
-    assert "02_dead failed with DeadKernelError" in capsys.readouterr().err
+    sound = small_notebook(tmp_path / "03_sound.ipynb", report, "open('done', 'w').close()")
+    broken = small_notebook(tmp_path / "12_broken.ipynb", report, "1 / 0")
+    monkeypatch.setattr(bundle, "notebooks", lambda: [dead, sound, broken])
+    monkeypatch.setenv("ESPP_WORKERS", "6")
+    assert main(["reproduce", "--out", str(tmp_path), "--jobs", "2"]) == 1
+    errors = capsys.readouterr().err
+    assert "02_dead failed with DeadKernelError" in errors and "12_broken failed with ZeroDivisionError" in errors
     assert (tmp_path / "executed" / "done").exists()
+    kept = [nbformat.read(tmp_path / "executed" / path.name, 4) for path in (sound, broken)]
+    *printed, error = (output for notebook in kept for cell in notebook.cells for output in cell.get("outputs", ()))
+    assert [output.text for output in printed] == ["3 50000\n"] * 2 and error.ename == "ZeroDivisionError"
 
 
 def test_copying_notebooks_spares_edited_ones(tmp_path, capsys):

@@ -1,6 +1,7 @@
 """A run loses nothing, solves the user's pipe, takes what people send, and speaks in its notebook's terms."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -278,6 +279,11 @@ def test_papermill_runs_a_users_copy_with_its_own_lectures_from_any_folder(tmp_p
     with (copy / "espp_lectures" / "steel_dispersion.py").open("a") as lecture:
         lecture.write("\ndef conclusions(run, *_):\n    run.record(edited=run.is_given('max_frequency_khz'))\n")
         lecture.write("    run.finish()\n")
+    # Its first three cells of code check the parameters, and the rest would only take time.
+    notebook = nbformat.read(copy / f"{FIRST}.ipynb", 4)
+    start = [cell for cell in notebook.cells if cell.cell_type == "code"][:3]
+    notebook.cells = [*start, nbformat.v4.new_code_cell("show.conclusions(run)")]
+    nbformat.write(notebook, copy / f"{FIRST}.ipynb")
     sent = ["-y", "{max_order: 0e0, schedule: None}", "-p", "nominal_size", "1-1/2", "-p", "pipe_file", "None"]
     sent += ["-p", "max_frequency_khz", "100", "-r", "output_dir", "62.10", "--inject-paths"]
     with own_kernel() as kernel:
@@ -295,7 +301,10 @@ def test_reproduce_runs_the_papers_case_and_keeps_the_users_run(tmp_path, monkey
         (project / f"{name}.ipynb").write_text(edited, "utf-8")
     monkeypatch.setattr(bundle, "ROOT", project.parent)
     ran(out := tmp_path / "run{1}", files=("fig05_dispersion.csv",), frequency_khz=40)
+    monkeypatch.setenv("KMP_INIT_AT_FORK", "FALSE")  # Importing joblib would add this.
+    environment = dict(os.environ)
     assert main(["reproduce", "--out", str(out), "--only", "1"]) == 0
+    assert os.environ == environment
     assert [path.stem for path in (out / "executed").iterdir()] == [FIRST]
     assert "54.9 kHz" in (out / "claims.md").read_text("utf-8") and (out / "fig05_dispersion.pdf").stat().st_size > 1e4
     assert (out / "set_aside" / f"{FIRST}_1" / "fig05_dispersion.csv").read_text() == "40"
