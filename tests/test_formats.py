@@ -228,7 +228,7 @@ def test_single_head_scan(tmp_path):
     mixture = Mixture({("transmitted", "F(3,2)"): 0.8, ("reflected", "L(0,2)"): 0.6j})
     points, u = (part[:, [2, 0, 1]] for part in mixture.cartesian(r, theta + 0.6, z))
     universal(tmp_path / "scan.uff", None, points=points * [1, 1, 0] + [0, 0.05, -1], u=u * [np.nan, np.nan, 1])
-    with pytest.raises(espp.FieldError, match="radius="):
+    with pytest.raises(espp.FieldError, match="needs its radius"):
         convert(espp.read_field(tmp_path / "scan.uff"))
     field = espp.read_field(tmp_path / "scan.uff", axis="x", origin=(0, 0.05, 0), radius=THICK.outer_radius)
     assert gap(powers(convert(field, frequency=62e3, orders=[-3, 3])), mixture.powers) < 1e-4
