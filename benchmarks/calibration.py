@@ -240,8 +240,9 @@ def built_case(rig, view, seed):
 
 def as_built(scan, view, count):
     rigs = {"The paper's notch": papers_rig(scan), "A groove": grooves_rig()}
-    for first, (name, rig) in enumerate(rigs.items()):
-        results, seconds = zip(*(built_case(rig, view, seed) for seed in range(first, count, 2)), strict=True)
+    cases = [built_case(list(rigs.values())[seed % 2], view, seed) for seed in range(count)]
+    for first, name in enumerate(rigs):
+        results, seconds = zip(*cases[first::2], strict=True)
         show(f"{name}, {view}", results)
         print(f"  {np.median(seconds):.0f} s, and at most {max(seconds):.0f} s (target 20)")
 

@@ -18,7 +18,6 @@ from .fit import identities
 # In spans. A thin part rings so sharply that 10 µm of wall can change S by a tenth, so the step must be far smaller.
 # It is then also unlikely to change the layout of the mesh.
 _DIFFERENCE = 3e-4
-_PRECISION = 1e-5
 # Slopes serve, with a correction, until S has changed by this much in the spectral norm.
 _REACH = 1.5
 # A guide's slopes serve for so many solves. A fit that needs more is not near the guide's.
@@ -77,9 +76,7 @@ class DeviceModel:
         """S in the part's own frame, between these modes before the device and the same ones behind it."""
         key = tuple(x[SHAPE].tolist())
         if key not in self._solved:
-            self._solved[key] = coupled_block(
-                self.unknowns.device(x), self.frequency, self.m, self.accuracy, _PRECISION
-            )
+            self._solved[key] = coupled_block(self.unknowns.device(x), self.frequency, self.m, self.accuracy)
         return _between(self._solved[key], modes)
 
     def _differences(self, x: Array, modes: Sequence[Mode]) -> Array:

@@ -213,16 +213,16 @@ def own_powers(waves: Waves, drawing: Drawing) -> Conversion:
     alone, *rivals = (_rows(each, waves, target, near) for each in fits)
     rows = {key: _covering(row, [each[key] for each in rivals if key in each]) for key, row in alone.items()}
     by_rivals = max((rows[key].error - alone[key].error for key in rows if key == ("transmitted", target)), default=0)
-    term = _limiting_term(best, waves, target, near, by_rivals)
 
     ends, margins = _found(fits, unknowns)
     if calibration:
         calibration = _refined(calibration, of_pipe, ends[:, PIPE], margins[PIPE], best.true_x()[1][PIPE, PIPE])
     mismatch = float(best.priors.mismatch)
     is_described = mismatch <= _OTHER_PART
-    step = waves.step_against(term)
-    if term == "model" and not is_described:
-        step = "Mend the drawing."
+    # A record that is cut short leaves a mismatch too, for which the part is not to blame.
+    is_cut_short = waves.error_by_record("transmitted", target) > mismatch
+    term = "record" if is_cut_short and not is_described else _limiting_term(best, waves, target, near, by_rivals)
+    step = "Mend the drawing." if term == "model" and not is_described else waves.step_against(term)
     device = unknowns.device(ends[0])
     transmitted, transmitted_margins, simulated_transmitted = _by_label(rows, "transmitted")
     reflected, reflected_margins, simulated_reflected = _by_label(rows, "reflected")
@@ -238,7 +238,7 @@ def own_powers(waves: Waves, drawing: Drawing) -> Conversion:
         _limiting_term=term,
         unresolved={},
         unresolved_uncertainty={},
-        warnings=() if is_described or term == "record" else (_other_part(drawing.device, mismatch),),
+        warnings=() if is_described or is_cut_short else (_other_part(drawing.device, mismatch),),
         pipe=device.pipe,
         calibration=calibration,
         device=device,
