@@ -6,12 +6,13 @@ import subprocess
 import sys
 
 import matplotlib.pyplot as plt
+import nbformat
 import pytest
 from helpers import ROOT
 
 import espp_lib as espp
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -31,6 +32,26 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         assert eval(expression, names) == pytest.approx(float(value), abs=10.0 ** -len(decimals)), expression
 
 
+@pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("[bdn]*/README.md")], ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_link_has_a_title_and_leads_to_a_whole_file(page):
+    """JupyterLab opens another page at its top, whatever section the link names."""
+    links = re.findall(r"\[([^]]+)\]\((?!http|#)([^)]+)\)", page.read_text("utf-8"))
+    assert [target for title, target in links if title.endswith(".md") or not (page.parent / target).exists()] == []
+
+
+def test_each_of_the_readmes_findings_quotes_its_notebook():
+    section = (ROOT / "README.md").read_text("utf-8").split("## What we find")[1].split("\n## ")[0]
+    findings = [text.split("\n\n")[0] for text in section.split("\n- ")[1:]]
+    assert len(findings) > 5
+    for finding in findings:
+        cells = nbformat.read(ROOT / re.search(r"\((notebooks/\S+)\)", finding)[1], 4).cells
+        outputs = (output for cell in cells for output in cell.get("outputs", ()))
+        shown = " ".join(output.get("text") or output["data"].get("text/plain", "") for output in outputs)
+        computed = [float(number) for number in re.findall(r"\d+(?:\.\d+)?", shown)]
+        for stated, decimals in re.findall(r"(\d+(?:\.(\d+))?)\s(?:%|mm|dB)", finding):
+            assert float(stated) in {round(number, len(decimals)) for number in computed}, finding
+
+
 @pytest.mark.slow
 def test_the_site_builds_without_a_warning(tmp_path):
     """Sphinx warns of every link to a page or a heading that is not there."""
@@ -43,5 +64,9 @@ def test_the_site_builds_without_a_warning(tmp_path):
     assert '<a href="01_steel_dispersion.ipynb" download>' in lecture
     assert (tmp_path / "notebooks" / "01_steel_dispersion.ipynb").is_file()
     assert '../notebooks/04_conversion_efficiency.html"' in (tmp_path / "figures" / "claims.html").read_text("utf-8")
-    assert "<img" in lecture and "_static/mathjax" in lecture
+    assert "_static/mathjax" in lecture
+    figures = re.findall(r'<a [^>]*href="([^"]+)"><img alt="([^"]+)" src="\1"', lecture)
+    assert len(figures) == lecture.count("<img") > 0 and not any(".png" in words for _, words in figures)
+    assert (tmp_path / "data" / "rig_scan.csv").read_bytes() == (ROOT / "data" / "rig_scan.csv").read_bytes()
+    assert not any("\N{LEFT DOUBLE QUOTATION MARK}" in page for page in pages.values())
     assert not re.search(r'<(script|link)[^>]*(src|href)="(https?:)?//', lecture)
