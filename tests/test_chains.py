@@ -166,6 +166,54 @@ def test_opposite_orders_share_their_solves(factorisations):
     left = espp.scatter(chain(part), FREQUENCY, "F(1,1)", accuracy=ROUGH)
     right = espp.scatter(chain(part), FREQUENCY, "F(-1,1)", accuracy=ROUGH)
     assert len(factorisations) == 1 and left.distance(right) > 0.01
-    direct = espp.scatter(part, FREQUENCY, "F(-1,1)", accuracy=ROUGH)
+    direct = espp.scatter(replace(part, name="solved apart"), FREQUENCY, "F(-1,1)", accuracy=ROUGH)
     assert right.reflected_amplitudes == pytest.approx(direct.reflected_amplitudes, abs=1e-4)
     assert right.displacement(0.022, 0.5, 0.01) == pytest.approx(direct.displacement(0.022, 0.5, 0.01), rel=1e-3)
+
+
+def test_one_sweep_serves_every_later_use_in_its_band(factorisations):
+    part = replace(pits(6), name="swept")
+    espp.sweep(part, np.linspace(28e3, 34e3, 31), "T(0,1)", accuracy=ROUGH)
+    assert 1 < len(factorisations) < 6
+    factorisations.clear()
+    bench = espp.Specimen(part, espp.Band(0.01, "axial"), 0.5, 0.4)
+    driven = espp.drive(bench, np.linspace(29e3, 33e3, 8), ROUGH)
+    other = espp.scatter(part, 31.111e3, "L(0,1)", "downstream", ROUGH)
+    espp.echo(part, [30.05e3], "L(0,1)", accuracy=ROUGH)
+    espp.scatter(chain(part, 0.7, part), 32.02e3, "T(0,1)", accuracy=ROUGH)
+    assert not factorisations
+    anew = replace(part, name="not swept")
+    expected = espp.scatter(anew, 31.111e3, "L(0,1)", "downstream", ROUGH)
+    assert other.reflected_amplitudes == pytest.approx(expected.reflected_amplitudes, abs=2e-4)
+    alone = espp.drive(replace(bench, device=anew), driven[3].frequency, ROUGH)
+    assert driven[3].outgoing == pytest.approx(alone.outgoing, rel=2e-3, abs=0)
+
+
+def test_a_wider_sweep_learns_more_and_leaves_earlier_results_as_they_were():
+    part = replace(pits(6), name="widened")
+    first = espp.sweep(part, np.linspace(26e3, 27e3, 9), "L(0,1)", accuracy=ROUGH)[4]
+    wider = espp.sweep(part, np.linspace(26e3, 35e3, 37), "L(0,1)", accuracy=ROUGH)
+    for result in (first, wider[20], wider[-1]):
+        expected = espp.scatter(replace(part, name="apart"), result.frequency, "L(0,1)", accuracy=ROUGH)
+        assert result.reflected_amplitudes == pytest.approx(expected.reflected_amplitudes, abs=2e-4)
+        u = expected.displacement(0.022, 0.5, 0.01)
+        assert abs(result.displacement(0.022, 0.5, 0.01) - u).max() < 1e-3 * abs(u).max()
+
+
+def test_learning_only_the_incident_wave_gives_the_same_result(monkeypatch):
+    expected = espp.scatter_each(pits(2), FREQUENCY, ["T(0,1)", "L(0,1)"], accuracy=ROUGH)
+    monkeypatch.setattr("espp_lib.workbench.scattering.network._MANY_WAVES", 0)
+    part = replace(pits(2), name="narrow")
+    # The second wave must not be answered from the model that was made for the first.
+    for label, whole in zip(["T(0,1)", "L(0,1)"], expected, strict=True):
+        narrow = espp.scatter(part, FREQUENCY, label, accuracy=ROUGH)
+        assert narrow.reflected_amplitudes == pytest.approx(whole.reflected_amplitudes, abs=1e-5)
+        assert narrow.error == pytest.approx(whole.error, rel=0.2)
+
+
+def test_the_matrix_of_a_chain_has_its_results_as_columns(through_line):
+    matrix = espp.scattering_matrix(LINE, FREQUENCY, ROUGH)
+    for side, amplitudes in (("upstream", "reflected_amplitudes"), ("downstream", "transmitted_amplitudes")):
+        for label, amplitude in getattr(through_line, amplitudes).items():
+            assert matrix[(side, label), ("upstream", "T(0,1)")] == pytest.approx(amplitude, abs=1e-6)
+    assert abs(matrix.values.conj().T @ matrix.values - np.eye(len(matrix.ports))).max() < 1e-5

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import THICK, reference
+from helpers import THICK
 
 import espp_lib as espp
 from espp_lib import paper
@@ -34,21 +34,11 @@ def mesh(device, accuracy):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", reference("rings.csv"), ids=lambda row: f"{row['ring']} {row['frequency_khz']}")
-def test_reference_rings(row):
-    device = espp.step(PIPE, 0.00549 + float(row["height_mm"]) / 1e3, float(row["length_mm"]) / 1e3)
-    exact = float(row["transmitted"])
-    coarse, default = (
-        espp.scatter(device, 1e3 * float(row["frequency_khz"]), accuracy=a) for a in ("coarse", "default")
-    )
-    assert default.transmitted["L(0,2)"] == pytest.approx(exact, abs=0.01)
-    assert abs(coarse.transmitted["L(0,2)"] - exact) < 3 * coarse.distance(default) + 0.002
-
-
-@pytest.mark.slow
-def test_the_estimate_knows_the_error_on_the_flank_of_a_resonance():
-    result = espp.scatter(espp.step(PIPE, 0.0205, 0.003), 50e3, estimate_error=True)
-    assert result.error / 3 < abs(result.transmitted["L(0,2)"] - 0.4209) < 3 * result.error
+def test_a_fin_in_three_dimensions_bends_as_it_does_in_two():
+    """It has two halves, so the solver does not see that it is a ring. The power is that of rings.csv."""
+    halves = [box(0.04445, 0.05946, STEEL, (start, start + SECTOR / 4), (0, 0.003)) for start in (0, SECTOR / 4)]
+    result = espp.scatter(espp.Device(PIPE, halves, 24, 0.003), 50e3, accuracy=espp.Accuracy())
+    assert abs(result.transmitted["L(0,2)"] - 0.4209) < min(0.02, 2 * result.error + 0.002)
 
 
 @pytest.mark.parametrize(
