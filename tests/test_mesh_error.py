@@ -24,8 +24,8 @@ def pipe_of(row):
 def in_three_dimensions(thickness, length):
     """A thinned stretch whose outline has two halves, so that the solver does not see that it is axisymmetric."""
     corners = np.array([(0, 0), (1, 0), (1, length), (0, length)])
-    halves = [espp.Region(0.02 + thickness, 0.03, None, (corners + (n, 0)) * (math.pi / 12, 1)) for n in (0, 1)]
-    return espp.Device(THICK, halves, 12, length)
+    halves = [espp.Region(0.02 + thickness, 0.03, None, (corners + (n, 0)) * (math.pi / 24, 1)) for n in (0, 1)]
+    return espp.Device(THICK, halves, 24, length)
 
 
 @pytest.mark.parametrize(
@@ -46,8 +46,11 @@ def test_reference_steps_and_rings(row):
 @pytest.mark.parametrize(("label", "loss_factor"), [("T(0,1)", 0), ("F(1,1)", 0), ("F(-2,1)", 0.02)])
 def test_two_dimensions_give_the_waves_and_the_field_of_three(label, loss_factor):
     devices = (espp.step(THICK, 0.007, 0.02), in_three_dimensions(0.007, 0.02))
-    flat, solid = (espp.scatter(each.damped(loss_factor), 34e3, label, accuracy=espp.Accuracy()) for each in devices)
-    assert flat.reflected_amplitudes == pytest.approx(solid.reflected_amplitudes, abs=5e-3)
+    flat, solid = (
+        espp.scatter(each.damped(loss_factor), 34e3, label, accuracy=espp.Accuracy(4, 1.9, (0.04, 0.25)))
+        for each in devices
+    )
+    assert flat.reflected_amplitudes == pytest.approx(solid.reflected_amplitudes, abs=3e-3)
     assert sum(flat.reflected.values()) > 0.02
     assert flat.absorbed == pytest.approx(solid.absorbed, rel=0.01)
     points = (np.array([0.02, 0.023, 0.029])[:, None], 2.0, [-0.1, -0.008, 0.007, 0.012, 0.03])
@@ -67,7 +70,7 @@ def test_a_named_mesh_is_kept_and_knows_its_error(accuracy):
 
 @pytest.mark.slow
 def test_the_default_refines_on_the_flank_of_a_resonance_and_only_there():
-    calm, steep = espp.sweep(in_three_dimensions(0.003, 0.08), [52e3, FLANK])
+    calm, steep = espp.sweep(in_three_dimensions(0.003, 0.08), [52e3, 66e3])
     assert calm.accuracy == espp.Accuracy() != steep.accuracy
     for result in (calm, steep):
         missed = result.distance(espp.scatter(RINGING, result.frequency, accuracy="fine"))

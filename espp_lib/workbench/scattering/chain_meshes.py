@@ -16,7 +16,7 @@ from ..devices.layout import Device, is_axisymmetric
 from .cascade import Station
 from .incident import Incident
 from .learning import Part
-from .network import SOFTENINGS, Frequencies, Network, Networks, OnDemand, remembered
+from .network import Frequencies, Network, Networks, OnDemand, remembered
 from .resolution import Accuracy, gap_for, highest_order
 
 # A part learns the waves that decay by less than this many nepers on the way from its nearest neighbour or closure.
@@ -60,12 +60,9 @@ def _felt_from_neighbour(distance: float, wavenumber: float) -> float:
     return rate
 
 
-def softened(stations: Sequence[Station]) -> list[list[Station]]:
-    """The same stations for each of the `SOFTENINGS`."""
-    return [
-        [replace(station, networks=[network.softened(index) for network in station.networks]) for station in stations]
-        for index in range(len(SOFTENINGS))
-    ]
+def softened(stations: Sequence[Station]) -> list[Station]:
+    """The same stations with some of their meshes' excess stiffness taken out."""
+    return [replace(station, networks=[network.softened() for network in station.networks]) for station in stations]
 
 
 @dataclass(frozen=True, eq=False)

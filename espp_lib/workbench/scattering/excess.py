@@ -6,7 +6,8 @@ energies that are known:
 - At a re-entrant edge the stress is singular. The elements that touch it miss a fixed part of their own energy.
 - Elsewhere the strain is smooth. What a triangle misses goes with the energy of the highest degrees that it does hold.
 
-The factors were fitted to the errors of random devices. benchmarks/mesh_error.py tries them on others.
+The factors were fitted to the errors of random devices, and then raised by 40 %. benchmarks/mesh_error.py
+tries them on others.
 """
 
 from __future__ import annotations
@@ -25,9 +26,9 @@ from .resolution import Mesh
 from .surface import Surface
 from .terms import Term, terms
 
-_AT_CORNER = 0.055
-_OF_HIGHEST = 0.3
-_OF_HIGHEST_AT_EDGE = 1.0
+_AT_CORNER = 0.08
+_OF_HIGHEST = 0.4
+_OF_HIGHEST_AT_EDGE = 1.3
 
 
 def _only_beside(wall: Wall, radii: list[float]) -> Wall:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +24,7 @@ from .chain_meshes import MeshedParts, softened
 from .incident import SIDES
 from .network import Frequencies
 from .refinement import Estimate, converged
-from .resolution import Accuracy, check_solvable
+from .resolution import Accuracy, check_solvable, mesh_frequency
 from .result import error_note
 
 Port = tuple[str, str]
@@ -142,21 +143,22 @@ def _block(device: Device, stations: Sequence[Station], m: int) -> Estimate[Scat
         of_modes = _through_all(some, channels)[:, :, places][..., places]
         return np.asarray(leaving[:, None] * of_modes.swapaxes(1, 2).reshape(len(leaving), len(leaving)) / arriving)
 
-    values = [between_faces(some) for some in (stations, *softened(stations))]
-    return Estimate.of(ScatteringMatrix(device, channels.plain.frequency.real, waves, values[0]), np.abs(values) ** 2)
+    block = ScatteringMatrix(device, channels.plain.frequency.real, waves, between_faces(stations))
+    return Estimate.of(block, abs(block.values) ** 2, abs(between_faces(softened(stations))) ** 2)
 
 
-def coupled_block(
-    device: Device, frequency: float, m: int, accuracy: str | Accuracy, precision: float = 0.0, progress: bool = False
-) -> ScatteringMatrix:
-    """The part of the matrix for the orders m + j `device.symmetry`."""
+def _blocks(
+    device: Device, m: int, progress: bool, band: Frequencies, mesh: Accuracy
+) -> list[Estimate[ScatteringMatrix]]:
+    """The part of the matrix for the orders m + j `device.symmetry`, at each frequency."""
+    every = MeshedParts.of(device, band, mesh).stations(m, progress, is_sent=lambda _: True)
+    return [_block(device, stations, m) for stations in every]
 
-    def solve(band: Frequencies, mesh: Accuracy) -> list[Estimate[ScatteringMatrix]]:
-        (stations,) = MeshedParts.of(device, band, mesh).stations(m, progress, is_sent=lambda _: True)
-        return [_block(device, stations, m)]
 
-    (found,) = converged(solve, [device], [frequency], accuracy)
-    return replace(found.value, error=found.error)
+def coupled_block(device: Device, frequency: float, m: int, accuracy: Accuracy) -> ScatteringMatrix:
+    """The same for a fit, which tries many devices once each. It is not remembered, and has no estimate of error."""
+    band = replace(Frequencies.steady([frequency], mesh_frequency(frequency)), is_trial=True)
+    return _blocks(device, m, False, band, accuracy)[0].value
 
 
 def _joined(blocks: Sequence[ScatteringMatrix]) -> ScatteringMatrix:
@@ -206,9 +208,14 @@ def scattering_matrix(
     checks.instance("device", device, Device)
     frequency = checks.positive("frequency", frequency, "Hz")
     check_solvable(device.pipe)
+
+    def block(m: int) -> ScatteringMatrix:
+        (found,) = converged(partial(_blocks, device, m, progress), [device], [frequency], accuracy)
+        return replace(found.value, error=found.error)
+
     # The solver refuses a model that is too large at once, whereas listing its modes could take long.
-    blocks = {0: coupled_block(device, frequency, 0, accuracy, progress=progress)}
+    blocks = {0: block(0)}
     for wave in modes(device.pipe, frequency):
         if wave.m % device.symmetry not in blocks:
-            blocks[wave.m % device.symmetry] = coupled_block(device, frequency, wave.m, accuracy, progress=progress)
-    return _joined([block for block in blocks.values() if block.waves])
+            blocks[wave.m % device.symmetry] = block(wave.m)
+    return _joined([each for each in blocks.values() if each.waves])

@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import share
@@ -34,8 +35,8 @@ _MANY_WAVES = 60
 # A pulse of more frequencies than this is a long record, which must spare time and memory at each of them.
 _LONG_RECORD = 1000
 
-SOFTENINGS = (0.5, 1.5)
-"""The multiples of a mesh's estimated excess that are tried. One alone could step right over a sharp resonance."""
+SOFTENING = 0.5
+"""The part of a mesh's excess stiffness that is taken out to see what it does. All of it would overstate a phase."""
 
 T = TypeVar("T")
 
@@ -74,21 +75,28 @@ class Network:
     scattering: Array
     weights_for: Callable[[Array], Array]
     """From a to the weights of the reduced basis."""
-    softer: Sequence[Array] = ()
-    """The matrix with each of the `SOFTENINGS` of the mesh's excess stiffness taken out. A pulse has none."""
+    softer: Array | None = None
+    """The matrix after the `SOFTENING`, to first order. A pulse has none."""
 
     @classmethod
-    def steady(cls, reduced: Reduced, plain: PlainPipe, radiation: Radiation, decay: float) -> Network:
+    def steady(
+        cls, reduced: Reduced, plain: PlainPipe, radiation: Radiation, decay: float, with_error: bool
+    ) -> Network:
         arrivals = slow_waves(radiation, decay)
         matrix, loads = reduced.system(radiation, arrivals)
-        weights = [np.linalg.solve(matrix - part * reduced.excess, loads) for part in (0, *SOFTENINGS)]
-        leaving = [reduced.ends.amplitudes(radiation, arrivals, reduced.on_ends @ each) for each in weights]
-        scattering, *softer = (each[tuple(np.transpose(arrivals))] for each in leaving)
-        channels = [(int(radiation.orders[row]), index) for end, row, index in arrivals if end == 0]
-        return cls(reduced, plain, channels, scattering, partial(np.matmul, weights[0]), softer)
+        factors = lu_factor(matrix)
+        weights = lu_solve(factors, loads)
 
-    def softened(self, index: int) -> Network:
-        return replace(self, scattering=self.softer[index])
+        def leaving(weights: Array) -> Array:
+            amplitudes = reduced.ends.amplitudes(radiation, arrivals, reduced.on_ends @ weights)
+            return np.asarray(amplitudes[tuple(np.transpose(arrivals))])
+
+        softer = leaving(weights + lu_solve(factors, SOFTENING * reduced.excess @ weights)) if with_error else None
+        channels = [(int(radiation.orders[row]), index) for end, row, index in arrivals if end == 0]
+        return cls(reduced, plain, channels, leaving(weights), partial(np.matmul, weights), softer)
+
+    def softened(self) -> Network:
+        return self if self.softer is None else replace(self, scattering=self.softer)
 
     @classmethod
     def in_pulse(cls, reduced: Reduced, plain: PlainPipe, resonances: Resonances) -> Network:
@@ -116,6 +124,8 @@ class Frequencies:
     training: tuple[tuple[float, float], ...]
     """Real frequencies at which full solves may be made, with their weights."""
     top: float
+    is_trial: bool = False
+    """Whether they are for one step of a fit, which needs no estimate of error and will not come again."""
 
     @classmethod
     def steady(cls, values: Sequence[float], top: float) -> Frequencies:
@@ -165,10 +175,17 @@ class Networks:
         radiations = share(lambda f: plain[f].radiation(ends.orders.tolist()), weights)
         problems = [self._problem(each, weights[each.frequency.real]) for each in radiations]
         is_narrow = bool(self.only) and len(problems) == 1 and len(slow_waves(radiations[0], self.decay)) > _MANY_WAVES
-        reduced = learnt(self.part, ends, problems, self.decay, is_narrow, progress)
+        if self.frequencies.is_trial:
+            reduced = Reduced(ends, self.decay)
+            reduced.train(problems, lambda _: None)
+        else:
+            reduced = learnt(self.part, ends, problems, self.decay, is_narrow, progress)
         kept = _KEPT * self.decay
         if not self.frequencies.values[0].imag:
-            return share(lambda each: Network.steady(reduced, plain[each.frequency], each, kept), radiations)
+            with_error = not self.frequencies.is_trial
+            return share(
+                lambda each: Network.steady(reduced, plain[each.frequency], each, kept, with_error), radiations
+            )
         strongest = max(problems, key=lambda each: each.weight)
         sparing = self.frequencies.is_long_record or len(ends.orders) == 1
         resonances = Resonances(reduced, strongest.radiation, kept, sparing)

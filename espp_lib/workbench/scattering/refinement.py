@@ -17,13 +17,13 @@ from numpy.typing import ArrayLike
 from espp_lib._support.checks import Array, TooLargeError
 
 from ..devices.layout import Device, is_axisymmetric
-from .network import SOFTENINGS, Frequencies
+from .network import SOFTENING, Frequencies
 from .resolution import Accuracy, mesh_bands, refined, setting
 
 T = TypeVar("T")
 
-# The true error is under twice the estimate plus 0.002. So these keep it under 0.02, and 0.01 in two dimensions.
-_TOLERANCE = 0.009
+# The true error is under twice the estimate, so these keep it under 0.02, and under 0.01 in two dimensions.
+_TOLERANCE = 0.01
 _AXISYMMETRIC_TOLERANCE = 0.004
 _MOST_REFINEMENTS = 3
 # A finer mesh leaves at least about this part of the change that it has made.
@@ -39,11 +39,10 @@ class Estimate(Generic[T]):
     error: float
 
     @classmethod
-    def of(cls, value: T, powers: ArrayLike) -> Estimate[T]:
-        """From the fractions of power: first as they were solved, and then for each of the `SOFTENINGS`."""
-        solved, *softer = np.asarray(powers)
-        changes = [abs(each - solved) / part for each, part in zip(softer, SOFTENINGS, strict=True)]
-        return cls(value, solved, float(np.max(changes, initial=0)))
+    def of(cls, value: T, powers: ArrayLike, softer: ArrayLike) -> Estimate[T]:
+        """From the fractions of power as they were solved, and as the `softened` stations give them."""
+        change = abs(np.subtract(softer, powers)).max(initial=0)
+        return cls(value, np.asarray(powers), float(change / SOFTENING))
 
     def after(self, coarser: Estimate[T]) -> Estimate[T]:
         """With what the change from a coarser mesh says of the error too."""

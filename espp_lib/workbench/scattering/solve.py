@@ -39,9 +39,9 @@ def _answer(device: Device, stations: list[Station], wave: Incident) -> Estimate
     index = wave.arrival(waves)[2]
     at_face = station.face(wave.end).wave(waves.modes[0][index], 1, outwards=False).amplitude
     incident = [{(m, index): 1 / at_face} if end == wave.end else {} for end in (0, 1)]
-    cascades = [Cascade(device, each, m, incident) for each in (stations, *softened(stations))]
+    cascades = [Cascade(device, each, m, incident) for each in (stations, softened(stations))]
     leaving = [[each.power for end in (0, 1) for each in cascade.waves(end, outwards=True)] for cascade in cascades]
-    return Estimate.of(Result.of(cascades[0]), leaving)
+    return Estimate.of(Result.of(cascades[0]), *leaving)
 
 
 def _results(

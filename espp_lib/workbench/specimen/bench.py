@@ -143,16 +143,16 @@ def _response(bench: Specimen, lines: Sequence[Line], index: int) -> Estimate[Re
     """At the frequency with this index. Its error is that of the powers that leave, over all that comes in."""
     parts = [line.joined(index) for line in lines]
     softer = [
-        [Joined(part.device, stations, part.m, part.sides, line.top) for stations in softened(part.stations)]
+        Joined(part.device, softened(part.stations), part.m, part.sides, line.top)
         for part, line in zip(parts, lines, strict=True)
     ]
-    responses = [Response(bench, parts[0].frequency.real, each) for each in (parts, *zip(*softer, strict=True))]
+    solved = Response(bench, parts[0].frequency.real, parts)
 
     def leaving(response: Response) -> Array:
         powers = [wave.power for end in (0, 1) for wave in response.waves(end, outwards=True)]
         return np.divide(powers, sum(response.incoming.values()) or 1.0)
 
-    return Estimate.of(responses[0], [leaving(response) for response in responses])
+    return Estimate.of(solved, leaving(solved), leaving(replace(solved, parts=softer)))
 
 
 def _modal_sums(

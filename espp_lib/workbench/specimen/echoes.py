@@ -115,7 +115,7 @@ class _Path:
     progress: bool
 
     def _through(
-        self, meshes: MeshedParts, step: int, waves: ByChannel, ends: tuple[int, int], variant: int
+        self, meshes: MeshedParts, step: int, waves: ByChannel, ends: tuple[int, int], soften: bool
     ) -> ByChannel:
         """What leaves the second of these `ends` of some meshes, when the waves reach the first."""
         start, end = ends
@@ -124,12 +124,12 @@ class _Path:
         leaving: dict[tuple[int, int], complex] = {}
         for m in {m % symmetry: m for m in sorted(orders, key=abs, reverse=True)}.values():
             stations = meshes.stations(m, self.progress, is_sent=orders.__contains__)[step]
-            stations = softened(stations)[variant - 1] if variant else stations
+            stations = softened(stations) if soften else stations
             cascade = Cascade(meshes.device, stations, m, [{}, waves] if start else [waves, {}])
             leaving.update(zip(cascade.channels.place, cascade.leaving[-end, end].tolist(), strict=True))
         return leaving
 
-    def _bounce(self, plain: PlainPipe, step: int, variant: int) -> tuple[float, complex]:
+    def _bounce(self, plain: PlainPipe, step: int, soften: bool) -> tuple[float, complex]:
         """The power that the defect reflects, and the amplitude that is received."""
         m = self.sent.label.m
         index = self.sent.arrival(plain.of_order(m))[2]
@@ -139,22 +139,22 @@ class _Path:
         between = self.distance - margin
         if self.converter:
             between -= margin
-            waves = self._through(self.converter, step, _along(plain, waves, -margin, True), (0, 1), variant)
-        waves = self._through(self.defect, step, _along(plain, waves, between, self.converter is None), (0, 0), variant)
+            waves = self._through(self.converter, step, _along(plain, waves, -margin, True), (0, 1), soften)
+        waves = self._through(self.defect, step, _along(plain, waves, between, self.converter is None), (0, 0), soften)
         reflected = sum(abs(a) ** 2 for a in _along(plain, waves, -margin, True).values())
         # By reciprocity, a transducer that sends order m receives order -m.
         symmetry = self.converter.device.symmetry if self.converter else 1
         waves = {(n, own): a for (n, own), a in waves.items() if (n + m) % symmetry == 0}
         waves = _along(plain, waves, between, self.converter is None)
         if self.converter:
-            waves = _along(plain, self._through(self.converter, step, waves, (1, 0), variant), -margin, True)
+            waves = _along(plain, self._through(self.converter, step, waves, (1, 0), soften), -margin, True)
         return reflected, waves.get((-m, index), 0j)
 
     def echo(self, step: int) -> Estimate[tuple[float, complex]]:
-        """At the frequency with this index. Variant 0 is as solved, and the others are `softened`."""
+        """At the frequency with this index."""
         network = (self.converter or self.defect).stations(self.sent.label.m, self.progress)[step][0].networks[0]
-        bounces = [self._bounce(network.plain, step, variant) for variant in range(1 + len(network.softer))]
-        return Estimate.of(bounces[0], [[reflected, abs(received) ** 2] for reflected, received in bounces])
+        bounces = [self._bounce(network.plain, step, soften) for soften in (False, True)]
+        return Estimate.of(bounces[0], *([reflected, abs(received) ** 2] for reflected, received in bounces))
 
 
 @one_blas_thread()
