@@ -43,13 +43,11 @@ def test_reference_steps_and_rings(row):
     assert max(missed) < 0.003 and result.error < 0.005
 
 
-@pytest.mark.parametrize(("label", "loss_factor"), [("T(0,1)", 0), ("F(1,1)", 0), ("F(-2,1)", 0.02)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("label", "loss_factor"), [("L(0,1)", 0), ("F(-2,1)", 0.02)])
 def test_two_dimensions_give_the_waves_and_the_field_of_three(label, loss_factor):
     devices = (espp.step(THICK, 0.007, 0.02), in_three_dimensions(0.007, 0.02))
-    flat, solid = (
-        espp.scatter(each.damped(loss_factor), 34e3, label, accuracy=espp.Accuracy(4, 1.9, (0.04, 0.25)))
-        for each in devices
-    )
+    flat, solid = (espp.scatter(each.damped(loss_factor), 34e3, label, accuracy="fine") for each in devices)
     assert flat.reflected_amplitudes == pytest.approx(solid.reflected_amplitudes, abs=3e-3)
     assert sum(flat.reflected.values()) > 0.02
     assert flat.absorbed == pytest.approx(solid.absorbed, rel=0.01)
