@@ -242,7 +242,8 @@ class Waves:
         in_reach = _over_waves([side.amplitudes for side in self._in_reach])
         later = abs(in_reach - self._amplitudes) / self._unit
         arriving = np.linalg.norm((self.left_out + np.nan_to_num(later))[ARRIVING])
-        return math.inf if self.is_late[wave] else float(arriving + self.left_out[LEAVING][wave])
+        late = math.sqrt(self._missing_power) if self.is_late[wave] else 0.0
+        return float(arriving + self.left_out[LEAVING][wave] + late)
 
     @cached_property
     def _other_arrivals(self) -> tuple[Array, Array]:
@@ -284,8 +285,9 @@ class Waves:
 
     @property
     def _missing_power(self) -> float:
-        """The part of the incident power that was not seen to leave, which bounds what a late wave can carry."""
-        return max(1 - float(np.nansum(self.sizes[LEAVING] ** 2)), 0.0)
+        """The power that arrived and was not seen to leave, which bounds what a late wave can carry."""
+        arrived, left = (np.nansum(self.sizes[which] ** 2) for which in (ARRIVING, LEAVING))
+        return max(float(arrived - left), 0.0)
 
     def _by_label(self, values: Array) -> Powers:
         return Powers.summed(zip((wave.label for wave in self.modes), values, strict=True))
