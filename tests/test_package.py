@@ -142,6 +142,7 @@ def test_the_wheel_holds_the_notebooks_and_their_data(tmp_path):
     assert bundled == {f"notebooks/{name}.ipynb" for name in DEFAULTS} | {
         "data/README.md",
         "data/notch_62khz_surface.txt",
+        "data/notch.json",
         "data/rig_scan.csv",
     }
 

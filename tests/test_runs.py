@@ -125,6 +125,12 @@ def test_unless_the_user_says_otherwise(said, density, tmp_path):
     assert checked_run("02", tmp_path, nominal_size=2, **said).pipe().material.density == density
 
 
+def test_the_constants_that_papermill_leaves_open_are_steels(tmp_path):
+    history = ["nominal_size = youngs_modulus_gpa = 0", "# Parameters\nnominal_size = 2\nyoungs_modulus_gpa = 210"]
+    run, _ = copy_without([], tmp_path, history, nominal_size=2, youngs_modulus_gpa=210)
+    assert run.pipe().material == espp.Material(210e9, 0.3, 7850)
+
+
 def copy_without(names, folder, history=(), **changes):
     """The run of a user's copy of notebook 02, whose parameters cell lacks these names."""
     run = Run("02_aluminium_design", variables := {"In": history})

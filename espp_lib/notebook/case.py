@@ -102,15 +102,16 @@ class Cells:
         variables = {name: value for name, value in self._namespace.items() if name not in unused}
         typed = parameters.checked(self._notebook, variables, self._names_set(run), own)
         changed = {name: paper[name] for name, value in typed.items() if paper.get(name, value) != value}
-        given = changed.keys() | kernel.names_from_papermill(self._history)
+        injected = kernel.names_from_papermill(self._history)
+        given = changed.keys() | injected
         is_paper = bool(paper) and not changed and own.isdisjoint(paper)
 
         # `typed` is what the user gave, `values` what the run goes by, and `saved` what its results file will say.
         found = _files_found(typed) if paper else {}
         pipes.refuse_conflicts(typed | found, changed)
-        values = pipes.with_material(typed | found, given) if paper else typed
-        if values.get("material") != typed.get("material"):
-            changed["material"] = paper["material"]
+        steel = pipes.steel_by_default(typed, given, from_papermill=bool(injected)) if paper else {}
+        values = typed | found | steel
+        changed |= {name: paper[name] for name in steel if steel[name] != paper[name]}
         has_pipe = bool(paper) and not pipes.lacking(values)
         saved = (pipes.as_used(values) if has_pipe else values) | {name: typed[name] for name in found}
         saved = {name: results.for_json(name, value, digits=17) for name, value in saved.items()}

@@ -36,6 +36,10 @@ def _overridden(given: Mapping[str, Any]) -> set[str]:
     return {name for way, names in _REPLACES.items() if given.get(way) for name in names if name in _NUMBERS}
 
 
+def _constants_of(solid: Material) -> dict[str, float]:
+    return dict(zip(_CONSTANTS, (solid.youngs_modulus / 1e9, solid.poisson_ratio, solid.density), strict=True))
+
+
 def as_used(given: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters, with the sizes and constants of the real pipe in place of those that a name or a file overrides.
 
@@ -48,7 +52,7 @@ def as_used(given: Mapping[str, Any]) -> dict[str, Any]:
     real = {"inner_diameter_mm": 2e3 * pipe.inner_radius, "thickness_mm": 1e3 * pipe.thickness}
     solid = pipe.material
     if isinstance(solid, Material):
-        real |= dict(zip(_CONSTANTS, (solid.youngs_modulus / 1e9, solid.poisson_ratio, solid.density), strict=True))
+        real |= _constants_of(solid)
     kept = (name for name in given if name in real or name not in overridden)
     return {name: float(f"{real[name]:.10g}") if name in overridden else given[name] for name in kept}
 
@@ -70,12 +74,16 @@ def have_same_wall(one: Pipe, other: Pipe) -> bool:
     return all(map(math.isclose, first, second))
 
 
-def with_material(values: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
-    """The parameters, with steel for a standard size unless one that the user has `given` says what it is made of."""
-    has_material = values.get("material") or values.get("stiffness_matrix") or any(name in given for name in _CONSTANTS)
-    if values.get("nominal_size") and not values.get("pipe_file") and not has_material:
-        return {**values, "material": "steel"}
-    return dict(values)
+def steel_by_default(values: Mapping[str, Any], given: Collection[str], from_papermill: bool) -> dict[str, Any]:
+    """The parameters that make a standard size steel, as far as those that the user has `given` leave that open."""
+    if not values.get("nominal_size") or any(map(values.get, ("pipe_file", "material", "stiffness_matrix"))):
+        return {}
+    left_open = [name for name in _CONSTANTS if name not in given]
+    if len(left_open) == len(_CONSTANTS):
+        return {"material": "steel"}
+    # Someone who edits one constant in the cell sees the other two, and so means them.
+    steel = _constants_of(materials.STEEL)
+    return {name: steel[name] for name in left_open} if from_papermill else {}
 
 
 def material_from(given: Mapping[str, Any], prefix: str) -> Solid:
