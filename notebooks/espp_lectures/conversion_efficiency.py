@@ -35,8 +35,8 @@ Stretch = Sequence[float]
 _READING = ("time_convention", "axis", "origin", "radius", "length_unit", "frequency_unit")
 # The parameter from which each of the library's arguments comes, so that its errors and advice name that.
 PARAMETER_OF: dict[str, str | Callable[[Any], str]] = {
-    "upstream": lambda mention: _stretch_in_words("upstream", mention),
-    "downstream": lambda mention: _stretch_in_words("downstream", mention),
+    "upstream": lambda _: "upstream_start_mm to upstream_end_mm",
+    "downstream": lambda _: "downstream_start_mm to downstream_end_mm",
     "frequency": "frequency_khz",
     "band": lambda _: "by keeping fewer in field_file",
     "device": "device_file",
@@ -47,14 +47,6 @@ PARAMETER_OF: dict[str, str | Callable[[Any], str]] = {
     "loss_factor": "loss_factor",
     **dict.fromkeys(_READING, "read_options"),
 }
-
-
-def _stretch_in_words(side: str, mention: Any) -> str:
-    words = f"the stretch from {side}_start_mm to {side}_end_mm"
-    if mention.role == "named":
-        return words
-    start, end = mention.value
-    return f"{words} {'is' if mention.role == 'stated' else 'as'} {1e3 * start:g} to {1e3 * end:g} mm"
 
 
 def stretches(run: Run) -> list[tuple[float, float]]:
