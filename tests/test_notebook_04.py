@@ -193,7 +193,7 @@ def test_figs_10a_and_b11_on_fewer_frequencies(tmp_path):
     table = saved(tmp_path, "fig10_efficiency", "frequency_hz")
     rigs = {
         ("free far end", "flux_ratio"): done.names["free"][1],
-        ("absorbing end", "flux_ratio_with_absorbing_end"): espp.drive(done.names["absorbing"], 62e3),
+        ("absorbing end", "flux_ratio_with_absorbing_end"): done.names["absorbed"][1],
     }
     for (label, column), response in rigs.items():
         eta = mean_square_flux(response, DOWNSTREAM, [5, 1, 3]) / mean_square_flux(response, UPSTREAM, [4, 3, 2])

@@ -16,8 +16,8 @@ FEWER_SET_UPS = {
     "[0, 0.01]": "[0.01]",
     "np.linspace(0.22, 0.78, 5)": "np.array([0.4])",
     '"constants": metals': '"constants": ["handbook"]',
-    "[10, 50, 100]": "[10]",
-    "np.linspace(0.82, 1.14, 81)": "np.linspace(0.9, 1.1, 3)",
+    "[10, 100]": "[10]",
+    "np.linspace(0.82, 1.14, 65)": "np.linspace(0.9, 1.1, 3)",
 }
 
 

@@ -271,6 +271,11 @@ def _say_peak(run: Run, balances: Conversions | Sweep, target: str) -> None:
     best = balances[int(np.nanargmax(power - margins))]
     most = best.stated(target) if isinstance(best, Conversion) else percent(power.max(), 0)
     run.say(f"{target} takes most at {best.frequency / 1e3:.1f} kHz: {most} of the incident power.")
+    if isinstance(balances, Sweep):
+        run.say(
+            f"The mesh's error in any power is about {100 * np.median(balances.error):.1f} percentage points, and up "
+            f"to {100 * balances.error.max():.0f} at the sharpest resonance."
+        )
     if best.frequency in balances.frequencies[~is_open][[0, -1]]:
         run.remark("that is at an end of the frequencies, so the true peak may lie beyond them.")
 

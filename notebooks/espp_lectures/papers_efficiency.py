@@ -49,7 +49,7 @@ def _power_at_design(swept: Sweep) -> float:
 class Efficiencies:
     """The paper's η on a free rig: `as_read`, with the notch `moved` each way, and with a `flush` cap.
 
-    Those are at the design frequency. `below` is the largest η under the target's cut-off, at `below_frequency` in Hz.
+    Those are at the design frequency. `below` is a peak of η under the target's cut-off, at `below_frequency` in Hz.
     """
 
     as_read: float
@@ -60,18 +60,19 @@ class Efficiencies:
 
     @classmethod
     def of(cls, bench: Specimen, frequencies: Array, etas: Array) -> Self:
-        """Vary the `bench`, whose η at these `frequencies` is `etas`, in ways that the paper's text allows."""
+        """Vary the `bench` as the paper's text allows. Its `etas` at these `frequencies` show where to look."""
         pipe = bench.device.pipe
 
-        def eta_with(**changes: Any) -> float:
-            # This rig is meant to ring.
+        def eta_with(frequency: float = _DESIGN, **changes: Any) -> float:
+            # This rig is meant to ring. That magnifies the mesh's error, which on this mesh is a few per cent of η.
             with warnings.catch_warnings(action="ignore", category=ResonanceWarning):
-                return float(drive(replace(bench, **changes), _DESIGN).flux_ratio(*_STRETCHES))
+                response = drive(replace(bench, **changes), frequency, "fine")
+            return float(response.flux_ratio(*_STRETCHES))
 
         nearer, further = (eta_with(before=bench.before + d, after=bench.after - d) for d in (-_SHIFT, _SHIFT))
         flush = eta_with(source=paper.cap_for(pipe, overhang=0))
-        highest = np.argmax(np.where(frequencies < cutoff(pipe, _TARGET), etas, -np.inf))
-        return cls(np.interp(_DESIGN, frequencies, etas), (nearer, further), flush, etas[highest], frequencies[highest])
+        below = frequencies[np.argmax(np.where(frequencies < cutoff(pipe, _TARGET), etas, -np.inf))]
+        return cls(eta_with(), (nearer, further), flush, eta_with(below), below)
 
     @property
     def at_design(self) -> str:

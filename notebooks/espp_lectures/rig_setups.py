@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from espp_lib import ResonanceWarning, Responses, Specimen, Table, drive, parse_label, plots, scatter
+from espp_lib import Accuracy, ResonanceWarning, Responses, Specimen, Table, drive, parse_label, plots, scatter
 from espp_lib.notebook import Run
 
 from .shared import Array, percent
@@ -64,11 +64,13 @@ class Readings:
         combinations = list(product(*left_open.values()))
         benches = tuple(build(**dict(zip(left_open, each, strict=True))) for each in combinations)
         hands = (target, str(parse_label(target).mirrored))
+        # The default would refine for minutes on the rigs that ring most, to move a few dots of many.
+        mesh = Accuracy() if accuracy == "default" else accuracy
         own, apparent, ratios = [], [], []
         for device, same_device in groupby(benches, key=lambda bench: bench.device):
             # A lossless pipe that rings is a set-up like any other.
             with warnings.catch_warnings(action="ignore", category=ResonanceWarning):
-                responses = Responses(drive(bench, frequency, accuracy) for bench in same_device)
+                responses = Responses(drive(bench, frequency, mesh) for bench in same_device)
             alone = scatter(device, frequency, accuracy=accuracy)
             own += [max(map(alone.power_fraction, hands))] * len(responses)
             apparent += [max(map(response.apparent_fraction, hands)) for response in responses]
