@@ -25,6 +25,7 @@ SOURCES = {
 }
 SMALL = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
 ROUGH = espp.Accuracy(3, 1.2, ())
+MESH = espp.Accuracy()
 BAR_SPEED = (70e9 / 2710) ** 0.5
 
 
@@ -54,12 +55,14 @@ def test_reference_sources(name):
 )
 def test_reference_specimens(name, bench, frequency, tolerance):
     expected = {row["label"]: float(row["power_w"]) for row in reference("specimens.csv") if row["specimen"] == name}
-    assert gap(espp.drive(espp.Specimen(*bench), frequency).outgoing, expected) < tolerance * sum(expected.values())
+    assert gap(espp.drive(espp.Specimen(*bench), frequency, MESH).outgoing, expected) < tolerance * sum(
+        expected.values()
+    )
 
 
 @pytest.mark.slow
 def test_reference_field():
-    response = espp.drive(espp.Specimen(paper.NOTCH.damped(0.01), espp.EndPressure(), 0.3, 0.442), 62e3)
+    response = espp.drive(espp.Specimen(paper.NOTCH.damped(0.01), espp.EndPressure(), 0.3, 0.442), 62e3, MESH)
     rows = reference("specimen_field.csv")
     expected = np.array([complex(float(row["real_m"]), float(row["imaginary_m"])) for row in rows])
     theta, z = np.array([[row["theta_rad"], row["z_m"]] for row in rows[::3]], float).T

@@ -172,6 +172,7 @@ def test_a_long_record_is_solved_as_well_as_a_short_one(monkeypatch):
     for longest in (1000, 10):
         monkeypatch.setattr("espp_lib.workbench.scattering.network._LONG_RECORD", longest)
         monkeypatch.setattr("espp_lib.workbench.scattering.network._latest", {})
+        monkeypatch.setattr("espp_lib.workbench.scattering.learning._models", {})
         traces.append(espp.drive_pulse(bench, TIMES[:300], BURST[:300], ROUGH).trace().signal)
     assert abs(traces[1] - traces[0]).max() < 1e-4 * abs(traces[0]).max()
 

@@ -10,15 +10,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from espp_lib._support.checks import Array
 from espp_lib.waves.labels import Powers
 from espp_lib.waves.mode import Mode
 from espp_lib.waves.wall import gauss
 
+from ..devices.layout import Device
 from ..measures.balance import Wave
 from .sampling import Patch, Stretch, sample
 from .wave_sums import Train
 
-_MARGIN_POINTS = 8
+_MARGIN_POINTS = 10
+
+
+def _crowded(stops: Array) -> tuple[Array, Array]:
+    """Points and weights for an integral, which crowd towards each stop, where stress may be singular."""
+    x, weights = gauss(_MARGIN_POINTS)
+    angle = math.pi * x / 2
+    halves = np.diff(stops)[:, None] / 2
+    points = stops[:-1, None] + halves * (1 + np.sin(angle))
+    return points.ravel(), (halves * weights * np.cos(angle) * math.pi / 2).ravel()
 
 
 @dataclass(frozen=True)
@@ -47,36 +58,33 @@ class DeviceFace:
         endless = [each for each in patches if isinstance(each, Stretch) and each.limit == self._outwards * math.inf]
         return [piece for each in endless for piece in each.pieces if isinstance(piece, Train)]
 
-    def lost_in_margin(self, patches: Sequence[Patch], symmetry: int, omega: float) -> dict[int, float]:
+    def lost_in_margin(self, patches: Sequence[Patch], device: Device, omega: float) -> dict[int, float]:
         """The mean power in W that a field loses between the face and the mesh's end, by order m.
 
-        The field repeats `symmetry` times round the pipe, but for its phase. A volume loses omega / 2 times
-        Im(conj(stress) . strain), and in plain pipe the orders do so separately.
+        A volume loses omega / 2 times Im(conj(stress) . strain), and in plain pipe the orders do so separately.
         """
         trains = self._beyond_mesh(patches)
         wall = trains[0].wall
         if not wall.is_damped:
             return {}
+        symmetry = device.symmetry
         orders = np.arange(min(each.m for each in trains), max(each.m for each in trains) + 1, symmetry)
-        r, across = wall.quadrature
         theta = (np.arange(len(orders)) + 0.5) * 2 * math.pi / (symmetry * len(orders))
-        # The points crowd towards the face, where the stress at the device's edges is singular.
-        x, weights = gauss(_MARGIN_POINTS)
-        root = (x + 1) / 2
-        z = self.z + self._outwards * self.margin * root**2
-        along = self.margin * root * weights
+        r, across = _crowded(np.union1d(device.pipe.radii, np.clip(device.radii, wall.edges[0], wall.edges[-1])))
+        distance, along = _crowded(np.array([0, self.margin]))
+        z = self.z + self._outwards * distance
         stress = sample([patches], r[:, None, None], theta, z[:, None], stress=True)[0]
         by_order = np.exp(-1j * np.outer(orders, theta)) @ stress / len(theta)
         strain = np.einsum("rij,rzmj->rzmi", np.linalg.inv(wall.stiffness(r)), by_order)
-        lost = math.pi * omega * np.einsum("r,z,rzm->m", across, along, np.vecdot(by_order, strain).imag)
+        lost = math.pi * omega * np.einsum("r,z,rzm->m", r * across, along, np.vecdot(by_order, strain).imag)
         return dict(zip(orders.tolist(), lost.tolist(), strict=True))
 
-    def flux(self, patches: Sequence[Patch], symmetry: int, omega: float) -> dict[int, float]:
+    def flux(self, patches: Sequence[Patch], device: Device, omega: float) -> dict[int, float]:
         """The mean power in W that a field in an infinite pipe carries out through the face, by order m.
 
         Stress is rough at the face itself. So this is what passes the mesh's end, and what is lost on the way there.
         """
-        flux = defaultdict(float, self.lost_in_margin(patches, symmetry, omega))
+        flux = defaultdict(float, self.lost_in_margin(patches, device, omega))
         for train in self._beyond_mesh(patches):
             flux[train.m] += train.flux(omega)
         return flux

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 import scipy.sparse as sparse
@@ -154,17 +153,15 @@ class Model:
     def _products(self, every: list[Term], x: Array, adjoint: bool = False) -> tuple[Array, Array]:
         dtype = np.result_type(x, self.dtype)
 
-        def some(task: tuple[int, int]) -> Array:
-            start, half = task
-            part = x[:, start : start + _COLUMNS_AT_ONCE].T.copy()
+        def some(start: int) -> Array:
+            part = np.ascontiguousarray(x[:, start : start + _COLUMNS_AT_ONCE])
             products = np.zeros((2, *part.shape), dtype)
-            for term in every[half::2]:
+            for term in every:
                 term.add_products(part, products[0], products[1], adjoint)
             return products
 
-        halves = share(some, product(range(0, x.shape[1], _COLUMNS_AT_ONCE), (0, 1)))
-        kx, mx = np.concatenate([a + b for a, b in zip(halves[::2], halves[1::2], strict=True)], axis=1)
-        return kx.T, mx.T
+        kx, mx = np.concatenate(share(some, range(0, x.shape[1], _COLUMNS_AT_ONCE)), axis=2)
+        return kx, mx
 
     def excess_forces(self, x: Array) -> Array:
         """An estimate of how much too large the mesh's error makes K x."""

@@ -187,8 +187,7 @@ class Networks:
                 lambda each: Network.steady(reduced, plain[each.frequency], each, kept, with_error), radiations
             )
         strongest = max(problems, key=lambda each: each.weight)
-        sparing = self.frequencies.is_long_record or len(ends.orders) == 1
-        resonances = Resonances(reduced, strongest.radiation, kept, sparing)
+        resonances = Resonances(reduced, strongest.radiation, kept)
         networks = OnDemand(partial(self._in_pulse, reduced, resonances), len(self.frequencies.values))
         if self.frequencies.is_long_record:
             return networks

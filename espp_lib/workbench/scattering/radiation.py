@@ -125,8 +125,6 @@ class PlainPipe:
         self.frequency = frequency
         self._solved: dict[int, Radiation] = {}
         self._highest: dict[float, float] = {}
-        self.memo: dict[Any, Any] = {}
-        """What has been worked out from these waves for one part, so that it serves every other."""
 
     def _keep(self, m: int, k: Array, shapes: Array, modes: list[Mode]) -> None:
         self._solved[m] = Radiation(self.pipe, self.wall, self.frequency, np.array([m]), k[None], shapes[None], [modes])

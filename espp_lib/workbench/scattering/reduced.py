@@ -29,6 +29,9 @@ from .radiation import Radiation
 SWEEP_TOLERANCE = 2e-4
 # Derivatives with frequency taken from each factorisation, at a frequency of full weight.
 _MOMENTS = 5
+# Across a band of more than this ratio, as a short pulse has, each factorisation must reach further, with more of them.
+_WIDE = 1.5
+_WIDE_MOMENTS = 10
 # A snapshot is new if this much of it lies outside the basis. Less would only be the round-off of single precision.
 _NEW = 1e-5
 # Without losses, projection mends most of the error of a snapshot. So one that is right to this needs no refining.
@@ -36,7 +39,7 @@ _ROUGHEST = 4e-3
 # Any other snapshot is refined to this.
 _REFINED = 1e-5
 # A frequency whose doubt is under this needs no test.
-_SURE = 1e-6
+_SURE = 1e-5
 # Large products are shared between the cores in this many blocks of rows.
 _ROW_BLOCKS = 4
 
@@ -90,8 +93,6 @@ class Reduced:
         self._store = np.empty((ends.model.unknowns, 0), ends.model.dtype, order="F")
         self.basis = self._store
         self.stiffness, self.mass = np.zeros((2, 0, 0), self.basis.dtype)
-        self._trusted = np.zeros(0, bool)
-        """All vectors but the highest derivatives. What those add to a solution estimates its error."""
         self._solved: list[float] = []
         """The frequencies of the full solves."""
         self._weights: dict[float, float] = {}
@@ -143,7 +144,7 @@ class Reduced:
         self._store[:, old:new] = block
         self.basis = self._store[:, :new]
 
-    def _enrich(self, snapshots: Array, trusted: bool = True, of_all_waves: bool = True) -> Array:
+    def _enrich(self, snapshots: Array, of_all_waves: bool = True) -> Array:
         """Add what is new in the snapshots to the basis, and return the mass matrix times the added vectors."""
         block = self._new_directions(snapshots, of_all_waves)
         if not block.shape[1]:
@@ -151,7 +152,7 @@ class Reduced:
         kv, mv = self.ends.model.apply(block)
         old = self.basis.shape[1]
         self._append(block)
-        columns = _overlaps(self.basis, kv), _overlaps(self.basis, mv)
+        columns = np.hsplit(_overlaps(self.basis, np.hstack([kv, mv])), 2)
         rows = [column[:old].conj().T for column in columns]
         if self.ends.model.is_damped:
             rows[0] = _overlaps(self.ends.model.apply(block, adjoint=True)[0], self.basis[:, :old])
@@ -159,7 +160,6 @@ class Reduced:
             np.hstack([np.vstack([matrix, row]), column])
             for matrix, row, column in zip((self.stiffness, self.mass), rows, columns, strict=True)
         )
-        self._trusted = np.r_[self._trusted, np.full(block.shape[1], trusted)]
         self.on_ends = self.ends.coefficients(self.basis)
         return mv
 
@@ -171,7 +171,7 @@ class Reduced:
     def projected(self, tractions: Array) -> Array:
         """V^H f, for the forces that these tractions put on the end sections."""
         motions = self.on_ends.reshape(-1, self.basis.shape[1])
-        return np.asarray(self.ends.sector * motions.conj().T @ tractions.reshape(len(motions), -1))
+        return np.asarray(self.ends.sector * (motions.conj().T @ tractions.reshape(len(motions), -1)))
 
     def system(self, radiation: Radiation, arrivals: list[Arrival]) -> tuple[Array, Array]:
         """The small matrix, and the load of each arrival in a column."""
@@ -186,13 +186,22 @@ class Reduced:
         return np.asarray(leaving[:, problem.radiation.is_mode])
 
     def _doubt(self, problem: Problem) -> float:
-        """The part of the solution that comes from the highest derivatives."""
-        matrix, loads = self.system(problem.radiation, problem.arrivals)
-        keep = self._trusted
-        change = np.linalg.solve(matrix, loads)
-        size = np.linalg.norm(change)
-        change[keep] -= np.linalg.solve(matrix[np.ix_(keep, keep)], loads[keep])
-        return problem.weight * float(np.linalg.norm(change) / size)
+        """How much the newest vectors, one for each slow wave, change the amplitudes that leave.
+
+        The basis is split into old and new. The old one's solution is x = a^-1 f, and the Schur complement gives the
+        new vectors' weights y from that same factorisation. Then x changes by -a^-1 b y.
+        """
+        radiation = problem.radiation
+        count = self.basis.shape[1] - len(slow_waves(radiation, self.decay))
+        if count <= 0:
+            return problem.weight
+        old, new = slice(count), slice(count, None)
+        matrix, loads = self.system(radiation, problem.arrivals)
+        solved = np.linalg.solve(matrix[old, old], np.hstack([loads[old], matrix[old, new]]))
+        x, coupled = np.hsplit(solved, [loads.shape[1]])
+        y = np.linalg.solve(matrix[new, new] - matrix[new, old] @ coupled, loads[new] - matrix[new, old] @ x)
+        change = np.linalg.solve(radiation.displacements, self.on_ends @ np.vstack([-coupled @ y, y]))
+        return problem.weight * float(abs(change[:, radiation.is_mode]).max(initial=0))
 
     def knows(self, problem: Problem) -> bool:
         """Whether it was trained for this frequency, or for a band round it that was no less in doubt."""
@@ -214,12 +223,12 @@ class Reduced:
         # Projection mends most of the error of single precision, and so shows how large that was.
         rough = self.ends.amplitudes(radiation, waves, self.ends.coefficients(snapshots))[:, radiation.is_mode]
         columns = [waves.index(wave) for wave in problem.arrivals]
-        if abs(rough[..., columns] - self._leaving(problem)).max(initial=0) < _ROUGHEST:
+        if abs(rough[..., columns] - self._leaving(problem)).max(initial=0) < _ROUGHEST / problem.weight**0.5:
             return inertia
         return np.hstack([inertia, self._enrich(full.refined(waves, _ROUGHEST / 10))])
 
-    def _learn(self, problem: Problem, last: bool, advance: Advance) -> bool:
-        """Take in a full solve. Returns whether the basis had predicted it already."""
+    def _learn(self, problem: Problem, moments: int, advance: Advance) -> bool:
+        """Take in a full solve and up to so many derivatives. Returns whether the basis had predicted it already."""
         predicted = self._leaving(problem) if self._solved else np.inf
         self._solved = [*self._solved, problem.frequency]
         full = Factorised(self.ends, problem.radiation, advance)
@@ -229,10 +238,10 @@ class Reduced:
             if problem.weight * missed < SWEEP_TOLERANCE:
                 return True
         # Each derivative gains about as many digits as the last, and a weak frequency needs fewer of them.
-        moments = max(1, round(_MOMENTS * (1 - math.log(problem.weight, SWEEP_TOLERANCE))))
-        for moment in range(0 if last else moments):
+        needed = 1 - math.log(problem.weight, SWEEP_TOLERANCE)
+        for _ in range(math.ceil(moments * needed)):
             if inertia.shape[1]:
-                inertia = self._enrich(full.inverse(inertia), trusted=moment < moments - 1)
+                inertia = self._enrich(full.inverse(inertia))
         return False
 
     def _next_to_learn(self, doubts: dict[Problem, float]) -> Problem:
@@ -259,11 +268,12 @@ class Reduced:
         frequencies = [problem.frequency for problem in problems]
         self._weights = self._weights | {problem.frequency: problem.weight for problem in problems}
         if len(problems) == 1:
-            self._learn(problems[0], last=True, advance=lambda work: advance(work / self.ends.model.work))
+            self._learn(problems[0], moments=0, advance=lambda work: advance(work / self.ends.model.work))
             return
+        moments = _WIDE_MOMENTS if max(frequencies) > _WIDE * min(frequencies) else _MOMENTS
         doubts = self._doubts(problems)
         worst = self._next_to_learn(doubts)
-        while not self._learn(worst, last=len(doubts) == 1, advance=lambda _: None):
+        while not self._learn(worst, moments if len(doubts) > 1 else 0, advance=lambda _: None):
             rest = self._doubts([problem for problem in doubts if problem is not worst])
             if not rest:
                 advance(1)

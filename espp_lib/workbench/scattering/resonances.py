@@ -80,14 +80,9 @@ class PulseScattering:
 
 
 class Resonances:
-    """Waves that decay by less than `decay` (Np/m) may arrive. Z0 is taken from the `reference` waves.
+    """Waves that decay by less than `decay` (Np/m) may arrive. Z0 is taken from the `reference` waves."""
 
-    The slow waves of all orders are worked out once for every part, and kept. With `sparing`, which suits a long
-    record, only those of this part's orders are, and they are not kept.
-    """
-
-    def __init__(self, reduced: Reduced, reference: Radiation, decay: float, sparing: bool = False) -> None:
-        self._sparing = sparing
+    def __init__(self, reduced: Reduced, reference: Radiation, decay: float) -> None:
         self._ends = reduced.ends
         self._decay = decay
         self._spring = (reference.impedance + reference.impedance.conj().swapaxes(1, 2)) / 2
@@ -106,44 +101,29 @@ class Resonances:
         margin = self._ends.gaps.min()
         sizes = abs(self._ends.orders)
         decay = max(_SLOW_ORDER / margin, self._decay)
-        # Beside a very short margin every order counts, and the search for the highest must not run on.
-        every = decay * self._ends.pipe.outer_radius > 2 * sizes.max()
-        limit = max(_SLOW_WAVE / margin, self._decay)
-        if every:
-            highest = sizes.max()
-        elif self._sparing:
-            slow = takewhile(lambda m: m <= 1 or plain.is_slow(m, decay), np.unique(sizes).tolist())
-            highest = max(slow, default=sizes.min())
-        else:
-            highest = int(max(plain.highest_order(decay), sizes.min()))
-        first, last = np.flatnonzero(sizes <= highest)[[0, -1]]
+        slow = takewhile(lambda m: m <= 1 or plain.is_slow(m, decay), np.unique(sizes).tolist())
+        first, last = np.flatnonzero(sizes <= max(slow, default=sizes.min()))[[0, -1]]
         rows = slice(first, last + 1)
-        if self._sparing:
-            return _SlowWaves(plain, self._ends.orders[rows].tolist(), limit), rows
-        if (highest, limit) not in plain.memo:
-            plain.memo[highest, limit] = _SlowWaves(plain, range(-highest, highest + 1), limit)
-        return plain.memo[highest, limit], rows
+        return _SlowWaves(plain, self._ends.orders[rows].tolist(), max(_SLOW_WAVE / margin, self._decay)), rows
 
     def solve(self, plain: PlainPipe) -> PulseScattering:
         slow, rows = self._slow(plain)
         orders = self._ends.orders[rows]
-        among = np.arange(len(orders)) if self._sparing else orders + len(slow.rates) // 2
         count = slow.rates.shape[1]
-        beyond_spring = slow.pulls[among] - slow.work[among] @ self._spring[rows] @ slow.displacements[among]
+        beyond_spring = slow.pulls - slow.work @ self._spring[rows] @ slow.displacements
         from_motion = _on_both_ends(beyond_spring[..., :count])
         from_arriving = _on_both_ends(beyond_spring[..., count:])
 
-        parts = slow.parts[among]
-        motions = (parts @ self._motions[:, rows]).reshape(len(from_motion), -1)
-        forces = ((parts * slow.mirror) @ self._forces[:, rows]).reshape(len(from_motion), -1).T
+        motions = (slow.parts @ self._motions[:, rows]).reshape(len(from_motion), -1)
+        forces = ((slow.parts * slow.mirror) @ self._forces[:, rows]).reshape(len(from_motion), -1).T
         modal_forces = forces * (1 / (self._squares - (2 * math.pi * plain.frequency) ** 2))[:, None]
         flexibility = motions @ modal_forces
 
-        rates = slow.rates[among]
+        rates = slow.rates
         may_arrive = rates <= (1 + 1e-6) * max(self._decay, rates.min())
         columns = np.flatnonzero([may_arrive, may_arrive])
         loads = np.linalg.solve(np.eye(len(flexibility)) - from_motion @ flexibility, from_arriving[:, columns])
-        scattering = flexibility[columns] @ loads - _on_both_ends(slow.own[among])[columns[:, None], columns]
+        scattering = flexibility[columns] @ loads - _on_both_ends(slow.own)[columns[:, None], columns]
         row, index = np.nonzero(may_arrive)
         return PulseScattering(
             list(zip(orders[row].tolist(), index.tolist(), strict=True)), scattering, modal_forces, loads

@@ -301,7 +301,7 @@ class Result(Balance, SolvedField):
         taken = defaultdict[int, float](float)
         for end in (0, 1):
             face = self.solution.face(end)
-            for m, power in face.flux(self._patches, self.symmetry, 2 * math.pi * self.frequency).items():
+            for m, power in face.flux(self._patches, self.device, 2 * math.pi * self.frequency).items():
                 taken[m] -= power
         return taken
 

@@ -30,7 +30,10 @@ _FLOOR = 3e-5
 _SIDE_LOBES = 2e-3
 # A spectrum that is this strong at 0 Hz is refused.
 _TOO_STRONG = 0.05
-_TRAINING_FREQUENCIES = 16
+_TRAINING_FREQUENCIES = 12
+# Under this part of its peak lie a spectrum's skirts and side lobes. They are narrow, and may be so many times rougher.
+_SKIRT = 0.05
+_SKIRT_LEEWAY = 4
 _TIMES_AT_ONCE = 500
 _PROBES = 6
 # The probes are damped by this part of alpha. A pulse that wraps round once then keeps over 1 / _WRAP_MARGIN of itself.
@@ -111,13 +114,15 @@ def training_set(frequencies: Array, coefficients: Array) -> tuple[float, dict[f
     """The frequency to mesh for, and the weight of each real frequency at which to train the reduced model."""
     real = frequencies.real
     weights = abs(coefficients) / abs(coefficients).max()
-    positive = np.flatnonzero(real > 0)
-    runs = np.array_split(positive, min(_TRAINING_FREQUENCIES, len(positive)))
+    # The model need be no more exact than the signal, whose spectrum was cut off at its last weight.
+    care = min(1.0, SWEEP_TOLERANCE / weights[-1]) * weights
+    care[weights < _SKIRT] /= _SKIRT_LEEWAY
+    # A model is passive, so no amplitude is wrong by much more than 1.
+    strong = np.flatnonzero((real > 0) & (care > SWEEP_TOLERANCE))
+    runs = np.array_split(strong, min(_TRAINING_FREQUENCIES, len(strong)))
     # The strongest of each run stands for it, since another might fall on a zero between two side lobes.
     chosen = [run[np.argmax(weights[run])] for run in runs]
-    # The model need be no more exact than the signal, whose spectrum was cut off at its last weight.
-    care = min(1.0, SWEEP_TOLERANCE / weights[-1])
-    training = {float(real[index]): float(care * max(weights[index], _FLOOR)) for index in chosen}
+    training = {float(real[index]): float(care[index]) for index in chosen}
     return mesh_frequency(real[weights > 0.2].max()), training
 
 

@@ -18,6 +18,9 @@ from espp_lib._support.products import times
 
 from .lines import Lines
 
+# The products on the sheet for so many nodes stay in the cache until they are multiplied across the wall.
+_ROWS_AT_ONCE = 160
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
@@ -48,32 +51,32 @@ class Term:
         return radial.swapaxes(1, 2).reshape(9, -1)
 
     @cached_property
-    def _compact(self) -> tuple[Array, Array, sparse.csc_array, sparse.csc_array]:
-        """The distinct rows and columns, and on just those the sheet's nine matrices side by side, and its first."""
+    def _by_rows(self) -> tuple[Array, list[tuple[Array, sparse.csr_array]]]:
+        """The distinct columns, and for each few distinct rows the sheet's nine matrices, row by row."""
         rows, row = np.unique(self.rows, return_inverse=True)
-        starts = np.flatnonzero(np.diff(self.columns, prepend=-1))
-
-        def first(count: int) -> sparse.csc_array:
-            bounds = np.append(starts + len(row) * np.arange(count)[:, None], count * len(row))
-            entries = self.sheet.T[:count].ravel(), np.tile(row, count), bounds
-            return sparse.csc_array(entries, shape=(len(rows), count * len(starts)))
-
-        return rows, self.columns[starts], first(9), first(1)
+        columns, column = np.unique(self.columns, return_inverse=True)
+        places = (9 * row[:, None] + np.arange(9)).ravel(), np.repeat(column, 9)
+        sheet = sparse.csr_array((self.sheet.ravel(), places), shape=(9 * len(rows), len(columns)))
+        firsts = range(0, len(rows), _ROWS_AT_ONCE)
+        return columns, [(rows[i : i + _ROWS_AT_ONCE], sheet[9 * i : 9 * (i + _ROWS_AT_ONCE)]) for i in firsts]
 
     def add_products(self, x: Array, kx: Array, mx: Array, adjoint: bool) -> None:
-        """Each vector is a row of x, and so of K x and M x."""
-        (rows, columns, for_stiffness, for_mass), (height, width) = self._compact, self.mass.shape
-        lines = _lines_of(x, width)[columns].reshape(-1, width)
-        stiffness = self.stiffness.conj() if adjoint else self.stiffness
-        for total, on_sheet, across in ((kx, for_stiffness, stiffness), (mx, for_mass, self.mass[None])):
-            spread = (lines @ across.swapaxes(1, 2).copy()).reshape(on_sheet.shape[1], -1)
-            _lines_of(total, height)[rows] += times(on_sheet, spread).reshape(len(rows), -1, height)
+        """Each vector is a column of x, and so of K x and M x. All three are stored row by row."""
+        columns, blocks = self._by_rows
+        height, width = self.mass.shape
+        lines = _lines_of(x, width)[columns].reshape(len(columns), -1)
+        stiffness = np.hstack(self.stiffness.conj() if adjoint else self.stiffness)
+        for rows, sheet in blocks:
+            gathered = times(sheet, lines).reshape(len(rows), 9 * width, -1)
+            _lines_of(kx, height)[rows] += stiffness @ gathered
+            _lines_of(mx, height)[rows] += self.mass @ gathered[:, :width]
 
 
 def _lines_of(vectors: Array, size: int) -> Array:
-    """A view of every run of `size` unknowns, by its first one: (runs, vectors, size)."""
-    shape, (step, item) = (vectors.shape[1] + 1 - size, len(vectors), size), vectors.strides
-    return np.ndarray(shape, vectors.dtype, vectors, strides=(item, step, item))
+    """A view of every run of `size` unknowns, by its first one: (runs, size, vectors)."""
+    row, item = vectors.strides
+    shape = len(vectors) + 1 - size, size, vectors.shape[1]
+    return np.ndarray(shape, vectors.dtype, vectors, strides=(row, row, item))
 
 
 def terms(on_sheet: Callable[[int], tuple[Array, Array, Array]], lines: Lines, first: Array) -> Iterator[Term]:

@@ -157,7 +157,7 @@ class Response(SolvedField):
         if self.specimen.after < math.inf:
             return 0.0
         omega = 2 * math.pi * self.frequency
-        lost = (part.face(1).lost_in_margin(part.patches, self.device.symmetry, omega) for part in self.parts)
+        lost = (part.face(1).lost_in_margin(part.patches, self.device, omega) for part in self.parts)
         return sum(sum(by_order.values()) for by_order in lost)
 
     @property
