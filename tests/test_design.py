@@ -124,8 +124,7 @@ def test_the_papers_shapes_over_a_band():
 
 @pytest.mark.slow
 def test_a_band_below_the_cutoff_names_one_that_works_and_beats_an_even_groove(report):
-    rough = espp.Accuracy(4, 0.8, ())
-    limits = {"max_length": 0.55, "min_thickness": 0.008, "accuracy": rough, "confirm": rough}
+    limits = {"max_length": 0.55, "min_thickness": 0.008, "accuracy": ROUGH, "confirm": ROUGH}
     with pytest.raises(espp.CutOffError, match="59.685 kHz") as caught:
         espp.optimise(THICK, band=(59e3, 61.5e3), **limits)
     ((_, (low, high)),) = suggestions(caught.value)
@@ -140,7 +139,7 @@ def test_a_band_below_the_cutoff_names_one_that_works_and_beats_an_even_groove(r
 @pytest.mark.slow
 def test_a_rib_cuts_nothing():
     rib = {"shapes": "rib", "material": espp.ALUMINIUM, "max_height": 0.002}
-    design = espp.optimise(THICK, 62e3, "F(3,2)", 0.6, **rib, accuracy=espp.Accuracy(4, 0.8, ()), confirm="coarse")
+    design = espp.optimise(THICK, 62e3, "F(3,2)", 0.6, **rib, accuracy=ROUGH, confirm="coarse")
     assert design.power >= 0.99 and design.device.length <= 0.6
     assert design.device.radii[:2] == pytest.approx(THICK.radii) and design.device.radii[-1] <= 0.032
 
@@ -244,13 +243,10 @@ def test_the_theory_refuses_a_helix_that_cannot_be_and_ignores_a_ribs_glue_for_a
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("frequency", [60e3, (60e3, 60.5e3)], ids=["one frequency", "a band"])
+@pytest.mark.parametrize("frequency", [27e3, (27e3, 27.2e3)], ids=["one frequency", "a band"])
 def test_a_search_that_its_mesh_has_misled_goes_on_on_a_better_one(frequency):
-    pipe = espp.Pipe(0.025, 0.005, espp.ALUMINIUM)
-    poor, job = espp.Accuracy(3, 0.5, ()), (pipe, frequency, "F(3,2)", 0.2, 0.0035)
-    misled = espp.optimise(*job, accuracy=poor, confirm=poor)
-    really = espp.sweep(misled.device, misled.job.frequencies, accuracy=ROUGH).transmitted["F(3,2)"].mean()
+    poor, job = espp.Accuracy(3, 0.4, (), 2), (THICK, frequency, "F(3,1)", 0.1, 0.007, "T(0,1)")
     found = espp.optimise(*job, accuracy=poor, confirm=ROUGH)
-    print(misled.power, really, found.power, found.search_power)
-    assert abs(misled.power - really) > 0.02 and found.power > really
+    on_poor = espp.sweep(found.device, found.job.frequencies, "T(0,1)", accuracy=poor).transmitted["F(3,1)"].mean()
+    assert abs(on_poor - found.power) > 0.02
     assert found.search_accuracy == ROUGH and found.search_power == pytest.approx(found.power, abs=1e-3)

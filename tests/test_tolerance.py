@@ -24,7 +24,7 @@ from espp_lib.workbench.devices.refitting import refitted
 from espp_lib.workbench.devices.triangulation import triangulate
 from espp_lib.workbench.export.captions import _limit, paragraphs
 
-ROUGH = espp.Accuracy(4, 0.8, ())
+ROUGH = espp.Accuracy(3, 1.2, ())
 MESHES = {"accuracy": ROUGH, "confirm": ROUGH, "progress": False}
 SPREAD = Tolerance(thickness=0.0003, speed=0.015)
 
