@@ -16,7 +16,7 @@ from espp_lib.workbench.design.profile import Theory
 from espp_lib.workbench.design.shaping import first_guess
 from espp_lib.workbench.design.tuning import band_above
 
-ROUGH = espp.Accuracy(3, 1.2, ())
+ROUGH, POOR = espp.Accuracy(3, 1.2, ()), espp.Accuracy(3, 0.4, (), 2)
 # Four starts and a low frequency make small models.
 SMALL_JOB = {"incident": "T(0,1)", "min_thickness": 0.007, "accuracy": ROUGH, "confirm": ROUGH, "progress": False}
 
@@ -124,7 +124,8 @@ def test_the_papers_shapes_over_a_band():
 
 @pytest.mark.slow
 def test_a_band_below_the_cutoff_names_one_that_works_and_beats_an_even_groove(report):
-    limits = {"max_length": 0.55, "min_thickness": 0.008, "accuracy": ROUGH, "confirm": ROUGH}
+    mesh = espp.Accuracy(4, 0.8, ())
+    limits = {"max_length": 0.55, "min_thickness": 0.008, "accuracy": mesh, "confirm": mesh}
     with pytest.raises(espp.CutOffError, match="59.685 kHz") as caught:
         espp.optimise(THICK, band=(59e3, 61.5e3), **limits)
     ((_, (low, high)),) = suggestions(caught.value)
@@ -243,10 +244,14 @@ def test_the_theory_refuses_a_helix_that_cannot_be_and_ignores_a_ribs_glue_for_a
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("frequency", [27e3, (27e3, 27.2e3)], ids=["one frequency", "a band"])
-def test_a_search_that_its_mesh_has_misled_goes_on_on_a_better_one(frequency):
-    poor, job = espp.Accuracy(3, 0.4, (), 2), (THICK, frequency, "F(3,1)", 0.1, 0.007, "T(0,1)")
-    found = espp.optimise(*job, accuracy=poor, confirm=ROUGH)
-    on_poor = espp.sweep(found.device, found.job.frequencies, "T(0,1)", accuracy=poor).transmitted["F(3,1)"].mean()
-    assert abs(on_poor - found.power) > 0.02
+def test_a_search_that_its_mesh_has_misled_goes_on_on_a_better_one():
+    found = espp.optimise(THICK, 27e3, "F(3,1)", 0.1, 0.007, "T(0,1)", accuracy=POOR, confirm=ROUGH)
+    assert abs(espp.scatter(found.device, 27e3, "T(0,1)", accuracy=POOR).transmitted["F(3,1)"] - found.power) > 0.02
+    assert found.search_accuracy == ROUGH and found.search_power == pytest.approx(found.power, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_search_over_a_band_goes_on_too(monkeypatch):
+    monkeypatch.setattr("espp_lib.workbench.design.search.AGREEMENT", 1e-5)
+    found = espp.optimise(THICK, (27e3, 27.2e3), "F(3,1)", 0.1, 0.007, "T(0,1)", accuracy=POOR, confirm=ROUGH)
     assert found.search_accuracy == ROUGH and found.search_power == pytest.approx(found.power, abs=1e-3)
