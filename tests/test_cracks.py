@@ -60,7 +60,9 @@ def test_an_echo_through_a_converter_is_what_one_mesh_of_both_adds():
         THICK, [*converter.regions, espp.Region(0.026, 0.03, None, outline + (0, start))], 3, start + 0.02
     )
     with_pits, without = (espp.scatter(d, 62e3, accuracy="coarse").reflected_amplitudes for d in (both, converter))
-    found = espp.echo(pits, [62e3], converter=converter, distance=distance, accuracy="coarse")
+    found = espp.echo(
+        pits, [62e3], converter=converter, distance=distance, accuracy="coarse", converter_accuracy="coarse"
+    )
     assert found.amplitude[0] == pytest.approx(with_pits["L(0,2)"] - without["L(0,2)"], rel=0.1)
 
 
@@ -95,7 +97,7 @@ def test_an_echo_is_the_first_bounce_of_a_chain():
     trip = own**2 * np.exp(2j * 0.4 * espp.mode(THICK, 30e3, "T(0,1)").wavenumber)
     found = espp.echo(weld, [30e3], "T(0,1)", weld, 0.4, "coarse")
     assert found.amplitude[0] / (1 - trip) == pytest.approx(both - own, rel=1e-4)
-    with pytest.warns(UserWarning, match="near fields"):
+    with pytest.raises(ValueError, match="near fields"):
         espp.echo(weld, [30e3], "T(0,1)", weld, 0.0, "coarse")
 
 

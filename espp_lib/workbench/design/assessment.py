@@ -26,6 +26,7 @@ from espp_lib.waves.find_modes import lowest_frequency
 from espp_lib.waves.labels import parse_label
 
 from ..measures.pulses import Pulse, burst_frequencies
+from ..scattering.resolution import Accuracy
 from ..scattering.result import Result, Sweep
 from ..scattering.solve import scatter, sweep
 from ..specimen.bench import Specimen, drive
@@ -34,7 +35,7 @@ from ..specimen.response import Response
 from ..specimen.sources import Band, EndPressure, Source
 from . import errors
 from .job import Job
-from .meshes import checked_mesh, steepest
+from .meshes import checked_sweep
 from .milling import Milling, checked_radius, is_cut, milling
 from .search import Design
 from .starts import spiral_start
@@ -64,8 +65,8 @@ def _svg(figure: PathLike) -> str:
 class Assessment(Tabular):
     """The report that `assess` makes of a design.
 
-    Its sweeps and benches are on the design's final mesh. Its many small changes to the part are tried on the search's
-    mesh, if that agrees with the final one to 0.02 at the design's frequency and on the steepest flank of the sweep.
+    Its sweeps, map and benches are as on the design's final mesh. Its many small changes to the part are tried on
+    a cheaper one, if that agrees to 0.02 at the design's frequency and on the steepest flank of the sweep.
 
     Parameters
     ----------
@@ -142,7 +143,9 @@ class Assessment(Tabular):
         from espp_lib.plots.designs import tubes_figure
 
         usual = Tolerance(0.05 * self.design.job.pipe.bare.thickness, 0.01)
-        return tubes_figure(self.power_map or _power_map(self.design, usual, None), self.tuning)
+        return tubes_figure(
+            self.power_map or _power_map(self.design, usual, self.design.search_accuracy, None), self.tuning
+        )
 
     def table(self) -> Table:
         """The losses from each error, and the limits that follow from them. `tables` has the whole report.
@@ -306,9 +309,9 @@ def _eq6(design: Design, notes: list[str]) -> Result:
     return result
 
 
-def _power_map(design: Design, tolerance: Tolerance, executor: Executor | None) -> PowerMap:
+def _power_map(design: Design, tolerance: Tolerance, first: str | Accuracy, executor: Executor | None) -> PowerMap:
     job = replace(design.job, tolerance=tolerance)
-    return map_power(job, design.device, _MAPPED_WALLS, design.search_accuracy, design.accuracy, executor)[0]
+    return map_power(job, design.device, _MAPPED_WALLS, first, design.accuracy, executor)[0]
 
 
 def _checked_burst(job: Job, burst: Sequence[float] | None) -> tuple[float, float]:
@@ -413,24 +416,22 @@ def assess(
     if pipe is not None:
         tuning = tune(design.device, pipe, job.frequency, job.target, job.incident, span, accuracy, progress)
 
-    # Scaling every wave speed is the same as scaling the frequency the other way, so the sweep gives that error too.
-    frequencies = _sweep_frequencies(job, span, burst)
+    frequencies = _sweep_frequencies(job, span, burst).tolist()
+    swept, check = checked_sweep(job, design.device, frequencies, design.search_accuracy, accuracy, progress)
+    # Scaling every wave speed is the same as scaling the frequency the other way.
     for_speeds = job.frequency / (1 + speed.size * np.array([-1, 0, 1]))
-    swept = sweep(design.device, np.r_[frequencies, for_speeds], job.incident, accuracy=accuracy, progress=progress)
-    slower, nominal, faster = swept.transmitted[job.target][len(frequencies) :].tolist()
-    swept = swept[: len(frequencies)]
+    at_speeds = sweep(design.device, for_speeds, job.incident, accuracy=check.for_curves, progress=progress)
+    slower, nominal, faster = at_speeds.transmitted[job.target].tolist()
 
     notes: list[str] = []
     benches, pulse, eq6 = [], None, None
     for specimen in specimens:
         with _optional(f"bench with {specimen.source}", notes):
-            benches.append(drive(specimen, job.frequency, accuracy, progress))
+            benches.append(drive(specimen, job.frequency, check.trusted, progress))
     with _optional("burst", notes):
         pulse = _pulse(swept, job.target, burst)
 
-    flank = float(frequencies[steepest(swept.transmitted[job.target])])
-    hardest = [(design.device, (job.frequency,)), (design.device, (flank,))]
-    cheap = checked_mesh(job, hardest, design.search_accuracy, accuracy, executor).mesh
+    cheap = check.for_changes
     by_error = errors.losses(design, misshapen, cheap, executor) | {speed: (nominal - slower, nominal - faster)}
     losses = {str(error): pair for error, pair in by_error.items()}
     limits = tuple(error.limit(pair) for error, pair in by_error.items())
@@ -446,7 +447,7 @@ def assess(
     if tolerance and tolerance != job.tolerance:
         power_map = None
         with _optional(f"map over {tolerance}", notes):
-            power_map = _power_map(design, tolerance, executor)
+            power_map = _power_map(design, tolerance, check.for_curves, executor)
     with _optional("notch from Eq. 6", notes):
         eq6 = _eq6(design, notes)
     return Assessment(design, swept, losses, eq6, tuple(notes), pulse, benches, bonds, limits, power_map, tuning, mills)

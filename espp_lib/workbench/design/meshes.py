@@ -1,7 +1,8 @@
 """Which mesh each step of a design is solved on.
 
-A search solves hundreds of cases and compares them, so it needs a cheap mesh that does not refine itself. What a user
-reads is solved on the solver's default; or, where that would take minutes, on a mesh that has been checked against it.
+A search solves hundreds of cases and compares them, so it needs a cheap mesh that does not refine itself. A power at
+one frequency is then solved on the solver's default. On a curve or a map that would refine every flank, for many
+minutes, so those are solved on a fixed mesh, and checked against another where they are most likely to be wrong.
 """
 
 from __future__ import annotations
@@ -10,20 +11,28 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from espp_lib._support.checks import Array, TooLargeError
 
+from ..devices.layout import Device
 from ..scattering.model import Model
 from ..scattering.resolution import Accuracy, mesh_frequency, setting
-from .job import Case, Job, Recipe, solve_all, target_powers
+from ..scattering.result import Sweep
+from .job import Case, Job, Recipe, solve, solve_all, target_powers
 
 AGREEMENT = 0.02
 """Two meshes agree if their powers differ by no more than this fraction of the incident power."""
 # A shallow groove hardly excites the short bending waves that set the size of a mesh. Its edges matter more: with
 # the default's thin layers beside those, a rough mesh gives the default's powers at about half the cost.
 ROUGH, _ROUGH_GRADED = Accuracy(4, 0.8, ()), Accuracy(4, 1.0, (0.18,))
+# The step from a search's mesh to the default's first one takes away over half of the error. If it moves a power by
+# more than this, what is left may matter too.
+_SENSITIVE = 0.04
+# A mesh may stand in for the default on a curve only if their powers are this close.
+_SAME = 0.003
 # In unknowns.
 _SMALL_MODEL, _LARGE_MODEL = 30_000, 350_000
 
@@ -67,22 +76,61 @@ def steepest(power: Array) -> int:
 
 @dataclass(frozen=True)
 class Check:
-    """The cheapest `mesh` that agreed with the final one, and the target's powers on the first and the final mesh."""
+    """What several meshes gave in the hardest cases of some larger task."""
 
-    mesh: str | Accuracy
+    trusted: str | Accuracy
+    """The final mesh; or in place of the default its unrefined mesh, if that will do."""
+    for_curves: str | Accuracy
+    for_changes: str | Accuracy
+    """The cheapest that agrees with the trusted one. It serves for small changes to a part, and for maps."""
     first: Array
     final: Array
+    """The target's powers on the first mesh, and on the trusted one."""
 
 
 def checked_mesh(
     job: Job, cases: Sequence[Case], first: str | Accuracy, final: str | Accuracy, executor: Executor | None
 ) -> Check:
-    """Solve the hardest `cases` of some larger task on both meshes, to find a mesh that will do for all of it."""
-    wanted = _powers(job, cases, final, executor)
-    found = _powers(job, cases, first, executor)
-    if abs(found - wanted).max() <= AGREEMENT:
-        return Check(first, found, wanted)
-    for mesh in (_ROUGH_GRADED, setting(final)) if final == "default" else ():
-        if abs(_powers(job, cases, mesh, executor) - wanted).max() <= AGREEMENT:
-            return Check(mesh, found, wanted)
-    return Check(final, found, wanted)
+    """Solve the hardest `cases` of some larger task on several meshes, to find those that will do for all of it."""
+
+    @cache
+    def powers(mesh: str | Accuracy) -> Array:
+        return _powers(job, cases, mesh, executor)
+
+    def gap(one: str | Accuracy, other: str | Accuracy) -> float:
+        return float(abs(powers(one) - powers(other)).max())
+
+    if final != "default":
+        for_changes = first if gap(first, final) <= AGREEMENT else final
+        return Check(final, final, for_changes, powers(first), powers(final))
+    # The solver may still remember this one from a sweep, until the larger models push it out.
+    powers(_ROUGH_GRADED)
+    unrefined = setting(final)
+    is_settled = setting(first) != unrefined and gap(first, unrefined) <= _SENSITIVE
+    trusted = unrefined if is_settled or gap(unrefined, final) <= AGREEMENT else final
+    for_curves = _ROUGH_GRADED if gap(_ROUGH_GRADED, trusted) <= _SAME else trusted
+    for_changes = first if gap(first, trusted) <= AGREEMENT else for_curves
+    return Check(trusted, for_curves, for_changes, powers(first), powers(trusted))
+
+
+def checked_sweep(
+    job: Job,
+    device: Device,
+    frequencies: Sequence[float],
+    first: str | Accuracy,
+    final: str | Accuracy,
+    progress: bool,
+) -> tuple[Sweep, Check]:
+    """A sweep that is as good as on the `final` mesh, on its steepest flank and at the job's frequency.
+
+    The default is allowed to refine only if its unrefined mesh is found to be wrong there.
+    """
+    case = (device, tuple(frequencies))
+    tried = _ROUGH_GRADED if final == "default" else final
+    swept = solve(job, tried, case, progress)
+    power = swept.transmitted[job.target]
+    hardest = [steepest(power), int(abs(swept.frequencies - job.frequency).argmin())]
+    check = checked_mesh(job, [(device, (frequencies[index],)) for index in hardest], first, final, None)
+    if check.for_curves != tried:
+        swept = solve(job, check.for_curves, case, progress)
+    return swept, check

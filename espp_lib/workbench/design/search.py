@@ -29,7 +29,7 @@ from .advice import costly_ranges, too_short, why_low, worst_tube
 from .band import even_job, first_size, most_from_even_helix, search_band
 from .cutoffs import check_band
 from .job import HELICES, SHAPES, Job, Recipe, solve, solve_all, target_powers
-from .meshes import AGREEMENT, ROUGH, final_mesh, search_mesh, unknowns
+from .meshes import AGREEMENT, ROUGH, checked_sweep, final_mesh, search_mesh, unknowns
 from .space import Space, helix_space, spiral_space
 from .starts import LEAST_POWER, helix_start, spiral_start, what_would_work
 from .tolerance import Tolerance, check_tolerance
@@ -72,9 +72,9 @@ class Design(Tabular):
     power_map : PowerMap, optional
         With a tolerance: the power over its walls and wave speeds.
     worst_confirmed : float, optional
-        With a tolerance: the fraction in the target in that map's worst case, on the mesh of `results`.
+        With a tolerance: the fraction in the target in that map's worst case, solved again to check it.
     accuracy : str or Accuracy
-        The mesh of `results`, which `assess` keeps to.
+        The mesh that was asked for to confirm the search, which `assess` keeps to.
     """
 
     job: Job
@@ -267,7 +267,10 @@ def _confirmed(search: _Search, accuracy: str | Accuracy, progress: bool) -> tup
     """The search's winner on the final mesh, and whether the search's own mesh agrees with that."""
     job, best = search.job, search.best
     device = best.build()
-    results = solve(job, accuracy, (device, job.frequencies), progress)
+    if len(job.frequencies) == 1:
+        results = solve(job, accuracy, (device, job.frequencies), progress)
+    else:
+        results, _ = checked_sweep(job, device, job.frequencies, search.accuracy, accuracy, progress)
     solves = sum(len(amplitudes) for _, amplitudes in search.tried.values())
     design = Design(job, best, results, search.accuracy, search.power(best), solves, {}, (), accuracy=accuracy)
     if not job.tolerance:

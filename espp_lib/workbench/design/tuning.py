@@ -23,9 +23,8 @@ from ..devices.layout import Device
 from ..devices.refitting import refitted
 from ..scattering.resolution import Accuracy, check_solvable
 from ..scattering.result import Sweep
-from ..scattering.solve import sweep
 from .job import Job, solve_all, target_powers
-from .meshes import Check, checked_mesh, steepest
+from .meshes import Check, checked_mesh, checked_sweep, steepest
 from .tolerance import rebored, spread
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ _SWEPT = 121
 class PowerMap(Tabular):
     """The power that one part sends into its target, on tubes whose wall and wave speeds are not the nominal ones.
 
-    Its mesh agrees with the design's final one to 0.02, at its worst tube and where the power changes fastest.
+    Its mesh agrees with a finer one to 0.02, at its worst tube and where the power changes fastest.
 
     Parameters
     ----------
@@ -134,8 +133,8 @@ def map_power(
     hardest = (np.unravel_index(index, rows.shape) for index in (rows.argmin(), steepest(rows)))
     cases = [(devices[wall], (frequencies[frequency],)) for wall, frequency in hardest]
     check = checked_mesh(job, cases, first, final, executor)
-    if check.mesh != first:
-        rows = swept(check.mesh)
+    if check.for_changes != first:
+        rows = swept(check.for_changes)
     power = np.array([_by_speed(job, row, speeds) for row in rows])
     return PowerMap(job.target, (job.frequencies[0], job.frequencies[-1]), changes, speeds, power), check
 
@@ -278,7 +277,7 @@ def tune(
     span : float
         How far to look on each side of `frequency`, as a fraction of it. That range is sampled at 121 frequencies.
     accuracy : str or Accuracy
-        The mesh, as for `sweep`.
+        The mesh, as for `sweep`. The default is refined only if a check on the steepest flank asks for that.
     progress : bool
         Whether to show a progress bar.
 
@@ -299,5 +298,7 @@ def tune(
             f"{target}; pass the target= and incident= for which it was made"
         )
     tried = _tried_frequencies(pipe, frequency, checked_span(span), (incident, target))
-    swept = sweep(refitted(device, pipe), tried, incident, accuracy=accuracy, progress=progress)
+    job = Job(pipe, (frequency,), incident, target, device.length, pipe.wall_thickness, material=None)
+    first = "coarse" if accuracy == "default" else accuracy
+    swept, _ = checked_sweep(job, refitted(device, pipe), tried.tolist(), first, accuracy, progress)
     return Tuning(target, swept, frequency)
