@@ -26,11 +26,11 @@ def two_resonances(height):
 
 @pytest.fixture
 def solved(monkeypatch):
-    """The devices that the notebook asks to have solved, each with the mode sent in. `two_resonances` answers."""
+    """The devices that the notebook asks to have solved, each with its mesh. `two_resonances` answers."""
     asked = []
 
-    def stand_in(device, frequency, incident, accuracy="default"):
-        asked.append((device, incident))
+    def stand_in(device, frequency, incident="L(0,2)", accuracy="default"):
+        asked.append((device, accuracy))
         goal = espp.mode(device.pipe, frequency, f"F({device.symmetry if device.symmetry > 1 else 3},2)")
         waves = [espp.Wave(goal, two_resonances(device.dimensions["step_height"]))]
         return SimpleNamespace(
@@ -40,7 +40,7 @@ def solved(monkeypatch):
             transmitted_waves=waves,
             transmitted=Powers({goal.label: waves[0].power}),
             reflected={},
-            error=0.001,
+            error=0.001 if accuracy == "fine" else 0.2 * waves[0].power,
             labels=lambda least: [goal.label],
         )
 
@@ -80,18 +80,22 @@ def test_fig_7_without_the_3d_solves(tmp_path, no_3d_solves):
 
 def test_a_scan_traces_a_narrow_peak_from_few_heights(tmp_path, solved):
     source, goal = espp.mode(THICK.with_wall(0.004), 62e3, "L(0,2)"), espp.mode(THICK, 62e3, "F(3,2)")
-    scan = HeightScan.of(checked_run("02", tmp_path), lambda h: espp.notch(THICK, 0.004, h, 0.09, 3), source, goal)
+    run = checked_run("02", tmp_path)
+    scan = HeightScan.of(run, lambda h: espp.notch(THICK, 0.004, h, 0.09, 3), source, goal, espp.Accuracy())
     dense = np.linspace(min(scan.powers), max(scan.powers), 999)
     truth = abs(two_resonances(dense)) ** 2
     assert scan.is_resolved and len(solved) < 35
     assert abs(scan.curve(dense) - truth).max() < 0.01
     assert scan.powers[scan.best] == pytest.approx(truth.max(), abs=0.005)
+    # The stand-in's first mesh is unsure wherever the power is high, as it is at the best and the matched heights.
+    assert [device.dimensions["step_height"] for device, mesh in solved if mesh == "fine"] == [scan.best]
+    assert "±" not in scan.stated(scan.best) + scan.stated(scan.eq6) and "±" in scan.stated(scan.matched)
 
 
 @pytest.mark.parametrize("heights", [0, 1, 2])
 def test_too_few_heights_draw_no_curve(heights, tmp_path, solved):
     done = execute("02", tmp_path, skip=[*FIG_7, "show.sensitivity"], heights=heights)
-    assert len(solved) <= 2 + 5 * heights and done.results["claims"] == []
+    assert len(solved) <= 3 + 5 * heights and done.results["claims"] == []
     assert "interpolated" not in done.labels and any("too few" in text for text in done.results["cautions"])
 
 
@@ -126,15 +130,15 @@ def test_the_share_by_phases_alone_is_the_sum_over_the_spiral_face(tmp_path, sol
 
 
 @slow
-def test_a_rerun_solves_only_the_users_notch(tmp_path, cheap_meshes):
+def test_a_rerun_solves_only_the_users_notch(tmp_path):
     changes = {"target": "F(-2,2)", "frequency_khz": 40, "inner_diameter_mm": 44, "heights": 0}
-    done = execute("02", tmp_path, render=True, **changes)
+    done = execute("02", tmp_path, render=True, accuracy="coarse", **changes)
     pipe = espp.Pipe(0.022, 0.01, espp.ALUMINIUM)
     height = espp.step_height(espp.mode(pipe.with_wall(0.004), 40e3, "L(0,2)"), espp.mode(pipe, 40e3, "F(-2,2)"))
-    alone = espp.scatter(espp.notch(pipe, 0.004, height, 0.09467, 2), 40e3)
+    alone = espp.scatter(espp.notch(pipe, 0.004, height, 0.09467, 2), 40e3, accuracy="coarse")
     found = done.results["results"]
     assert found["step_height_mm"] == pytest.approx(1e3 * height) and "join" not in found
-    assert found["notch"]["power_at_eq6"] == pytest.approx(alone.transmitted["F(-2,2)"], abs=1e-4)
+    assert found["notch"]["power_at_eq6"] == pytest.approx(alone.transmitted["F(-2,2)"], abs=1e-3)
     assert "each of 2 steps" in done.text and "right-handed" in done.text and done.results["claims"] == []
 
 
@@ -174,8 +178,9 @@ def test_what_cannot_be_designed_is_refused(parameters, words, tmp_path):
 
 
 def scan_with(power_at_eq6):
-    amplitudes = {0.2: power_at_eq6**0.5, 0.3: 0.5**0.5, 0.4: 0.1}
-    return HeightScan(None, None, paper.NOTCH, 0.2, 0.4, amplitudes, {})
+    powers = {0.2: power_at_eq6, 0.3: 0.5, 0.4: 0.1}
+    amplitudes = {height: power**0.5 for height, power in powers.items()}
+    return HeightScan(None, None, paper.NOTCH, 0.2, 0.4, amplitudes, powers, dict.fromkeys(powers, 0.0))
 
 
 @pytest.mark.parametrize(

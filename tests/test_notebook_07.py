@@ -81,6 +81,7 @@ def test_fig_1b_is_the_section_of_a_mode_that_passes_unchanged():
 @pytest.mark.slow
 def test_an_edit_gives_no_false_statement(tmp_path, cheap_meshes):
     edits = afterwards("frequency_khz = 45; target = 'F(2,2)'; run.parameters['pipe_length_mm'] = 200") | SMALL_PLATE
+    edits |= {"espp.Accuracy(layers=())": "'coarse'", "mesh = espp.Accuracy()": "mesh = 'coarse'"}
     done = execute("07", tmp_path, edits, skip=["compare.targets"], render=True)
     said = done.text + done.labels
     true = [
@@ -104,7 +105,7 @@ def stand_in(device, frequency=62e3, incident="L(0,2)", side=1):
     powers = mock.MagicMock(**{"__getitem__.return_value": 0.1})
     sent = SimpleNamespace(label=incident, group_velocity=side)
     known = {"device": device, "frequency": frequency, "incident": sent, "transmitted": powers, "reflected": {}}
-    return SimpleNamespace(**known, labels=lambda least: [])
+    return SimpleNamespace(**known, error=0.0, labels=lambda least: [])
 
 
 def test_reciprocity_is_judged_for_the_papers_notch_alone():

@@ -18,7 +18,7 @@ from espp_lib.notebook import Run
 
 from .height_scan import HeightScan
 from .papers_case import alike
-from .shared import AROUND, FATES, bare_label, fates, fixed, percent, remark_on_mesh, remark_on_rise
+from .shared import AROUND, FATES, bare_label, fates, fixed, percent, remark_on_rise
 
 _ASSUMED = {"notch": "for the base that we infer", "join": "for our assumed join"}
 _PAPERS_WALL = 0.004
@@ -95,7 +95,6 @@ def _say_scan(run: Run, scan: HeightScan) -> None:
     name = scan.device.name
     eq6, matched, best = map(scan.stated, (scan.eq6, scan.matched, scan.best))
     run.say(f"The {name} converts {eq6} (Eq. 6) and {matched} (matched), and at best {best}.")
-    remark_on_mesh(run, max(scan.errors[height] for height in (scan.eq6, scan.matched, scan.best)))
     if not scan.is_resolved:
         run.remark(f"{len(scan.powers)} heights of the {name} are too few to trace its curve, or to find its best.")
     elif scan.best in (min(scan.powers), max(scan.powers)):
@@ -108,7 +107,7 @@ def power_against_height(run: Run, scans: Mapping[str, HeightScan]) -> Figure | 
         return None
     figure, panels = plt.subplots(1, len(scans), figsize=(3.6 * len(scans), 2.9), sharey=True, squeeze=False)
     for axes, (key, scan) in zip(panels[0], scans.items(), strict=True):
-        tried, powers = np.transpose(list(scan.powers.items()))
+        tried, powers = np.transpose(sorted(scan.powers.items()))
         axes.plot(1e3 * tried, 100 * powers, "C0.", markersize=4, label="3D solver")
         if scan.is_resolved:
             between = np.linspace(tried[0], tried[-1], 400)
@@ -117,7 +116,7 @@ def power_against_height(run: Run, scans: Mapping[str, HeightScan]) -> Figure | 
             axes.plot(1e3 * height, 100 * scan.powers[height], marker, mfc="none", markersize=8, label=label)
         axes.set(xlabel="step height (mm)", title=f"simulated {scan.device.name}, {scan.goal.frequency / 1e3:g} kHz")
         axes.set(ylabel=f"power into {scan.goal.label} (%)", ylim=(0, 100))
-        errors = [scan.errors[height] for height in scan.powers]
+        errors = [scan.errors[height] for height in tried]
         run.save_columns(f"fig07_height_{key}", step_height_m=tried, power_fraction=powers, mesh_error=errors)
         _say_scan(run, scan)
     panels[0, 0].legend(loc="upper left")
@@ -285,7 +284,9 @@ def conclusions(run: Run, source: Mode, goal: Mode, scans: Mapping[str, HeightSc
     for name, scan in scans.items():
         powers = {
             "power_at_eq6": scan.powers[scan.eq6],
+            "power_at_eq6_error": scan.errors[scan.eq6],
             "power_at_matched": scan.powers[scan.matched],
+            "power_at_matched_error": scan.errors[scan.matched],
             "best_height_mm": 1e3 * scan.best,
             "best_power": scan.powers[scan.best],
             "best_power_error": scan.errors[scan.best],

@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from espp_lib import Device, Mode, matched_height, mode_like, scatter, step_height
+from espp_lib import Accuracy, Device, Mode, matched_height, mode_like, scatter, step_height
 from espp_lib.notebook import Run
 
-from .shared import Array, bare_label, is_impractical, percent, transmitted_wave
+from .shared import Array, bare_label, is_impractical, transmitted_wave
 
 # The most by which a solved power may differ from what the other heights foretell. The curve through all of them has
 # gaps of half the width, and is about four times closer than this.
@@ -27,6 +27,8 @@ _FORETOLD = 0.035
 _FINEST = 0.012
 # Fewer heights than this may agree by chance.
 _FEWEST = 9
+# A power whose mesh error is over this is not stated in whole per cent without a finer mesh or a margin.
+_SURE = 0.02
 
 
 def _spline(amplitudes: Mapping[float, complex]) -> CubicSpline:
@@ -72,8 +74,9 @@ def _first_heights(eq6: float, matched: float, count: int) -> list[float]:
 class HeightScan:
     """What a spiral makes of the mode `source`, which travels in it, when the mode `goal` is wanted.
 
-    `amplitudes` holds the goal's amplitude by step height in m, and `errors` the mesh's error in power. They include
-    the heights of Eq. 6, `eq6`, and the `matched` one. `device` is the one that was solved at the height of Eq. 6.
+    `amplitudes` holds the goal's amplitude by step height in m, all on one mesh. `powers` and `errors` hold its power
+    and the mesh's error in that, from a finer mesh where there was one. They include the heights of Eq. 6, `eq6`, and
+    the `matched` one. `device` is the one that was solved at the height of Eq. 6.
     """
 
     source: Mode
@@ -82,14 +85,19 @@ class HeightScan:
     eq6: float
     matched: float
     amplitudes: dict[float, complex]
+    powers: dict[float, float]
     errors: dict[float, float]
 
     @classmethod
-    def of(cls, run: Run, build: Callable[[float], Device], source: Mode, goal: Mode) -> Self:
+    def of(cls, run: Run, build: Callable[[float], Device], source: Mode, goal: Mode, mesh: Accuracy) -> Self:
         """Solve the device that `build` makes for each height, with the pipe's own wave of the `source`'s kind sent in.
 
         The scan starts with the run's number of `heights`, evenly spaced up to a third past the larger formula. It
         then adds up to four times as many where the curve needs them.
+
+        It keeps to the given `mesh`, unless the run names another `accuracy` than the default. The default would
+        refine at every resonance, which takes minutes, and put a jump into the curve wherever it did. So only Eq. 6's
+        height and the best one are solved again more finely, if they need it.
         """
         eq6, matched = step_height(source, goal), matched_height(source, goal)
         device = build(eq6)
@@ -97,31 +105,31 @@ class HeightScan:
         if is_impractical(rise, goal.pipe):
             raise ValueError(f"a step {rise:.1f} m long would not be built, and would take long to solve")
         incident = mode_like(goal.pipe, goal.frequency, bare_label(source)).label
-        scan = cls(source, goal, device, eq6, matched, {}, {})
+        scan = cls(source, goal, device, eq6, matched, {}, {}, {})
 
-        def solve(height: float) -> None:
+        def solve(height: float, accuracy: str | Accuracy) -> complex:
             part = build(height)
-            result = scatter(part, goal.frequency, incident, accuracy=run.parameters["accuracy"])
+            result = scatter(part, goal.frequency, incident, accuracy=accuracy)
+            scan.powers[height], scan.errors[height] = result.transmitted[goal.label], result.error
             # A longer part only delays the wave more. Without that steady turn of phase, the spline has less to follow.
             delay = (source.wavenumber - goal.wavenumber) * part.length
             phase = cmath.phase(transmitted_wave(result, goal.label)[0]) - delay
-            scan.amplitudes[height] = cmath.rect(result.transmitted[goal.label] ** 0.5, phase)
-            scan.errors[height] = result.error or 0.0
+            return cmath.rect(scan.powers[height] ** 0.5, phase)
 
-        count = run.parameters["heights"]
+        count, is_default = run.parameters["heights"], run.parameters["accuracy"] == "default"
+        accuracy = mesh if is_default else run.parameters["accuracy"]
         for height in _first_heights(eq6, matched, count):
-            solve(height)
+            scan.amplitudes[height] = solve(height, accuracy)
         for _ in range(4 * count):
             wanted = _next_height(scan.amplitudes) if len(scan.amplitudes) > 3 else None
             if wanted is None:
                 break
-            solve(wanted)
+            scan.amplitudes[wanted] = solve(wanted, accuracy)
+        judged = {eq6, scan.best} if scan.is_resolved else {eq6}
+        for height in judged:
+            if is_default and scan.errors[height] > _SURE:
+                solve(height, "fine")
         return scan
-
-    @property
-    def powers(self) -> dict[float, float]:
-        """The fraction of the power that leaves in the goal, at each solved height in rising order."""
-        return {height: abs(self.amplitudes[height]) ** 2 for height in sorted(self.amplitudes)}
 
     @property
     def best(self) -> float:
@@ -138,5 +146,7 @@ class HeightScan:
         return np.asarray(abs(_spline(self.amplitudes)(heights)) ** 2)
 
     def stated(self, height: float) -> str:
-        """The power at a solved `height`, as in "12 % at 188 mm"."""
-        return f"{percent(self.powers[height], 0)} at {1e3 * height:.0f} mm"
+        """The power at a solved `height`, as in "12 % at 188 mm", with the mesh's error if that is large."""
+        error = self.errors[height]
+        margin = f" ± {100 * error:.0f}" if error > _SURE else ""
+        return f"{100 * self.powers[height]:.0f}{margin} % at {1e3 * height:.0f} mm"

@@ -203,7 +203,7 @@ def conclusions(run: Run, result: Result, wave: Steady, target: str) -> None:
         f"{percent(result.transmitted[incident])} passes as {incident}, and "
         f"{percent(sum(result.reflected.values()))} is reflected."
     )
-    remark_on_mesh(run, result.error or 0.0)
+    remark_on_mesh(run, result.error)
     run.record(
         frequency_hz=result.frequency,
         incident_mode=bare_label(result.incident),

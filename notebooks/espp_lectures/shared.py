@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from espp_lib import CutOffError, Mode, Pipe, Result, mode_like, modes, parse_label
+from espp_lib import Accuracy, CutOffError, Mode, Pipe, Result, mode_like, modes, parse_label
 from espp_lib.notebook import Run
 
 Array = NDArray[Any]
 
 AROUND = np.linspace(0, 2 * math.pi, 360, endpoint=False)
+# A join has no inner corners, so it needs none of the thin elements that the default mesh lays along each edge.
+JOIN_MESH = Accuracy(degree=4, per_wavelength=1.4, layers=())
 
 
 def fixed(value: float, digits: int = 1) -> str:
@@ -93,14 +95,14 @@ def transmitted_wave(result: Result, target: str) -> tuple[complex, Mode]:
     return wave.amplitude, wave.mode
 
 
-FATES = ("converted", "its mirror image", "unchanged", "reflected")
+FATES = ("converted", "its mirror image", "unchanged", "reflected", "mesh error")
 
 
 def fates(result: Result, target: str) -> list[str]:
     """The percentages of a `result`'s power that meet each of the `FATES`, where the `target` is the mode wanted."""
     labels = target, str(parse_label(target).mirrored), result.incident.label
     powers = [*(result.transmitted[label] for label in labels), sum(result.reflected.values())]
-    return [fixed(100 * power) for power in powers]
+    return [*(fixed(100 * power) for power in powers), f"< {math.floor(100 * result.error) + 1}"]
 
 
 def save_powers(run: Run, name: str, frequencies: Array, **sides: dict[str, Array]) -> None:

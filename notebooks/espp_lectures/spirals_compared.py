@@ -205,6 +205,7 @@ def _plate_conditions(result: Result) -> dict[str, str]:
         "the matched height (mm)": fixed(1e3 * espp.matched_height(inside, made), 0),
         "reflected (%)": fixed(100 * sum(result.reflected.values())),
         "converted (%)": fixed(100 * result.transmitted[made.label]),
+        "mesh error (%)": fates(result, made.label)[-1],
     }
 
 
