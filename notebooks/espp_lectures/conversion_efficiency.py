@@ -289,7 +289,7 @@ def power_against_frequency(run: Run, balances: Conversion | Conversions | Sweep
     hands = [str(wanted), str(wanted.mirrored)]
     rest = [label for label in balances.transmitted if label not in hands]
     figure, (upper, lower) = plt.subplots(2, figsize=(7.2, 4.8), sharex=True)
-    plots.power_curves(upper, balances, hands[0], least=0, only=hands).set_title("the target, in either hand")
+    plots.power_curves(upper, balances, hands[0], only=hands).set_title("the target, and any strong mirror image")
     plots.power_curves(lower, balances, hands[0], only=[*rest, "all reflected"]).set_title("where the rest goes")
     upper.label_outer()
     plots.letter([upper, lower])
