@@ -94,3 +94,14 @@ def test_many_volumes_and_frequencies_give_the_flux_ratio_of_each(series):
     together = series.flux_ratio(upstream[:, None], downstream)
     alone = [[[each.flux_ratio(before, after) for after in downstream] for before in upstream] for each in series]
     assert together == pytest.approx(np.array(alone), rel=0.02)
+
+
+def test_an_echo_that_would_wrap_round_its_record_is_refused():
+    weld = espp.step(THICK, 0.012, 0.01)
+    short, long = (
+        espp.echo(weld, espp.burst_frequencies(30e3, 0.2, duration), "T(0,1)", distance=2.0)
+        for duration in (1e-3, 2e-3)
+    )
+    assert long.pulse(30e3, 0.2).delay == pytest.approx(4.01 / espp.ALUMINIUM.shear_speed, rel=0.005)
+    with pytest.raises(ValueError, match="past the record"):
+        short.pulse(30e3, 0.2)

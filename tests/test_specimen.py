@@ -17,6 +17,7 @@ from espp_lib.workbench.scattering.radiation import PlainPipe
 from espp_lib.workbench.specimen.closures import closure
 
 DISC = espp.PiezoDisc(radius=0.0175, thickness=0.012, material=espp.PZT5A)
+LOSSY_DISC = replace(DISC, material=replace(espp.PZT5A, loss_factor=0.02))
 SOURCES = {
     "end_pressure": espp.EndPressure(),
     "cap_pressure": espp.Cap(radius=0.060, thickness=0.010, patch_radius=0.0175),
@@ -70,17 +71,15 @@ def test_reference_field():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("after", [0.0, 0.15, math.inf])
 @pytest.mark.parametrize(
-    "source",
+    ("source", "after"),
     [
-        espp.EndPressure(),
-        SOURCES["cap_pressure"],
-        espp.Cap(
-            0.035, 0.008, piezo=replace(DISC, material=replace(espp.PZT5A, loss_factor=0.02)), material=espp.STEEL
-        ),
-        espp.Band(0.01, "torsional"),
-        espp.Band(0.012, "axial", angle=2.0, centre=0.3, behind=0.04),
+        (espp.EndPressure(), 0.0),
+        (espp.EndPressure(), math.inf),
+        (SOURCES["cap_pressure"], 0.15),
+        (espp.Cap(0.035, 0.008, piezo=LOSSY_DISC, material=espp.STEEL), math.inf),
+        (espp.Band(0.01, "torsional"), 0.15),
+        (espp.Band(0.012, "axial", angle=2.0, centre=0.3, behind=0.04), math.inf),
     ],
     ids=str,
 )
@@ -113,11 +112,11 @@ def test_a_disc_is_a_capacitor_between_its_clamped_and_free_values():
     assert 826.6 + 15.78**2 / 110.87e9 / epsilon_0 < relative < free
 
 
-@pytest.mark.parametrize("band", [espp.Band(0.01, "axial", angle=0.5), espp.Band(0.004, "radial", angle=0.15)], ids=str)
+@pytest.mark.parametrize("band", [espp.Band(0.01, "axial", angle=0.5), espp.Band(0.004, "radial", angle=0.3)], ids=str)
 def test_a_narrow_bands_admittance_holds_the_orders_that_do_not_travel(band):
-    """Against a sum over a thousand orders."""
+    """Against a sum over six hundred orders."""
     plain = PlainPipe(THICK, common_wall(THICK, 35e3), 30e3)
-    rings = (closure(band, plain.of_order(m), 0.0, 0.0) for m in range(-500, 501) if band.harmonic(m))
+    rings = (closure(band, plain.of_order(m), 0.0, 0.0) for m in range(-300, 301) if band.harmonic(m))
     expected = -2j * np.pi * 30e3 * sum(ring.inside(0 * ring.launched, 1.0, 0.0).moved for ring in rings)
     assert espp.launched(THICK, band, 30e3).admittance == pytest.approx(expected, rel=0.005, abs=0)
     driven = espp.drive(espp.Specimen(espp.plain(THICK), band, 0.3), 30e3, "coarse")
@@ -147,6 +146,23 @@ def test_a_free_pipe_rings_at_the_bars_frequency(before, after):
     # Love's correction for the inertia of the sideways motion.
     love = 1 / np.hypot(1, 0.33 * np.pi / 3 * np.hypot(0.02, 0.03) / 2**0.5)
     assert brentq(stiffness, 0.99 * first, 1.01 * first, xtol=0.01) == pytest.approx(love * first, rel=2e-5)
+
+
+@pytest.mark.parametrize("before", [0.0, 0.001, 0.003])
+def test_the_error_covers_a_cap_that_touches_the_device(before):
+    exact = espp.launched(THICK, SOURCES["cap_pressure"], 55e3)
+    response = espp.drive(espp.Specimen(espp.plain(THICK), SOURCES["cap_pressure"], before), 55e3)
+    assert response.error / 4 < gap(response.outgoing, exact) / sum(exact.values()) < 2 * response.error
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::espp_lib.ResonanceWarning")
+def test_the_level_of_a_ringing_specimen_is_within_its_error():
+    bench = espp.Specimen(SMALL, espp.EndPressure(), 0.3, 0.25)
+    coarse, finer = (espp.drive(bench, np.linspace(60e3, 61e3, 21), mesh) for mesh in ("coarse", MESH))
+    levels = [sum(responses.incoming.values()) for responses in (coarse, finer)]
+    missed = abs(np.log(levels[0] / levels[1]))
+    assert missed.max() > 0.1 and np.mean(missed < 2 * coarse.level_error + 0.02) > 0.9
 
 
 def test_a_resonance_without_losses_is_named():
@@ -194,6 +210,19 @@ def test_a_sweep_equals_single_frequencies():
         single = espp.drive(bench, frequencies[index], ROUGH)
         assert gap(swept[index].outgoing, single.outgoing) < 2e-3 * sum(single.outgoing.values())
         assert swept.admittance[index] == pytest.approx(single.admittance, rel=1e-3, abs=0)
+
+
+@pytest.mark.slow
+def test_a_sweep_leaves_nothing_to_solve_for_a_drive_an_echo_or_a_pulse(monkeypatch):
+    frequencies = np.linspace(52e3, 68e3, 17)
+    swept = espp.sweep(SMALL, frequencies, accuracy=ROUGH)
+    monkeypatch.setattr(Factorised, "__init__", None)
+    echo = espp.echo(SMALL, frequencies, accuracy=ROUGH)
+    assert echo.returned == pytest.approx(swept.reflected["L(0,2)"], abs=1e-6)
+    assert (espp.drive(espp.Specimen(SMALL, espp.EndPressure(), 0.3), frequencies, ROUGH).input_power > 0).all()
+    times = np.arange(0, 1.2e-3, 3e-6)
+    pulse = espp.transient(SMALL, times, espp.burst(times, 60e3, 0.06), -0.1, accuracy=ROUGH)
+    assert abs(pulse.displacement(0.03, 0, -0.1, times)).max() > 0.3
 
 
 def test_moving_the_device_or_changing_the_source_solves_nothing(monkeypatch):

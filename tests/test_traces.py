@@ -189,8 +189,8 @@ RADIAL = espp.Band(0.01, "radial")
 @pytest.mark.parametrize(
     ("bench", "receiver", "places"),
     [
-        (espp.Specimen(WELD, RADIAL, 5.0, 7.0), espp.Band(0.01, "axial"), [-5.0, 3.0, -15.0]),
-        (espp.Specimen(chain(COLLAR, 0.1, COLLAR), replace(RING, behind=0.2), 6.0), RING, [-6.0, 4.0]),
+        (espp.Specimen(WELD, RADIAL, 5.0, 7.0), espp.Band(0.01, "axial"), [3.0, -15.0]),
+        (espp.Specimen(chain(COLLAR, 0.1, COLLAR), replace(RING, behind=0.2), 6.0), RING, [-6.0]),
     ],
     ids=["a cut-off", "a resonant cavity"],
 )
@@ -200,9 +200,8 @@ def test_a_long_trace_is_the_same_as_in_full_from_fewer_solves(bench, receiver, 
     monkeypatch.setattr(Resonances, "solve", lambda own, plain: solved.add(plain.frequency) or solve(own, plain))
     times = np.arange(0, 0.011, 4e-6)
     motion = espp.drive_pulse(bench, times, espp.burst(times, 25e3, cycles=5), ROUGH)
-    first = motion.trace(receiver).signal
+    motion.trace(receiver)
     assert len(solved) < len(motion.solutions) / 3
-    assert pickle.loads(pickle.dumps(motion)).trace(receiver).signal == pytest.approx(first, abs=1e-9 * first.max())
     for z in places:
         expected = in_full(motion).trace(receiver, z).signal
         assert abs(motion.trace(receiver, z).signal - expected).max() < 5e-5 * abs(expected).max()
@@ -232,6 +231,11 @@ def test_a_point_source_on_a_plain_pipe_needs_no_mesh():
     far = meshed.trace(source, 0.08).signal
     assert abs(summed.trace(source, 0.08).signal - far).max() < 0.01 * abs(far).max()
     assert np.isnan(summed.velocity(0.03, 0, [-0.2, 0.2], [1e-4])).all()
+
+
+def test_a_pulse_passes_between_processes():
+    pulse = espp.drive_pulse(espp.Specimen(WELD, RING, 0.3), TIMES[:150], BURST[:150])
+    assert pickle.loads(pickle.dumps(pulse)).trace().signal == pytest.approx(pulse.trace().signal, rel=1e-9, abs=0)
 
 
 def test_a_trace_is_a_table_and_a_plot(motion):

@@ -19,6 +19,7 @@ import numpy as np
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import share
 from espp_lib._support.memory import require_memory
+from espp_lib._support.products import times
 from espp_lib._support.progress import Advance
 
 from .ends import Arrival, Ends
@@ -170,8 +171,7 @@ class Reduced:
 
     def projected(self, tractions: Array) -> Array:
         """V^H f, for the forces that these tractions put on the end sections."""
-        motions = self.on_ends.reshape(-1, self.basis.shape[1])
-        return np.asarray(self.ends.sector * (motions.conj().T @ tractions.reshape(len(motions), -1)))
+        return times(self.basis[-self.ends.size :].conj().T, self.ends.forces(tractions))
 
     def system(self, radiation: Radiation, arrivals: list[Arrival]) -> tuple[Array, Array]:
         """The small matrix, and the load of each arrival in a column."""

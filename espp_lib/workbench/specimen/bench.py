@@ -147,12 +147,22 @@ def _response(bench: Specimen, lines: Sequence[Line], index: int) -> Estimate[Re
         for part, line in zip(parts, lines, strict=True)
     ]
     solved = Response(bench, parts[0].frequency.real, parts)
+    both = (solved, replace(solved, parts=softer))
+    levels = [sum(response.incoming.values()) or 1.0 for response in both]
+    leaving = [[wave.power for end in (0, 1) for wave in each.waves(end, outwards=True)] for each in both]
+    level = Estimate.of(None, 1.0, levels[1] / levels[0])
+    solved = replace(solved, level_error=level.error + _cap_error(bench))
+    return Estimate.of(solved, *(np.divide(powers, unit) for powers, unit in zip(leaving, levels, strict=True)))
 
-    def leaving(response: Response) -> Array:
-        powers = [wave.power for end in (0, 1) for wave in response.waves(end, outwards=True)]
-        return np.divide(powers, sum(response.incoming.values()) or 1.0)
 
-    return Estimate.of(solved, leaving(solved), leaving(replace(solved, parts=softer)))
+def _cap_error(bench: Specimen) -> float:
+    """A cap that all but touches the device leaves no room for the elements that resolve its corners.
+
+    This follows the error of caps on a plain pipe, for which `launched` is exact. No finer mesh of the device mends it.
+    """
+    if not isinstance(bench.source, Cap):
+        return 0.0
+    return 0.03 * math.exp(-10 * bench.before / bench.device.pipe.wall_thickness)
 
 
 def _modal_sums(
@@ -171,7 +181,8 @@ def _modal_sums(
 
 def _check_resonance(responses: Sequence[Response]) -> None:
     gains = {each.frequency: max(part.gain for part in each.parts) for each in responses}
-    if (worst := max(gains.values())) > _RINGING:
+    worst = max(gains.values())
+    if worst > _RINGING:
         listed = ", ".join([f"{frequency / 1e3:.6g}" for frequency, gain in gains.items() if gain > _RINGING][:6])
         message = (
             f"the specimen has no way to lose power, and is at or near a resonance at {listed} kHz, where its steady "
@@ -232,7 +243,7 @@ def drive(
         return [_response(specimen, lines, index) for index in range(len(band.values))]
 
     found = converged(solve, [specimen.device], values, accuracy)
-    responses = Responses(replace(each.value, error=each.error) for each in found)
+    responses = Responses(replace(each.value, error=each.error + _cap_error(specimen)) for each in found)
     if specimen.is_lossless:
         _check_resonance(responses)
     return responses if np.ndim(frequency) else responses[0]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from espp_lib._support import checks
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import one_blas_thread
-from espp_lib._support.messages import refusal
+from espp_lib._support.messages import Message, refusal, suggested
 from espp_lib._support.tables import Columns, Table, Tabular, fixed
 
 from ..devices.layout import Device
@@ -26,6 +27,9 @@ from ..scattering.refinement import Estimate, converged
 from ..scattering.resolution import Accuracy, gap_for, mesh_frequency, setting
 from ..scattering.result import decibels, error_note
 from ..scattering.solve import checked_frequencies
+
+# A burst has ended once its envelope is under this.
+_FADED = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,13 +45,16 @@ class Echo(Tabular):
     amplitude : ndarray
         The complex amplitude that returns to the transducer in its own mode, which is all that it receives.
     error : float
-        An estimate of the mesh's largest error in `reflected` or `returned`, at any of the frequencies.
+        An estimate of the mesh's largest error in `total_reflected` or `returned`, at any of the frequencies.
+    travel_time : ndarray, optional
+        About how long the way there and back takes at each frequency, in s.
     """
 
     frequencies: Array
     total_reflected: Array
     amplitude: Array
     error: float = 0.0
+    travel_time: Array | None = None
 
     def __post_init__(self) -> None:
         for name in ("frequencies", "total_reflected", "amplitude"):
@@ -75,7 +82,16 @@ class Echo(Tabular):
         Pulse
             What is sent, and what is received.
         """
-        return Pulse.through(self.frequencies, self.amplitude, frequency, bandwidth)
+        pulse = Pulse.through(self.frequencies, self.amplitude, frequency, bandwidth)
+        if self.travel_time is not None:
+            # An echo that comes after the record's end would wrap round, and show at a false time.
+            sent_until = pulse.times[abs(pulse.before) > _FADED][-1]
+            needed = sent_until + np.interp(frequency, self.frequencies, self.travel_time)
+            if needed > pulse.times[-1]:
+                ends = f"the echo ends at {1e3 * needed:.3g} ms, past the record of {1e3 * pulse.times[-1]:.3g} ms"
+                advice = suggested("duration", float(f"{1.2 * needed:.2g}"), "s")
+                raise ValueError(Message(ends, "; take the frequencies from burst_frequencies with ", advice))
+        return pulse
 
     def table(self) -> Table:
         echoes = zip(self.frequencies, self.total_reflected, abs(self.amplitude), strict=True)
@@ -104,6 +120,21 @@ def _along(plain: PlainPipe, waves: ByChannel, distance: float, modes_only: bool
     }
 
 
+def _slowness(plain: PlainPipe, waves: ByChannel) -> float:
+    """The mean of 1 / group velocity over the power of the modes among these waves, in s/m."""
+    modes = _along(plain, waves, 0.0, modes_only=True)
+    powers = np.abs(list(modes.values())) ** 2
+    speeds = np.array([plain.of_order(m).modes[0][index].group_velocity for m, index in modes])
+    return float((powers / speeds).sum() / (powers.sum() or 1.0))
+
+
+class _Bounce(NamedTuple):
+    reflected: float
+    """The power that the defect reflects."""
+    received: complex
+    travel_time: float
+
+
 @dataclass(frozen=True, eq=False)
 class _Path:
     """From the transducer to the defect and back, with no bounce between the devices."""
@@ -129,8 +160,7 @@ class _Path:
             leaving.update(zip(cascade.channels.place, cascade.leaving[-end, end].tolist(), strict=True))
         return leaving
 
-    def _bounce(self, plain: PlainPipe, step: int, soften: bool) -> tuple[float, complex]:
-        """The power that the defect reflects, and the amplitude that is received."""
+    def _bounce(self, plain: PlainPipe, step: int, soften: bool) -> _Bounce:
         m = self.sent.label.m
         index = self.sent.arrival(plain.of_order(m))[2]
         # Amplitudes are held at the ends of the meshes, which lie a margin outside the devices.
@@ -140,6 +170,8 @@ class _Path:
         if self.converter:
             between -= margin
             waves = self._through(self.converter, step, _along(plain, waves, -margin, True), (0, 1), soften)
+        way = self.distance + (self.converter.device.length if self.converter else 0)
+        travel_time = 2 * way * _slowness(plain, waves)
         waves = self._through(self.defect, step, _along(plain, waves, between, self.converter is None), (0, 0), soften)
         reflected = sum(abs(a) ** 2 for a in _along(plain, waves, -margin, True).values())
         # By reciprocity, a transducer that sends order m receives order -m.
@@ -148,13 +180,13 @@ class _Path:
         waves = _along(plain, waves, between, self.converter is None)
         if self.converter:
             waves = _along(plain, self._through(self.converter, step, waves, (1, 0), soften), -margin, True)
-        return reflected, waves.get((-m, index), 0j)
+        return _Bounce(reflected, waves.get((-m, index), 0j), travel_time)
 
-    def echo(self, step: int) -> Estimate[tuple[float, complex]]:
+    def echo(self, step: int) -> Estimate[_Bounce]:
         """At the frequency with this index."""
         network = (self.converter or self.defect).stations(self.sent.label.m, self.progress)[step][0].networks[0]
         bounces = [self._bounce(network.plain, step, soften) for soften in (False, True)]
-        return Estimate.of(bounces[0], *([reflected, abs(received) ** 2] for reflected, received in bounces))
+        return Estimate.of(bounces[0], *([each.reflected, abs(each.received) ** 2] for each in bounces))
 
 
 @one_blas_thread()
@@ -222,7 +254,7 @@ def echo(
     settings = [accuracy, converter_accuracy] if converter else [accuracy]
     refines = "default" if "default" in settings else accuracy
 
-    def solve(band: Frequencies, mesh: Accuracy) -> list[Estimate[tuple[float, complex]]]:
+    def solve(band: Frequencies, mesh: Accuracy) -> list[Estimate[_Bounce]]:
         of_defect, of_converter = (
             mesh if each == "default" else setting(each) for each in (accuracy, converter_accuracy)
         )
@@ -233,5 +265,5 @@ def echo(
         return [path.echo(step) for step in range(len(band.values))]
 
     found = converged(solve, [defect, converter or defect], values.tolist(), refines)
-    reflected, amplitudes = zip(*(each.value for each in found), strict=True)
-    return Echo(values, np.array(reflected), np.array(amplitudes), max(each.error for each in found))
+    reflected, amplitudes, travel_time = map(np.array, zip(*(each.value for each in found), strict=True))
+    return Echo(values, reflected, amplitudes, max(each.error for each in found), travel_time)

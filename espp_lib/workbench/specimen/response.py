@@ -43,12 +43,16 @@ class Response(SolvedField):
         The solver's own record of each set of orders that the source drives.
     error : float
         An estimate of the mesh's largest error in any outgoing or reflected power, over all the incoming power.
+    level_error : float
+        An estimate of the mesh's relative error in the incoming power itself, and so in every power in W. It is large
+        only where the specimen rings. Shares and ratios of powers do not have it.
     """
 
     specimen: Specimen
     frequency: float
     parts: Sequence[Joined]
     error: float = 0.0
+    level_error: float = 0.0
 
     @property
     def device(self) -> Device:
@@ -197,6 +201,8 @@ class Response(SolvedField):
         labels = in_order(label for side in sides for label, power in side.items() if power > 5e-4 * unit)
         rows = [[label, *(fixed(100 * side[label] / unit) for side in sides)] for label in labels]
         notes = [f"In % of the {unit:.3g} W that go towards the device.", error_note(self.error)]
+        if self.level_error >= 0.005:
+            notes.append(f"The powers in W are all uncertain by a further {100 * self.level_error:.2g} %.")
         if self.specimen.is_lossless:
             notes.append("Nothing can take power from this specimen, so its waves stand and the drive does no work.")
         else:
@@ -208,7 +214,13 @@ class Response(SolvedField):
         sides = self._sides
         labels = in_order(label for side in sides.values() for label in side)
         powers = {f"{name}_w": [side[label] for label in labels] for name, side in sides.items()}
-        return {"frequency_hz": self.frequency, "mode": labels, **powers, "error": self.error}
+        return {
+            "frequency_hz": self.frequency,
+            "mode": labels,
+            **powers,
+            "error": self.error,
+            "level_error": self.level_error,
+        }
 
 
 class Responses(SolvedFields[Response]):
@@ -239,6 +251,6 @@ class Responses(SolvedFields[Response]):
         rows = []
         for each in self:
             powers = [f"{each.outgoing[label]:.3g}" for label in labels]
-            rows.append([f"{each.frequency / 1e3:g}", *powers, fixed(100 * each.error)])
-        header = ("kHz", *labels, "mesh's error (% of the incoming power)")
+            rows.append([f"{each.frequency / 1e3:g}", *powers, fixed(100 * each.error), fixed(100 * each.level_error)])
+        header = ("kHz", *labels, "error (% of the incoming power)", "error of that power (%)")
         return Table("Simulated power (W) in the main outgoing modes", header, rows)
