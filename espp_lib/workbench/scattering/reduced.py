@@ -99,7 +99,7 @@ class Reduced:
         self._weights: dict[float, float] = {}
         """Each frequency for which it was trained, with its weight."""
         self._tested: list[tuple[float, float, float]] = []
-        """The lowest and highest frequency of each band that passed its test, and the largest doubt in it then."""
+        """The lowest and highest frequency of each band that passed its test, and the least weight in it."""
 
     def extended(self) -> Reduced:
         other = copy.copy(self)
@@ -204,11 +204,14 @@ class Reduced:
         return problem.weight * float(abs(change[:, radiation.is_mode]).max(initial=0))
 
     def knows(self, problem: Problem) -> bool:
-        """Whether it was trained for this frequency, or for a band round it that was no less in doubt."""
+        """Whether it was trained for this frequency, or for a band round it, and has no doubt there."""
         if self._weights.get(problem.frequency, 0) >= problem.weight:
             return True
-        passed = [doubt for low, high, doubt in self._tested if low <= problem.frequency <= high]
-        return bool(passed) and self._doubt(problem) <= max(passed)
+        weights = [weight for low, high, weight in self._tested if low <= problem.frequency <= high]
+        if not weights:
+            return False
+        # The test of a band that mattered less says little, so then there must be no doubt at all.
+        return self._doubt(problem) < (SWEEP_TOLERANCE if max(weights) >= problem.weight else _SURE)
 
     def _take_in(self, full: Factorised, problem: Problem) -> Array:
         """Add the responses to all slow waves. Returns the mass matrix times the added vectors."""
@@ -283,7 +286,8 @@ class Reduced:
             advance(len(doubts) - len(still))
             doubts = still
         advance(len(doubts))
-        self._tested = [*self._tested, (min(frequencies), max(frequencies), max(_SURE, *doubts.values()))]
+        least = min(problem.weight for problem in problems)
+        self._tested = [*self._tested, (min(frequencies), max(frequencies), least)]
 
     def train_for_only(self, problem: Problem, advance: Advance) -> None:
         """Span the responses to the `exact` waves alone, and what the mesh's error adds. It `knows` nothing by that."""
