@@ -29,18 +29,12 @@ def test_the_verdict_follows_from_the_echoes_of_our_crack_alone(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_traces_leave_a_quick_mesh_that_misses_the_slots_resonance(tmp_path):
-    """At 62 kHz the slot reflects 0.096 of F(3,2), and 0.068 on the coarse mesh."""
-    run, crack = checked_run("12", tmp_path), espp.slot(THICK, 0.03, 0.001, 0.005)
-
-    def chosen(quick):
-        def echoes_on(mesh):
-            return {"helical": espp.echo(crack, [62e3], "F(3,2)", accuracy=mesh)}
-
-        return show.mesh_for_traces(run, echoes_on, quick, "default")
-
-    assert chosen("coarse") == "default"
-    assert chosen(espp.Accuracy(4, 1.9, ())) == espp.Accuracy(4, 1.9, ())
+def test_the_traces_leave_a_quick_mesh_that_is_wrong_for_the_crack_or_for_the_converter(tmp_path):
+    run, rough, poor = checked_run("12", tmp_path), espp.Accuracy(3, 1.2, ()), espp.Accuracy(3, 0.4, (), 2)
+    design = espp.optimise(THICK, 27e3, "F(3,1)", 0.1, 0.007, "T(0,1)", accuracy=rough, confirm=rough)
+    assert show.mesh_for_traces(run, design, rough, 0.9, "default") == rough
+    assert show.mesh_for_traces(run, design, rough, 0.068 / 0.096, "default") == "default"
+    assert show.mesh_for_traces(run, design, poor, 1.0, "default") == "default"
 
 
 @pytest.mark.slow
@@ -49,7 +43,7 @@ def test_an_edited_run_with_a_short_converter_says_that_it_is_poor_and_nothing_f
         "frequency_khz = 46; target = 'F(3,1)'; max_length_mm = 120; min_thickness_mm = 6; distance_mm = 150; "
         "crack_length_mm = 10; crack_width_mm = 4"
     )
-    edits |= {"per_wavelength=1.6": "per_wavelength=0.9", "0.25, 0.5, 0.75, 1": "0.5", "1 / 3, 2 / 3, 1, 1.5": "1"}
+    edits |= {"per_wavelength=1.6": "per_wavelength=0.9", "0.25, 0.5, 1": "0.5", "1 / 3, 2 / 3, 1, 1.5": "1"}
     done = execute("12", tmp_path, edits, render=True)
     said, cautions = done.text + done.labels, " ".join(done.results["cautions"])
     assert "poor converter" in cautions and "would miss it" in cautions and "a cell has been changed" in cautions

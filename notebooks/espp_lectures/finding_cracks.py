@@ -26,6 +26,7 @@ from espp_lib import (
     paper,
     parse_label,
     plots,
+    scatter,
     slot,
 )
 from espp_lib.notebook import Run
@@ -249,16 +250,18 @@ def comparison(crack: Device, found: Mapping[str, Echo]) -> Table:
     return Table(f"Simulated echoes of the {direction} crack", header, rows)
 
 
-def mesh_for_traces(
-    run: Run, echoes_on: Callable[[str | Accuracy], Mapping[Any, Echo]], quick: Accuracy, trusted: str
-) -> str | Accuracy:
-    """The `quick` mesh, if `echoes_on` it are as strong as on the `trusted` one; and otherwise the trusted one."""
-    rough, right = echoes_on(quick), echoes_on(trusted)
-    ratios = [rough[way].returned.sum() / right[way].returned.sum() for way in right]
-    if abs(10 * np.log10(ratios)).max() <= _AGREEMENT_DB:
-        run.say(f"The quick mesh gives these echoes to within {_AGREEMENT_DB:g} dB, so the traces use it.")
+def mesh_for_traces(run: Run, design: Design, quick: Accuracy, ratio: float, trusted: str) -> str | Accuracy:
+    """The `quick` mesh, if it is right for the crack and for the `design`; and otherwise the `trusted` one.
+
+    `ratio` is the power of the crack's echo on the quick mesh, over that on the trusted one.
+    """
+    job = design.job
+    converted = scatter(design.device, job.frequency, job.incident, accuracy=quick).transmitted[job.target]
+    there_and_back = (converted / design.result.transmitted[job.target]) ** 2
+    if abs(10 * np.log10([ratio, there_and_back])).max() <= _AGREEMENT_DB:
+        run.say(f"The quick mesh gives both to within {_AGREEMENT_DB:g} dB, so the traces use it.")
         return quick
-    run.say(f'The quick mesh misses an echo by over {_AGREEMENT_DB:g} dB, so the traces use the "{trusted}" one.')
+    run.say(f'The quick mesh is out by over {_AGREEMENT_DB:g} dB, so the traces use the "{trusted}" one.')
     return trusted
 
 
