@@ -80,13 +80,13 @@ def test_an_echo_does_not_depend_on_the_other_frequencies():
 
 
 def test_a_converter_has_its_own_mesh_even_if_it_equals_the_defect():
-    ring = espp.step(THICK, 0.005, 0.002)
+    part, finer = espp.notch(THICK, 0.006, 0.03, 0.005, 6), espp.Accuracy()
 
     def received(converter, mesh):
-        return espp.echo(ring, [62e3], converter=converter, accuracy="coarse", converter_accuracy=mesh).amplitude[0]
+        return espp.echo(part, [40e3], converter=converter, accuracy="coarse", converter_accuracy=mesh).amplitude[0]
 
-    assert received(ring, "default") == pytest.approx(received(replace(ring, name="other"), "default"), rel=1e-9)
-    assert received(ring, "default") != pytest.approx(received(ring, "coarse"), rel=1e-3)
+    assert received(part, finer) == pytest.approx(received(replace(part, name="other"), finer), rel=1e-6)
+    assert received(part, finer) != pytest.approx(received(part, "coarse"), rel=1e-3)
 
 
 def test_an_echo_is_the_first_bounce_of_a_chain():

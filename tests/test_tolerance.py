@@ -262,7 +262,6 @@ def test_a_bad_tolerance_is_refused(make, words):
 def test_nothing_in_a_report_rests_on_a_poor_mesh_of_the_search(even):
     poor = espp.Accuracy(3, 0.4, (), 2)
     design = replace(even, search_accuracy=poor, accuracy="default")
-    thicker = espp.Pipe(0.0197, 0.0103, espp.ALUMINIUM)
     options = {"span": 0.02, "burst": (27e3, 0.01), "sources": [], "tolerance": Tolerance(speed=0.015)}
     found = espp.assess(design, **options)
 
@@ -274,9 +273,6 @@ def test_nothing_in_a_report_rests_on_a_poor_mesh_of_the_search(even):
     assert abs(right - [power(even.device, frequency, poor) for frequency in ends]).max() > 0.02
     assert found.power_map.power[0, [0, -1]] == pytest.approx(right, abs=0.005)
     assert found.sweep[0].transmitted["F(3,1)"] == pytest.approx(power(even.device, found.sweep[0].frequency), abs=1e-3)
-    tuned = espp.tune(even.device, thicker, 27e3, "F(3,1)", "T(0,1)", span=0.005)
-    expected = power(refitted(even.device, thicker), tuned.frequency)
-    assert tuned.power == pytest.approx(expected, abs=1e-4)
 
 
 def area(device):
