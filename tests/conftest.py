@@ -1,7 +1,6 @@
 """The order of the tests, and fixtures that several test files use."""
 
 import gc
-import math
 from collections import Counter
 
 import pytest
@@ -33,5 +32,4 @@ def cheap_meshes(monkeypatch):
     """Each named mesh gives way to a very coarse one, for a test of what a notebook says and not of its numbers."""
     for name, per_wavelength in zip(list(ACCURACIES), (1.1, 1.2, 1.3, 1.4), strict=True):
         monkeypatch.setitem(ACCURACIES, name, Accuracy(3, per_wavelength, ()))
-    for name in ("_TOLERANCE", "_AXISYMMETRIC_TOLERANCE"):
-        monkeypatch.setattr(refinement, name, math.inf)
+    monkeypatch.setattr(refinement, "_TOLERANCES", ())

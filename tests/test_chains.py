@@ -200,15 +200,18 @@ def test_a_wider_sweep_learns_more_and_leaves_earlier_results_as_they_were():
         assert abs(result.displacement(0.022, 0.5, 0.01) - u).max() < 1e-3 * abs(u).max()
 
 
-def test_learning_only_the_incident_wave_gives_the_same_result(monkeypatch):
-    expected = espp.scatter_each(pits(2), FREQUENCY, ["T(0,1)", "L(0,1)"], accuracy=ROUGH)
-    monkeypatch.setattr("espp_lib.workbench.scattering.network._MANY_WAVES", 0)
+def test_learning_only_the_incident_wave_gives_the_same_result(factorisations):
+    swept = replace(pits(2), name="all waves")
+    expected = [espp.sweep(swept, [33e3, FREQUENCY], label, accuracy=ROUGH)[1] for label in ("T(0,1)", "L(0,1)")]
+    factorisations.clear()
     part = replace(pits(2), name="narrow")
     # The second wave must not be answered from the model that was made for the first.
     for label, whole in zip(["T(0,1)", "L(0,1)"], expected, strict=True):
         narrow = espp.scatter(part, FREQUENCY, label, accuracy=ROUGH)
-        assert narrow.reflected_amplitudes == pytest.approx(whole.reflected_amplitudes, abs=1e-5)
-        assert narrow.error == pytest.approx(whole.error, rel=0.2)
+        assert narrow.reflected_amplitudes == pytest.approx(whole.reflected_amplitudes, abs=1e-4)
+        assert narrow.error == pytest.approx(whole.error, rel=0.01)
+    espp.drive(espp.Specimen(part, espp.Band(0.01, "axial"), 0.5), FREQUENCY, ROUGH)
+    assert len(factorisations) == 1
 
 
 def test_the_matrix_of_a_chain_has_its_results_as_columns(through_line):

@@ -100,7 +100,7 @@ def test_every_use_of_a_part_reports_what_its_error_costs_there():
 
 
 def test_a_default_that_cannot_refine_far_enough_says_so(monkeypatch):
-    monkeypatch.setattr(refinement, "_MOST_REFINEMENTS", 0)
+    monkeypatch.setattr(refinement, "_TOLERANCES", (0.02,))
     with pytest.warns(UserWarning, match="64.75 kHz"):
         assert espp.scatter(in_three_dimensions(0.003, 0.08), FLANK).error > 0.05
 

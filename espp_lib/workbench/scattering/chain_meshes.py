@@ -104,7 +104,7 @@ class MeshedParts:
         decays = dict.fromkeys(kinds, 0.0)
         for kind, pair in zip(kinds, pairwise(rates), strict=True):
             decays[kind] = max(decays[kind], *pair)
-        only = tuple(only) if len(devices) == 1 else ()
+        only = tuple(only) if len(devices) == len(frequencies.values) == 1 else ()
         parts = [Networks(Part(part, top, accuracy, own), frequencies, decays[part, own], only) for part, own in kinds]
         return cls(device, remembered(parts), starts)
 

@@ -1,19 +1,18 @@
 """An estimate of how much too stiff a mesh is, as a matrix of the same form as K.
 
-The error in a scattered amplitude is the strain energy of what the elements miss. That is unknown, but goes with two
-energies that are known:
+The error in a scattered amplitude is the strain energy of what the elements miss. That is unknown, but it goes with
+the energy of the roughest strain that they do hold:
 
-- At a re-entrant edge the stress is singular. The elements that touch it miss a fixed part of their own energy.
-- Elsewhere the strain is smooth. What a triangle misses goes with the energy of the highest degrees that it does hold.
+- across the wall, in the elements that touch a re-entrant edge, where the stress is singular;
+- on the sheet, in the highest degrees of every triangle.
 
-The factors were fitted to the errors of random devices, and then raised by 40 %. benchmarks/mesh_error.py
-tries them on others.
+The two factors were fitted to the errors of 47 devices, most of them random. benchmarks/mesh_error.py tries others.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -26,23 +25,41 @@ from .resolution import Mesh
 from .surface import Surface
 from .terms import Term, terms
 
-_AT_CORNER = 0.08
-_OF_HIGHEST = 0.4
-_OF_HIGHEST_AT_EDGE = 1.3
+_ACROSS = 4.3
+_ON_SHEET = 0.8
 
 
-def _only_beside(wall: Wall, radii: list[float]) -> Wall:
-    """With material in just those elements that touch one of the radii."""
+@dataclass(frozen=True)
+class _Corners(Wall):
+    """Its energy is only that of the strain which is not linear across an element."""
+
+    own_degrees: tuple[int, ...] = ()
+    """Those that the mesh has beside an edge. The higher one is, the less it misses for the same roughness."""
+
+    @cached_property
+    def energy_factors(self) -> Array:
+        factors = Wall(self.edges, self.degrees, self.materials).energy_factors.copy()
+        r, weight = self.quadrature
+        for element in np.unique(self.element(r)):
+            here = self.element(r) == element
+            linear = np.linalg.qr(np.vander(r[here] - r[here].mean(), 2) * np.sqrt(weight[here])[:, None])[0]
+            rough = (np.eye(len(linear)) - linear @ linear.T) / max(1, self.own_degrees[element] - 1)
+            factors[:, here] = np.einsum("pq,aqsu->apsu", rough, factors[:, here])
+        return factors
+
+
+def _corners_of(wall: Wall, mesh: Mesh) -> _Corners:
+    """With material in just those elements that touch the radius of an edge."""
     elements = zip(pairwise(wall.edges), wall.materials, strict=True)
-    return replace(wall, materials=tuple(material if set(ends) & set(radii) else None for ends, material in elements))
+    materials = tuple(material if set(ends) & set(mesh.corners) else None for ends, material in elements)
+    return _Corners(wall.edges, wall.degrees, materials, own_degrees=mesh.graded.degrees)
 
 
 def excess_terms(surface: Surface, lines: Lines, first: Array, mesh: Mesh) -> list[Term]:
     """`first` is the first unknown of each node."""
     is_on_edge = surface.zones_at_nodes().sum(axis=1) > 1
     at_edge = is_on_edge[surface.nodes].any(axis=1)
-    at_corners = replace(lines, carriers=[_only_beside(wall, mesh.corners) for wall in lines.carriers])
-    # Without thin layers, the elements at an edge reach far from it, and only their highest degrees tell of the error.
-    singular = partial(surface.matrices, weights=_AT_CORNER * mesh.has_layers * at_edge)
-    smooth = partial(surface.matrices, weights=np.where(at_edge, _OF_HIGHEST_AT_EDGE, _OF_HIGHEST), roughest=True)
-    return [*terms(singular, at_corners, first), *terms(smooth, lines, first)]
+    corners = replace(lines, carriers=[_corners_of(wall, mesh) for wall in lines.carriers])
+    beside_edges = partial(surface.matrices, weights=_ACROSS * at_edge)
+    highest_degrees = partial(surface.matrices, weights=_ON_SHEET, roughest=True)
+    return [*terms(beside_edges, corners, first), *terms(highest_degrees, lines, first)]

@@ -18,6 +18,8 @@ from .radiation import Radiation
 
 # Single precision is given up if a step of refinement leaves more than this part of the error.
 _SLOWEST = 0.05
+# The factors of a model with more unknowns than this take too much memory to be kept.
+_LARGEST_KEPT = 120_000
 
 
 class Factorised:
@@ -89,3 +91,18 @@ class Factorised:
                 return self.responses(arrivals)
             before = change
         return x
+
+
+_kept: list[Factorised] = []
+
+
+def factorised(ends: Ends, radiation: Radiation, advance: Advance, keep: bool = False) -> Factorised:
+    """With `keep`, the factors stay until others are made, so that another wave at this frequency costs little."""
+    for known in _kept[:]:
+        if known.ends is ends and known.radiation.frequency == radiation.frequency:
+            return known
+    _kept.clear()
+    new = Factorised(ends, radiation, advance)
+    if keep and ends.model.unknowns <= _LARGEST_KEPT:
+        _kept[:] = [new]
+    return new

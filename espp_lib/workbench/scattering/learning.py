@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from espp_lib._support.progress import progress_bar
 
 from ..devices.layout import Device, is_axisymmetric
-from .ends import Ends
+from .ends import Arrival, Ends
 from .reduced import Problem, Reduced
 from .resolution import Accuracy
 
@@ -81,11 +81,11 @@ def _best_known(
 
 
 def learnt(
-    part: Part, ends: Ends, problems: Sequence[Problem], decay: float, is_narrow: bool, progress: bool
+    part: Part, ends: Ends, problems: Sequence[Problem], decay: float, only: list[Arrival], progress: bool
 ) -> Reduced:
     """A model for the problems, and for waves that decay by less than `decay` (Np/m).
 
-    If it `is_narrow`, a model that must be made anew will serve only the `exact` waves of its one problem.
+    If `only` lists some waves of one problem, a model that must be made anew will serve those alone.
     """
     known, left = _best_known(part, ends, problems, decay)
     if known and not left:
@@ -93,8 +93,8 @@ def learnt(
         return known
     reduced = known.extended() if known else Reduced(ends, decay)
     with progress_bar(part.device.name, len(left), "frequency" if len(left) > 1 else "", progress) as advance:
-        if is_narrow:
-            reduced.train_for_only(left[0], advance)
+        if only:
+            reduced.train_for_only(left[0].radiation, only, advance)
         else:
             reduced.train(left, advance)
     _remember(part, reduced, replaced=known)

@@ -30,8 +30,6 @@ from .resonances import Resonances
 _KEPT = 3
 # So many solved parts are remembered, or three for each part of the latest chain: one for each mesh of a wide sweep.
 _REMEMBERED = 6
-# Past this many slow waves, learning them all would cost about as much as the factorisation does.
-_MANY_WAVES = 60
 # A pulse of more frequencies than this is a long record, which must spare time and memory at each of them.
 _LONG_RECORD = 1000
 
@@ -145,7 +143,7 @@ class Networks:
     decay: float
     """In Np/m. Waves that decay more slowly than this can come back from a neighbour or from the pipe's ends."""
     only: tuple[Incident, ...] = ()
-    """If nothing else can arrive: the waves that are sent in. The matrices may then be right for these alone."""
+    """At one frequency, if nothing else can arrive: the waves that are sent. The matrices may serve these alone."""
     _solved: dict[int, Sequence[Network]] = field(default_factory=dict, compare=False)
 
     def for_order(self, m: int, progress: bool) -> Sequence[Network]:
@@ -162,24 +160,18 @@ class Networks:
     def _in_pulse(self, reduced: Reduced, resonances: Resonances, index: int) -> Network:
         return Network.in_pulse(reduced, self.plain(self.frequencies.values[index]), resonances)
 
-    def _problem(self, radiation: Radiation, weight: float) -> Problem:
-        if len(self.frequencies.training) > 1:
-            return Problem(radiation, weight)
-        sent = [wave.arrival(radiation) for wave in self.only if wave.label.m in radiation.orders]
-        return Problem(radiation, weight, sent or slow_waves(radiation, 0))
-
     def _solve(self, m: int, progress: bool) -> Sequence[Network]:
         ends = self.part.ends(m)
         weights = dict(self.frequencies.training)
         plain: dict[complex, PlainPipe] = {frequency: self.plain(frequency) for frequency in weights}
         radiations = share(lambda f: plain[f].radiation(ends.orders.tolist()), weights)
-        problems = [self._problem(each, weights[each.frequency.real]) for each in radiations]
-        is_narrow = bool(self.only) and len(problems) == 1 and len(slow_waves(radiations[0], self.decay)) > _MANY_WAVES
+        problems = [Problem(each, weights[each.frequency.real], is_exact=len(weights) == 1) for each in radiations]
+        only = [wave.arrival(radiations[0]) for wave in self.only if wave.label.m in ends.orders]
         if self.frequencies.is_trial:
             reduced = Reduced(ends, self.decay)
             reduced.train(problems, lambda _: None)
         else:
-            reduced = learnt(self.part, ends, problems, self.decay, is_narrow, progress)
+            reduced = learnt(self.part, ends, problems, self.decay, only, progress)
         kept = _KEPT * self.decay
         if not self.frequencies.values[0].imag:
             with_error = not self.frequencies.is_trial

@@ -23,7 +23,7 @@ from espp_lib._support.products import times
 from espp_lib._support.progress import Advance
 
 from .ends import Arrival, Ends
-from .factorised import Factorised
+from .factorised import Factorised, factorised
 from .radiation import Radiation
 
 # The basis grows until it predicts a full solve, at its worst frequency, to this in every amplitude.
@@ -51,8 +51,8 @@ class Problem:
 
     radiation: Radiation
     weight: float = 1.0
-    exact: Sequence[Arrival] = ()
-    """Waves whose responses should hold no trace of single precision, as a sweep's may."""
+    is_exact: bool = False
+    """Whether the responses should hold no trace of single precision, as a sweep's may."""
 
     @property
     def frequency(self) -> float:
@@ -217,10 +217,8 @@ class Reduced:
         """Add the responses to all slow waves. Returns the mass matrix times the added vectors."""
         radiation = problem.radiation
         waves = slow_waves(radiation, self.decay)
-        if self.ends.model.is_damped or len(problem.exact) >= len(problem.arrivals):
+        if self.ends.model.is_damped or problem.is_exact:
             return self._enrich(full.refined(waves, _REFINED))
-        if problem.exact:
-            self._enrich(full.refined(list(problem.exact), _REFINED), of_all_waves=False)
         snapshots = full.responses(waves)
         inertia = self._enrich(snapshots)
         # Projection mends most of the error of single precision, and so shows how large that was.
@@ -234,7 +232,7 @@ class Reduced:
         """Take in a full solve and up to so many derivatives. Returns whether the basis had predicted it already."""
         predicted = self._leaving(problem) if self._solved else np.inf
         self._solved = [*self._solved, problem.frequency]
-        full = Factorised(self.ends, problem.radiation, advance)
+        full = factorised(self.ends, problem.radiation, advance)
         inertia = self._take_in(full, problem)
         if len(self._solved) > 1:
             missed = abs(self._leaving(problem) - predicted).max(initial=0)
@@ -289,9 +287,13 @@ class Reduced:
         least = min(problem.weight for problem in problems)
         self._tested = [*self._tested, (min(frequencies), max(frequencies), least)]
 
-    def train_for_only(self, problem: Problem, advance: Advance) -> None:
-        """Span the responses to the `exact` waves alone, and what the mesh's error adds. It `knows` nothing by that."""
-        full = Factorised(self.ends, problem.radiation, lambda work: advance(work / self.ends.model.work))
-        self._enrich(full.refined(list(problem.exact), _REFINED), of_all_waves=False)
-        forces = self.ends.model.excess_forces(self.basis).astype(complex)
-        self._enrich(full.inverse(forces), of_all_waves=False)
+    def train_for_only(self, radiation: Radiation, arrivals: list[Arrival], advance: Advance) -> None:
+        """Span the responses to these waves alone, and what the mesh's error adds. It `knows` nothing by that."""
+        model = self.ends.model
+        full = factorised(self.ends, radiation, lambda work: advance(work / model.work), keep=True)
+        responses = full.refined(arrivals, _REFINED)
+        self._enrich(responses, of_all_waves=False)
+        forces = model.excess_forces(self.basis)
+        self._enrich(full.inverse(forces @ _overlaps(self.basis, responses)), of_all_waves=False)
+        # The responses have no part in the later vectors, whose own excess is therefore never felt.
+        self.excess = np.pad(_overlaps(self.basis, forces), ((0, 0), (0, self.basis.shape[1] - forces.shape[1])))

@@ -9,6 +9,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -22,10 +23,14 @@ from .resolution import Accuracy, mesh_bands, refined, setting
 
 T = TypeVar("T")
 
-# The true error is under twice the estimate, so these keep it under 0.02, and under 0.01 in two dimensions.
-_TOLERANCE = 0.01
+# The largest estimates that are accepted on the first mesh and after each refinement. They keep the true error under
+# 0.02: on the first mesh it can be nearly twice the estimate, and on finer ones the estimate errs on the safe side.
+_TOLERANCES = (0.011, 0.014, 0.02, 0.02)
+# In two dimensions the error must be under 0.01, and a finer mesh costs little.
 _AXISYMMETRIC_TOLERANCE = 0.004
-_MOST_REFINEMENTS = 3
+# This mesh costs a third of what 'fine' does, and will do if no estimate is more than so many times too large.
+_SLIGHTLY_FINER = Accuracy(4, 2.4, (0.18,), 4)
+_SLIGHT = 2.2
 # A finer mesh leaves at least about this part of the change that it has made.
 _LEFT = 0.2
 
@@ -42,7 +47,8 @@ class Estimate(Generic[T]):
     def of(cls, value: T, powers: ArrayLike, softer: ArrayLike) -> Estimate[T]:
         """From the fractions of power as they were solved, and as the `softened` stations give them."""
         change = abs(np.subtract(softer, powers)).max(initial=0)
-        return cls(value, np.asarray(powers), float(change / SOFTENING))
+        # Beside a sharp resonance, a first-order change can be larger than any power could be.
+        return cls(value, np.asarray(powers), float(min(change / SOFTENING, np.max(powers, initial=1))))
 
     def after(self, coarser: Estimate[T]) -> Estimate[T]:
         """With what the change from a coarser mesh says of the error too."""
@@ -60,29 +66,36 @@ def _on_mesh(solve: Solver[T], frequencies: Sequence[float], mesh: Accuracy) -> 
     return found
 
 
+def _next_mesh(mesh: Accuracy, gain: float) -> Accuracy:
+    """The one to try when the error must become `gain` times smaller."""
+    if mesh == setting("default") and gain < _SLIGHT:
+        return _SLIGHTLY_FINER
+    return setting("fine") if mesh == _SLIGHTLY_FINER else refined(mesh)
+
+
 def converged(
     solve: Solver[T], devices: Sequence[Device], frequencies: Sequence[float], accuracy: str | Accuracy
 ) -> list[Estimate[T]]:
     """What `solve` gives at each frequency: on a named mesh, or by default on the first that is fine enough there."""
     mesh = setting(accuracy)
     found = _on_mesh(solve, frequencies, mesh)
-    tolerance = _AXISYMMETRIC_TOLERANCE if all(map(is_axisymmetric, devices)) else _TOLERANCE
-
-    def in_doubt() -> list[float]:
-        return [frequency for frequency, each in found.items() if each.error > tolerance and accuracy == "default"]
-
-    for _ in range(_MOST_REFINEMENTS):
-        mesh = refined(mesh)
+    is_flat = all(map(is_axisymmetric, devices))
+    tolerances = [_AXISYMMETRIC_TOLERANCE if is_flat else each for each in _TOLERANCES] if accuracy == "default" else []
+    for tolerance, next_tolerance in pairwise(tolerances):
+        doubts = {frequency: each.error for frequency, each in found.items() if each.error > tolerance}
+        if not doubts:
+            break
+        mesh = _next_mesh(mesh, max(doubts.values()) / next_tolerance)
         try:
-            finer = _on_mesh(solve, in_doubt(), mesh)
+            finer = _on_mesh(solve, list(doubts), mesh)
         except TooLargeError:
             break
         found |= {frequency: each.after(found[frequency]) for frequency, each in finer.items()}
     worst = max(found, key=lambda frequency: found[frequency].error)
-    if in_doubt() and found[worst].error > 2 * tolerance:
+    if tolerances and found[worst].error > tolerances[-1]:
         warnings.warn(
-            f"the powers at {worst / 1e3:g} kHz are known only to {found[worst].error:.2g} on the finest mesh within "
-            "the limits; each result's error says how well its own are",
+            f"the powers at {worst / 1e3:g} kHz are known only to {found[worst].error:.2g}, even on the finest mesh "
+            "that is tried by default; each result's error says how well its own are",
             stacklevel=2,
         )
     return [found[frequency] for frequency in frequencies]

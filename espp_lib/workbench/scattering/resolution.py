@@ -175,10 +175,6 @@ class Mesh:
     advice: str
     """What to tell the user if the model is too large."""
 
-    @property
-    def has_layers(self) -> bool:
-        return self.graded != self.plain
-
     def layers_of(self, elements: Elements) -> list[int]:
         """Between which two of `radii` each element lies."""
         middles = np.add(elements.edges[1:], elements.edges[:-1]) / 2

@@ -73,12 +73,12 @@ class Surface:
         touched[self.nodes, self.sheet.zone[:, None]] = True
         return touched
 
-    def matrices(self, zone: int, weights: Array | None = None, roughest: bool = False) -> tuple[Array, Array, Array]:
+    def matrices(self, zone: int, weights: Array | float = 1.0, roughest: bool = False) -> tuple[Array, Array, Array]:
         """Rows, columns and values (entries, 3, 3) of the integrals of conj(D_a N_i) D_b N_j over one zone.
 
         D = (1, d/dtheta, d/dz). Entries are sorted by column. Each triangle may count with one of the `weights`.
         """
-        areas = self._area if weights is None else self._area * weights
+        areas = self._area * weights
         here = (self.sheet.zone == zone) & (areas != 0)
         chain, nodes, phase = self._chain[here], self.nodes[here], self.phase[here]
         local = np.einsum("tac,tbd,cdij->tijab", chain, chain, _reference(self.degree, roughest), optimize=True)
