@@ -163,9 +163,8 @@ def test_surroundings_are_refused():
 
 def test_opposite_orders_share_their_solves(factorisations):
     part = replace(pits(3), name="unsolved")
-    left = espp.scatter(chain(part), FREQUENCY, "F(1,1)", accuracy=ROUGH)
-    right = espp.scatter(chain(part), FREQUENCY, "F(-1,1)", accuracy=ROUGH)
-    assert len(factorisations) == 1 and left.distance(right) > 0.01
+    left, right = (espp.sweep(part, [FREQUENCY, 33e3], label, accuracy=ROUGH)[0] for label in ("F(1,1)", "F(-1,1)"))
+    assert len(factorisations) == 2 and left.distance(right) > 0.01
     direct = espp.scatter(replace(part, name="solved apart"), FREQUENCY, "F(-1,1)", accuracy=ROUGH)
     assert right.reflected_amplitudes == pytest.approx(direct.reflected_amplitudes, abs=1e-4)
     assert right.displacement(0.022, 0.5, 0.01) == pytest.approx(direct.displacement(0.022, 0.5, 0.01), rel=1e-3)

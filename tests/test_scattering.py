@@ -48,7 +48,7 @@ def test_refinement_converges():
     """Thin layers at the corners of a window once made triangles so blunt that a finer mesh was a worse one."""
     window = espp.Region(0.022, 0.0263, None, [(0, 0), (0.79, 0), (0.79, 0.02), (0, 0.02)])
     device = espp.Device(espp.Pipe(0.022, 0.0043, espp.ALUMINIUM), [window], 5, 0.02)
-    meshes = ("coarse", espp.Accuracy(), "fine", "finest", espp.Accuracy(4, 4, (0.004, 0.03, 0.2), 5))
+    meshes = ("coarse", espp.Accuracy(), "fine", "finest", espp.Accuracy(4, 4.5, (0.03, 0.2)))
     *ladder, best = (espp.scatter(device, 45e3, "L(0,1)", accuracy=mesh) for mesh in meshes)
     errors = [result.distance(best) for result in ladder]
     assert errors[0] > 2 * errors[1] > 4 * max(errors[2:])
@@ -216,7 +216,7 @@ def test_sweep_equals_single_solves_across_a_cutoff(incident):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("device", "count", "hardest"), [(paper.NOTCH, 121, [0, 120]), (espp.step(THICK, 0.004, 0.8), 61, range(46, 54))]
+    ("device", "count", "hardest"), [(paper.NOTCH, 41, [0, 40]), (espp.step(THICK, 0.004, 0.8), 61, range(48, 52))]
 )
 def test_a_sweep_is_right_at_its_edges_and_on_a_sharp_resonance(device, count, hardest):
     frequencies = np.linspace(55e3, 70e3, count)

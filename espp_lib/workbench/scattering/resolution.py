@@ -33,7 +33,7 @@ class Accuracy:
     degree : int
         The degree of the triangles on the unrolled pipe: 3 or 4.
     per_wavelength : float
-        How many triangles span the shortest wavelength. The named settings have 1.8 to 2.6. The elements across the
+        How many triangles span the shortest wavelength. The named settings have 1.8 to 2.8. The elements across the
         wall shrink with the triangles, and are never longer than half a wavelength.
     layers : tuple of float
         The distances of extra mesh lines from each edge of the device, where stress is singular, as fractions of the
@@ -60,7 +60,7 @@ ACCURACIES = {
     "coarse": Accuracy(3, 1.8, ()),
     "default": Accuracy(),
     "fine": Accuracy(4, 2.1, (0.04, 0.25), 4),
-    "finest": Accuracy(4, 2.6, (0.02, 0.15), 5),
+    "finest": Accuracy(4, 2.8, (0.03, 0.22), 5),
 }
 
 # From an edge, thin radial layers are kept up to this many times their own thickness, and elements that end at the
