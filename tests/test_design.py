@@ -102,6 +102,13 @@ def test_a_finished_part_is_tuned_in_proportion_to_the_wave_speed(best):
 
 
 @pytest.mark.slow
+def test_the_papers_notch_is_not_tuned_to_a_peak_that_only_the_coarse_mesh_has():
+    """That mesh promises 16 % at 62.93 kHz, where the notch gives 11 %."""
+    found = espp.tune(espp.paper.NOTCH, THICK, 62.1e3, span=0.014)
+    assert found.frequency == pytest.approx(61.42e3, abs=100) and found.power == pytest.approx(0.156, abs=0.01)
+
+
+@pytest.mark.slow
 def test_an_executor_changes_nothing():
     job = SMALL_JOB | {"frequency": 46e3, "target": "F(-4,1)", "max_length": 0.12}
     alone = espp.optimise(THICK, **job)

@@ -66,7 +66,7 @@ class Assessment(Tabular):
     """The report that `assess` makes of a design.
 
     Its sweeps, map and benches are as on the design's final mesh. Its many small changes to the part are tried on
-    a cheaper one, if that agrees to 0.02 at the design's frequency and on the steepest flank of the sweep.
+    a cheaper one, if that agrees to 0.02 at the peak and on the steepest flank of the sweep.
 
     Parameters
     ----------
@@ -417,7 +417,7 @@ def assess(
         tuning = tune(design.device, pipe, job.frequency, job.target, job.incident, span, accuracy, progress)
 
     frequencies = _sweep_frequencies(job, span, burst).tolist()
-    swept, check = checked_sweep(job, design.device, frequencies, design.search_accuracy, accuracy, progress)
+    swept, check = checked_sweep(job, design.device, frequencies, design.search_accuracy, accuracy, progress, np.argmax)
     # Scaling every wave speed is the same as scaling the frequency the other way.
     for_speeds = job.frequency / (1 + speed.size * np.array([-1, 0, 1]))
     at_speeds = sweep(design.device, for_speeds, job.incident, accuracy=check.for_curves, progress=progress)

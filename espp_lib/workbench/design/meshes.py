@@ -8,7 +8,7 @@ minutes, so those are solved on a fixed mesh, and checked against another where 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cache
@@ -120,8 +120,9 @@ def checked_sweep(
     first: str | Accuracy,
     final: str | Accuracy,
     progress: bool,
+    quoted: Callable[[Array], np.intp],
 ) -> tuple[Sweep, Check]:
-    """A sweep that is as good as on the `final` mesh, on its steepest flank and at the job's frequency.
+    """A sweep whose target is as on the `final` mesh, on its steepest flank and at the index that will be `quoted`.
 
     The default is allowed to refine only if its unrefined mesh is found to be wrong there.
     """
@@ -129,7 +130,7 @@ def checked_sweep(
     tried = _ROUGH_GRADED if final == "default" else final
     swept = solve(job, tried, case, progress)
     power = swept.transmitted[job.target]
-    hardest = [steepest(power), int(abs(swept.frequencies - job.frequency).argmin())]
+    hardest = [steepest(power), int(quoted(power))]
     check = checked_mesh(job, [(device, (frequencies[index],)) for index in hardest], first, final, None)
     if check.for_curves != tried:
         swept = solve(job, check.for_curves, case, progress)

@@ -270,7 +270,7 @@ def _confirmed(search: _Search, accuracy: str | Accuracy, progress: bool) -> tup
     if len(job.frequencies) == 1:
         results = solve(job, accuracy, (device, job.frequencies), progress)
     else:
-        results, _ = checked_sweep(job, device, job.frequencies, search.accuracy, accuracy, progress)
+        results, _ = checked_sweep(job, device, job.frequencies, search.accuracy, accuracy, progress, np.argmin)
     solves = sum(len(amplitudes) for _, amplitudes in search.tried.values())
     design = Design(job, best, results, search.accuracy, search.power(best), solves, {}, (), accuracy=accuracy)
     if not job.tolerance:

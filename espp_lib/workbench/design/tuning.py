@@ -277,7 +277,7 @@ def tune(
     span : float
         How far to look on each side of `frequency`, as a fraction of it. That range is sampled at 121 frequencies.
     accuracy : str or Accuracy
-        The mesh, as for `sweep`. The default is refined only if a check on the steepest flank asks for that.
+        The mesh, as for `sweep`. The default is refined only if a check at the peak or on a flank asks for that.
     progress : bool
         Whether to show a progress bar.
 
@@ -300,5 +300,5 @@ def tune(
     tried = _tried_frequencies(pipe, frequency, checked_span(span), (incident, target))
     job = Job(pipe, (frequency,), incident, target, device.length, pipe.wall_thickness, material=None)
     first = "coarse" if accuracy == "default" else accuracy
-    swept, _ = checked_sweep(job, refitted(device, pipe), tried.tolist(), first, accuracy, progress)
+    swept, _ = checked_sweep(job, refitted(device, pipe), tried.tolist(), first, accuracy, progress, np.argmax)
     return Tuning(target, swept, frequency)
