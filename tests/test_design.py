@@ -161,7 +161,8 @@ def test_what_an_adhesive_costs():
     bonds = report.bonds
     absorbed = {name: pair[1] for name, pair in bonds.items()}
     assert absorbed["a perfect bond"] == absorbed["without its losses"] == 0
-    assert absorbed["as designed, 0.2 mm"] == pytest.approx(design.result.absorbed) and design.result.absorbed > 1e-4
+    assert absorbed["as designed, 0.2 mm"] == pytest.approx(design.result.absorbed, rel=1e-4)
+    assert design.result.absorbed > 1e-4
     assert absorbed["with twice its losses"] == pytest.approx(2 * design.result.absorbed, rel=0.1)
 
 

@@ -427,7 +427,7 @@ def assess(
     benches, pulse, eq6 = [], None, None
     for specimen in specimens:
         with _optional(f"bench with {specimen.source}", notes):
-            benches.append(drive(specimen, job.frequency, check.trusted, progress))
+            benches.append(drive(specimen, job.frequency, check.for_curves, progress))
     with _optional("burst", notes):
         pulse = _pulse(swept, job.target, burst)
 

@@ -1,8 +1,8 @@
 """Which mesh each step of a design is solved on.
 
-A search solves hundreds of cases and compares them, so it needs a cheap mesh that does not refine itself. A power at
-one frequency is then solved on the solver's default. On a curve or a map that would refine every flank, for many
-minutes, so those are solved on a fixed mesh, and checked against another where they are most likely to be wrong.
+A search solves hundreds of cases and compares them, so it needs a cheap mesh that does not refine itself. What a user
+reads is solved on the solver's default. Curves, maps and small changes to a part are many solves, so a cheaper mesh may
+stand in for the default there, once the two have agreed in the cases that are most likely to be wrong.
 """
 
 from __future__ import annotations
@@ -78,14 +78,13 @@ def steepest(power: Array) -> int:
 class Check:
     """What several meshes gave in the hardest cases of some larger task."""
 
-    trusted: str | Accuracy
-    """The final mesh; or in place of the default its unrefined mesh, if that will do."""
     for_curves: str | Accuracy
+    """The final mesh, or one that gave the same."""
     for_changes: str | Accuracy
-    """The cheapest that agrees with the trusted one. It serves for small changes to a part, and for maps."""
+    """The cheapest that agreed with that. It serves for small changes to a part, and for maps."""
     first: Array
     final: Array
-    """The target's powers on the first mesh, and on the trusted one."""
+    """The target's powers on the first mesh, and on the one for curves."""
 
 
 def checked_mesh(
@@ -100,17 +99,13 @@ def checked_mesh(
     def gap(one: str | Accuracy, other: str | Accuracy) -> float:
         return float(abs(powers(one) - powers(other)).max())
 
-    if final != "default":
-        for_changes = first if gap(first, final) <= AGREEMENT else final
-        return Check(final, final, for_changes, powers(first), powers(final))
-    # The solver may still remember this one from a sweep, until the larger models push it out.
-    powers(_ROUGH_GRADED)
-    unrefined = setting(final)
-    is_settled = setting(first) != unrefined and gap(first, unrefined) <= _SENSITIVE
-    trusted = unrefined if is_settled or gap(unrefined, final) <= AGREEMENT else final
-    for_curves = _ROUGH_GRADED if gap(_ROUGH_GRADED, trusted) <= _SAME else trusted
-    for_changes = first if gap(first, trusted) <= AGREEMENT else for_curves
-    return Check(trusted, for_curves, for_changes, powers(first), powers(trusted))
+    for_curves, fixed = final, setting(final)
+    if final == "default" and setting(first) != fixed:
+        is_shallow = gap(_ROUGH_GRADED, fixed) <= _SAME and gap(first, fixed) <= _SENSITIVE
+        if is_shallow:
+            for_curves = fixed = _ROUGH_GRADED
+    for_changes = next(mesh for mesh in (first, fixed, for_curves) if gap(mesh, for_curves) <= AGREEMENT)
+    return Check(for_curves, for_changes, powers(first), powers(for_curves))
 
 
 def checked_sweep(
@@ -122,10 +117,7 @@ def checked_sweep(
     progress: bool,
     quoted: Callable[[Array], np.intp],
 ) -> tuple[Sweep, Check]:
-    """A sweep whose target is as on the `final` mesh, on its steepest flank and at the index that will be `quoted`.
-
-    The default is allowed to refine only if its unrefined mesh is found to be wrong there.
-    """
+    """A sweep on the `final` mesh, or on one that gives the same on its steepest flank and where `quoted`."""
     case = (device, tuple(frequencies))
     tried = _ROUGH_GRADED if final == "default" else final
     swept = solve(job, tried, case, progress)

@@ -277,7 +277,7 @@ def tune(
     span : float
         How far to look on each side of `frequency`, as a fraction of it. That range is sampled at 121 frequencies.
     accuracy : str or Accuracy
-        The mesh, as for `sweep`. The default is refined only if a check at the peak or on a flank asks for that.
+        The mesh, as for `sweep`. A cheaper one stands in for the default if the two agree at the peak and on a flank.
     progress : bool
         Whether to show a progress bar.
 
