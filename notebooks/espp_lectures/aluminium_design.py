@@ -94,7 +94,8 @@ def sensitivity(run: Run, source: Mode, goal: Mode, slope: espp.Sensitivity) -> 
 def _say_scan(run: Run, scan: HeightScan) -> None:
     name = scan.device.name
     eq6, matched, best = map(scan.stated, (scan.eq6, scan.matched, scan.best))
-    run.say(f"The {name} converts {eq6} (Eq. 6) and {matched} (matched), and at best {best}.")
+    at_best = f", and at best {best}" if scan.is_resolved else ""
+    run.say(f"The {name} converts {eq6} (Eq. 6) and {matched} (matched){at_best}.")
     if not scan.is_resolved:
         run.remark(f"{len(scan.powers)} heights of the {name} are too few to trace its curve, or to find its best.")
     elif scan.best in (min(scan.powers), max(scan.powers)):

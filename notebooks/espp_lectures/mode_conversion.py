@@ -153,7 +153,7 @@ def flux_ratios(run: Run, results: Mapping[str, Result]) -> Figure:
         axes.set(xlim=1e3 * _GAPS[[0, -1]], ylim=(0, None), title=f"simulated {name}, into {made}")
         run.say(
             f"For the {name}, η runs from {rows.min():.2f} to {rows.max():.2f} with the volumes, while the power "
-            f"fraction is {power:.2f}."
+            f"fraction in {made} is {power:.2f}."
         )
     plots.letter(panels)
     plots.legend(figure, panels[0], columns=2)
