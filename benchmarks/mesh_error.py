@@ -15,7 +15,7 @@ import espp_lib as espp
 from espp_lib.workbench.scattering.model import Model
 
 LABELS = ("L(0,2)", "T(0,1)", "L(0,1)", "F(1,1)")
-CONVERGED = espp.Accuracy(4, 2.8, (0.01, 0.055, 0.28), 4)
+CONVERGED = espp.Accuracy(4, 3.0, (0.01, 0.055, 0.28), 4)
 CONVERGED_IN_2D = espp.Accuracy(4, 2.6, (0.005,), 5)
 # The converged mesh of a larger device takes minutes.
 MOST_UNKNOWNS = 30_000
@@ -95,12 +95,14 @@ def case(kind, seed):
     travelling = {wave.label for wave in espp.modes(pipe, 0.95 * frequency, 1) + espp.modes(pipe, 0.95 * frequency, 0)}
     label = str(random.choice([each for each in LABELS if each in travelling]))
     if seed % 2:
-        near = frequency * np.linspace(0.95, 1, 21)
+        near = frequency * np.linspace(0.96, 1, 21)
         rough = powers(subject, near, label, "coarse")[0]
         frequency = near[np.argmax([distance(*pair) for pair in zip(rough, rough[1:], strict=False)])]
-    converged = CONVERGED_IN_2D if kind == "axisymmetric" else CONVERGED
-    meshes = (espp.Accuracy(), "default", converged)
-    first, default, truth = (powers(subject, [frequency], label, mesh) for mesh in meshes)
+    finer = CONVERGED_IN_2D if kind == "axisymmetric" else "fine"
+    first, default, truth = (powers(subject, [frequency], label, mesh) for mesh in (espp.Accuracy(), "default", finer))
+    # The fine mesh has about a seventh of the first one's error, so it will do as the truth only where that is small.
+    if finer == "fine" and (distance(first[0][0], truth[0][0]) > 0.008 or truth[1][0] > 0.003):
+        truth = powers(subject, [frequency], label, CONVERGED)
     errors = distance(first[0][0], truth[0][0]), distance(default[0][0], truth[0][0]), default[1][0]
     numbers = "first mesh {:.4f} (said {:.4f}), default {:.4f} (said {:.4f})".format(
         errors[0], first[1][0], *errors[1:]

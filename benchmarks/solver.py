@@ -7,11 +7,28 @@ import numpy as np
 from timing import apart, peak_bytes, seconds
 
 import espp_lib as espp
-from espp_lib.paper import ALUMINIUM_PIPE, NOTCH
+from espp_lib.paper import ALUMINIUM_PIPE, NOTCH, specimen
+
+
+FREQUENCIES = np.linspace(55e3, 70e3, 100)
+FIRST_MESH = espp.Accuracy()
 
 
 def sweep():
-    return seconds(lambda: espp.sweep(NOTCH, np.linspace(55e3, 70e3, 100))), peak_bytes()
+    return seconds(lambda: espp.sweep(NOTCH, FREQUENCIES, accuracy=FIRST_MESH)), peak_bytes()
+
+
+def refining_sweep():
+    return seconds(lambda: espp.sweep(NOTCH, FREQUENCIES))
+
+
+def drive(after_sweep):
+    swept = sweep()[0] if after_sweep else 0
+    return swept + seconds(lambda: espp.drive(specimen(NOTCH), FREQUENCIES, FIRST_MESH))
+
+
+def fin():
+    return seconds(lambda: espp.scatter(espp.step(espp.standard_pipe(3, 40), 0.0255, 0.001), 63e3))
 
 
 def two_sweeps():
@@ -28,12 +45,16 @@ def large_pipe():
 
 
 def groove(length):
-    return seconds(lambda: espp.scatter(espp.groove(ALUMINIUM_PIPE, 0.00125, 0.138, length, 3), 62e3), 2)
+    device = espp.groove(ALUMINIUM_PIPE, 0.00125, 0.138, length, 3)
+    return seconds(lambda: espp.scatter(device, 62e3, accuracy=FIRST_MESH))
 
 
 if __name__ == "__main__":
     one, memory = apart(sweep)
     print(f"a sweep of 100 frequencies: {one:.1f} s and {memory / 1e9:.2f} GB")
+    print(f"refined where it must be: {apart(refining_sweep) / one:.1f} times as long")
+    print(f"a sweep and then a drive: {apart(drive, True) / apart(drive, False):.2f} times the drive alone")
+    print(f"a fin, in two dimensions: {apart(fin):.2f} s")
     print(f"two at once: {two_sweeps() / one:.1f} times as long")
     taken, memory = apart(large_pipe)
     print(f"a notch in a 24-inch pipe: {taken:.1f} s and {memory / 1e9:.1f} GB")
