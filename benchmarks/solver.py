@@ -9,7 +9,6 @@ from timing import apart, peak_bytes, seconds
 import espp_lib as espp
 from espp_lib.paper import ALUMINIUM_PIPE, NOTCH, specimen
 
-
 FREQUENCIES = np.linspace(55e3, 70e3, 100)
 FIRST_MESH = espp.Accuracy()
 
