@@ -15,7 +15,7 @@ import espp_lib as espp
 from espp_lib.workbench.scattering.model import Model
 
 LABELS = ("L(0,2)", "T(0,1)", "L(0,1)", "F(1,1)")
-CONVERGED = espp.Accuracy(4, 3.0, (0.01, 0.055, 0.28), 4)
+CONVERGED = espp.Accuracy(4, 3.6, (0.01, 0.055, 0.28), 4)
 CONVERGED_IN_2D = espp.Accuracy(4, 2.6, (0.005,), 5)
 # The converged mesh of a larger device takes minutes.
 MOST_UNKNOWNS = 30_000

@@ -9,7 +9,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -19,20 +18,19 @@ from espp_lib._support.checks import Array, TooLargeError
 
 from ..devices.layout import Device, is_axisymmetric
 from .network import SOFTENING, Frequencies
-from .resolution import Accuracy, mesh_bands, refined, setting
+from .resolution import Accuracy, mesh_bands, setting
 
 T = TypeVar("T")
 
-# The largest estimates that are accepted on the first mesh and after each refinement. They keep the true error under
-# 0.02: on the first mesh it can be nearly twice the estimate, and on finer ones the estimate errs on the safe side.
-_TOLERANCES = (0.011, 0.014, 0.02, 0.02)
-# In two dimensions the error must be under 0.01, and a finer mesh costs little.
-_AXISYMMETRIC_TOLERANCE = 0.004
-# This mesh costs a third of what 'fine' does, and will do if no estimate is more than so many times too large.
-_SLIGHTLY_FINER = Accuracy(4, 2.4, (0.18,), 4)
-_SLIGHT = 2.2
-# A finer mesh leaves at least about this part of the change that it has made.
-_LEFT = 0.2
+# The meshes that follow the first. They cost about 2, 7 and 25 times as much as it does.
+_FINER = (Accuracy(4, 2.4, (0.18,), 4), Accuracy(4, 2.8, (0.06, 0.3), 4), Accuracy(4, 3.5, (0.015, 0.07, 0.3), 4))
+# The largest estimates that are accepted on the first mesh and on each of those. They keep the true error under 0.02,
+# though on the first mesh it can be nearly twice the estimate.
+_TOLERANCES = (0.011, 0.014, 0.018, 0.02)
+# An axisymmetric device is held to this part of them.
+_AXISYMMETRIC = 0.4
+# The cheapest of the finer meshes is passed over if some estimate is larger than this.
+_SLIGHT = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +39,13 @@ class Estimate(Generic[T]):
 
     value: T
     powers: Array
-    error: float
+    first_order: float
+    """What taking out the mesh's excess stiffness does to those."""
+    scale: float = 1.0
+
+    @property
+    def error(self) -> float:
+        return self.scale * self.first_order
 
     @classmethod
     def of(cls, value: T, powers: ArrayLike, softer: ArrayLike) -> Estimate[T]:
@@ -51,9 +55,11 @@ class Estimate(Generic[T]):
         return cls(value, np.asarray(powers), float(min(change / SOFTENING, np.max(powers, initial=1))))
 
     def after(self, coarser: Estimate[T]) -> Estimate[T]:
-        """With what the change from a coarser mesh says of the error too."""
-        change = abs(self.powers - coarser.powers).max(initial=0)
-        return replace(self, error=max(self.error, _LEFT * float(change)))
+        """With the estimate scaled by how much of the change from a coarser mesh it had foretold, and by a margin."""
+        change = float(abs(self.powers - coarser.powers).max(initial=0))
+        foretold = max(coarser.first_order - self.first_order, coarser.first_order / 2)
+        # Two meshes may agree by chance, so that never takes off more than half.
+        return replace(self, scale=max(0.5, 1.5 * change / foretold))
 
 
 Solver = Callable[[Frequencies, Accuracy], Sequence[Estimate[T]]]
@@ -66,33 +72,29 @@ def _on_mesh(solve: Solver[T], frequencies: Sequence[float], mesh: Accuracy) -> 
     return found
 
 
-def _next_mesh(mesh: Accuracy, gain: float) -> Accuracy:
-    """The one to try when the error must become `gain` times smaller."""
-    if mesh == setting("default") and gain < _SLIGHT:
-        return _SLIGHTLY_FINER
-    return setting("fine") if mesh == _SLIGHTLY_FINER else refined(mesh)
-
-
 def converged(
     solve: Solver[T], devices: Sequence[Device], frequencies: Sequence[float], accuracy: str | Accuracy
 ) -> list[Estimate[T]]:
     """What `solve` gives at each frequency: on a named mesh, or by default on the first that is fine enough there."""
-    mesh = setting(accuracy)
-    found = _on_mesh(solve, frequencies, mesh)
-    is_flat = all(map(is_axisymmetric, devices))
-    tolerances = [_AXISYMMETRIC_TOLERANCE if is_flat else each for each in _TOLERANCES] if accuracy == "default" else []
-    for tolerance, next_tolerance in pairwise(tolerances):
-        doubts = {frequency: each.error for frequency, each in found.items() if each.error > tolerance}
+    found = _on_mesh(solve, frequencies, setting(accuracy))
+    if accuracy != "default":
+        return [found[frequency] for frequency in frequencies]
+    part = _AXISYMMETRIC if all(map(is_axisymmetric, devices)) else 1.0
+    accepted, *later = (part * each for each in _TOLERANCES)
+    for mesh, tolerance in zip(_FINER, later, strict=False):
+        doubts = {frequency: each.error for frequency, each in found.items() if each.error > accepted}
         if not doubts:
             break
-        mesh = _next_mesh(mesh, max(doubts.values()) / next_tolerance)
+        if mesh is _FINER[0] and (part < 1 or max(doubts.values()) > _SLIGHT):
+            continue
         try:
             finer = _on_mesh(solve, list(doubts), mesh)
         except TooLargeError:
             break
         found |= {frequency: each.after(found[frequency]) for frequency, each in finer.items()}
+        accepted = tolerance
     worst = max(found, key=lambda frequency: found[frequency].error)
-    if tolerances and found[worst].error > tolerances[-1]:
+    if found[worst].error > part * _TOLERANCES[-1]:
         warnings.warn(
             f"the powers at {worst / 1e3:g} kHz are known only to {found[worst].error:.2g}, even on the finest mesh "
             "that is tried by default; each result's error says how well its own are",
