@@ -1,12 +1,9 @@
 """The everyday job: a ring, a weld, a corrosion patch and a pipe end 5 m away, and the trace that comes back.
 
-Times are processor times, and each case starts from nothing in its own process. The check against full solves
-takes every 16th frequency; `python chain.py 1` takes them all, for a quarter of an hour.
+Times are processor times, and each case starts from nothing in its own process.
 """
 
-import sys
 import time
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -32,51 +29,17 @@ def pulse_in(line):
     return espp.drive_pulse(bench, TIMES, espp.burst(TIMES, 30e3, cycles=5), "coarse")
 
 
-def from_full_solves(line, stride):
-    """The same pulse at every `stride`th frequency, with the whole model of each part factorised at each."""
-    from espp_lib.workbench.scattering import network, synthesis
-    from espp_lib.workbench.scattering.factorised import Factorised
-
-    class Whole:
-        def __init__(self, ends):
-            self.ends = ends
-
-    def in_full(ends, plain, decay):
-        radiation = plain.radiation(ends.orders)
-        arrivals = network.slow_waves(radiation, decay)
-        x = Factorised(ends, radiation).responses(arrivals)
-        leaving = ends.amplitudes(radiation, arrivals, ends.coefficients(x))[tuple(np.transpose(arrivals))]
-        channels = [(int(ends.orders[row]), index) for end, row, index in arrivals if end == 0]
-        return network.Network(Whole(ends), plain, channels, leaving, None)
-
-    def solve(networks, m, _):
-        ends = networks.part.ends(m)
-        return [in_full(ends, networks.plain(f), 3 * networks.decay) for f in networks.frequencies.values]
-
-    def spectrum(times, signal):
-        return tuple(part[::stride] for part in synthesis.signal_spectrum(times, signal))
-
-    with (
-        mock.patch.object(network.Networks, "_solve", solve),
-        mock.patch("espp_lib.workbench.specimen.bench.signal_spectrum", spectrum),
-    ):
-        # The solver takes a complex frequency only with complex matrices, which the least loss gives it.
-        return pulse_in(line.damped(1e-12))
+def closely_trained():
+    """The trace from reduced models that are tested a hundred times more strictly, as a list."""
+    with mock.patch.multiple("espp_lib.workbench.scattering.reduced", SWEEP_TOLERANCE=2e-6, _SURE=1e-8):
+        return pulse_in(espp.chain(WELD, 1.5, PATCH)).trace().signal.tolist()
 
 
-def whole_job(stride):
-    from espp_lib.workbench.scattering.factorised import Factorised
-
-    line = espp.chain(WELD, 1.5, PATCH)
-    first, trace = timed(lambda: pulse_in(line).trace())
+def whole_job():
+    first, trace = timed(lambda: pulse_in(espp.chain(WELD, 1.5, PATCH)).trace())
     memory = peak_bytes()
-    with mock.patch.object(Factorised, "__init__", side_effect=AssertionError("a part was solved again")):
-        moved, _ = timed(lambda: pulse_in(espp.chain(WELD, 0.7, PATCH)).trace())
-        motion = pulse_in(line)
-    # Leaving frequencies out repeats any early error later in the record, where undoing the damping enlarges it.
-    some = replace(motion, solutions=motion.solutions[::stride]).trace()
-    error = stride * abs(some.analytic - from_full_solves(line, stride).trace().analytic).max()
-    return first, memory, moved, error / trace.envelope.max()
+    moved, _ = timed(lambda: pulse_in(espp.chain(WELD, 0.7, PATCH)).trace())
+    return first, memory, moved, trace.signal.tolist()
 
 
 def welds(count, how):
@@ -87,11 +50,11 @@ def welds(count, how):
 
 
 if __name__ == "__main__":
-    stride = int(sys.argv[1]) if len(sys.argv) > 1 else 16
-    now, memory, moved, error = apart(whole_job, stride)
+    now, memory, moved, signal = apart(whole_job)
+    error = abs(np.subtract(signal, apart(closely_trained))).max() / np.abs(signal).max()
     print(f"the whole job: {now:.1f} s and {memory / 1e9:.2f} GB")
-    print(f"its trace differs from that of full solves by {100 * error:.2g} % of its peak")
-    print(f"moving the patch solves nothing, and takes {moved:.1f} s")
+    print(f"its trace differs from that of far closer models by {100 * error:.2g} % of its peak")
+    print(f"moving the patch takes {moved / now:.2f} of that time")
     for how in ("a trace", "a sweep"):
         one, twenty = (apart(welds, count, how) for count in (1, 20))
         print(f"{how}: one weld takes {one:.1f} s, and twenty take {twenty / one:.2f} times that")

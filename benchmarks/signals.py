@@ -1,10 +1,11 @@
-"""Long traces, and a point source on a plain pipe. Times are processor times, as ratios to a baseline in the same run.
+"""Long traces, a long groove, and a point source. Times are processor times, as ratios to a baseline in the same run.
 
 `python signals.py patch` adds a corrosion patch to the weld, which takes half a minute more, and 1 GB.
 """
 
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,14 @@ def trace(length, with_patch):
     return espp.drive_pulse(bench, times, espp.burst(times, 30e3, cycles=5), "coarse").trace()
 
 
+def through_groove(groove):
+    """Five cycles at 50 kHz from an axial ring, and the helix that a phased ring receives beyond the groove."""
+    times = np.arange(0, 1e-3, 2e-6)
+    bench = espp.Specimen(groove, espp.Band(0.01, "axial"), before=0.5)
+    pulse = espp.drive_pulse(bench, times, espp.burst(times, 50e3, cycles=5), "coarse")
+    return pulse.trace(espp.Band(0.01, "axial", order=-2), z=0.9)
+
+
 def point_source(device, stretch):
     """The velocity on 60 by 140 points of the surface, for a source of 2 by 2 mm at z = -0.1 m."""
     bench = espp.Specimen(device, espp.Band(0.002, "radial", angle=0.07), before=0.1)
@@ -43,6 +52,12 @@ if __name__ == "__main__":
     short = seconds(lambda: trace(5, with_patch))
     long = seconds(lambda: trace(50, with_patch))
     print(f"a trace of 5 m takes {short:.1f} s, and one of 50 m {long / short:.1f} times that (target 2)", flush=True)
+
+    groove = espp.groove(espp.standard_pipe(2, 40), depth=0.001, period=0.195, length=0.39, starts=2)
+    pulse = seconds(lambda: through_groove(groove))
+    # Under another name it is another device, of which nothing is remembered.
+    single = seconds(lambda: espp.scatter(replace(groove, name="other"), 60e3, accuracy="coarse"))
+    print(f"a pulse through a long groove takes {pulse:.1f} s, which is {pulse / single:.0f} single solves", flush=True)
 
     pipe = espp.paper.ALUMINIUM_PIPE
     # A step to the pipe's own wall changes nothing, and yet is meshed.
