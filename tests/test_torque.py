@@ -103,3 +103,13 @@ def test_a_damped_steps_powers_add_up_with_their_interference(damped_step):
     own = sum(damped_step.transmitted.values()) + sum(damped_step.reflected.values())
     assert own + damped_step.absorbed + damped_step.interference == pytest.approx(1)
     assert -0.03 < damped_step.interference < -0.005 and f"{100 * damped_step.interference:.1f} %" in repr(damped_step)
+
+
+def test_a_reflection_past_one_is_no_gain():
+    """The net flux towards the step, from the field itself, is positive and falls on the way there."""
+    result = espp.scatter(espp.step(THICK, 0.004, 0.1).damped(0.02), F, "F(3,2)")
+    x, w = np.polynomial.legendre.leggauss(12)
+    r = 0.025 + 0.005 * x
+    flux = 2 * np.pi * 0.005 * (w * r) @ result.power_flow(r[:, None], 0.0, [-0.03, -0.02, 0.12])[..., 2]
+    assert sum(result.reflected.values()) > 1 and "no gain" in repr(result)
+    assert flux[0] > flux[1] > flux[2] + result.absorbed > flux[2] > 0

@@ -373,6 +373,11 @@ class Result(Balance, SolvedField):
             notes.append(f"The device absorbs {fixed(100 * self.absorbed)} %.")
         if abs(self.interference) >= 5e-4:
             notes.append(f"Interference between the damped waves carries the other {fixed(100 * self.interference)} %.")
+        if self.interference < 0 and sum(self.transmitted.values()) + sum(self.reflected.values()) > 1:
+            notes.append(
+                "This is no gain: near a cut-off in a damped pipe, the incident and reflected waves together draw more "
+                "power from the source than the incident one would alone, and these are shares of that smaller power."
+            )
         # An echo of 1 % in amplitude is worth a row, though its power rounds to nothing.
         rows = self._rows(least=1e-4)
         for row in rows:

@@ -65,7 +65,7 @@ class Term:
         columns, blocks = self._by_rows
         height, width = self.mass.shape
         lines = _lines_of(x, width)[columns].reshape(len(columns), -1)
-        stiffness = np.hstack(self.stiffness.conj() if adjoint else self.stiffness)
+        stiffness = np.hstack(list(self.stiffness.conj() if adjoint else self.stiffness))
         for rows, sheet in blocks:
             gathered = times(sheet, lines).reshape(len(rows), 9 * width, -1)
             _lines_of(kx, height)[rows] += stiffness @ gathered
