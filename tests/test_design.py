@@ -102,10 +102,13 @@ def test_a_finished_part_is_tuned_in_proportion_to_the_wave_speed(best):
 
 
 @pytest.mark.slow
-def test_the_papers_notch_is_not_tuned_to_a_peak_that_only_the_coarse_mesh_has():
-    """That mesh promises 16 % at 62.93 kHz, where the notch gives 11 %."""
-    found = espp.tune(espp.paper.NOTCH, THICK, 62.1e3, span=0.014)
-    assert found.frequency == pytest.approx(61.42e3, abs=100) and found.power == pytest.approx(0.156, abs=0.01)
+def test_a_part_that_rings_is_tuned_on_the_default_mesh():
+    """The coarse mesh misplaces the notch's peaks, and would tune it to 62.93 kHz, where it gives 11 %."""
+    notch = espp.paper.NOTCH
+    found = espp.tune(notch, THICK, 61.4e3, span=0.003)
+    right, coarse = (espp.scatter(notch, 61.4e3, accuracy=mesh).transmitted["F(3,2)"] for mesh in ("default", "coarse"))
+    assert found.untuned_power == pytest.approx(right, abs=5e-4) and abs(coarse - right) > 0.003
+    assert found.power == pytest.approx(0.156, abs=0.005)
 
 
 @pytest.mark.slow
