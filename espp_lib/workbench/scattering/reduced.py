@@ -11,7 +11,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,8 @@ class Problem:
     weight: float = 1.0
     is_exact: bool = False
     """Whether the responses should hold no trace of single precision, as a sweep's may."""
+    damping: float = 0.0
+    """The imaginary part in Hz of a pulse's frequencies. Resonances narrower than this need not be in their places."""
 
     @property
     def frequency(self) -> float:
@@ -96,8 +98,8 @@ class Reduced:
         self.stiffness, self.mass = np.zeros((2, 0, 0), self.basis.dtype)
         self._solved: list[float] = []
         """The frequencies of the full solves."""
-        self._weights: dict[float, float] = {}
-        """Each frequency for which it was trained, with its weight."""
+        self._weights: dict[tuple[float, float], float] = {}
+        """Each frequency and damping for which it was trained, with its weight."""
         self._tested: list[tuple[float, float, float]] = []
         """The lowest and highest frequency of each band that passed its test, and the least weight in it."""
 
@@ -179,9 +181,16 @@ class Reduced:
         loads = self.projected(self.ends.arriving(radiation, arrivals)[1])
         return self.stiffness - radiation.omega**2 * self.mass - outer, loads
 
+    def _damped_system(self, problem: Problem) -> tuple[Array, Array]:
+        """`system`, with the problem's damping inside the device, where it rings."""
+        matrix, loads = self.system(problem.radiation, problem.arrivals)
+        if problem.damping:
+            matrix -= 4j * math.pi * problem.damping * problem.radiation.omega * self.mass
+        return matrix, loads
+
     def _leaving(self, problem: Problem) -> Array:
         """The amplitudes of the modes that leave, for each that arrives."""
-        weights = np.linalg.solve(*self.system(problem.radiation, problem.arrivals))
+        weights = np.linalg.solve(*self._damped_system(problem))
         leaving = self.ends.amplitudes(problem.radiation, problem.arrivals, self.on_ends @ weights)
         return np.asarray(leaving[:, problem.radiation.is_mode])
 
@@ -196,7 +205,7 @@ class Reduced:
         if count <= 0:
             return problem.weight
         old, new = slice(count), slice(count, None)
-        matrix, loads = self.system(radiation, problem.arrivals)
+        matrix, loads = self._damped_system(problem)
         solved = np.linalg.solve(matrix[old, old], np.hstack([loads[old], matrix[old, new]]))
         x, coupled = np.hsplit(solved, [loads.shape[1]])
         y = np.linalg.solve(matrix[new, new] - matrix[new, old] @ coupled, loads[new] - matrix[new, old] @ x)
@@ -205,7 +214,7 @@ class Reduced:
 
     def knows(self, problem: Problem) -> bool:
         """Whether it was trained for this frequency, or for a band round it, and has no doubt there."""
-        if self._weights.get(problem.frequency, 0) >= problem.weight:
+        if self._weights.get((problem.frequency, problem.damping), 0) >= problem.weight:
             return True
         weights = [weight for low, high, weight in self._tested if low <= problem.frequency <= high]
         if not weights:
@@ -224,7 +233,8 @@ class Reduced:
         # Projection mends most of the error of single precision, and so shows how large that was.
         rough = self.ends.amplitudes(radiation, waves, self.ends.coefficients(snapshots))[:, radiation.is_mode]
         columns = [waves.index(wave) for wave in problem.arrivals]
-        if abs(rough[..., columns] - self._leaving(problem)).max(initial=0) < _ROUGHEST / problem.weight**0.5:
+        mended = self._leaving(replace(problem, damping=0.0))
+        if abs(rough[..., columns] - mended).max(initial=0) < _ROUGHEST / problem.weight**0.5:
             return inertia
         return np.hstack([inertia, self._enrich(full.refined(waves, _ROUGHEST / 10))])
 
@@ -251,8 +261,8 @@ class Reduced:
             # that a test in the widest speaks for the others.
             from_third = abs(np.linspace(-1, 2, len(doubts)))
             return list(doubts)[int(np.argmax([each.weight for each in doubts] - 1e-6 * from_third))]
-        # The doubt has false peaks, which would draw the last test away from the edges of a sweep. So the distance from
-        # all full solves counts for much more; but not in a pulse, whose weak edges would pass any test.
+        # The doubt is largest near the newest vectors' own frequency, far from where a test tells most. So the distance
+        # from all full solves counts for much more; but not in a pulse, whose weak edges would pass any test.
         steepness = 4 if len({each.weight for each in doubts}) == 1 else 1
         distance = {each: min(abs(each.frequency - solved) for solved in self._solved) for each in doubts}
         return max(doubts, key=lambda each: (doubts[each] + 1e-12) * distance[each] ** steepness)
@@ -267,7 +277,7 @@ class Reduced:
         `advance` counts the problems that cease to be in doubt, or the parts of the work if there is only one.
         """
         frequencies = [problem.frequency for problem in problems]
-        self._weights = self._weights | {problem.frequency: problem.weight for problem in problems}
+        self._weights = self._weights | {(each.frequency, each.damping): each.weight for each in problems}
         if len(problems) == 1:
             self._learn(problems[0], moments=0, advance=lambda work: advance(work / self.ends.model.work))
             return
