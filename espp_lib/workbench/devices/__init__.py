@@ -5,7 +5,7 @@ Every device is described in one way, so that the solver, the figures and the wo
 1. `shapes` builds the named devices from their dimensions: `notch`, `join`, `collar`, `groove`, `rib`, `slot`, `step`.
 2. `layout` has what they build, a `Device`: a pipe, and `Region`s that are polygons on the unrolled pipe.
    `chains` joins several of them into one, with plain pipe between.
-3. `triangulation` covers one sector of that unrolled sheet with triangles, for `scattering`.
+3. `triangulation` covers one sector of that unrolled sheet with triangles, and `fins` finds its tall, thin parts.
 4. `facets` turns those triangles into a closed surface, for pictures and STL files.
 """
 

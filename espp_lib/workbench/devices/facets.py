@@ -32,18 +32,25 @@ def closable(device: Device) -> Device:
 def filled_layers(index: Array, zones: list[Zone], material: Solid | None) -> Array:
     """For each place, which layers of its zone are solid, or of this material, with an empty layer on each side."""
     by_zone = [[False, *(m is not None and material in (None, m) for m in zone), False] for zone in zones]
-    if not (full := np.array(by_zone)[index]).any():
+    full = np.array(by_zone)[index]
+    if not full.any():
         raise ValueError(f"the device has no {material} in it")
     return np.asarray(full)
 
 
 def _sheet(device: Device, ends: tuple[float, float], size: float) -> Sheet:
+    """With facets as narrow as the limit on triangles allows."""
+
+    def with_facets_of(angle: float) -> Sheet:
+        return triangulate(device, ends, lambda _: (size, angle))
+
     angle = _FACET
     while True:
         try:
-            return triangulate(device, ends, lambda _: (size, angle))
+            return with_facets_of(angle)
         except TooLargeError as error:
-            if (angle := 1.3 * angle) > 0.3:
+            angle *= 1.3
+            if angle > 0.3:
                 raise TooLargeError(f"{error}; shorten it, and check that lengths are in m") from None
 
 

@@ -126,7 +126,8 @@ class Device(Tabular):
             raise checks.TooLargeError(f"{self.symmetry} repeats round the pipe are past the limit of {MAX_SYMMETRY}")
         for region in self.regions:
             checks.instance("each region", region, Region)
-            if (end := max(z for _, z in region.outline)) > self.length * (1 + 1e-12):
+            end = max(z for _, z in region.outline)
+            if end > self.length * (1 + 1e-12):
                 raise ValueError(f"a region reaches z = {end:g} m, past the device's length of {self.length:g} m")
 
     @property
@@ -290,7 +291,8 @@ class Device(Tabular):
             f"and {1e3 * self.pipe.wall_thickness:g} mm wall"
         )
         notes = []
-        if (steps := self.dimensions.get("steps", 1)) > 1 and "step_height" in self.dimensions:
+        steps = self.dimensions.get("steps", 1)
+        if steps > 1 and "step_height" in self.dimensions:
             rise = abs(self.dimensions["step_height"]) / steps
             notes.append(f"The step height is that of all {steps} steps together. Each rises {1e3 * rise:.2f} mm.")
         return Table(title, ("dimension", "value"), rows, notes)

@@ -18,7 +18,8 @@ def refitted(device: Device, pipe: Pipe) -> Device:
     def moved(radius: float) -> float:
         if radius <= old.inner_radius * (1 + 1e-9):
             return pipe.inner_radius
-        if (new := radius - old.outer_radius + pipe.outer_radius) <= pipe.inner_radius:
+        new = radius - old.outer_radius + pipe.outer_radius
+        if new <= pipe.inner_radius:
             raise ValueError(
                 f"the {device.name} reaches {old.outer_radius - radius:g} m deep, through a wall of "
                 f"{pipe.wall_thickness:g} m"

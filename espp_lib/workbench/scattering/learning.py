@@ -60,7 +60,9 @@ def _remember(part: Part, reduced: Reduced, replaced: Reduced | None) -> None:
         _models[reduced] = part
         sizes = [each.basis.nbytes + _BYTES_PER_UNKNOWN * len(each.basis) for each in _models]
         while len(sizes) > _MOST_MODELS or (len(sizes) > 1 and sum(sizes) > _MOST_BYTES):
-            del _models[next(iter(_models))], sizes[0]
+            oldest = next(iter(_models))
+            del _models[oldest]
+            sizes.pop(0)
 
 
 def _best_known(

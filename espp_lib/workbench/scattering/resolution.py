@@ -135,8 +135,10 @@ def plates(radii: Iterable[float], zone: Zone, frequency: float) -> Array:
     omega = 2 * math.pi * frequency
     found = []
     for _, group in groupby(zip(pairwise(radii), zone, strict=True), key=lambda pair: pair[1] is None):
-        if stack := [(span, material) for span, material in group if material]:
-            radius, layers = (stack[0][0][0] + stack[-1][0][1]) / 2, [Layer(b - a, what) for (a, b), what in stack]
+        stack = [(inner, outer, material) for (inner, outer), material in group if material]
+        if stack:
+            radius = (stack[0][0] + stack[-1][1]) / 2
+            layers = [Layer(outer - inner, material) for inner, outer, material in stack]
             bearing = [layer for index, layer in enumerate(layers) if not _is_passenger(index, layers, omega)]
             thickness = sum(layer.thickness for layer in bearing)
             shear = min(layer.material.shear_speed for layer in bearing)

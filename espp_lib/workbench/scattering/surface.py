@@ -99,7 +99,8 @@ class Surface:
             np.flatnonzero((z >= low - TOLERANCE) & (z <= high + TOLERANCE)) for low, high in pairwise(sheet.rows)
         ]
         for index, (strip, corners) in enumerate(zip(sheet.strip.tolist(), sheet.corners, strict=True)):
-            if not len(near := in_strip[strip]):
+            near = in_strip[strip]
+            if not len(near):
                 continue
             shift = np.rint((theta[near] - (corners[:, 0].min() + corners[:, 0].max()) / 2) / sheet.sector)
             local = (np.c_[theta[near] - shift * sheet.sector, z[near]] - corners[0]) @ self._to_unit[index].T
