@@ -56,7 +56,7 @@ def test_without_a_file_or_solves_a_real_calibrated_pipe_is_left_alone(tmp_path,
     assert "fig10_spectrum" not in done.figures
     table = saved(tmp_path, "fig10_power", "mode")
     for (side, label), power in reference_powers("notch").items():
-        assert table.loc[label, side] == pytest.approx(power, abs=0.002)
+        assert table.loc[label, f"{side}_fraction"] == pytest.approx(power, abs=0.002)
     assert done.results["results"]["calibrated_power"] == pytest.approx(0.4, abs=0.02)
 
     # The scan has one frequency, so its panel is a line and not a map.
@@ -69,7 +69,8 @@ def test_a_users_scan_of_a_pipe_that_is_not_the_nominal_one(tmp_path, no_3d_solv
     known = {"held": "thickness", "orders": "[0, 3, -3]"}
     done = execute("04", tmp_path, field_file=EXAMPLE, youngs_modulus_gpa=73, target="F(-3,2)", **known)
     assert done.results["results"]["power_fraction"] == pytest.approx(0.078, abs=0.001)
-    assert saved(tmp_path, "fig10_power", "mode").loc["F(-3,2)", "transmitted"] == pytest.approx(0.078, abs=0.001)
+    table = saved(tmp_path, "fig10_power", "mode")
+    assert table.transmitted_fraction["F(-3,2)"] == pytest.approx(0.078, abs=0.001)
     assert "F(1,1)" not in done.results["results"]["transmitted"] and done.results["claims"] == []
     pipe = espp.read_pipe(tmp_path / "output" / "calibrated_pipe.json")
     assert pipe.material.youngs_modulus == pytest.approx(70e9, rel=1e-3) and pipe.thickness == THICK.thickness
@@ -80,13 +81,14 @@ def test_among_echoes_no_file_or_figure_gives_a_power(tmp_path, no_3d_solves):
     done = execute("04", tmp_path, loss_factor=0.002, device_length_mm=158, **RIG)
     results = done.results["results"]
     assert results["power_fraction"] is None and results["transmitted"]["F(3,2)"] is None
-    assert np.isnan(saved(tmp_path, "fig10_power", "mode").loc["F(3,2)", "transmitted"])
+    row = saved(tmp_path, "fig10_power", "mode").loc["F(3,2)"]
+    assert np.isnan(row.transmitted_fraction) and row.apparent_transmitted_fraction == pytest.approx(0.72, abs=0.02)
     assert results["apparent"]["transmitted"]["F(3,2)"] == pytest.approx(0.72, abs=0.02)
     assert "device_file" in results["limit"]
 
     bars, spectrum = done.figures["fig10_power"].axes
-    assert "F(3,2)" in [label.get_text() for label in bars.get_xticklabels()]
-    assert {text.get_text() for text in bars.texts} == {"not determined"}
+    (reason,) = bars.texts
+    assert not bars.patches and "F(3,2): not determined" in reason.get_text() and "device_file" in reason.get_text()
     # A scan of one side cannot tell the orders apart, and this one does not state its time convention.
     k, _ = curve(spectrum, "all orders")
     assert k.min() >= 0 and "|k|" in spectrum.get_xlabel()

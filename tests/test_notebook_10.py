@@ -32,7 +32,7 @@ def test_the_map_of_another_notch_holds_what_single_solves_give(tmp_path, cheap_
     chosen = table.query("direction == 'flat face first' and source == 'disc, wide cap' and far_end == 'free'")
     device = done.names["notch"].damped(0.01)
     bench = espp.Specimen(device, done.names["sources"]["disc, wide cap"], 0.18, 0.32 - device.length)
-    response, alone = espp.drive(bench, 45e3), espp.scatter(device, 45e3)
+    response, alone = espp.drive(bench, 45e3, espp.Accuracy()), espp.scatter(device, 45e3)
     hands = ("F(2,2)", "F(-2,2)")
     assert len(chosen) == 6
     for row in chosen.itertuples():

@@ -26,7 +26,8 @@ def test_a_target_that_is_not_determined_is_marked_and_does_not_look_dead():
     field = espp.Field.simulated(*grid(), np.array([HELICAL.at(*grid())] * 2), frequencies=[62e3, 66e3])
     reports = convert(field, calibrate=False, target="F(3,2)")
 
-    bars = plots.power_bars(new_axes(), reports[1])
+    hidden = replace(reports[0], transmitted=type(reports[0].transmitted)({"F(3,2)": np.nan}))
+    bars = plots.power_bars(new_axes(), hidden)
     place = [label.get_text() for label in bars.get_xticklabels()].index("F(3,2)") - 0.2
     assert [text.get_text() for text in bars.texts if np.isclose(text.xy[0], place)] == ["not determined"]
 
@@ -78,3 +79,15 @@ def test_a_calibration_draws_its_modes_at_the_peaks_and_stays_readable():
     boxes = [each.get_window_extent() for each in lettering]
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     assert all(axes.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::espp_lib.FieldWarning")
+def test_a_scan_of_one_side_is_drawn_with_the_orders_that_it_holds():
+    """The notch can make only the orders 0 and ±3 at this frequency."""
+    scan = espp.read_field(espp.notebook.RIG_FILE, frequency=62e3, time_convention="exp(-iwt)")
+    spectra = convert(scan).calibration.plot(new_axes())
+    assert spectra.get_legend_handles_labels()[1][:-2] == ["$|m|$ = 0", "$|m|$ = 3"]
+    bars = plots.power_bars(new_axes(), convert(scan, calibrate=False).apparent)
+    assert {abs(espp.parse_label(label.get_text()).m) for label in bars.get_xticklabels()} == {0, 3}
+    assert bars.get_ylim()[1] < 300

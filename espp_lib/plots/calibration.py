@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from .._support.checks import Array
 from ..waves.find_modes import modes
 from ..workbench.analysis.calibration import Calibration
+from ..workbench.analysis.fit import fit
+from ..workbench.analysis.preparation import modes_to_fit, samples_on
 from ..workbench.analysis.spectra import components
 from .fields import name_along_top
 from .style import BLUE, GREY, OCHRE, RED, TEAL, WIDTH
@@ -37,6 +39,21 @@ def _spectrum(found: Calibration, values: Array, k: Array, size: int) -> Array:
     return largest
 
 
+def _strong_orders(found: Calibration, step: int) -> list[int]:
+    """The orders |m| with 1 % of the strongest one's power or more, strongest first.
+
+    They come from a fit of the modes, since in the spectrum of a scan of one side each order leaks into the next.
+    """
+    waves = modes_to_fit(found.best_fit, found.field.steps[step], found.orders or [0])
+    stretches = {str(stretch): stretch for stretch in found.stretches}
+    powers = {abs(wave.m): 0.0 for wave in waves}
+    for samples in samples_on(found.field, found.best_fit, stretches, []):
+        for wave in fit(samples, waves, step).waves:
+            powers[abs(wave.mode.m)] += np.nan_to_num(wave.power)
+    strong = [size for size, power in powers.items() if power >= 0.01 * max(powers.values())]
+    return sorted(strong, key=lambda size: -powers[size])
+
+
 def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
     """Draw the data's wavenumber spectrum, with the wavenumbers of the modes before and after a calibration.
 
@@ -58,16 +75,15 @@ def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
     if axes is None:
         axes = plt.subplots(figsize=(WIDTH, 3.4), layout="constrained")[1]
     motion = np.nan_to_num(components(found.field, None))
-    step = np.linalg.norm(motion, axis=(1, 2)).argmax()
+    step = int(np.linalg.norm(motion, axis=(1, 2)).argmax())
     frequency = found.field.steps[step]
-    sizes = {abs(m) for m in found.orders} or {0}
-    largest = max(wave.wavenumber for m in {0, *sizes} for wave in modes(found.best_fit.undamped, frequency, m))
+    strong = _strong_orders(found, step)
+    orders = sorted(strong[: len(_FILLS)])
+    largest = max(wave.wavenumber for m in {0, *orders} for wave in modes(found.best_fit.undamped, frequency, m))
     k = np.linspace(0, 1.2 * largest, 600)
 
-    spectra = {size: _spectrum(found, motion[step].T, k, size) for size in sizes}
-    strongest = sorted(spectra, key=lambda size: -spectra[size].max())
-    orders = sorted(strongest[: len(_FILLS)])
-    peak = spectra[strongest[0]].max()
+    spectra = {size: _spectrum(found, motion[step].T, k, size) for size in orders}
+    peak = max(spectrum.max() for spectrum in spectra.values())
     for size, colour in zip(orders, _FILLS, strict=False):
         axes.fill_between(k, spectra[size] / peak, facecolor=(colour, 0.3), edgecolor=colour, label=f"$|m|$ = {size}")
 
@@ -79,8 +95,8 @@ def calibrated_curves(axes: Axes | None, found: Calibration) -> Axes:
     axes.vlines([wave.wavenumber for wave in after], 0, top, BLUE, label=fitted, linewidth=0.9)
 
     title = f"{found.field.title.lower()} spectrum at {frequency / 1e3:g} kHz"
-    if len(orders) < len(spectra):
-        title += f": the {len(orders)} strongest of {len(spectra)} orders"
+    if len(orders) < len(strong):
+        title += f": the {len(orders)} strongest of {len(strong)} orders"
     axes.set(xlabel="wavenumber $|k|$ (rad/m)", ylabel="amplitude / largest", title=title)
     axes.set(xlim=k[[0, -1]], ylim=(0, top))
     name_along_top(axes, {wave.label: wave.wavenumber for wave in after})

@@ -367,7 +367,7 @@ def _wavenumber_label(found: Spectrum) -> str:
 
 
 def line_spectrum(axes: Axes, found: Spectrum, modes: Sequence[Mode]) -> Axes:
-    """Draw a spectrum at its one frequency, by order where it has orders, and mark the wavenumbers of their modes.
+    """Draw a spectrum at its one frequency, by order where it has orders, and mark and name their modes.
 
     A spectrum that is not `is_signed` is drawn against |k|, by |m|.
 
@@ -395,12 +395,13 @@ def line_spectrum(axes: Axes, found: Spectrum, modes: Sequence[Mode]) -> Axes:
     for name, amplitude in curves.items():
         axes.plot(k[rising], amplitude[rising] / peak, label=name)
     sizes = {abs(m) for m in strong}
-    marks = [wave.wavenumber for wave in modes if not sizes or abs(wave.m) in sizes]
-    axes.plot(marks, np.full(len(marks), 1.04), "kv", markersize=3, label="modes")
+    marks = {wave.label: wave.wavenumber for wave in modes if wave.m >= 0 and (not sizes or wave.m in sizes)}
+    axes.plot(list(marks.values()), np.full(len(marks), 1.04), "kv", markersize=3, label="modes")
     axes.set(xlabel=_wavenumber_label(found), ylabel="amplitude / largest", xlim=(k.min(), k.max()))
     # The legend stands above the curves, which may peak anywhere.
     axes.set(ylim=(0, 1.35), yticks=[0, 0.5, 1])
     axes.legend(loc="upper center", ncols=3, columnspacing=1, handlelength=1.5)
+    name_along_top(axes, marks)
     return axes
 
 

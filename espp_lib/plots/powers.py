@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,10 @@ _DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 
 def _bars(axes: Axes, places: Array, fractions: Array, margins: Array | None, **look: Any) -> None:
     """Bars with their values written on them. One that is not determined gets those words, and no bar."""
-    known = np.isfinite(fractions if margins is None else fractions + margins)
+    known = np.isfinite(fractions)
+    if margins is not None:
+        # An apparent ratio is a number however vague it is, and its error bar would then set the scale.
+        known &= margins <= np.maximum(fractions, 0.3)
     heights = 100 * np.where(known, fractions, 0)
     if margins is None:
         bars = axes.bar(places, heights, 0.38, **look)
@@ -62,8 +66,13 @@ def _mark_sources(axes: Axes, report: Conversion, labels: Sequence[str]) -> None
 def _labels_with_bars(balance: Balance) -> list[str]:
     """The modes that carry some power, any target, and the undetermined modes of the orders that are in the field."""
     seen = [balance, balance.apparent] if isinstance(balance, Conversion) else [balance]
-    sides = [side for each in seen for side in (each.transmitted, each.reflected)]
-    labels = [label for side in sides for label, power in side.items() if power >= _LEAST_BAR]
+    labels = []
+    for each, way in product(seen, ("transmitted", "reflected")):
+        margins = getattr(each, f"{way}_uncertainty", {})
+        # A poor fit puts a little into every order, and that is within its uncertainty.
+        for label, power in getattr(each, way).items():
+            if power >= np.clip(margins.get(label, 0), _LEAST_BAR, 0.05):
+                labels.append(label)
     if isinstance(balance, Conversion):
         labels.append(balance.target)
     orders = {parse_label(label).m for label in labels}
@@ -71,11 +80,21 @@ def _labels_with_bars(balance: Balance) -> list[str]:
     return in_order([*labels, *unseen])
 
 
+def _say_why_empty(axes: Axes, report: Conversion) -> Axes:
+    """In place of the bars, where there would be none."""
+    reason = textwrap.fill(report.limit, 48)
+    text = f"{report.target}: {NOT_DETERMINED}, nor is any other power.\n\n{reason}"
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", fontsize=7.5, parse_math=False)
+    axes.set(xticks=[], yticks=[])
+    return axes
+
+
 def power_bars(axes: Axes, balance: Balance, margins: Sequence[dict[str, float]] | None = None) -> Axes:
     """Draw the transmitted and the reflected power of each mode as bars.
 
     A fitted power comes with its uncertainty, or reads "not determined", and a fit's target is always shown. A fit
-    with a device has the simulated powers marked too, and a hatched bar is the model's and not measured.
+    with a device has the simulated powers marked too, and a hatched bar is the model's and not measured. If no
+    power is determined, the fit's `limit` takes the place of the bars.
 
     Parameters
     ----------
@@ -94,6 +113,9 @@ def power_bars(axes: Axes, balance: Balance, margins: Sequence[dict[str, float]]
     if margins is None and isinstance(balance, Fractions):
         margins = (balance.transmitted_uncertainty, balance.reflected_uncertainty)
     labels = _labels_with_bars(balance)
+    pairs = [(balance.transmitted[label], balance.reflected[label]) for label in labels]
+    if isinstance(balance, Conversion) and np.isnan(pairs).all():
+        return _say_why_empty(axes, balance)
     places = np.arange(len(labels))
     for index, (name, powers) in enumerate((("transmitted", balance.transmitted), ("reflected", balance.reflected))):
         fractions = np.array([powers[label] for label in labels])

@@ -126,7 +126,7 @@ def gating(field: Field, gates: Sequence[Stretch] | None) -> str:
 
 
 def line_spectrum(axes: Axes, field: Field, pipe: Pipe, stretch: Stretch, orders: Sequence[int]) -> Axes:
-    """Draw the spectrum of a `field` of one frequency along a `stretch`, and mark the modes of these `orders` |m|."""
+    """On the `axes`, draw a one-frequency `field`'s spectrum on a `stretch`, and the `pipe`'s modes of `orders` |m|."""
     frequency = field.steps[0]
     k = wavenumbers_for(pipe, frequency)[-1] * np.linspace(-1, 1, 401)
     found = spectrum(field, stretch, wavenumbers=k, pipe=pipe)
@@ -146,7 +146,7 @@ def read_scan(run: Run, pipe: Pipe, frequency: float | None) -> Field | None:
 
 
 def orders_in_scan(run: Run, scan: Field, pipe: Pipe, stretch: Stretch, otherwise: Sequence[int]) -> list[int]:
-    """The strong orders |m| on a `stretch` of a `scan`, or those that it has `otherwise` if it cannot tell."""
+    """The strong orders |m| on a `stretch` of a `scan` of this `pipe`, or `otherwise` if the scan cannot tell."""
     found = spectrum(scan, stretch, pipe=pipe)
     highest = max(abs(wave.m) for wave in modes(pipe, found.frequencies[-1]))
     if max(found.by_order, default=0) >= highest:
@@ -175,15 +175,15 @@ def powers(run: Run, report: Conversion, field: Field) -> Figure:
     plots.letter([left, right])
     figure.suptitle(f"{report.field.title} field at {report.frequency / 1e3:g} kHz, fitted {fitted_with(report)}")
     run.save(figure, "fig10_power")
-    labels = report.labels(0)
-    names = ("transmitted", "transmitted_uncertainty", "reflected", "reflected_uncertainty")
-    columns = {name: [getattr(report, name)[label] for label in labels] for name in names}
-    run.save_columns("fig10_power", mode=labels, **columns)
+    table = report.to_dataframe()
+    for way in ("transmitted", "reflected"):
+        table[f"apparent_{way}_fraction"] = [getattr(report.apparent, way)[label] for label in table["mode"]]
+    run.save_columns("fig10_power", **table.to_dict("list"))
     return figure
 
 
 def flux_ratios(reports: Sequence[Conversion], squared: bool = True) -> tuple[Array, Array]:
-    """The paper's η for each of the `reports`, and its uncertainty. It is NaN where that passes both 0.1 and η."""
+    """The paper's η for the `reports`, `squared` or not, and its uncertainty. NaN where that passes both 0.1 and η."""
     ratios = np.array([report.flux_ratio(squared) for report in reports])
     margins = np.array([report.flux_ratio_uncertainty(squared) for report in reports])
     return np.where(margins <= np.maximum(ratios, 0.1), ratios, np.nan), margins
