@@ -261,7 +261,7 @@ class Reduced:
             # that a test in the widest speaks for the others.
             from_third = abs(np.linspace(-1, 2, len(doubts)))
             return list(doubts)[int(np.argmax([each.weight for each in doubts] - 1e-6 * from_third))]
-        # The doubt is largest near the newest vectors' own frequency, far from where a test tells most. So the distance
+        # The doubt is only a guide, and might draw the last test away from the edges of a sweep. So the distance
         # from all full solves counts for much more; but not in a pulse, whose weak edges would pass any test.
         steepness = 4 if len({each.weight for each in doubts}) == 1 else 1
         distance = {each: min(abs(each.frequency - solved) for solved in self._solved) for each in doubts}
