@@ -165,7 +165,8 @@ class Networks:
         weights = dict(self.frequencies.training)
         plain: dict[complex, PlainPipe] = {frequency: self.plain(frequency) for frequency in weights}
         radiations = share(lambda f: plain[f].radiation(ends.orders.tolist()), weights)
-        problems = [Problem(each, weights[each.frequency.real], is_exact=len(weights) == 1) for each in radiations]
+        damping = self.frequencies.values[0].imag
+        problems = [Problem(each, weights[each.frequency.real], len(weights) == 1, damping) for each in radiations]
         only = [wave.arrival(radiations[0]) for wave in self.only if wave.label.m in ends.orders]
         if self.frequencies.is_trial:
             reduced = Reduced(ends, self.decay)
