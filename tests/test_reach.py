@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import THICK
+from scipy.interpolate import CubicSpline
 
 import espp_lib as espp
 
@@ -126,3 +127,42 @@ def test_finding_nothing_says_why(found):
     assert "attenuation_limit" not in repr(espp.reach(THICK, 1e3, orders=5).table())
     with pytest.raises(ValueError, match=r"F\(1,1\) is not found.*there are: .*T\(0,1\)"):
         found.best("F(1,1)")
+
+
+BURIED = espp.standard_pipe(8).surrounded(espp.Material.from_speeds(400, 150, 1800))
+
+
+@pytest.fixture(scope="module")
+def fast_root():
+    """The buried pipe's fast axial wave, which is L(0,1) up to 7.56 kHz and L(0,2) from there, as a spline of k."""
+    frequencies = np.r_[2:6.5:0.5, 6.5:9:0.25, 9:16] * 1e3
+    waves = [[wave for wave in espp.modes(BURIED, each, 0) if wave.label[0] == "L"] for each in frequencies]
+    return CubicSpline(frequencies, [min(wave.wavenumber for wave in each) for each in waves])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gas", [None, espp.Fluid(343, 1.2)])
+@pytest.mark.parametrize("frequency", [6e3, 7.5e3, 8e3, 10e3])
+def test_a_burst_follows_one_leaky_root_where_the_labels_swap(fast_root, frequency, gas):
+    found = espp.reach(BURIED.filled(gas), frequency, orders=0, families="L")
+    best = min((each for each in found if each.like), key=lambda each: each.mode.attenuation)
+    assert best.mode.wavenumber == pytest.approx(fast_root(frequency), rel=0.01)
+    times = np.linspace(-50, 50, 2048, endpoint=False) / frequency
+    envelope = np.where(abs(times) < 2.5 / frequency, np.cos(np.pi * times * frequency / 5) ** 2, 0)
+    band = frequency + np.fft.fftfreq(len(times), times[1] - times[0])
+    spectrum = np.fft.fft(envelope) * ((band > 2e3) & (band < 15e3))
+    echo = np.fft.ifft(spectrum * np.exp(-2j * best.dispersion_range * fast_root(band)))
+    lengths = [np.sqrt(np.cov(times, aweights=abs(signal) ** 2, ddof=0)) for signal in (echo, envelope)]
+    assert lengths[0] / lengths[1] == pytest.approx(2, rel=0.1)
+
+
+@pytest.mark.parametrize(("frequency", "label"), [(7.5e3, "L(0,1)"), (7.6e3, "L(0,1)"), (8e3, "L(0,2)")])
+def test_of_two_leaky_waves_that_are_alike_the_one_that_lasts_has_the_name(fast_root, frequency, label):
+    assert espp.mode_like(BURIED, frequency, label).wavenumber == pytest.approx(fast_root(frequency), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_buried_pipes_burst_passes_through_crossings_with_a_dense_gas():
+    pipes = (BURIED.filled(espp.Fluid(400, 50)), BURIED)
+    filled, empty = (espp.reach(pipe, 30e3, orders=0, families="L").best("L(0,2)") for pipe in pipes)
+    assert filled.dispersion_range == pytest.approx(empty.dispersion_range, rel=0.1)

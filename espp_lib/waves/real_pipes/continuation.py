@@ -292,15 +292,16 @@ class Equation:
 
     def walk(
         self, along: Along, start: Roots, goal: Array, longest: float = 1.0, shortest: Array | float = _SHORTEST_STEP,
-        goes_on: Callable[[Array, Roots], Array] | None = None,
+        goes_on: Callable[[Array, Roots], Array] | None = None, may_cross: bool = False,
     ) -> Iterator[tuple[Array, Roots]]:  # fmt: skip
         """Take every root towards its `goal` in t, each by steps of its own. Yields the rows that moved, and to where.
 
-        A root stops early if it is lost, or once `goes_on(rows, roots)` is false for it.
+        A root stops early if it is lost, or once `goes_on(rows, roots)` is false for it. With `may_cross`, a step
+        in frequency may leap a narrow crossing with another root, and so keep its shape.
         """
         now = start[np.arange(len(start))]
         length = np.full(len(now), longest)
-        bearings = self._bearings(now) if along == "frequency" else None
+        bearings = self._bearings(now) if along == "frequency" and not may_cross else None
         while True:
             rows = np.flatnonzero((now.t != goal) & (length >= shortest))
             if goes_on:

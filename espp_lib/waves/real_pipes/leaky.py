@@ -329,6 +329,20 @@ def wavenumbers(equation: Equation, roots: Roots) -> Array:
     return np.where(roots.slowness2.real > outside.branch_points.real.max(), roots.k.real, roots.k)
 
 
+def followed(waves: list[Mode], frequency: float) -> Array:
+    """The complex wavenumbers that one family's modes come to at another frequency, or NaN for one that is lost."""
+    first = waves[0]
+    equation = equation_of(first.pipe, family_on(first.wall, first.label[0], abs(first.m)))
+    omegas = np.full(len(waves), 2 * math.pi * first.frequency)
+    k = np.array([wave.complex_wavenumber for wave in waves])
+    start = equation.polish("frequency", np.log(omegas), omegas, (k / omegas) ** 2)
+    goal = np.full(len(waves), math.log(2 * math.pi * frequency))
+    ends = np.full(len(waves), np.nan, complex)
+    for rows, roots in equation.walk("frequency", start, goal, shortest=1e-4, may_cross=True):
+        ends[rows] = np.where(roots.t == goal[rows], roots.k, np.nan)
+    return ends
+
+
 def surrounded_modes(pipe: Pipe, frequency: float, kind: str, m: int, limit: float) -> list[Mode]:
     """One family's modes with k > 0 at a frequency in Hz, whose attenuation is under the part `limit` of k."""
     family = family_on(wall_for(pipe, m, frequency), kind, abs(m))

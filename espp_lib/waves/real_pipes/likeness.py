@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from espp_lib._support.checks import Array
 from espp_lib._support.messages import refusal
@@ -18,12 +19,25 @@ from ..mode import Mode
 _LEAST_LIKENESS = 0.15
 # A layer is a soft coating, and no part of the wall, if its modulus is under this part of the main layer's.
 _SOFT = 0.1
-# A mode lives in the wall if this part of its energy is there.
+# A mode lives in the wall, or in a bare mode's motion, if this part of its energy is there.
 _MOSTLY = 0.5
 
 
 class ModeWarning(UserWarning):
     """A plot was asked to highlight a mode that is none of its curves."""
+
+
+def _paired(likeness: Array, attenuations: Array) -> dict[int, int]:
+    """For each bare mode (a row), a surrounded pipe's mode of its own (a column), if one is like enough.
+
+    Leaky modes are far from orthogonal, so several can be mostly like one bare mode. Those that last come first then.
+    """
+    is_alike = likeness >= _MOSTLY
+    least = np.where(is_alike, attenuations, np.inf).min(axis=1, keepdims=True)
+    lasts = is_alike & (attenuations <= 2 * least)
+    scores = np.where(likeness >= _LEAST_LIKENESS, likeness + lasts, 0)
+    pairs = zip(*linear_sum_assignment(scores, maximize=True), strict=True)
+    return {row: column for row, column in pairs if scores[row, column]}
 
 
 def most_like(bares: Sequence[Mode], waves: Sequence[Mode]) -> list[tuple[Mode | None, float]]:
@@ -46,20 +60,24 @@ def most_like(bares: Sequence[Mode], waves: Sequence[Mode]) -> list[tuple[Mode |
 
     patterns = motions(bares)
     likeness = abs(patterns.conj() @ motions(waves).T / (abs(patterns) ** 2).sum(axis=1, keepdims=True)) ** 2
-    least = _LEAST_LIKENESS if waves[0].pipe.surroundings else 0
+    if not waves[0].pipe.surroundings:
+        return [(waves[row.argmax()], row.max()) for row in likeness]
+    paired = _paired(likeness, np.array([abs(wave.attenuation) for wave in waves]))
     # A plain wall's mode hands its label on to what it becomes in the surroundings, even if that lies mostly outside.
     is_plain = not (waves[0].pipe.coatings or waves[0].pipe.fluid)
     namesakes = {wave.name: wave for wave in waves} if is_plain else {}
     return [
-        (waves[row.argmax()], row.max()) if row.max() >= least else (namesakes.get(bare.name), 0.0)
-        for bare, row in zip(bares, likeness, strict=True)
+        (waves[paired[row]], likeness[row, paired[row]]) if row in paired else (namesakes.get(bare.name), 0.0)
+        for row, bare in enumerate(bares)
     ]
 
 
 def mode_like(pipe: Pipe, frequency: float, label: str, attenuation_limit: float | None = None) -> Mode:
     """The mode of a coated, filled or surrounded pipe that is most like a mode of its bare main wall.
 
-    Likeness is the part of a mode's energy that lies in the bare mode's motion of that wall.
+    Likeness is the part of a mode's energy that lies in the bare mode's motion of that wall. In a surrounded pipe, two
+    modes can each have over half of it there. If one fades over twice as fast, the other is taken, unless it is the
+    counterpart of another bare mode.
 
     Parameters
     ----------
@@ -94,7 +112,9 @@ def mode_like(pipe: Pipe, frequency: float, label: str, attenuation_limit: float
     if pipe == pipe.bare:
         return mode(pipe, frequency, label, attenuation_limit=attenuation_limit)
     bare = mode(pipe.bare, frequency, label)
-    found = most_like([bare], family_modes(pipe, bare.frequency, bare.label[0], bare.m, limit))[0][0]
+    family = (bare.frequency, bare.label[0], bare.m)
+    rivals = [each for each in family_modes(pipe.bare, *family) if each.label != bare.label and not each.is_backward]
+    found = most_like([bare, *rivals], family_modes(pipe, *family, limit))[0][0]
     if found is None:
         raise CutOffError.of(pipe, frequency, label, limit)
     return found

@@ -25,6 +25,7 @@ from ..labels import families as families_of
 from ..labels import parse_label
 from ..limits import checked_limit, limit_note
 from ..mode import Mode
+from .leaky import followed
 from .likeness import most_like
 
 if TYPE_CHECKING:
@@ -263,6 +264,32 @@ def _waves(pipe: Pipe, frequency: float, kind: str, m: int, limit: float | None)
     return found
 
 
+def _nearest(modes: Iterable[Mode], k: complex, within: float) -> Mode | None:
+    """The mode whose wavenumber is nearest to k, if any is `within` this part of it."""
+    near = [mode for mode in modes if abs(mode.complex_wavenumber - k) < within * abs(k)]
+    return min(near, key=lambda mode: abs(mode.complex_wavenumber - k), default=None)
+
+
+def _continued(waves: dict[_Wave, Mode], frequency: float, limit: float | None) -> dict[_Wave, Mode]:
+    """What one family's waves have become at another frequency."""
+    first = next(iter(waves.values()))
+    namesakes = _waves(first.pipe, frequency, first.label[0], first.m, limit)
+    if not first.pipe.surroundings:
+        return namesakes
+    # Two leaky roots can swap names while they are far apart, so each root is followed.
+    of_wall = [mode for wave, mode in namesakes.items() if wave.like]
+    found = {}
+    for (wave, mode), k in zip(waves.items(), followed(list(waves.values()), frequency), strict=True):
+        end = _nearest(namesakes.values(), k, within=0.01)
+        if wave.like and first.pipe.fluid and end not in of_wall:
+            # At a crossing the root may have turned into a mode of the fluid, while a burst goes straight on.
+            straight_on = mode.complex_wavenumber * frequency / mode.frequency
+            end = _nearest([*of_wall, end] if end else of_wall, straight_on, within=0.5)
+        if end:
+            found[wave] = end
+    return found
+
+
 def _doubling_path(frequencies: Array, wavenumbers: Array, centre: float, cycles: float) -> float:
     """The path in m that doubles the root mean square duration of a burst, from its wavenumbers across its band.
 
@@ -291,7 +318,7 @@ def _doubling_paths(waves: dict[_Wave, Mode], cycles: float, limit: float | None
     # A wave that is found at too few of the frequencies, such as a backward one, is tried again on closer ones.
     for closer in (1, 4, 16, 64, 256):
         beside = first.frequency * (1 + step / closer * np.array([-2, -1, 1, 2]))
-        band = [waves, *(_waves(first.pipe, each, first.label[0], first.m, limit) for each in beside.tolist())]
+        band = [waves, *(_continued(waves, each, limit) for each in beside.tolist())]
         for wave in waves.keys() - paths.keys():
             points = [(each[wave].frequency, each[wave].wavenumber) for each in band if wave in each]
             if len(points) >= 3:
