@@ -156,7 +156,7 @@ def test_the_curve_of_a_plastic_main_passes_through_the_exact_roots():
     for frequency in (200, 500):
         k = np.interp(frequency, curve.frequency, curve.wavenumber + 1j * curve.attenuation)
         assert k == pytest.approx(ROOTS["plastic_main", frequency, 0][0], rel=1e-4)
-    assert float(found.select(0).table().rows[0][4]) == pytest.approx(8.68589 * k.imag, abs=1e-3)
+    assert float(found.select(0).table().rows[0][5]) == pytest.approx(8.68589 * k.imag, abs=1e-3)
 
 
 def test_the_curves_of_a_free_pipe_obey_the_limit():
@@ -176,3 +176,14 @@ def test_reach_finds_the_long_wave_that_goes_furthest(name, frequencies):
 def test_a_trapped_wave_that_lies_mostly_in_the_concrete_is_still_the_bars_own():
     assert espp.mode_like(BAR, 20e3, "F(1,1)").wavenumber == espp.mode(BAR, 20e3, "F(1,1)").wavenumber
     assert espp.reach(BAR, [20e3], orders=1).best("F(1,1)").mode.attenuation == 0
+
+
+@pytest.mark.slow
+def test_the_pieces_of_one_label_are_told_apart_and_end_in_its_modes():
+    found = espp.curves(EIGHT_INCH, 10e3, orders=0, families="L", points=60)
+    pieces = found.to_dataframe().groupby(["mode", "piece"])["frequency_hz"].max()
+    assert pieces.index.tolist() == [("L(0,1)", 1), ("L(0,1)", 2), ("L(0,2)", 1), ("L(0,2)", 2)]
+    for row, end in zip(found.table().rows, pieces, strict=True):
+        wave = espp.mode(EIGHT_INCH, end - 20, row[0])
+        expected = [end / 1e3, wave.phase_velocity, wave.group_velocity, wave.attenuation_db]
+        assert list(map(float, row[2:])) == pytest.approx(expected, rel=0.03)

@@ -109,7 +109,7 @@ def test_the_table_and_the_plot_tell_which_curves_in_water_lose_nothing():
     pipe = espp.standard_pipe(3).surrounded(espp.WATER)
     found = espp.curves(pipe, 100e3, orders=[0, 1], families="TF", points=60)
     speed = f"{espp.STEEL.shear_speed:.1f}"
-    assert list(found.table().rows[0]) == ["T(0,1)", "0.00", speed, speed, "0.000"]
+    assert list(found.table().rows[0]) == ["T(0,1)", "0.00", "100.00", speed, speed, "0.000"]
     figure = found.plot()
     assert figure.axes[2].get_title("right") == "no attenuation: T(0,1)"
     plt.close(figure)

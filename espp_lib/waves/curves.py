@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import count
@@ -137,7 +138,8 @@ class Curve(Tabular):
 class Dispersion(Listing[Curve]):
     """A list of a pipe's dispersion curves, as `curves` gives it.
 
-    `to_dataframe` and `to_csv` have one row for each point up to the highest frequency.
+    `to_dataframe` and `to_csv` have one row for each point up to the highest frequency. Several curves may have one
+    label, so their last column, `piece`, numbers those from 1.
 
     Parameters
     ----------
@@ -203,33 +205,42 @@ class Dispersion(Listing[Curve]):
         return dispersion_figure(self, self.max_frequency, highlight)
 
     def table(self) -> Table:
-        """Where each curve starts, and its velocities and attenuation at the highest frequency.
+        """Where each curve starts and ends, and its velocities and attenuation at its end.
 
         Returns
         -------
         Table
-            One row for each curve. If `modes` labels any root otherwise at that frequency, a last column says how.
+            One row for each curve, up to the highest frequency. If `modes` labels any root otherwise there, a last
+            column says how.
         """
         orders = {parse_label(curve.label).m for curve in self}
         limit = checked_limit(self.pipe, self.attenuation_limit)
         at_top = {m: modes(self.pipe, self.max_frequency, m, attenuation_limit=limit) for m in orders}
         waves = [self._end_of(curve, at_top[parse_label(curve.label).m]) for curve in self]
-        header = ["mode", "from (kHz)", "phase velocity (m/s)", "group velocity (m/s)", "attenuation (dB/m)"]
-        rows = []
-        for curve, wave in zip(self, waves, strict=True):
-            values = (wave.phase_velocity, wave.group_velocity, wave.attenuation_db) if wave else ()
-            shown = list(map(fixed, values, (1, 1, 3))) or ["-"] * 3
-            rows.append([curve.label, fixed(curve.frequency.min() / 1e3, 2), *shown])
+        header = ["mode", "from (kHz)", "to (kHz)", "phase velocity (m/s)", "group velocity (m/s)"]
+        header.append("attenuation (dB/m)")
+        rows = [self._row(curve, wave) for curve, wave in zip(self, waves, strict=True)]
         notes = [] if self else ["No curve of this selection lies below that frequency."]
-        if not all(waves):
-            notes.append("A dash marks a curve that is no mode at that frequency.")
+        if len({curve.label for curve in self}) < len(self):
+            notes.append("A label has a row for each piece: it may pass to another root, or have a backward wave.")
         if limit and self.pipe.attenuates and not (self and all(waves)):
             notes.append(limit_note(limit))
         if any(wave and wave.label != curve.label for curve, wave in zip(self, waves, strict=True)):
             header.append("label there")
             rows = [[*row, wave.label if wave else "-"] for row, wave in zip(rows, waves, strict=True)]
             notes.append("A damped curve keeps one label, while espp.mode and espp.modes rank the roots anew.")
-        return Table(f"Dispersion curves, with their values at {self.max_frequency / 1e3:g} kHz", header, rows, notes)
+        title = f"Dispersion curves to {self.max_frequency / 1e3:g} kHz, with their values where they end"
+        return Table(title, header, rows, notes)
+
+    def _row(self, curve: Curve, wave: Mode | None) -> list[str]:
+        """A curve's row of the table. It ends in this `wave`, or if there is none, at its last point in view."""
+        if wave:
+            end, values = wave.frequency, (wave.phase_velocity, wave.group_velocity, wave.attenuation_db)
+        else:
+            last = np.where(curve.frequency <= self.max_frequency, curve.frequency, 0).argmax()
+            end = curve.frequency[last]
+            values = (curve.phase_velocity[last], curve.group_velocity[last], DB_PER_NEPER * curve.attenuation[last])
+        return [curve.label, *map(fixed, (curve.frequency.min() / 1e3, end / 1e3, *values), (2, 2, 1, 1, 3))]
 
     def _end_of(self, curve: Curve, waves: Sequence[Mode]) -> Mode | None:
         """Which of the modes at the highest frequency lies on a curve."""
@@ -244,10 +255,12 @@ class Dispersion(Listing[Curve]):
         """One row for each point up to the highest frequency."""
         # The empty curve gives a list with no curves its headings.
         empty = Curve("", *np.zeros((3, 0)))
-        parts: dict[str, list[Array]] = {heading: [] for heading in empty._columns()}
+        parts: dict[str, list[Array]] = {heading: [] for heading in (*empty._columns(), "piece")}
+        pieces: Counter[str] = Counter()
         for curve in (empty, *self):
             kept = curve.frequency <= self.max_frequency
-            for heading, column in curve._columns().items():
+            pieces[curve.label] += 1
+            for heading, column in {**curve._columns(), "piece": pieces[curve.label]}.items():
                 parts[heading].append(np.broadcast_to(column, kept.shape)[kept])
         return {heading: np.concatenate(each) for heading, each in parts.items()}
 
