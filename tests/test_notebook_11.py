@@ -1,5 +1,7 @@
 """Reruns of notebook 11 on users' pipes."""
 
+import re
+
 import pytest
 from helpers import THICK, afterwards, execute, run_here
 
@@ -62,6 +64,15 @@ def test_the_default_range_is_where_the_bitumens_constants_hold(tmp_path):
     best = done.names["found"].best()
     assert done.names["pipe"] == THICK.coated(0.0015, espp.BITUMEN).filled(espp.WATER)
     assert (best.like, best.mode.frequency, round(best.range)) == ("T(0,1)", 30e3, 13)
+
+
+def test_a_tall_negative_step_is_explained_by_numbers_that_give_it(tmp_path):
+    given = {"nominal_size": 8, "frequency_khz": 10, "target": "F(1,2)", "max_order": 0, "max_frequency_khz": 12}
+    _, text = run_here("11_real_pipes", tmp_path, **given)
+    factors = re.search(r"wavelength, (\d+) mm, by the change of order, (\d+), .* velocities, (0\.\d+)", text)
+    wavelength, order, difference = map(float, factors.groups())
+    assert wavelength * order / difference == pytest.approx(2118.9, rel=0.02)
+    assert "-2118.9" in text and "mirror image" in text
 
 
 def test_an_edit_gives_no_false_statement(tmp_path):

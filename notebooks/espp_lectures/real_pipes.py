@@ -33,6 +33,7 @@ from espp_lib import (
     mode_like,
     paper,
     plots,
+    relative_index,
     step_height,
     topological_charge,
 )
@@ -298,8 +299,17 @@ def designs(run: Run, pairs: Mapping[str, Pair]) -> None:
     if is_complete and "bare" in heights and len(heights) > 1:
         last = list(heights.values())[-1]
         run.say(f"With everything on it, the pipe needs {last / heights['bare']:.2f} times the bare pipe's height.")
-    if max(map(abs, heights.values())) > _LONGEST_STEP:
-        run.remark("A step of over a metre is of no practical use: the two modes' phase velocities are too close.")
+    if min(heights.values()) < 0:
+        run.say("A negative height stands for the mirror image: a spiral as high, which winds the other way.")
+    tallest = max(heights, key=lambda name: abs(heights[name]))
+    if abs(heights[tallest]) > _LONGEST_STEP:
+        sent, made = pairs[tallest]
+        difference = abs(relative_index(sent, made) - 1)
+        run.remark(
+            f"A step of over a metre is of no practical use. In the case {tallest!r}, Eq. 6 multiplies the incident "
+            f"wavelength, {2e3 * math.pi / sent.wavenumber:.0f} mm, by the change of order, {abs(made.m - sent.m)}, "
+            f"and divides by the relative difference of the phase velocities, {difference:.2g}."
+        )
 
 
 def _height_or_nan(pair: Pair) -> float:
@@ -370,10 +380,11 @@ def vortex(run: Run, waves: Sequence[Mode]) -> Figure | None:
     run.save(figure, "real_vortex")
     loop = np.linspace(0, 2 * np.pi, 4 * abs(last.m) + 8, endpoint=False)
     charge = topological_charge(last.pressure(outer, loop))
+    turns = "1 turn" if abs(charge) == 1 else f"{abs(charge)} turns"
     angle = math.degrees(last.radiation_angle)
     run.say(
         f"{last.label} radiates at {angle:.1f} degrees from the normal, and loses half of its power in "
-        f"{_metres(math.log(2) / (2 * last.attenuation))}. The sound's phase makes {abs(charge)} turns round the pipe."
+        f"{_metres(math.log(2) / (2 * last.attenuation))}. The sound's phase makes {turns} round the pipe."
     )
     run.record(in_water_db_m={wave.label: wave.attenuation_db for wave in waves}, vortex_charge=charge)
     run.record(radiation_angle_deg=angle)
