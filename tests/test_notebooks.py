@@ -134,6 +134,7 @@ def test_every_notebook_takes_its_pipe_in_the_same_ways(name, tmp_path):
         ({"material": "stele"}, "material is 'stele'; choose one of aluminium, steel"),
         ({"pipe_file": "missing.json"}, "pipe_file is 'missing.json', but there is no file at .+missing.json"),
         ({"nominal_size": 7.5}, "^nominal_size is 7.5;"),
+        ({"nominal_size": 4, "material": "polyethylene"}, "^schedule is 40 by default; for polyethylene, choose"),
         ({"thickness_mm": -3}, "^thickness_mm is -3; it must be greater than zero"),
         ({"inner_diameter_mm": -30}, "^inner_diameter_mm is -30;"),
         ({"youngs_modulus_gpa": 0}, "^youngs_modulus_gpa is 0;"),

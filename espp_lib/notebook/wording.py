@@ -70,6 +70,8 @@ def _in_words(argument: Argument, source: Source, values: Mapping[str, Any]) -> 
     given = _typed(values[source]) if source in values else value
     if given == value:
         return f"{source} is {given}"
+    if values[source] is None and argument.name == source:
+        return f"{source} is {value} by default"
     # The argument has been worked out from the parameter, as a radius is from a diameter.
     return f"{source} is {given}, so {argument.name} is {value} {unit}".rstrip()
 
