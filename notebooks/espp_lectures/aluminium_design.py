@@ -146,7 +146,7 @@ def _power_by_wall(results: Sequence[Result], target: str) -> dict[float, float]
 
 
 def walls(run: Run, results: Sequence[Result], goal: Mode) -> Table:
-    """A table of the `results` of notches that leave different walls, each with its own height."""
+    """A table of what reaches the `goal`, from the `results` of notches that leave different walls."""
     rows = []
     for result in results:
         wall, height = (1e3 * result.device.dimensions[name] for name in ("thickness", "step_height"))

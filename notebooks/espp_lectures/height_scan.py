@@ -90,10 +90,11 @@ class HeightScan:
 
     @classmethod
     def of(cls, run: Run, build: Callable[[float], Device], source: Mode, goal: Mode, mesh: Accuracy) -> Self:
-        """Solve the device that `build` makes for each height, with the pipe's own wave of the `source`'s kind sent in.
+        """Find the power in the `goal` for the device that `build` makes at each height.
 
-        The scan starts with the run's number of `heights`, evenly spaced up to a third past the larger formula. It
-        then adds up to four times as many where the curve needs them.
+        The pipe's own wave of the `source`'s kind is sent in. The scan starts with the run's number of `heights`,
+        evenly spaced up to a third past the larger formula. It then adds up to four times as many where the
+        curve needs them.
 
         It keeps to the given `mesh`, unless the run names another `accuracy` than the default. The default would
         refine at every resonance, which takes minutes, and put a jump into the curve wherever it did. So only Eq. 6's

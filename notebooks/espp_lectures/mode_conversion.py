@@ -22,7 +22,7 @@ _LENGTHS = (0.02, 0.06, 0.15)
 
 
 def converted(wave: Steady) -> str:
-    """The label of the strongest mode behind the device whose order is not that of what was sent."""
+    """The label of the strongest mode of a `wave` behind the device, among the orders that were not sent."""
     if isinstance(wave, Response):
         powers, sent = wave.outgoing, max(wave.incoming, key=wave.incoming.__getitem__)
     else:
@@ -196,7 +196,7 @@ def _claim_turning(run: Run, before_over_behind: float) -> None:
 
 
 def conclusions(run: Run, result: Result, wave: Steady, target: str) -> None:
-    """Sum up the join, from its `result` in an infinite pipe and its `wave` on the bench, and judge Fig. 1."""
+    """Judge Fig. 1 by the `target`'s power, in the `result` for an infinite pipe and in the `wave` on the bench."""
     device, incident, power = result.device, result.incident.label, result.transmitted[target]
     run.say(
         f"Behind this {device.name} in an infinite pipe, {percent(power)} of the power leaves as {target}, "

@@ -29,7 +29,7 @@ def alike(one: object, other: object, tolerance: float = 1e-9) -> bool:
 
 
 def is_case(result: Result, device: Device, frequency: float, incident: str = "L(0,2)", side: int = 1) -> bool:
-    """Whether a `result` is that of the `incident` mode, sent at this `device` towards +z (`side` 1) or -z (-1)."""
+    """Whether a `result` is that of this `device`, `frequency` and `incident` mode, towards +z (`side` 1) or -z."""
     heading = math.copysign(1, result.incident.group_velocity)
     return alike((result.device, result.frequency, result.incident.label, heading), (device, frequency, incident, side))
 

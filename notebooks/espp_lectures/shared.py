@@ -50,7 +50,7 @@ def bare_label(wave: Mode) -> str:
 
 
 def wall_mode(run: Run, pipe: Pipe, frequency: float, label: str) -> Mode:
-    """The mode of this `pipe` that the bare wall calls `label`. The reader is told if it has another label here."""
+    """The mode of this `pipe` at a `frequency` that the bare wall calls `label`. Any other label here is reported."""
     wave = mode_like(pipe, frequency, label)
     if wave.label != str(parse_label(label)):
         run.say(
