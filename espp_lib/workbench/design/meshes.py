@@ -28,9 +28,6 @@ AGREEMENT = 0.02
 # A shallow groove hardly excites the short bending waves that set the size of a mesh. Its edges matter more: with
 # the default's thin layers beside those, a rough mesh gives the default's powers at about half the cost.
 ROUGH, _ROUGH_GRADED = Accuracy(4, 0.8, ()), Accuracy(4, 1.0, (0.18,))
-# The step from a search's mesh to the default's first one takes away over half of the error. If it moves a power by
-# more than this, what is left may matter too.
-_SENSITIVE = 0.04
 # A mesh may stand in for the default on a curve only if their powers are this close.
 _SAME = 0.003
 # In unknowns.
@@ -100,10 +97,10 @@ def checked_mesh(
         return float(abs(powers(one) - powers(other)).max())
 
     for_curves, fixed = final, setting(final)
-    if final == "default" and setting(first) != fixed:
-        is_shallow = gap(_ROUGH_GRADED, fixed) <= _SAME and gap(first, fixed) <= _SENSITIVE
-        if is_shallow:
-            for_curves = fixed = _ROUGH_GRADED
+    # The default would refine a long helix's narrow dips for many minutes, only to shift them slightly. But a search
+    # that has needed the default's own mesh has found a sensitive part, and then nothing stands in.
+    if final == "default" and setting(first) != fixed and gap(_ROUGH_GRADED, fixed) <= _SAME:
+        for_curves = fixed = _ROUGH_GRADED
     for_changes = next(mesh for mesh in (first, fixed, for_curves) if gap(mesh, for_curves) <= AGREEMENT)
     return Check(for_curves, for_changes, powers(first), powers(for_curves))
 
