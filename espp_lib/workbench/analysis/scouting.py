@@ -30,6 +30,8 @@ _RESOLVED = 0.25
 # In a clear scan, where the noise in an amplitude is under the first of these, a miss under the second is the part.
 _CLEAR = 0.01
 _FOUND = 0.17
+# How far the miss may dip within a gap, per span of its width.
+_STEEPNESS = 0.8
 _FIRST_DEPTHS = 7
 _MOST_DEPTHS = 22
 # Another place is worth a fit of its own if it misses by less than this many times what the best does.
@@ -104,6 +106,15 @@ class Scout:
         """How much the waves that leave differ between two depths, for arriving ones of these sizes."""
         return float(np.linalg.norm((one.matrix - other.matrix) * self.waves.arriving))
 
+    def _hope(self, one: Trial, other: Trial, is_lost: bool) -> float:
+        """The least miss that may lie between two depths. It is infinite if the gap needs no closer look."""
+        mean = (one.miss + other.miss) / 2
+        change = self._change(one, other)
+        by_change = mean - change / 4 if change > _RESOLVED else math.inf
+        # Two depths that are a whole resonance apart look alike, so until the part is found any wide gap is suspect.
+        by_width = mean - _STEEPNESS * (other.depth - one.depth) if is_lost else math.inf
+        return min(by_change, by_width)
+
     def _over_depths(self, drawn: Trial) -> list[Trial]:
         """By rising depth. Each gap is judged by the least miss that it could hide, as in Piyavskii's method."""
         low, high = (limits[DEPTH] for limits in self.model.unknowns.limits)
@@ -111,9 +122,9 @@ class Scout:
         trials = [drawn, *map(self.trial, np.delete(depths, abs(depths).argmin()))]
         while len(trials) < _MOST_DEPTHS:
             trials.sort(key=lambda trial: trial.depth)
-            gaps = [pair for pair in pairwise(trials) if self._change(*pair) > _RESOLVED]
-            hopes = [(one.miss + other.miss - self._change(one, other) / 2) / 2 for one, other in gaps]
             least = min(trial.miss for trial in trials)
+            gaps = list(pairwise(trials))
+            hopes = [self._hope(*gap, is_lost=least > _PROMISING) for gap in gaps]
             if min(hopes, default=math.inf) >= least or (least < _FOUND and self.waves.are_clear):
                 break
             one, other = gaps[int(np.argmin(hopes))]
