@@ -1,6 +1,7 @@
 """A converter on a finite pipe: its echoes are pointed out, accounted for by the device, or cut out by gates."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -102,10 +103,30 @@ def test_another_rig_and_what_its_report_shows(small_rig, own, pipe, calibrate):
     assert report.device.dimensions["thickness"] == pytest.approx(0.0072, abs=3e-5)
     row = next(row for row in report.table().rows if row[0] == report.target)
     assert row[2:4] == ["scan", f"{100 * report.simulated.transmitted[report.target]:.1f}"]
+    absorbed = next(note for note in report.table().notes if "absorbs" in note)
+    assert float(absorbed.split("%")[0].split()[-1]) == pytest.approx(100 * own.absorbed, abs=0.15)
     frame = report.to_dataframe().set_index("mode")
     assert frame.transmitted_is_measured[report.target] and not frame.transmitted_is_measured["F(1,1)"]
     assert report.flux_ratio_uncertainty() < 0.2 * report.flux_ratio()
     assert report.as_built.to_dataframe().set_index("quantity").value["depth_m"] == report.as_built.depth
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("depth", "z", "beyond"),
+    [(0.002, 0.004, "depth"), (0.0045, 0.004, "depth"), (0.003, -0.0135, "z")],
+    ids=["deeper", "shallower", "farther"],
+)
+def test_what_lies_beyond_the_search_is_not_determined(small_rig, own, depth, z, beyond):
+    field = noisy(moved(small_rig, z, 0.9), 0.01)
+    drawn = small_notch(TUBE, depth=depth)
+    report = espp.conversion(field, TUBE, *STRETCHES, calibrate=False, device=drawn, accuracy="coarse")
+    assert np.isnan(getattr(report.as_built, beyond)) and report.as_built.uncertainty[beyond] == np.inf
+    truth = {"z": z, "theta": 0.9, "depth": 0.003 - depth}
+    assert_built(report.as_built, **{name: value for name, value in truth.items() if name != beyond})
+    (warning,) = report.warnings
+    assert "beyond" in warning and list(named_in(warning)) == ["origin" if beyond == "z" else "device"]
+    assert_covers(report, own)
 
 
 PARTS = {
@@ -157,6 +178,7 @@ def test_a_part_that_is_not_the_one_described_is_pointed_out(small_rig, own, ste
     drawn = small_notch(THICK, step_height)
     report = espp.conversion(noisy(small_rig, 0.01), THICK, *STRETCHES, device=drawn, accuracy="coarse")
     assert report.mismatch > 0.02 and np.isnan(report.as_built.depth) and "is not the notch" in repr(report)
+    assert not any(("not determined", "model") in pairwise(row) for row in report.table().rows)
     assert_covers(report, own)
 
 

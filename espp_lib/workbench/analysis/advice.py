@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from espp_lib._support.messages import Message, named, suggested
+from espp_lib._support.messages import Message, suggested
 
 from . import limits
 from .fractions import Analysis, Waves
 from .gates import Gate
 from .report import WAYS, Conversion, strongest
-from .wording import MISFIT_CAUSES, dropout_notes
+from .wording import AS_DEVICE, MISFIT_CAUSES, dropout_notes
 
 # Gates are chosen for the modes that carry this fraction of the incident power.
 _PRESENT = 0.005
@@ -60,7 +60,7 @@ def with_advice_on_gates(report: Conversion, analysis: Analysis) -> Conversion:
         step = Message("Keep the first pass and its ringing with ", suggested("gates", gates, "s"), ".")
     elif not report.device and (term == "echoes" or (term == "record" and has_echoes)):
         problem = "No gates do much better, since more arrives before the first pass has died away. "
-        step = Message(problem, "Use a longer pipe, or a whole record with ", named("device"), ".")
+        step = Message(problem, "Use ", AS_DEVICE, " with a whole record, or a longer pipe.")
     else:
         return report
     return replace(report, limit=limits.in_words(term, report.target, report.frequency, step))

@@ -11,14 +11,15 @@ import numpy as np
 import shapely
 
 from espp_lib._support.checks import Array
-from espp_lib._support.tables import Columns, Table, Tabular
+from espp_lib._support.messages import Message, named
+from espp_lib._support.tables import Columns, Table, Tabular, fixed
 from espp_lib.pipe import Pipe
 
 from ..devices.chains import Chain
 from ..devices.layout import Device
 from ..devices.refitting import refitted
 from .unknowns import Unknowns
-from .wording import NOT_DETERMINED, with_margin
+from .wording import AS_DEVICE, NOT_DETERMINED, with_margin
 
 # How far the part's z = 0 may well be from the scan's, in m; and where the search for it ends, in those spans.
 Z_SPAN = 0.01
@@ -29,19 +30,22 @@ _DEPTH_LIMITS = (-0.3, 0.4)
 _MOST_OF_FLOOR = 0.65
 # The mesh detunes a resonance as much as an error of about this many spans in the pipe or the depth would.
 _DETUNING = 0.01
-# For each quantity: its words, its unit in a table, the factor to that unit, and its heading in a file.
-_SHOWN = {
-    "z": ("z", "mm", 1e3, "z_m"),
-    "theta": ("θ", "degrees", 180 / math.pi, "theta_rad"),
-    "depth": ("depth over the drawn one", "mm", 1e3, "depth_m"),
-}
+# Each quantity's heading in a file.
+_HEADINGS = {"z": "z_m", "theta": "theta_rad", "depth": "depth_m"}
+
+
+def _comparative(depth: float, is_raised: bool) -> str:
+    """The word for a part that differs from its drawing by this `depth`."""
+    less, more = ("lower", "higher") if is_raised else ("shallower", "deeper")
+    return less if depth < 0 else more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AsBuilt(Tabular):
     """Where a part lies in a scan, and how much deeper it is cut than drawn. It is a `Conversion`'s `as_built`.
 
-    What the scan does not determine is NaN. All three are, if the part is not of the shape that was drawn.
+    What the scan does not determine is NaN, and so is a z or a depth that lies beyond the limit of the search. All
+    three are, if the part is not of the shape that was drawn.
 
     Attributes
     ----------
@@ -61,23 +65,29 @@ class AsBuilt(Tabular):
     theta: float
     depth: float
     uncertainty: dict[str, float]
+    _is_raised: bool = False
 
-    def _stated(self, name: str) -> str:
-        _, unit, factor, _ = _SHOWN[name]
+    def _stated(self, name: str, factor: float, digits: int, words: str) -> str:
         if math.isnan(getattr(self, name)):
             return NOT_DETERMINED
-        digits = 2 if name == "depth" else 1
-        return f"{with_margin(factor * getattr(self, name), factor * self.uncertainty[name], digits)} {unit}"
+        # The words of a depth carry its sign.
+        value = abs(self.depth) if name == "depth" else getattr(self, name)
+        return f"{with_margin(factor * value, factor * self.uncertainty[name], digits)} {words}"
 
     def table(self) -> Table:
-        rows = [(words, self._stated(name)) for name, (words, *_) in _SHOWN.items()]
+        than_drawn = f"mm {_comparative(self.depth, self._is_raised)} than drawn"
+        rows = [
+            ("z", self._stated("z", 1e3, 1, "mm")),
+            ("θ", self._stated("theta", 180 / math.pi, 1, "degrees (to the nearest repeat)")),
+            ("height" if self._is_raised else "depth", self._stated("depth", 1e3, 2, than_drawn)),
+        ]
         return Table("The part as built, and its place in the scan", ("quantity", "found"), rows)
 
     def _columns(self) -> Columns:
         return {
-            "quantity": [heading for *_, heading in _SHOWN.values()],
-            "value": [getattr(self, name) for name in _SHOWN],
-            "uncertainty": [self.uncertainty[name] for name in _SHOWN],
+            "quantity": list(_HEADINGS.values()),
+            "value": [getattr(self, name) for name in _HEADINGS],
+            "uncertainty": [self.uncertainty[name] for name in _HEADINGS],
         }
 
 
@@ -156,15 +166,20 @@ class PartUnknowns:
         pipe = self.drawn.pipe
         radii = [pipe.inner_radius, pipe.outer_radius]
         radii += [radius for each in self.drawn.regions for radius in (each.inner_radius, each.outer_radius)]
-        fixed = [radius for radius in radii if not np.isclose(radius, self._levels, rtol=1e-8, atol=0).any()]
-        under = min(level - max(radius for radius in fixed if radius < level) for level in self._levels)
-        if self._levels[0] > pipe.outer_radius:
+        unmoved = [radius for radius in radii if not np.isclose(radius, self._levels, rtol=1e-8, atol=0).any()]
+        under = min(level - max(radius for radius in unmoved if radius < level) for level in self._levels)
+        if self._is_raised:
             return under, math.inf
         return pipe.outer_radius - self._levels.max(), _MOST_OF_FLOOR * under
 
     @property
     def has_depth(self) -> bool:
         return bool(len(self._levels))
+
+    @property
+    def _is_raised(self) -> bool:
+        """Whether the depth is the height of ribs."""
+        return self.has_depth and bool(self._levels[0] > self.drawn.pipe.outer_radius)
 
     @cached_property
     def spans(self) -> Array:
@@ -199,14 +214,33 @@ class PartUnknowns:
         built = _deepened(self.drawn, self._levels.tolist(), depth) if depth else self.drawn
         return _on_pipe(built, self.pipe(x))
 
+    def _is_at_limit(self, x: Array) -> Array:
+        low, high = self.limits
+        return np.asarray((self.spans > 0) & ((x <= low) | (x >= high)))
+
+    def beyond_limits(self, x: Array, margins: Array) -> tuple[Message, ...]:
+        """A sentence for the depth and one for z, if the scan would determine it but the search stopped short."""
+        is_stopped = self._is_at_limit(x) & (margins < 1)
+        in_mm = 1e3 * x * self.spans
+        sentences = []
+        if is_stopped[DEPTH]:
+            word = _comparative(in_mm[DEPTH], self._is_raised)
+            problem = f"The part lies beyond the search's limit of {fixed(abs(in_mm[DEPTH]), 2)} mm {word} than drawn"
+            sentences.append(Message(problem, f"; give a {word} drawing as ", AS_DEVICE, " to find by how much."))
+        if is_stopped[Z]:
+            problem = f"The part's z = 0 lies beyond the search's limit of z = {in_mm[Z]:+.0f} mm"
+            advice = Message("; to find it, read the file with an ", named("origin"), " that is nearer to it.")
+            sentences.append(Message(problem, advice))
+        return tuple(sentences)
+
     def as_built(self, x: Array, margins: Array) -> AsBuilt:
-        """From x and its uncertainty, both in spans. An unknown that is not known to a span is not determined."""
+        """From x and its uncertainty, both in spans. An unknown must be known to a span, and within its limits."""
         places = {"z": Z, "theta": THETA, "depth": DEPTH}
-        is_known = (margins < 1) & (self.spans > 0)
+        is_known = (margins < 1) & (self.spans > 0) & ~self._is_at_limit(x)
         values = np.where(is_known, wrapped(x) * self.spans, math.nan)
         uncertainty = {name: margins[at] * self.spans[at] if is_known[at] else math.inf for name, at in places.items()}
-        found = {name: float(values[at]) for name, at in places.items()}
-        return AsBuilt(**found, uncertainty={name: float(margin) for name, margin in uncertainty.items()})
+        z, theta, depth = (float(values[at]) for at in places.values())
+        return AsBuilt(z, theta, depth, {name: float(margin) for name, margin in uncertainty.items()}, self._is_raised)
 
 
 def wrapped(x: Array) -> Array:

@@ -170,7 +170,8 @@ def conversion(
     device : Device, optional
         The part as drawn, on the nominal pipe. Its simulated scattering matrix accounts for the echoes, and the data
         decide the rest. Its z = 0 is sought within 10 mm of the field's, at any angle, and the depth of its cuts or
-        the height of its ribs within about a third of the drawn one. The report has them in `as_built`.
+        the height of its ribs from 0.7 to 1.4 times the drawn one. The report has them in `as_built`, with NaN for one
+        that lies beyond the search.
     gates : pair of (float, float), optional
         For a time record, the times in s between which the first pass lies, upstream and downstream. The rest is left
         out. If other gates would give a far better answer, the report's `limit` suggests them.

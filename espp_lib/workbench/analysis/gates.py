@@ -23,6 +23,7 @@ from espp_lib.pipe import Pipe
 from ..fields.field import Field, FieldError
 from . import records
 from .preparation import SIDES, Stretch, on_stretch, placed
+from .wording import AS_DEVICE
 
 Gate = tuple[float, float]
 
@@ -44,7 +45,7 @@ def checked(gates: Sequence[Sequence[float]], field: Field) -> list[Gate]:
             Message(
                 named("gates"),
                 " cuts the time record of a burst, and this field is steady; account for its echoes with ",
-                named("device"),
+                AS_DEVICE,
             )
         )
     is_pair = isinstance(gates, Sequence | np.ndarray) and len(gates) == 2

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from espp_lib._support.messages import Message, named, suggested
 
-from .wording import MISFIT_CAUSES
+from .wording import AS_DEVICE, MISFIT_CAUSES
 
 NEGLIGIBLE = 0.001
 """An uncertainty under this is the last digit of a table."""
@@ -33,14 +33,14 @@ TERMS: dict[str, tuple[str, str]] = {
     ),
     "echoes": (
         "what else arrives at the device: echoes of the pipe's ends, or other modes from the source",
-        Message("To account for them, give the part's drawing with ", named("device"), "."),
+        Message("Give the part's drawing as ", AS_DEVICE, " to account for them."),
     ),
     "record": (
         "the motion that the record leaves out",
         "Record for longer, until the motion has died away; some damping shortens that.",
     ),
     "model": (
-        "the simulated part's error, which the echoes carry into the answer",
+        "the simulated part's error (its mesh's, and any difference of shape), which the echoes carry into the answer",
         "Damp the pipe's ends, so that less comes back.",
     ),
     "part": ("the doubt about the part's place and depth", _WEAK_SCAN),

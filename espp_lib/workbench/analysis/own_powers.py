@@ -19,10 +19,10 @@ from ..devices.layout import Device
 from ..measures.balance import Balance
 from ..scattering.resolution import Accuracy, check_solvable, setting
 from . import limits
-from .as_built import PIPE, Z_SPAN, PartUnknowns, wrapped
+from .as_built import PIPE, Z_SPAN, PartUnknowns, Z, wrapped
 from .calibration import Calibration
 from .device_fit import DeviceFit
-from .device_model import DeviceModel
+from .device_model import DeviceModel, phase_rates
 from .fit import COVERAGE
 from .fractions import Waves, usual_target
 from .linearised import Linearised
@@ -97,17 +97,26 @@ def _column(fit: Linearised, incident: str, near: int) -> int:
     return near * len(fit.modes) + [wave.name for wave in fit.modes].index(incident)
 
 
-def _rows(fit: Linearised, waves: Waves, target: str, near: int) -> dict[tuple[str, str], _Row]:
+def _to_faces(fit: Linearised, spans: Array, column: int) -> Array:
+    """Factors on one column of S. They undo the damping between where the scan has the faces and where they are."""
+    (arriving, _), (leaving, _) = phase_rates(fit.modes, spans)
+    return np.asarray(np.exp((arriving[column] - leaving).imag * fit.x[Z]))
+
+
+def _rows(fit: Linearised, spans: Array, waves: Waves, target: str, near: int) -> dict[tuple[str, str], _Row]:
     """By way, 'transmitted' or 'reflected', and by the wave's name."""
     count = len(fit.modes)
     column = _column(fit, waves.analysis.incident, near)
+    to_faces = _to_faces(fit, spans, column)
     rows = {}
-    for place, simulated in enumerate(abs(fit.simulated(column)).tolist()):
+    for place, simulated in enumerate(abs(to_faces * fit.simulated(column)).tolist()):
         way = "reflected" if place // count == near else "transmitted"
         name = fit.modes[place % count].name
         row = _Row(simulated, fit.simulated_error(place, column), simulated, is_measured=False)
         if fit.is_coupled[place]:
             size, error, _ = fit.measured(place, column)
+            size *= float(to_faces[place])
+            error *= float(to_faces[place])
             is_known = error < _MEASURED and is_determined(min(size, 1) ** 2, _margin(size, error))
             if is_known or (way, name) == ("transmitted", target):
                 row = _Row(size, error, simulated, is_measured=True)
@@ -150,8 +159,8 @@ def _refined(
 def _other_part(device: Device, mismatch: float) -> Message:
     return Message(
         f"The part is not the {device.name} that was described: at its best place and depth, the waves that leave it "
-        f"differ from the simulated ones by {mismatch:.0%} of what arrives. Check its shape and its hand, the scan's "
-        f"scale, and that its z = 0 is within {1e3 * Z_SPAN:g} mm of the scan's; or raise ",
+        f"differ from the simulated ones by {mismatch:.0%} of what arrives. Check its shape, depth and hand, the "
+        f"scan's scale, and that its z = 0 is within {1e3 * Z_SPAN:g} mm of the scan's; or raise ",
         named("accuracy"),
         ".",
     )
@@ -207,10 +216,11 @@ def own_powers(waves: Waves, drawing: Drawing) -> Conversion:
     fits = DeviceFit(model, _parts(waves, near), analysis.orders, target, 1 - near).minima(pipes)
 
     best = fits[0]
+    column = _column(best, analysis.incident, near)
     if target is None:
-        leaving = best.simulated(_column(best, analysis.incident, near)).reshape(2, -1)
+        leaving = best.simulated(column).reshape(2, -1)
         target = usual_target(best.modes, abs(leaving[1 - near]) ** 2, incident)
-    alone, *rivals = (_rows(each, waves, target, near) for each in fits)
+    alone, *rivals = (_rows(each, unknowns.spans, waves, target, near) for each in fits)
     rows = {key: _covering(row, [each[key] for each in rivals if key in each]) for key, row in alone.items()}
     by_rivals = max((rows[key].error - alone[key].error for key in rows if key == ("transmitted", target)), default=0)
 
@@ -223,10 +233,16 @@ def own_powers(waves: Waves, drawing: Drawing) -> Conversion:
     is_cut_short = waves.error_by_record("transmitted", target) > mismatch
     term = "record" if is_cut_short and not is_described else _limiting_term(best, waves, target, near, by_rivals)
     step = "Mend the drawing." if term == "model" and not is_described else waves.step_against(term)
+    if is_described:
+        warnings = unknowns.beyond_limits(ends[0], margins)
+    else:
+        warnings = () if is_cut_short else (_other_part(drawing.device, mismatch),)
     device = unknowns.device(ends[0])
     transmitted, transmitted_margins, simulated_transmitted = _by_label(rows, "transmitted")
     reflected, reflected_margins, simulated_reflected = _by_label(rows, "reflected")
     from_model = [f"{way} {name.removesuffix(' backward')}" for (way, name), row in rows.items() if not row.is_measured]
+    # Of the part that was last solved: a step along the slopes of S does not conserve power.
+    leaves = np.sum(abs(_to_faces(best, unknowns.spans, column) * best.matrix[:, column]) ** 2)
     return replace(
         waves.report(),
         transmitted=transmitted,
@@ -236,9 +252,10 @@ def own_powers(waves: Waves, drawing: Drawing) -> Conversion:
         target=target,
         limit=limits.in_words(term, target, waves.frequency, step),
         _limiting_term=term,
+        _absorbed=float(1 - leaves),
         unresolved={},
         unresolved_uncertainty={},
-        warnings=() if is_described or is_cut_short else (_other_part(drawing.device, mismatch),),
+        warnings=warnings,
         pipe=device.pipe,
         calibration=calibration,
         device=device,

@@ -170,7 +170,8 @@ class Conversion(Fractions):
     gates : list of (float, float), or None
         The gates in s, if the record was cut to any.
     device : Device or None
-        The device that was given, as built. Without one, the attributes below are None or empty.
+        The device that was given, as built, or at the limit of the search if the part lies beyond that. Without one,
+        the attributes below are None or empty.
     as_built : AsBuilt or None
         Where that part lies in the scan, and how much deeper it is cut than drawn.
     simulated : Balance or None
@@ -207,6 +208,7 @@ class Conversion(Fractions):
     from_model: tuple[str, ...] = ()
     mismatch: float | None = None
     _limiting_term: str = ""
+    _absorbed: float = 0.0
 
     @property
     def field(self) -> Field:
@@ -333,6 +335,8 @@ class Conversion(Fractions):
         notes = [f"Residual: {fixed(100 * self.residual)} % of the data.", *_calibration_notes(self.calibration)]
         if self.as_built:
             notes.append(f"As built: {', '.join(f'{words} {found}' for words, found in self.as_built.table().rows)}.")
+        if self._absorbed >= 5e-4:
+            notes.append(f"The simulated part absorbs about {fixed(100 * self._absorbed)} % of the incident power.")
         for name, fraction in self.unresolved.items():
             if fraction > 5e-4:
                 share = percentage(fraction, self.unresolved_uncertainty[name])
@@ -346,6 +350,12 @@ class Conversion(Fractions):
         simulated = self.simulated.labels() if self.simulated else []
         return in_order([self.target, *with_power, *open_ones, *simulated])
 
+    def _source(self, way: str, label: str) -> str:
+        """Where a power is from. One that is not determined is from nowhere."""
+        if math.isnan(getattr(self, way)[label]):
+            return ""
+        return "model" if f"{way} {label}" in self.from_model else "scan"
+
     def table(self) -> Table:
         title = f"{self.field.title} field: the device's own powers for {self.incident} at {self.frequency / 1e3:g} kHz"
         labels = self._listed_labels()
@@ -358,13 +368,13 @@ class Conversion(Fractions):
             columns.append([*(_cell(powers[label], margins[label]) for label in labels), _total(powers, margins)])
             if self.simulated:
                 expected = getattr(self.simulated, way)
-                sources = ["model" if f"{way} {label}" in self.from_model else "scan" for label in labels]
+                sources = [self._source(way, label) for label in labels]
                 simulated = [*(expected[label] for label in labels), sum(expected.values())]
                 header += ["from", "simulated (%)"]
                 columns += [[*sources, ""], [fixed(100 * power) for power in simulated]]
         notes = self._notes()
-        if self.simulated:
-            notes.insert(0, "A power from the scan is measured. One from the model is not: the scan hardly sees it.")
+        if any(self._source(way, label) == "model" for way in WAYS for label in labels):
+            notes.insert(0, "A power from the model is the simulated one, since the scan does not determine it.")
         return Table(title, header, [list(row) for row in zip(*columns, strict=True)], notes)
 
     def _columns(self) -> Columns:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from espp_lib._support.checks import Array
+from espp_lib._support.messages import Argument
 from espp_lib._support.tables import fixed
 
 NOT_DETERMINED = "not determined"
@@ -17,6 +18,15 @@ MISFIT_CAUSES = (
 # A fraction says next to nothing if its uncertainty passes the first of these and the fraction itself, or the second.
 _UNCERTAIN = 0.1
 _MOST_UNCERTAIN = 0.3
+
+
+class _Keyword(Argument):
+    def __str__(self) -> str:
+        return f"{self.name}="
+
+
+AS_DEVICE = _Keyword("device", "named")
+"""Reads as `device=`, since the bare name would pass for an ordinary word of the sentence."""
 
 
 def is_determined(fraction: float | Array, margin: float | Array) -> Array:
