@@ -4,6 +4,7 @@ import gc
 from collections import Counter
 
 import pytest
+from helpers import forget_solved_devices
 
 from espp_lib.workbench.scattering import refinement
 from espp_lib.workbench.scattering.model import Model
@@ -20,6 +21,12 @@ def pytest_collection_finish():
     """The modules and the tests stay to the end, so the garbage collector need not search them again and again."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def fresh_start():
+    """Solved devices are remembered, and no file's results may depend on the file that a process ran before it."""
+    forget_solved_devices()
 
 
 @pytest.fixture

@@ -24,9 +24,15 @@ from espp_lib.cli import own_kernel
 from espp_lib.notebook import Run
 from espp_lib.notebook.parameters import DEFAULTS
 from espp_lib.paper import ALUMINIUM_PIPE as THICK
+from espp_lib.workbench.scattering import factorised, learning, network
 
 ROOT = Path(__file__).parents[1]
 UPSTREAM, DOWNSTREAM = (-0.23, -0.08), (0.24, 0.46)
+
+
+def forget_solved_devices():
+    for remembered in (learning._models, factorised._kept, network._latest):
+        remembered.clear()
 
 
 def reference(name):

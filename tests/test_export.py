@@ -199,10 +199,10 @@ def test_the_stated_handedness_and_lead_are_those_of_the_edges(name, tmp_path):
 
 def test_the_drawing_names_the_materials_and_explains_the_shading(tmp_path):
     words = drawn_words(DEVICES["glued rib"][0], tmp_path)
-    assert "Material: aluminium" in words and "Shaded: 0.200 mm of epoxy" in words
+    assert "Material: aluminium" in words and "Shaded in the unrolled view: 0.200 mm of epoxy" in words
     assert "bonded on, between the diameters 60.4 and 64.4 mm" in words and "2.000 added" in words
     words = drawn_words(DEVICES["sliding groove"][0], tmp_path)
-    assert "Shaded: cut away, 2.000 mm deep" in words and "8.000 left" in words
+    assert "Shaded in the unrolled view: cut away, 2.000 mm deep" in words and "8.000 left" in words
     assert re.findall(r"then lead ([\d.]+)", words) == ["300.00", "390.00", "600.00", "900.00"]
 
 

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import THICK
+from helpers import THICK, forget_solved_devices
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import espp_lib as espp
@@ -18,6 +18,11 @@ from espp_lib.workbench.scattering.model import Model
 from espp_lib.workbench.scattering.network import Network
 
 SMALL = espp.notch(THICK, 0.006, 0.09, 0.02, 3)
+
+
+@pytest.fixture(autouse=True)
+def nothing_solved():
+    forget_solved_devices()
 
 
 def blas_threads():
@@ -73,6 +78,7 @@ def test_results_do_not_depend_on_the_number_of_workers(monkeypatch):
     found = []
     for workers in ("1", "3"):
         monkeypatch.setenv("ESPP_WORKERS", workers)
+        forget_solved_devices()
         results = [espp.scatter(SMALL, 62e3), *espp.sweep(SMALL, np.linspace(61e3, 63e3, 5), accuracy="coarse")]
         curves = [curve.frequency.tolist() for curve in espp.curves(THICK, 70e3, points=40)]
         found.append(([result.transmitted_amplitudes for result in results], curves))
@@ -95,15 +101,17 @@ def test_a_solve_that_will_not_fit_is_refused_before_it_starts(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("title", "call"),
+    "call",
     [
-        ("scatter", lambda **options: espp.scatter(SMALL, 62e3, accuracy="coarse", **options)),
-        ("sweep", lambda **options: espp.sweep(SMALL, [61e3, 62e3], accuracy="coarse", **options)),
+        lambda **options: espp.scatter(SMALL, 62e3, accuracy="coarse", **options),
+        lambda **options: espp.sweep(SMALL, [61e3, 62e3], accuracy="coarse", **options),
     ],
+    ids=["scatter", "sweep"],
 )
-def test_progress_shows_once_a_solve_has_lasted(title, call, monkeypatch, capsys):
+def test_progress_shows_once_a_solve_has_lasted(call, monkeypatch, capsys):
     monkeypatch.delenv("ESPP_PROGRESS", raising=False)
     for delay, shown, expected in ((1e3, True, False), (0, False, False), (0, True, True)):
         monkeypatch.setattr(progress, "DELAY", delay)
+        forget_solved_devices()
         call(progress=shown)
-        assert (title in capsys.readouterr().err) == expected
+        assert ("notch" in capsys.readouterr().err) == expected

@@ -44,7 +44,7 @@ def test_each_of_the_readmes_findings_quotes_its_notebook():
     findings = [text.split("\n\n")[0] for text in section.split("\n- ")[1:]]
     assert len(findings) > 5
     for finding in findings:
-        cells = nbformat.read(ROOT / re.search(r"\((notebooks/\S+)\)", finding)[1], 4).cells
+        cells = nbformat.read(ROOT / re.search(r"\((notebooks/[^)]+)\)", finding)[1], 4).cells
         outputs = (output for cell in cells for output in cell.get("outputs", ()))
         shown = " ".join(output.get("text") or output["data"].get("text/plain", "") for output in outputs)
         computed = [float(number) for number in re.findall(r"\d+(?:\.\d+)?", shown)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import DOWNSTREAM, THICK, UPSTREAM, convert, gap, grid, powers, reference_powers
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 import espp_lib as espp
 from espp_lib import paper
@@ -197,7 +197,8 @@ def test_the_condensation_equals_a_sparse_solve(order, loss_factor):
     loads, condensed = rng.normal(size=(model.unknowns, 1)), model.condense(omega)
     reduced = condensed.reduce(loads)
     found = condensed.extend(np.linalg.solve(condensed.schur, reduced[-len(condensed.schur) :]), reduced)[:, 0]
-    assert np.linalg.norm(found - spsolve(model.matrix(omega), loads)) < 1e-8 * np.linalg.norm(found)
+    sparse = splu(model.matrix(omega).tocsc(), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+    assert np.linalg.norm(found - sparse.solve(loads[:, 0])) < 1e-8 * np.linalg.norm(found)
 
 
 @pytest.mark.slow

@@ -58,9 +58,9 @@ def _shading(device: Device, region: Region) -> str:
     diameters = f"between the diameters {2e3 * region.inner_radius:g} and {2e3 * region.outer_radius:g} mm"
     size = f"{1e3 * (region.outer_radius - region.inner_radius):.3f} mm"
     if region.material is None:
-        return f"Shaded: cut away, {size} deep, {diameters}."
+        return f"Shaded in the unrolled view: cut away, {size} deep, {diameters}."
     how = "bonded on" if region.inner_radius > device.pipe.outer_radius * (1 - 1e-9) else "in place of the wall"
-    return f"Shaded: {size} of {_named(region.material)}, {how}, {diameters}."
+    return f"Shaded in the unrolled view: {size} of {_named(region.material)}, {how}, {diameters}."
 
 
 def shading(device: Device) -> list[str]:
@@ -78,6 +78,8 @@ def _sizes(device: Device) -> list[str]:
     for name, value in device.table().rows:
         if name in _THROUGH_WALL:
             lines.append(f"{name}: {1e3 * given[str(name)]:.3f} mm")
+        elif name == "taper":
+            lines.append(f"length of each pointed end: {value}" if given["taper"] else "the ends are square")
         elif name not in ("material", "starts"):
             lines.append(f"{name}: {value}")
         if name == "arc length":
