@@ -369,7 +369,7 @@ def _wavenumber_label(found: Spectrum) -> str:
 def line_spectrum(axes: Axes, found: Spectrum, modes: Sequence[Mode]) -> Axes:
     """Draw a spectrum at its one frequency, by order where it has orders, and mark and name their modes.
 
-    A spectrum that is not `is_signed` is drawn against |k|, by |m|.
+    A spectrum that is not `is_signed` is drawn against the size of k, for each size of m.
 
     Parameters
     ----------

@@ -47,7 +47,7 @@ class Spectrum(Tabular):
         Where the field came from: 'Simulated', 'Measured' or 'Imported'.
     is_signed : bool
         False if the field's time convention is a guess, since the other one swaps both the directions and the hands.
-        Each amplitude is then that of the stronger direction, and `by_order` has both hands together under |m|.
+        Each amplitude is then that of the stronger direction, and `by_order` has both hands together under `abs(m)`.
     """
 
     frequencies: Array
