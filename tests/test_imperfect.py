@@ -17,9 +17,6 @@ TUBES = {
 }
 LINED = espp.Pipe.layered(0.019, [(0.001, espp.EPOXY.undamped), (0.004, espp.STEEL), (0.002, espp.EPOXY.undamped)])
 ROWS = reference("imperfect.csv")
-NEAR_THE_JOINT = [
-    row for row in ROWS if (row["tube"], row["distance_m"], row["m"]) == ("eccentric_bending", "0.5", "0")
-]
 
 
 def label(row):
@@ -36,36 +33,7 @@ def misses(rows):
 
 @pytest.mark.parametrize("tube", TUBES)
 def test_the_reference_tubes(tube):
-    assert max(misses([row for row in ROWS if row["tube"] == tube and row not in NEAR_THE_JOINT])) < 0.01
-
-
-@pytest.mark.xfail(strict=True, reason="0.379 against 0.368: the next test shows that the reference makes power")
-def test_the_reference_for_what_stays_in_the_bending_wave():
-    assert max(misses(NEAR_THE_JOINT)) < 0.01
-
-
-def test_the_reference_matches_only_the_motion_at_the_joints_and_so_makes_power():
-    """With that projection our waves give its values to four digits, but only once a gain of 3 % is divided out."""
-    rows = [row for row in ROWS if (row["tube"], row["distance_m"]) == ("eccentric_bending", "0.5")]
-    sent = espp.mode(THICK, F, "L(0,1)")
-    tube = imperfect.Tube(THICK, {1: 5e-4}, {})
-    wall, orders = imperfect.resolution(tube, sent, 2)
-    waves = list(espp.modes(THICK, F))
-    real, ideal = (imperfect._Section.of(each, wall, F, orders) for each in (tube, imperfect.Tube(THICK, {}, {})))
-    k, x, forces = real.forward_waves()
-    k, x, forces = (part[..., abs(k.imag) < 1e-6] for part in (k, x, forces))
-
-    def product(x, forces, other_x, other_forces):
-        return x.conj().T @ other_forces + forces.conj().T @ other_x
-
-    start = imperfect._on_section([sent], wall, orders)[0]
-    entering = product(x, forces, start, real.forces(sent.wavenumber, start))[:, 0]
-    amplitudes = np.linalg.solve(product(x, forces, x, forces), entering) * np.exp(0.5j * k)
-    plain = imperfect._on_section(waves, wall, orders)
-    powers = abs(np.linalg.solve(product(*plain, *plain), product(*plain, x, ideal.forces(k, x)) @ amplitudes)) ** 2
-    shares = dict(zip((wave.label for wave in waves), powers / powers.sum(), strict=True))
-    assert [shares[label(row)] for row in rows] == pytest.approx([float(r["power_fraction"]) for r in rows], abs=3e-4)
-    assert powers.sum() > 1.025
+    assert max(misses([row for row in ROWS if row["tube"] == tube])) < 0.01
 
 
 @pytest.mark.parametrize("tube", TUBES)
