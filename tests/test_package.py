@@ -171,6 +171,8 @@ def test_to_csv_takes_an_open_file_and_leaves_it_open(tmp_path):
             assert len(stream.readlines()) == 4
     with path.open() as stream, pytest.raises(OSError, match="not writable"):
         waves.to_csv(stream)
+    with pytest.raises(TypeError, match="path is None"):
+        waves.to_csv(None)
 
 
 def test_a_notebook_stores_rounded_tables_only():

@@ -64,6 +64,9 @@ def write_csv(path: PathLike | IO[Any], header: Sequence[str], rows: Iterable[It
     """Write to a new file at a path, or into a file that the caller has opened and will close."""
     from pandas import DataFrame
 
+    # Given None, pandas would return the text and write nothing.
+    if not isinstance(path, str | os.PathLike) and not hasattr(path, "write"):
+        raise TypeError(f"path is {path!r:.60}; it must be the name of a file, or a file that is open for writing")
     cells = [[_cell(value) for value in row] for row in rows]
     table = DataFrame(cells, columns=[_cell(heading) for heading in header], dtype=object)
     with replacing(path) if isinstance(path, str | os.PathLike) else nullcontext(path) as target:
