@@ -147,6 +147,15 @@ def test_the_wheel_holds_the_notebooks_and_their_data(tmp_path):
     }
 
 
+def test_an_editable_install_uses_the_checkouts_own_lectures(tmp_path):
+    command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel:editable", "-d", tmp_path]
+    subprocess.run(command, cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert [name for name in wheel.namelist() if name.endswith(".py")] == []
+        (paths,) = (wheel.read(name).decode() for name in wheel.namelist() if name.endswith(".pth"))
+    assert str(ROOT / "notebooks") in paths.splitlines()
+
+
 def test_users_text_stays_text(tmp_path):
     pipe = espp.Pipe(0.02, 0.01, espp.Material(70e9, 0.33, 2710, "<script>|*"))
     assert "<script>" not in pipe._repr_html_()
