@@ -2,8 +2,9 @@
 
     python benchmarks/mesh_error.py KIND COUNT [FIRST_SEED]
 
-KIND is axisymmetric, shaped, chain or specimen. Every other case is solved where a coarse sweep is steepest, since
-that is where a mesh goes wrong. None of these seeds had a part in fitting the estimate.
+KIND is axisymmetric, shaped, sweep, chain or specimen. A sweep has 21 frequencies. Of the other cases, every second is
+solved where a coarse sweep is steepest, since that is where a mesh goes wrong. The estimate was fitted to seeds under
+500.
 """
 
 import math
@@ -13,12 +14,15 @@ import numpy as np
 
 import espp_lib as espp
 from espp_lib.workbench.scattering.model import Model
+from espp_lib.workbench.scattering.resolution import mesh_frequency
 
 LABELS = ("L(0,2)", "T(0,1)", "L(0,1)", "F(1,1)")
-CONVERGED = espp.Accuracy(4, 3.6, (0.01, 0.055, 0.28), 4)
-CONVERGED_IN_2D = espp.Accuracy(4, 2.6, (0.005,), 5)
+FIRST = espp.Accuracy()
+# The first of these has a seventh of the first mesh's error, and will do as the truth only where that is small.
+FINER = (espp.Accuracy(4, 2.6, (0.05, 0.3), 4), espp.Accuracy(4, 3.4, (0.012, 0.06, 0.3), 5))
+FINER_IN_2D = (espp.Accuracy(4, 2.6, (0.005,), 5),)
 # The converged mesh of a larger device takes minutes.
-MOST_UNKNOWNS = 30_000
+MOST_UNKNOWNS = 22_000
 
 
 def random_pipe(random, largest):
@@ -75,49 +79,61 @@ def powers(subject, frequencies, label, accuracy):
     return fractions, solved.error
 
 
-def distance(one, other):
-    return max(abs(one.get(key, 0) - other.get(key, 0)) for key in one | other)
+def distances(some, others):
+    """The largest difference in any fraction, at each frequency."""
+    pairs = zip(some, others, strict=True)
+    return np.array([np.max([abs(one.get(key, 0) - other.get(key, 0)) for key in one | other]) for one, other in pairs])
+
+
+def subject_of(kind, random, pipe, part):
+    if kind == "chain":
+        return espp.chain(part, random.uniform(0.1, 0.5), axisymmetric(random, pipe), random.uniform(0.1, 0.5), part)
+    if kind == "specimen":
+        after = random.choice([math.inf, random.uniform(0.1, 0.4)])
+        return espp.Specimen(part.damped(0.005), espp.EndPressure(), random.uniform(0.1, 0.4), after)
+    return part
 
 
 def case(kind, seed):
-    """The true error of the first mesh and of the default, and the default's estimate. None if it is too large."""
+    """For each frequency: the true error of the first mesh and of the default, and the default's estimate."""
     random = np.random.default_rng(seed)
     pipe = random_pipe(random, 0.06 if kind == "axisymmetric" else 0.028)
     frequency = random.uniform(30e3, 70e3)
-    subject = part = axisymmetric(random, pipe) if kind == "axisymmetric" else shaped(random, pipe)
-    if kind != "axisymmetric" and Model(part, 70.8e3, espp.Accuracy(), 0).unknowns > MOST_UNKNOWNS:
-        return None
-    if kind == "chain":
-        subject = espp.chain(part, random.uniform(0.1, 0.5), axisymmetric(random, pipe), random.uniform(0.1, 0.5), part)
-    if kind == "specimen":
-        after = random.choice([math.inf, random.uniform(0.1, 0.4)])
-        subject = espp.Specimen(part.damped(0.005), espp.EndPressure(), random.uniform(0.1, 0.4), after)
+    part = axisymmetric(random, pipe) if kind == "axisymmetric" else shaped(random, pipe)
+    if kind != "axisymmetric" and Model(part, mesh_frequency(frequency), FIRST, 0).unknowns > MOST_UNKNOWNS:
+        return []
+    subject = subject_of(kind, random, pipe, part)
     travelling = {wave.label for wave in espp.modes(pipe, 0.95 * frequency, 1) + espp.modes(pipe, 0.95 * frequency, 0)}
     label = str(random.choice([each for each in LABELS if each in travelling]))
-    if seed % 2:
-        near = frequency * np.linspace(0.96, 1, 21)
+    near = frequency * np.linspace(0.96, 1, 21)
+    frequencies = near if kind == "sweep" else [frequency]
+    if seed % 2 and kind != "sweep":
         rough = powers(subject, near, label, "coarse")[0]
-        frequency = near[np.argmax([distance(*pair) for pair in zip(rough, rough[1:], strict=False)])]
-    finer = CONVERGED_IN_2D if kind == "axisymmetric" else "fine"
-    first, default, truth = (powers(subject, [frequency], label, mesh) for mesh in (espp.Accuracy(), "default", finer))
-    # The fine mesh has about a seventh of the first one's error, so it will do as the truth only where that is small.
-    if finer == "fine" and (distance(first[0][0], truth[0][0]) > 0.008 or truth[1][0] > 0.003):
-        truth = powers(subject, [frequency], label, CONVERGED)
-    errors = distance(first[0][0], truth[0][0]), distance(default[0][0], truth[0][0]), default[1][0]
-    numbers = "first mesh {:.4f} (said {:.4f}), default {:.4f} (said {:.4f})".format(
-        errors[0], first[1][0], *errors[1:]
-    )
-    print(f"{seed} {part.name}, {label} at {frequency / 1e3:.2f} kHz: {numbers}", flush=True)
-    return errors
+        frequencies = [near[np.argmax(distances(rough[:-1], rough[1:]))]]
+
+    first, _ = powers(subject, frequencies, label, FIRST)
+    default, said = powers(subject, frequencies, label, "default")
+    for mesh in FINER_IN_2D if kind == "axisymmetric" else FINER:
+        truth, doubt = powers(subject, frequencies, label, mesh)
+        if doubt.max() < 0.002 and distances(first, truth).max() < 0.01:
+            break
+    # What error the truth may still have is counted against us.
+    errors = np.transpose([distances(first, truth) + doubt, distances(default, truth) + doubt, said])
+    worst = np.argmax(errors[:, 1] - 2 * said)
+    numbers = "first mesh {:.4f}, default {:.4f} (said {:.4f})".format(*errors[worst])
+    print(f"{seed} {part.name}, {label} at {frequencies[worst] / 1e3:.2f} kHz: {numbers}", flush=True)
+    return list(errors)
 
 
 def main(kind, count, first_seed=1000):
     seeds = range(int(first_seed), int(first_seed) + int(count))
-    first, default, said = np.transpose([errors for seed in seeds if (errors := case(kind, seed))])
+    cases = [errors for seed in seeds if (errors := case(kind, seed))]
+    first, default, said = np.concatenate(cases).T
     limit = 0.01 if kind == "axisymmetric" else 0.02
-    print(f"{len(first)} cases, of which {np.count_nonzero(abs(first - default) > 1e-6)} were refined")
+    refined, missing = np.count_nonzero(abs(first - default) > 1e-6), np.count_nonzero(np.isnan(default))
+    print(f"{len(cases)} devices, {len(first)} results, of which {refined} were refined and {missing} are NaN")
     print(f"off by over {limit}: {sum(first > limit)} on the first mesh, and {sum(default > limit)} by default")
-    print(f"off by over twice the error plus 0.002: {sum(default > 2 * said + 0.002)}; worst {default.max():.4f}")
+    print(f"off by over twice the error plus 0.002: {sum(default > 2 * said + 0.002)}; worst {np.nanmax(default):.4f}")
 
 
 if __name__ == "__main__":

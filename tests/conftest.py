@@ -39,4 +39,4 @@ def cheap_meshes(monkeypatch):
     """Each named mesh gives way to a very coarse one, for a test of what a notebook says and not of its numbers."""
     for name, per_wavelength in zip(list(ACCURACIES), (1.1, 1.2, 1.3, 1.4), strict=True):
         monkeypatch.setitem(ACCURACIES, name, Accuracy(3, per_wavelength, ()))
-    monkeypatch.setattr(refinement, "_TOLERANCES", (float("inf"),))
+    monkeypatch.setattr(refinement, "_TOLERANCES", (float("inf"),) * 2)

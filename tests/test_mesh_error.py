@@ -21,11 +21,12 @@ def pipe_of(row):
     return espp.Pipe(inner, outer - inner, MATERIALS[row.get("material", "steel")])
 
 
-def in_three_dimensions(thickness, length):
+def in_three_dimensions(thickness, length, pipe=THICK):
     """A thinned stretch whose outline has two halves, so that the solver does not see that it is axisymmetric."""
     corners = np.array([(0, 0), (1, 0), (1, length), (0, length)])
-    halves = [espp.Region(0.02 + thickness, 0.03, None, (corners + (n, 0)) * (math.pi / 24, 1)) for n in (0, 1)]
-    return espp.Device(THICK, halves, 24, length)
+    radii = pipe.inner_radius + thickness, pipe.outer_radius
+    halves = [espp.Region(*radii, None, (corners + (n, 0)) * (math.pi / 24, 1)) for n in (0, 1)]
+    return espp.Device(pipe, halves, 24, length)
 
 
 @pytest.mark.parametrize(
@@ -99,10 +100,36 @@ def test_every_use_of_a_part_reports_what_its_error_costs_there():
         assert best.error < 0.005, name
 
 
-def test_a_default_that_cannot_refine_far_enough_says_so(monkeypatch):
-    monkeypatch.setattr(refinement, "_TOLERANCES", (0.02,))
+def test_a_default_that_cannot_refine_far_enough_gives_no_number_there(monkeypatch):
+    monkeypatch.setattr(refinement, "_FINER", ())
+    part, both = in_three_dimensions(0.003, 0.08), [52e3, FLANK]
     with pytest.warns(UserWarning, match="64.75 kHz"):
-        assert espp.scatter(in_three_dimensions(0.003, 0.08), FLANK).error > 0.05
+        swept = espp.sweep(part, both)
+        driven = espp.drive(espp.Specimen(part, espp.Band(0.01, "axial"), 0.3), both)
+        echoed = espp.echo(part, both)
+        matrix = espp.scattering_matrix(part, FLANK)
+    fields = [solved.displacement(0.021, 0.0, [-0.1, 0.04, 0.2]) for solved in (swept, driven)]
+    for calm, steep in (swept.transmitted["L(0,2)"], driven.outgoing["L(0,2)"], echoed.amplitude, *fields):
+        assert np.isfinite(calm).all() and np.isnan(steep).all()
+    assert np.isnan(matrix[("downstream", "L(0,2)"), ("upstream", "L(0,2)")])
+    assert swept[1].error > 0.05 and driven[1].error > 0.05
+    for shown in (swept, swept[1], driven, driven[1], echoed, matrix):
+        assert shown.to_dataframe().isna().any(axis=None) and shown.table().rows
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("left", [0.0024, 0.001])
+def test_a_deep_cut_converges_and_knows_its_error(left):
+    """The stress spreads from the thin wall into the thick one over lengths that no thin layer reaches."""
+    pipe = espp.Pipe(0.018, 0.0096, espp.ALUMINIUM)
+    swept = espp.sweep(espp.step(pipe, left, 0.03), np.linspace(26e3, 35e3, 91), "L(0,1)", accuracy="finest")
+    truth = swept[int(abs(np.gradient(swept.reflected["L(0,1)"])).argmax())]
+    missed = []
+    for mesh in (espp.Accuracy(), refinement._FINER[1]):
+        result = espp.scatter(in_three_dimensions(left, 0.03, pipe), truth.frequency, "L(0,1)", accuracy=mesh)
+        missed.append(result.distance(truth))
+        assert missed[-1] < 1.5 * result.error
+    assert missed[1] < missed[0] / 4
 
 
 def test_an_error_can_still_be_measured_on_a_finer_mesh():

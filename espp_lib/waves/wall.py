@@ -159,6 +159,18 @@ class Wall(Elements):
         matrices = [solid.stiffness if solid else empty for solid in solids]
         return np.array([*matrices, empty])[self.element(r)]
 
+    def strain_operators(self, r: Array) -> Array:
+        """B, of shape (3, len(r), 6, unknowns): the strain at each radius is B[0] u + B[1] du/dtheta + B[2] du/dz."""
+        # Row c of `value` picks component c at each point from the unknowns, so `strain` returns operators on them.
+        value, slope = (np.array([np.kron(part, row) for row in np.eye(3)]) for part in self.basis(r))
+        zero, radius = np.zeros_like(value), r[:, None]
+        operators = [
+            strain(radius, value, slope, zero, zero),
+            strain(radius, zero, zero, value, zero),
+            strain(radius, zero, zero, zero, value),
+        ]
+        return np.stack(operators).swapaxes(1, 2)
+
     @cached_property
     def energy_factors(self) -> Array:
         """G, of shape (3, points, 6, unknowns): without losses, the integral of strain : C : strain r dr is
@@ -166,19 +178,9 @@ class Wall(Elements):
         |G[0] u + G[1] du/dtheta + G[2] du/dz|^2.
         """
         r, weight = self.quadrature
-        # Row c of `value` picks component c at each point from the unknowns, so `strain` returns operators on them.
-        value, slope = (np.array([np.kron(part, row) for row in np.eye(3)]) for part in self._quadrature_basis)
-        zero, radius = np.zeros_like(value), r[:, None]
-        operators = np.stack(
-            [
-                strain(radius, value, slope, zero, zero),
-                strain(radius, zero, zero, value, zero),
-                strain(radius, zero, zero, zero, value),
-            ]
-        )
         # Cholesky's factor is a square root of Hooke's matrix, so that the energy becomes a sum of squares.
         root = np.linalg.cholesky(self.stiffness(r, damped=False) * weight[:, None, None]).swapaxes(1, 2)
-        return read_only(np.asarray(root @ operators.swapaxes(1, 2)))
+        return read_only(np.asarray(root @ self.strain_operators(r)))
 
     @cached_property
     def damping(self) -> Array:

@@ -8,11 +8,13 @@ back to the first part, and a second runs forwards with the amplitudes.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -192,6 +194,12 @@ class Cascade:
         near = self._returned(0)
         self.sent = near[1]
         self.arriving, self.leaving = bounced(parts, crossings, near, self._returned(1))
+
+    def undetermined(self) -> Self:
+        """The same with NaN for every amplitude, and so for every field. None may have been sampled yet."""
+        blank = copy.copy(self)
+        blank.arriving = blank.leaving = np.full_like(self.leaving, np.nan)
+        return blank
 
     def waves(self, end: int, outwards: bool) -> list[Wave]:
         """The modes at the near (0) or far (1) face of the whole line that go away from it, or towards it."""

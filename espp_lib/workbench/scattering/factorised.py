@@ -17,7 +17,7 @@ from .ends import Arrival, Ends
 from .radiation import Radiation
 
 # Single precision is given up if a step of refinement leaves more than this part of the error.
-_SLOWEST = 0.05
+_SLOWEST = 0.2
 # The factors of a model with more unknowns than this take too much memory to be kept.
 _LARGEST_KEPT = 120_000
 

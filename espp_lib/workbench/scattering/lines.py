@@ -27,6 +27,8 @@ class Lines:
     """For each kind of line, the values (carrier's nodes, functions) of its shape functions."""
     kind: Array
     """Of each node of the sheet."""
+    is_merged: Array
+    """Whether each node is far enough from all edges to have the `merged` elements."""
     carriers: list[Wall]
     """For each zone, elements fine enough to hold the functions of every kind."""
 
@@ -89,4 +91,4 @@ def choose_lines(mesh: Mesh, surface: Surface, end_nodes: Array) -> Lines:
     fine = Elements(mesh.graded.edges, (degree,) * len(mesh.graded.degrees), ())
     carriers = [mesh.filled(fine, zone) for zone in zones]
     kinds = [_solid_functions(wall, carriers[0]) for wall in distinct]
-    return Lines(kinds, np.array([distinct.index(wall) for wall in chosen])[kind], carriers)
+    return Lines(kinds, np.array([distinct.index(wall) for wall in chosen])[kind], level == 2, carriers)

@@ -144,7 +144,7 @@ def _block(device: Device, stations: Sequence[Station], m: int) -> Estimate[Scat
         return np.asarray(leaving[:, None] * of_modes.swapaxes(1, 2).reshape(len(leaving), len(leaving)) / arriving)
 
     block = ScatteringMatrix(device, channels.plain.frequency.real, waves, between_faces(stations))
-    return Estimate.of(block, abs(block.values) ** 2, abs(between_faces(softened(stations))) ** 2)
+    return Estimate.of(block, block.values, between_faces(softened(stations)))
 
 
 def _blocks(
@@ -211,7 +211,8 @@ def scattering_matrix(
 
     def block(m: int) -> ScatteringMatrix:
         (found,) = converged(partial(_blocks, device, m, progress), [device], [frequency], accuracy)
-        return replace(found.value, error=found.error)
+        values = found.value.values * (1 if found.is_determined else np.nan)
+        return replace(found.value, values=values, error=found.error)
 
     # The solver refuses a model that is too large at once, whereas listing its modes could take long.
     blocks = {0: block(0)}

@@ -104,7 +104,7 @@ class Model:
         sequence = np.concatenate([front.pivots for front in fronts])
         number = np.argsort(sequence)
         self.surface.renumber(sequence)
-        self._lines = replace(self._lines, kind=self._lines.kind[sequence])
+        self._lines = replace(self._lines, kind=self._lines.kind[sequence], is_merged=self._lines.is_merged[sequence])
         self.end_sections = [number[nodes] for nodes in self.end_sections]
         return [Front(number[front.pivots], np.sort(number[front.border]), front.children) for front in fronts]
 
@@ -163,9 +163,13 @@ class Model:
         kx, mx = np.concatenate(share(some, range(0, x.shape[1], _COLUMNS_AT_ONCE)), axis=2)
         return kx, mx
 
+    @cached_property
+    def _excess_terms(self) -> list[Term]:
+        return excess_terms(self._mesh, self.surface, self._lines, self._first)
+
     def excess_forces(self, x: Array) -> Array:
         """An estimate of how much too large the mesh's error makes K x."""
-        return self._products(excess_terms(self.surface, self._lines, self._first, self._mesh), x)[0]
+        return self._products(self._excess_terms, x)[0]
 
     @cached_property
     def _to_carrier(self) -> sparse.csr_array:

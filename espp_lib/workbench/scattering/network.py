@@ -33,8 +33,8 @@ _REMEMBERED = 6
 # A pulse of more frequencies than this is a long record, which must spare time and memory at each of them.
 _LONG_RECORD = 1000
 
-SOFTENING = 0.5
-"""The part of a mesh's excess stiffness that is taken out to see what it does. All of it would overstate a phase."""
+SOFTENING = 0.01
+"""The part of a mesh's excess stiffness that is taken out, to see how fast that changes each amplitude."""
 
 T = TypeVar("T")
 

@@ -33,6 +33,8 @@ _MOMENTS = 5
 # Across a band of more than this ratio, as a short pulse has, each factorisation must reach further, with more of them.
 _WIDE = 1.5
 _WIDE_MOMENTS = 10
+# Up to this many frequencies, a full solve at each costs less than the derivatives and a test of them.
+_FEW = 3
 # A snapshot is new if this much of it lies outside the basis. Less would only be the round-off of single precision.
 _NEW = 1e-5
 # Without losses, projection mends most of the error of a snapshot. So one that is right to this needs no refining.
@@ -228,6 +230,7 @@ class Reduced:
         waves = slow_waves(radiation, self.decay)
         if self.ends.model.is_damped or problem.is_exact:
             return self._enrich(full.refined(waves, _REFINED))
+        before = dict(vars(self))
         snapshots = full.responses(waves)
         inertia = self._enrich(snapshots)
         # Projection mends most of the error of single precision, and so shows how large that was.
@@ -236,7 +239,9 @@ class Reduced:
         mended = self._leaving(replace(problem, damping=0.0))
         if abs(rough[..., columns] - mended).max(initial=0) < _ROUGHEST / problem.weight**0.5:
             return inertia
-        return np.hstack([inertia, self._enrich(full.refined(waves, _ROUGHEST / 10))])
+        # Better snapshots take the place of these, which would double the number of derivatives.
+        vars(self).update(before)
+        return self._enrich(full.refined(waves, _ROUGHEST / 10))
 
     def _learn(self, problem: Problem, moments: int, advance: Advance) -> bool:
         """Take in a full solve and up to so many derivatives. Returns whether the basis had predicted it already."""
@@ -250,7 +255,8 @@ class Reduced:
                 return True
         # Each derivative gains about as many digits as the last, and a weak frequency needs fewer of them.
         needed = 1 - math.log(problem.weight, SWEEP_TOLERANCE)
-        for _ in range(math.ceil(moments * needed)):
+        # With losses, the responses alone do not show what a change of stiffness would do, as `excess` needs them to.
+        for _ in range(max(math.ceil(moments * needed), self.ends.model.is_damped)):
             if inertia.shape[1]:
                 inertia = self._enrich(full.inverse(inertia))
         return False
@@ -284,7 +290,7 @@ class Reduced:
         moments = _WIDE_MOMENTS if max(frequencies) > _WIDE * min(frequencies) else _MOMENTS
         doubts = self._doubts(problems)
         worst = self._next_to_learn(doubts)
-        while not self._learn(worst, moments if len(doubts) > 1 else 0, advance=lambda _: None):
+        while not self._learn(worst, moments if len(doubts) > _FEW else 0, advance=lambda _: None):
             rest = self._doubts([problem for problem in doubts if problem is not worst])
             if not rest:
                 advance(1)

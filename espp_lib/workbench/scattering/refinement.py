@@ -22,15 +22,21 @@ from .resolution import Accuracy, mesh_bands, setting
 
 T = TypeVar("T")
 
-# The meshes that follow the first. They cost about 2, 7 and 25 times as much as it does.
-_FINER = (Accuracy(4, 2.4, (0.18,), 4), Accuracy(4, 2.8, (0.06, 0.3), 4), Accuracy(4, 3.5, (0.015, 0.07, 0.3), 4))
-# The largest estimates that are accepted on the first mesh and on each of those. They keep the true error under 0.02,
-# though on the first mesh it can be nearly twice the estimate.
-_TOLERANCES = (0.011, 0.014, 0.018, 0.02)
+# The meshes that follow the first. They leave about 0.45, 0.15, 0.09 and 0.04 of its error, and take 2, 8, 20 and 80
+# times as long.
+_FINER = (
+    Accuracy(4, 2.4, (0.18,), 4),
+    Accuracy(4, 2.4, (0.06, 0.3), 4),
+    Accuracy(4, 2.8, (0.05, 0.3), 5),
+    Accuracy(4, 3.2, (0.01, 0.055, 0.28), 5),
+)
+# The largest estimates that are accepted: on the first mesh, where the true error can be half as large again, and on
+# a later one, where the change from the last has corrected the estimate.
+_TOLERANCES = (0.0125, 0.016)
 # An axisymmetric device is held to this part of them.
 _AXISYMMETRIC = 0.4
-# The cheapest of the finer meshes is passed over if some estimate is larger than this.
-_SLIGHT = 0.03
+# The cheapest of the finer meshes is passed over if some estimate is more than this many times too large.
+_SLIGHT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,27 +45,33 @@ class Estimate(Generic[T]):
 
     value: T
     powers: Array
-    first_order: float
-    """What taking out the mesh's excess stiffness does to those."""
+    foretold: float
+    """What taking out the mesh's excess stiffness would do to those."""
     scale: float = 1.0
+    is_determined: bool = True
+    """False if even the finest default mesh leaves too much doubt. The user then gets NaN."""
 
     @property
     def error(self) -> float:
-        return self.scale * self.first_order
+        return self.scale * self.foretold
 
     @classmethod
-    def of(cls, value: T, powers: ArrayLike, softer: ArrayLike) -> Estimate[T]:
-        """From the fractions of power as they were solved, and as the `softened` stations give them."""
-        change = abs(np.subtract(softer, powers)).max(initial=0)
-        # Beside a sharp resonance, a first-order change can be larger than any power could be.
-        return cls(value, np.asarray(powers), float(min(change / SOFTENING, np.max(powers, initial=1))))
+    def of(cls, value: T, amplitudes: ArrayLike, softer: ArrayLike) -> Estimate[T]:
+        """From the amplitudes that leave for 1 W, as they were solved and as the `softened` stations give them."""
+        powers = np.abs(amplitudes) ** 2
+        change = np.subtract(softer, amplitudes) / SOFTENING
+        # On the peak of a resonance only the phase turns at first, and the power falls by the square of that. Half
+        # of it counts, since a wave that is merely slowed turns too.
+        doubt = 2 * abs((np.conj(amplitudes) * change).real) + abs(change) ** 2 / 2
+        # Beside a sharp resonance, that can be larger than any power could be.
+        return cls(value, powers, float(min(np.max(doubt, initial=0), np.max(powers, initial=1))))
 
     def after(self, coarser: Estimate[T]) -> Estimate[T]:
-        """With the estimate scaled by how much of the change from a coarser mesh it had foretold, and by a margin."""
+        """With the estimate scaled by how much of the change from a coarser mesh it had foretold."""
         change = float(abs(self.powers - coarser.powers).max(initial=0))
-        foretold = max(coarser.first_order - self.first_order, coarser.first_order / 2)
-        # Two meshes may agree by chance, so that never takes off more than half.
-        return replace(self, scale=max(0.5, 1.5 * change / foretold))
+        foretold = max(coarser.foretold - self.foretold, coarser.foretold / 2)
+        # Two meshes may agree by chance, so that never takes off much.
+        return replace(self, scale=max(0.8, change / foretold))
 
 
 Solver = Callable[[Frequencies, Accuracy], Sequence[Estimate[T]]]
@@ -79,25 +91,25 @@ def converged(
     found = _on_mesh(solve, frequencies, setting(accuracy))
     if accuracy != "default":
         return [found[frequency] for frequency in frequencies]
-    part = _AXISYMMETRIC if all(map(is_axisymmetric, devices)) else 1.0
-    accepted, *later = (part * each for each in _TOLERANCES)
-    for mesh, tolerance in zip(_FINER, later, strict=False):
-        doubts = {frequency: each.error for frequency, each in found.items() if each.error > accepted}
+    is_flat = all(map(is_axisymmetric, devices))
+    at_first, later = np.multiply(_TOLERANCES, _AXISYMMETRIC if is_flat else 1.0)
+    doubts = {frequency: each.error for frequency, each in found.items() if each.error > at_first}
+    is_slight = not is_flat and max(doubts.values(), default=0) < _SLIGHT * later
+    for mesh in _FINER if is_slight else _FINER[1:]:
         if not doubts:
             break
-        if mesh is _FINER[0] and (part < 1 or max(doubts.values()) > _SLIGHT):
-            continue
         try:
             finer = _on_mesh(solve, list(doubts), mesh)
         except TooLargeError:
             break
         found |= {frequency: each.after(found[frequency]) for frequency, each in finer.items()}
-        accepted = tolerance
-    worst = max(found, key=lambda frequency: found[frequency].error)
-    if found[worst].error > part * _TOLERANCES[-1]:
+        doubts = {frequency: found[frequency].error for frequency in doubts if found[frequency].error > later}
+    if doubts:
+        found |= {frequency: replace(found[frequency], is_determined=False) for frequency in doubts}
+        listed = ", ".join(f"{frequency / 1e3:g}" for frequency in sorted(doubts)[:6])
         warnings.warn(
-            f"the powers at {worst / 1e3:g} kHz are known only to {found[worst].error:.2g}, even on the finest mesh "
-            "that is tried by default; each result's error says how well its own are",
+            f"the results at {listed} kHz are NaN: the finest mesh that could be tried leaves a doubt of up to "
+            f"{max(doubts.values()):.2g} in a power. Name a mesh, such as accuracy='fine', for its numbers and error",
             stacklevel=2,
         )
     return [found[frequency] for frequency in frequencies]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import count, groupby, pairwise, takewhile
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,7 +37,7 @@ class Accuracy:
         wall shrink with the triangles, and are never longer than half a wavelength.
     layers : tuple of float
         The distances of extra mesh lines from each edge of the device, where stress is singular, as fractions of the
-        wall's thinnest part. A device with a tall, thin fin gets further ones inside these.
+        wall's thinnest part. A tall, thin fin gets further ones inside these, and a very thin part gets some outside.
     radial_degree : int
         The degree of the elements across the wall. The named settings have 3 to 5. It is lower in those thin layers,
         and one higher beside the edges of a device with a fin.
@@ -71,6 +71,8 @@ _RIGID_FIN = 0.8
 # The thinnest layer at a fin's root is this part of what its width alone would ask. They grow by about this factor.
 _ROOT_LAYER = 0.25
 _LAYER_GROWTH = 8
+# Layers go on outwards from this many times the wall's thinnest part, up to this part of the pipe's wavelength.
+_FIRST_FARTHER, _LAST_FARTHER = 1.2, 0.11
 
 
 def setting(accuracy: str | Accuracy) -> Accuracy:
@@ -168,7 +170,7 @@ class Mesh:
     graded: Elements
     """With thin layers beside the radii of the device's inner edges."""
     plain: Elements
-    """Without them."""
+    """Without them, but for any `_farther_layers`."""
     reaches: tuple[float, float]
     """How far from an edge nodes get the graded elements, and how far the plain ones."""
     wavelength: float
@@ -231,6 +233,16 @@ def _layers(accuracy: Accuracy, scale: float, bending: dict[Fin, float]) -> list
     thinnest = accuracy.layers[0] * root * _ROOT_LAYER
     extra = round(math.log(layers[0] / thinnest, _LAYER_GROWTH))
     return [*np.geomspace(thinnest, layers[0], extra + 1)[:-1].tolist(), *layers]
+
+
+def _farther_layers(scale: float, wavelength: float) -> list[float]:
+    """More such distances, where the wall's thinnest part is far thinner than the pipe's triangles are long.
+
+    The stress spreads from a thin part into a thick one over every length between the two. Thinner layers do nothing
+    for that, and without these no mesh would converge.
+    """
+    series = (_FIRST_FARTHER * scale * _LAYER_GROWTH**n for n in count())
+    return list(takewhile(lambda distance: distance < _LAST_FARTHER * wavelength, series))
 
 
 def _across(edges: list[float], near: dict[float, list[float]], longest: float, scale: float, degree: int) -> Elements:
@@ -314,23 +326,24 @@ def discretise(device: Device, frequency: float, accuracy: Accuracy, room: Seque
     thinnest, _, wavelength = np.vstack([plates(radii, zone, frequency) for zone in zones]).min(axis=0)
     scale = min(thinnest, wavelength / 4)
     layers = _layers(accuracy, scale, bending)
+    farther = _farther_layers(scale, _shortest_wavelength(device.pipe, frequency)) if layers else []
     before, after = np.minimum(gap_for(device.pipe, frequency), room)
     advice = advice_on_size(device, frequency, accuracy, wavelength)
     try:
-        sheet = triangulate(device, (-before, device.length + after), sizes, layers)
+        sheet = triangulate(device, (-before, device.length + after), sizes, sorted(layers + farther))
     except TooLargeError as error:
         raise TooLargeError(Message(f"{error}; ", advice)) from None
 
-    near = dict.fromkeys(corner_radii(radii, sheet.zones), layers)
+    corners = corner_radii(radii, sheet.zones)
     # Cubics then have as many nodes to a wavelength as the triangles do.
     edges = plain_edges(radii, wavelength, bending, max(2, accuracy.per_wavelength * accuracy.degree / 3))
     # A fin's resonances are sharp, so a small error in its stiffness is a large one in the powers.
     degree = accuracy.radial_degree + bool(bending)
-    plain = _across(edges, {}, wavelength / 2, scale, degree)
-    fine = _across(edges, near, wavelength / 2, scale, degree)
+    plain = _across(edges, dict.fromkeys(corners, farther), wavelength / 2, scale, degree)
+    fine = _across(edges, dict.fromkeys(corners, sorted(layers + farther)), wavelength / 2, scale, degree)
     # Every node of a fin needs all the elements, or the fin could not turn on its root.
     graded_reach = max([_GRADED_REACH * max(layers, default=0), *(fin.width for fin in bending)])
     plain_reach = max(graded_reach, _PLAIN_REACH * scale)
     return Mesh(
-        sheet, radii, list(near), fine, plain, (graded_reach, plain_reach), wavelength, accuracy.radial_degree, advice
+        sheet, radii, corners, fine, plain, (graded_reach, plain_reach), wavelength, accuracy.radial_degree, advice
     )

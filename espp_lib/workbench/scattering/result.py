@@ -37,7 +37,7 @@ def _amplitudes(waves: list[Wave]) -> dict[str, complex]:
 
 def decibels(amplitude: float) -> str:
     """An amplitude's level, as text for a table."""
-    return fixed(20 * math.log10(amplitude)) if amplitude > 1e-4 else "under -80"
+    return "under -80" if amplitude <= 1e-4 else fixed(20 * math.log10(amplitude))
 
 
 def error_note(error: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from espp_lib._support.machine import one_blas_thread, share
 from ..devices.layout import Device
 from .cascade import Cascade, Station
 from .chain_meshes import MeshedParts, softened
+from .faces import powers_of
 from .incident import Incident
 from .network import Frequencies
 from .refinement import Estimate, converged
@@ -40,8 +42,22 @@ def _answer(device: Device, stations: list[Station], wave: Incident) -> Estimate
     at_face = station.face(wave.end).wave(waves.modes[0][index], 1, outwards=False).amplitude
     incident = [{(m, index): 1 / at_face} if end == wave.end else {} for end in (0, 1)]
     cascades = [Cascade(device, each, m, incident) for each in (stations, softened(stations))]
-    leaving = [[each.power for end in (0, 1) for each in cascade.waves(end, outwards=True)] for cascade in cascades]
+    leaving = [[each.amplitude for end in (0, 1) for each in cascade.waves(end, outwards=True)] for cascade in cascades]
     return Estimate.of(Result.of(cascades[0]), *leaving)
+
+
+def _result(found: Estimate[Result]) -> Result:
+    result = replace(found.value, error=found.error)
+    if found.is_determined:
+        return result
+    beyond, back = (
+        [replace(wave, amplitude=math.nan) for wave in waves]
+        for waves in (result.transmitted_waves, result.reflected_waves)
+    )
+    blank = result.solution.undetermined()
+    return Result(
+        result.frequency, powers_of(beyond), powers_of(back), result.incident, beyond, back, blank, found.error
+    )
 
 
 def _results(
@@ -58,7 +74,7 @@ def _results(
         parts = MeshedParts.of(device, band, mesh, only=all_sent)
         return share(lambda stations: _answer(device, stations, wave), parts.stations(wave.label.m, progress))
 
-    return [replace(each.value, error=each.error) for each in converged(solve, [device], frequencies, accuracy)]
+    return [_result(each) for each in converged(solve, [device], frequencies, accuracy)]
 
 
 @one_blas_thread()
@@ -123,7 +139,8 @@ def scatter(
     """Send 1 W of one mode at a device in an infinite pipe, and find what leaves it.
 
     By default the powers are within 0.02 of their converged values, and within 0.01 for an axisymmetric device.
-    `error` estimates how near they are, on any mesh.
+    On a resonance so sharp that no mesh can promise this, they are NaN. `error` estimates how near they are, on any
+    mesh.
 
     Parameters
     ----------

@@ -148,11 +148,19 @@ def _response(bench: Specimen, lines: Sequence[Line], index: int) -> Estimate[Re
     ]
     solved = Response(bench, parts[0].frequency.real, parts)
     both = (solved, replace(solved, parts=softer))
-    levels = [sum(response.incoming.values()) or 1.0 for response in both]
-    leaving = [[wave.power for end in (0, 1) for wave in each.waves(end, outwards=True)] for each in both]
-    level = Estimate.of(None, 1.0, levels[1] / levels[0])
-    solved = replace(solved, level_error=level.error + _cap_error(bench))
-    return Estimate.of(solved, *(np.divide(powers, unit) for powers, unit in zip(leaving, levels, strict=True)))
+    incoming = [[wave.amplitude for wave in each.waves(0, outwards=False)] for each in both]
+    leaving = [[wave.amplitude for end in (0, 1) for wave in each.waves(end, outwards=True)] for each in both]
+    level = math.sqrt(sum(solved.incoming.values()))
+    # Where the specimen rings, every wave grows and turns with the incoming ones. That changes no fraction.
+    growth = np.vdot(*incoming) / level**2 if level else 1.0
+    solved = replace(solved, level_error=Estimate.of(None, 1.0, growth).error + _cap_error(bench))
+    return Estimate.of(solved, np.divide(leaving[0], level or 1), np.divide(leaving[1], growth * (level or 1)))
+
+
+def _finished(found: Estimate[Response]) -> Response:
+    response = found.value
+    parts = response.parts if found.is_determined else [part.undetermined() for part in response.parts]
+    return replace(response, parts=parts, error=found.error + _cap_error(response.specimen))
 
 
 def _cap_error(bench: Specimen) -> float:
@@ -243,9 +251,9 @@ def drive(
         return [_response(specimen, lines, index) for index in range(len(band.values))]
 
     found = converged(solve, [specimen.device], values, accuracy)
-    responses = Responses(replace(each.value, error=each.error + _cap_error(specimen)) for each in found)
     if specimen.is_lossless:
-        _check_resonance(responses)
+        _check_resonance([each.value for each in found])
+    responses = Responses(map(_finished, found))
     return responses if np.ndim(frequency) else responses[0]
 
 

@@ -186,7 +186,7 @@ class _Path:
         """At the frequency with this index."""
         network = (self.converter or self.defect).stations(self.sent.label.m, self.progress)[step][0].networks[0]
         bounces = [self._bounce(network.plain, step, soften) for soften in (False, True)]
-        return Estimate.of(bounces[0], *([each.reflected, abs(each.received) ** 2] for each in bounces))
+        return Estimate.of(bounces[0], *([each.reflected**0.5, each.received] for each in bounces))
 
 
 @one_blas_thread()
@@ -266,4 +266,6 @@ def echo(
 
     found = converged(solve, [defect, converter or defect], values.tolist(), refines)
     reflected, amplitudes, travel_time = map(np.array, zip(*(each.value for each in found), strict=True))
+    undetermined = [not each.is_determined for each in found]
+    reflected[undetermined] = amplitudes[undetermined] = np.nan
     return Echo(values, reflected, amplitudes, max(each.error for each in found), travel_time)

@@ -198,7 +198,7 @@ class Response(SolvedField):
         unit = sum(self.incoming.values())
         if not unit:
             return Table(title, header, [], ["The source drives no mode that propagates at this frequency."])
-        labels = in_order(label for side in sides for label, power in side.items() if power > 5e-4 * unit)
+        labels = in_order(label for side in sides for label, power in side.items() if not power <= 5e-4 * unit)
         rows = [[label, *(fixed(100 * side[label] / unit) for side in sides)] for label in labels]
         notes = [f"In % of the {unit:.3g} W that go towards the device.", error_note(self.error)]
         if self.level_error >= 0.005:
