@@ -22,7 +22,7 @@ FIRST = espp.Accuracy()
 FINER = (espp.Accuracy(4, 2.6, (0.05, 0.3), 4), espp.Accuracy(4, 3.4, (0.012, 0.06, 0.3), 5))
 FINER_IN_2D = (espp.Accuracy(4, 2.6, (0.005,), 5),)
 # The converged mesh of a larger device takes minutes.
-MOST_UNKNOWNS = 22_000
+MOST_UNKNOWNS = 30_000
 
 
 def random_pipe(random, largest):

@@ -100,6 +100,30 @@ def test_every_use_of_a_part_reports_what_its_error_costs_there():
         assert best.error < 0.005, name
 
 
+def passed_energy(part, cycles, accuracy):
+    """A burst on the flank: the integral of the squared axial velocity beyond the part, and the pulse's `error`."""
+    times = np.arange(0, 3 * cycles / FLANK + 1e-3, 3e-6)
+    pulse = espp.transient(part, times, espp.burst(times, FLANK, cycles=cycles), accuracy=accuracy)
+    return (pulse.velocity(0.025, 0.0, 0.3, times)[:, 2] ** 2).sum(), pulse.error
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("cycles", "is_refined"), [(17, False), (200, True)])
+def test_a_pulse_is_refined_if_it_is_long_enough_to_feel_a_resonance(cycles, is_refined):
+    part = in_three_dimensions(0.003, 0.08)
+    sent, truth = (passed_energy(each, cycles, "default")[0] for each in (espp.plain(THICK), RINGING))
+    (first, said), (default, _) = (passed_energy(part, cycles, mesh) for mesh in (espp.Accuracy(), "default"))
+    assert said / 2 < abs(first - truth) / sent < 2 * said
+    assert abs(default - truth) / sent < 0.02
+    assert (default != first) == is_refined
+
+
+def test_a_default_that_cannot_refine_far_enough_refuses_a_pulse(monkeypatch):
+    monkeypatch.setattr(refinement, "_FINER", ())
+    with pytest.raises(ValueError, match="rings"):
+        passed_energy(in_three_dimensions(0.003, 0.08), 200, "default")
+
+
 def test_a_default_that_cannot_refine_far_enough_gives_no_number_there(monkeypatch):
     monkeypatch.setattr(refinement, "_FINER", ())
     part, both = in_three_dimensions(0.003, 0.08), [52e3, FLANK]

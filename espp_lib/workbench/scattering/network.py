@@ -75,6 +75,8 @@ class Network:
     """From a to the weights of the reduced basis."""
     softer: Array | None = None
     """The matrix after the `SOFTENING`, to first order. A pulse has none."""
+    resonances: Resonances | None = None
+    """What gave the matrix, if it is for a pulse."""
 
     @classmethod
     def steady(
@@ -97,9 +99,13 @@ class Network:
         return self if self.softer is None else replace(self, scattering=self.softer)
 
     @classmethod
-    def in_pulse(cls, reduced: Reduced, plain: PlainPipe, resonances: Resonances) -> Network:
+    def in_pulse(cls, resonances: Resonances, plain: PlainPipe) -> Network:
+        def weights_for(a: Array) -> Array:
+            # Only a field needs these, so they are worked out afresh.
+            return resonances.weights(resonances.solve(plain), a[:, None])[:, 0]
+
         solved = resonances.solve(plain)
-        return cls(reduced, plain, solved.channels, solved.scattering, partial(resonances.weights, plain))
+        return cls(resonances.reduced, plain, solved.channels, solved.scattering, weights_for, resonances=resonances)
 
     def respond(self, a: Array) -> tuple[Array, Array]:
         """The weights of the basis, and the amplitudes (2, orders, waves) of all that leaves."""
@@ -157,8 +163,8 @@ class Networks:
         pipe = self.part.device.pipe
         return plain_pipe(pipe, common_wall(pipe, self.part.top), frequency)
 
-    def _in_pulse(self, reduced: Reduced, resonances: Resonances, index: int) -> Network:
-        return Network.in_pulse(reduced, self.plain(self.frequencies.values[index]), resonances)
+    def _in_pulse(self, resonances: Resonances, index: int) -> Network:
+        return Network.in_pulse(resonances, self.plain(self.frequencies.values[index]))
 
     def _solve(self, m: int, progress: bool) -> Sequence[Network]:
         ends = self.part.ends(m)
@@ -181,7 +187,7 @@ class Networks:
             )
         strongest = max(problems, key=lambda each: each.weight)
         resonances = Resonances(reduced, strongest.radiation, kept)
-        networks = OnDemand(partial(self._in_pulse, reduced, resonances), len(self.frequencies.values))
+        networks = OnDemand(partial(self._in_pulse, resonances), len(self.frequencies.values))
         if self.frequencies.is_long_record:
             return networks
         with progress_bar(f"pulse in the {self.part.device.name}", len(networks), "frequency", progress) as count:

@@ -64,10 +64,16 @@ class Excitation:
         return float(np.average(self.times, weights=self.signal**2))
 
     @property
+    def spectrum(self) -> tuple[Array, Array]:
+        """Closely spaced frequencies in Hz, and the modulus of the signal's spectrum at each."""
+        count = 16 * len(self.times)
+        return np.fft.rfftfreq(count, self.times[1]), abs(np.fft.rfft(self.signal, count))
+
+    @property
     def frequency(self) -> float:
         """The frequency in Hz at which its spectrum is strongest."""
-        count = 16 * len(self.times)
-        return float(np.fft.rfftfreq(count, self.times[1])[np.argmax(abs(np.fft.rfft(self.signal, count)))])
+        frequencies, spectrum = self.spectrum
+        return float(frequencies[np.argmax(spectrum)])
 
 
 def _best_received(device: Device, receiver: Receiver, frequency: float) -> Mode:

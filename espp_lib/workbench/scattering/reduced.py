@@ -43,6 +43,8 @@ _ROUGHEST = 4e-3
 _REFINED = 1e-5
 # A frequency whose doubt is under this needs no test.
 _SURE = 1e-5
+# An estimate of error leaves out any direction of which the responses hold less than this.
+_MINOR = 0.03
 # Large products are shared between the cores in this many blocks of rows.
 _ROW_BLOCKS = 4
 
@@ -172,6 +174,18 @@ class Reduced:
     def excess(self) -> Array:
         """An estimate of how much too large the mesh's error makes `stiffness`."""
         return _overlaps(self.basis, self.ends.model.excess_forces(self.basis))
+
+    def excess_for(self, weights: Array) -> Array:
+        """What `excess` does to the main directions in these columns, which costs far less than the whole of it."""
+        columns = weights / np.linalg.norm(weights, axis=0)
+        if np.isrealobj(self.basis):
+            columns = np.hstack([columns.real, columns.imag])
+        directions, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+        main = directions[:, sizes > _MINOR]
+        if not main.size:
+            return np.zeros_like(self.stiffness)
+        forces = self.ends.model.excess_forces(_combined(self.basis, main))
+        return np.asarray(_overlaps(self.basis, forces) @ main.conj().T)
 
     def projected(self, tractions: Array) -> Array:
         """V^H f, for the forces that these tractions put on the end sections."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..devices.layout import Device, is_axisymmetric
 from .network import SOFTENING, Frequencies
 from .resolution import Accuracy, mesh_bands, setting
 
+K = TypeVar("K")
 T = TypeVar("T")
 
 # The meshes that follow the first. They leave about 0.45, 0.15, 0.09 and 0.04 of its error, and take 2, 8, 20 and 80
@@ -58,11 +60,17 @@ class Estimate(Generic[T]):
     @classmethod
     def of(cls, value: T, amplitudes: ArrayLike, softer: ArrayLike) -> Estimate[T]:
         """From the amplitudes that leave for 1 W, as they were solved and as the `softened` stations give them."""
-        powers = np.abs(amplitudes) ** 2
-        change = np.subtract(softer, amplitudes) / SOFTENING
+        return cls.of_mean(value, np.expand_dims(amplitudes, -1), np.expand_dims(softer, -1))
+
+    @classmethod
+    def of_mean(cls, value: T, amplitudes: Array, softer: Array) -> Estimate[T]:
+        """The same for powers that are means over the last axis."""
+        powers = np.mean(abs(amplitudes) ** 2, axis=-1)
+        change = (softer - amplitudes) / SOFTENING
+        slope = np.mean(2 * (amplitudes.conj() * change).real, axis=-1)
         # On the peak of a resonance only the phase turns at first, and the power falls by the square of that. Half
         # of it counts, since a wave that is merely slowed turns too.
-        doubt = 2 * abs((np.conj(amplitudes) * change).real) + abs(change) ** 2 / 2
+        doubt = abs(slope) + np.mean(abs(change) ** 2, axis=-1) / 2
         # Beside a sharp resonance, that can be larger than any power could be.
         return cls(value, powers, float(min(np.max(doubt, initial=0), np.max(powers, initial=1))))
 
@@ -84,32 +92,51 @@ def _on_mesh(solve: Solver[T], frequencies: Sequence[float], mesh: Accuracy) -> 
     return found
 
 
+def _refined(
+    solve: Callable[[list[K], Accuracy], dict[K, Estimate[T]]], cases: list[K], devices: Sequence[Device]
+) -> dict[K, Estimate[T]]:
+    """Each case on the first mesh that is fine enough for it."""
+    found = solve(cases, setting("default"))
+    is_flat = all(map(is_axisymmetric, devices))
+    at_first, later = np.multiply(_TOLERANCES, _AXISYMMETRIC if is_flat else 1.0)
+    in_doubt = [case for case, each in found.items() if each.error > at_first]
+    is_slight = not is_flat and all(each.error < _SLIGHT * later for each in found.values())
+    for mesh in _FINER if is_slight else _FINER[1:]:
+        if not in_doubt:
+            break
+        try:
+            finer = solve(in_doubt, mesh)
+        except TooLargeError:
+            break
+        found |= {case: each.after(found[case]) for case, each in finer.items()}
+        in_doubt = [case for case in in_doubt if found[case].error > later]
+    return found | {case: replace(found[case], is_determined=False) for case in in_doubt}
+
+
+def _beyond_reach(error: float) -> str:
+    return (
+        f"the finest mesh that could be tried leaves a doubt of {error:.2g} in a power. For a mesh's own numbers, "
+        "with their error, name it: accuracy='fine', say"
+    )
+
+
 def converged(
     solve: Solver[T], devices: Sequence[Device], frequencies: Sequence[float], accuracy: str | Accuracy
 ) -> list[Estimate[T]]:
     """What `solve` gives at each frequency: on a named mesh, or by default on the first that is fine enough there."""
-    found = _on_mesh(solve, frequencies, setting(accuracy))
-    if accuracy != "default":
-        return [found[frequency] for frequency in frequencies]
-    is_flat = all(map(is_axisymmetric, devices))
-    at_first, later = np.multiply(_TOLERANCES, _AXISYMMETRIC if is_flat else 1.0)
-    doubts = {frequency: each.error for frequency, each in found.items() if each.error > at_first}
-    is_slight = not is_flat and max(doubts.values(), default=0) < _SLIGHT * later
-    for mesh in _FINER if is_slight else _FINER[1:]:
-        if not doubts:
-            break
-        try:
-            finer = _on_mesh(solve, list(doubts), mesh)
-        except TooLargeError:
-            break
-        found |= {frequency: each.after(found[frequency]) for frequency, each in finer.items()}
-        doubts = {frequency: found[frequency].error for frequency in doubts if found[frequency].error > later}
-    if doubts:
-        found |= {frequency: replace(found[frequency], is_determined=False) for frequency in doubts}
+    if accuracy == "default":
+        found = _refined(partial(_on_mesh, solve), list(frequencies), devices)
+    else:
+        found = _on_mesh(solve, frequencies, setting(accuracy))
+    if doubts := {frequency: each.error for frequency, each in found.items() if not each.is_determined}:
         listed = ", ".join(f"{frequency / 1e3:g}" for frequency in sorted(doubts)[:6])
-        warnings.warn(
-            f"the results at {listed} kHz are NaN: the finest mesh that could be tried leaves a doubt of up to "
-            f"{max(doubts.values()):.2g} in a power. Name a mesh, such as accuracy='fine', for its numbers and error",
-            stacklevel=2,
-        )
+        warnings.warn(f"the results at {listed} kHz are NaN: {_beyond_reach(max(doubts.values()))}", stacklevel=2)
     return [found[frequency] for frequency in frequencies]
+
+
+def converged_pulse(solve: Callable[[Accuracy], Estimate[T]], device: Device) -> T:
+    """What `solve` gives on the first mesh that is fine enough for the whole of a pulse."""
+    (found,) = _refined(lambda _, mesh: {"pulse": solve(mesh)}, ["pulse"], [device]).values()
+    if not found.is_determined:
+        raise TooLargeError(f"the device rings too sharply under this signal: {_beyond_reach(found.error)}")
+    return found.value

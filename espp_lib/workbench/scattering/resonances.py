@@ -13,7 +13,7 @@ the ends by c. Both g and c are counted in parts of the slow waves that leave:
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -21,6 +21,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from espp_lib._support.checks import Array
+from espp_lib._support.products import times
 from espp_lib.waves.mode import MIRROR_THETA
 
 from .radiation import PlainPipe, Radiation
@@ -77,12 +78,15 @@ class PulseScattering:
     modal_forces: Array
     loads: Array
     """The natural modes have the amplitudes `modal_forces @ loads`."""
+    leaving_for: Callable[[Array], Array]
+    """From further forces on the reduced basis, in columns, to the amplitudes that those add to the same waves."""
 
 
 class Resonances:
     """Waves that decay by less than `decay` (Np/m) may arrive. Z0 is taken from the `reference` waves."""
 
     def __init__(self, reduced: Reduced, reference: Radiation, decay: float) -> None:
+        self.reduced = reduced
         self._ends = reduced.ends
         self._decay = decay
         self._spring = (reference.impedance + reference.impedance.conj().swapaxes(1, 2)) / 2
@@ -93,6 +97,7 @@ class Resonances:
         else:
             self._squares, self._modes = eigh(stiffness.real if np.isrealobj(reduced.mass) else stiffness, reduced.mass)
             duals = self._modes
+        self._to_modes = duals.conj().T
         self._motions = reduced.on_ends @ self._modes
         self._forces = self._ends.sector * (self._motions if duals is self._modes else reduced.on_ends @ duals).conj()
 
@@ -106,7 +111,8 @@ class Resonances:
         rows = slice(first, last + 1)
         return _SlowWaves(plain, self._ends.orders[rows].tolist(), max(_SLOW_WAVE / margin, self._decay)), rows
 
-    def solve(self, plain: PlainPipe) -> PulseScattering:
+    def solve(self, plain: PlainPipe, damping: float = 0.0) -> PulseScattering:
+        """Inside the device alone, the frequency gains the imaginary part `damping` (Hz)."""
         slow, rows = self._slow(plain)
         orders = self._ends.orders[rows]
         count = slow.rates.shape[1]
@@ -116,20 +122,25 @@ class Resonances:
 
         motions = (slow.parts @ self._motions[:, rows]).reshape(len(from_motion), -1)
         forces = ((slow.parts * slow.mirror) @ self._forces[:, rows]).reshape(len(from_motion), -1).T
-        modal_forces = forces * (1 / (self._squares - (2 * math.pi * plain.frequency) ** 2))[:, None]
+        compliances = 1 / (self._squares - (2 * math.pi * (plain.frequency + 1j * damping)) ** 2)[:, None]
+        modal_forces = forces * compliances
         flexibility = motions @ modal_forces
 
         rates = slow.rates
         may_arrive = rates <= (1 + 1e-6) * max(self._decay, rates.min())
         columns = np.flatnonzero([may_arrive, may_arrive])
-        loads = np.linalg.solve(np.eye(len(flexibility)) - from_motion @ flexibility, from_arriving[:, columns])
+        unit = np.eye(len(flexibility))
+        loads = np.linalg.solve(unit - from_motion @ flexibility, from_arriving[:, columns])
         scattering = flexibility[columns] @ loads - _on_both_ends(slow.own)[columns[:, None], columns]
         row, index = np.nonzero(may_arrive)
-        return PulseScattering(
-            list(zip(orders[row].tolist(), index.tolist(), strict=True)), scattering, modal_forces, loads
-        )
+        channels = list(zip(orders[row].tolist(), index.tolist(), strict=True))
 
-    def weights(self, plain: PlainPipe, a: Array) -> Array:
-        """Those of the reduced basis when waves a arrive. Only a field needs them, so they are worked out afresh."""
-        solved = self.solve(plain)
-        return np.asarray(self._modes @ (solved.modal_forces @ (solved.loads @ a)))
+        def leaving_for(further: Array) -> Array:
+            moved = motions @ (compliances * times(self._to_modes, further))
+            return np.asarray(np.linalg.solve(unit - flexibility @ from_motion, moved)[columns])
+
+        return PulseScattering(channels, scattering, modal_forces, loads, leaving_for)
+
+    def weights(self, solved: PulseScattering, a: Array) -> Array:
+        """Those of the reduced basis when waves a arrive."""
+        return times(self._modes, solved.modal_forces @ (solved.loads @ a))

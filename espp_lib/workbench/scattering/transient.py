@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import cmath
+import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -22,13 +24,17 @@ from espp_lib.waves.mode import Mode
 from ..devices.layout import Device
 from ..fields.field import Field
 from ..measures.traces import Trace
-from .cascade import Cascade
+from .cascade import Cascade, Station
 from .chain_meshes import MeshedParts
 from .incident import SIDES, Incident
 from .network import Frequencies
+from .pulse_error import models_of, pulse_estimate
 from .radiation import Radiation
 from .receiving import Excitation, Receiver, Reception
+from .refinement import Estimate, converged_pulse
 from .resolution import Accuracy, setting
+from .resonances import Resonances
+from .result import error_note
 from .sampling import Patch, check_size, sample
 from .synthesis import require_memory_for, signal_spectrum, summed_at, training_set, with_probes
 
@@ -77,6 +83,8 @@ class Transient(Tabular):
         The solver's own record of the signal, and of where it was sent from.
     probes : list, optional
         The solver's own record of a few more frequencies, from which a trace knows its `floor`.
+    models : dict, optional
+        The solver's own record of the meshed parts, from which it knows its `error`.
     """
 
     device: Device
@@ -84,6 +92,7 @@ class Transient(Tabular):
     solutions: Sequence[Harmonic]
     excitation: Excitation
     probes: Sequence[Harmonic] = ()
+    models: Mapping[Resonances, int] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def _of(cls, device: Device, solved: Sequence[Harmonic], excitation: Excitation, **more: Any) -> Self:
@@ -92,6 +101,18 @@ class Transient(Tabular):
         solutions = [each for each in solved if each.frequency.imag == damping]
         probes = [each for each in solved if each.frequency.imag != damping]
         return cls(device, float(excitation.times[-1]), solutions, excitation, probes, **more)
+
+    @cached_property
+    def _estimate(self) -> Estimate[None]:
+        return pulse_estimate(self.models, self.excitation)
+
+    @property
+    def error(self) -> float:
+        """An estimate of the mesh's largest error in the fraction of the pulse's energy that a part sends into a mode.
+
+        It says nothing of phase: the mesh also makes each resonance ring a few parts in a thousand too fast.
+        """
+        return self._estimate.error
 
     @one_blas_thread()
     def _motion(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike, times: ArrayLike, derivatives: int) -> Array:
@@ -197,8 +218,18 @@ class Transient(Tabular):
             ("record", f"0 to {1e3 * self.duration:.4g} ms"),
             ("frequencies", f"{len(khz)}, from {khz[0]:.1f} to {khz[-1]:.1f} kHz"),
         ]
-        notes = ["trace(), velocity() and displacement() give the motion."]
+        notes = [error_note(self.error), "trace(), velocity() and displacement() give the motion."]
         return Table(f"Simulated pulse in the {self.device.name}", ("what", "extent"), rows, notes)
+
+
+def pulse_on_mesh(solve: Callable[[Accuracy], Transient], device: Device, accuracy: str | Accuracy) -> Transient:
+    """What `solve` gives on a named mesh, or by default on the first that is fine enough."""
+
+    def with_estimate(mesh: Accuracy) -> Estimate[Transient]:
+        motion = solve(mesh)
+        return Estimate(motion, motion._estimate.powers, motion.error)
+
+    return converged_pulse(with_estimate, device) if accuracy == "default" else solve(setting(accuracy))
 
 
 def _continued(radiation: Radiation, wave: Mode) -> int:
@@ -235,7 +266,7 @@ def transient(
     incident : str
         The mode's label. It must propagate over the signal's whole spectrum.
     accuracy : str or Accuracy
-        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+        'default' refines the mesh where it must. 'coarse', 'fine', 'finest' or a mesh of your own is kept.
     progress : bool
         Whether to show a progress bar during long work.
 
@@ -260,12 +291,13 @@ def transient(
     band = Frequencies(tuple(values.tolist()), tuple(training.items()), top)
     require_memory_for(device.pipe, top, len(frequencies))
     m = wave.label.m
-    stations = MeshedParts.of(device, band, setting(accuracy)).stations(m, progress)
     centre = mode(device.pipe, frequencies.real[np.argmax(abs(coefficients))], incident)
     component = int(np.argmax(abs(centre.shape[-1])))
 
-    def solution(index: int) -> Cascade:
-        station = stations[index][-wave.end]
+    excitation = Excitation.of(times, signal, source_z)
+
+    def solution(stations: list[Station], strength: complex) -> Cascade:
+        station = stations[-wave.end]
         plain = station.networks[0].plain
         waves = plain.of_order(m)
         real = Radiation.of(plain.pipe, plain.wall, [m], plain.frequency.real)
@@ -273,8 +305,12 @@ def transient(
         # A wave from the far side is the mirror image, with u_z reversed.
         surface = waves.shapes[0, own, -1, component] * (-1 if wave.end and component == 2 else 1)
         travel = cmath.exp(1j * waves.wavenumbers[0, own] * (abs(source_z) - abs(station.z(wave.end))))
-        sent = {(m, own): strengths[index] * travel / surface}
-        return Cascade(device, stations[index], m, [{}, sent] if wave.end else [sent, {}])
+        sent = {(m, own): strength * travel / surface}
+        return Cascade(device, stations, m, [{}, sent] if wave.end else [sent, {}])
 
-    solutions = share(solution, range(len(values)))
-    return Transient._of(device, solutions, Excitation.of(times, signal, source_z))
+    def solve(mesh: Accuracy) -> Transient:
+        stations = MeshedParts.of(device, band, mesh).stations(m, progress)
+        solutions = share(lambda index: solution(stations[index], strengths[index]), range(len(values)))
+        return Transient._of(device, solutions, excitation, models=models_of(stations[0], m))
+
+    return pulse_on_mesh(solve, device, accuracy)

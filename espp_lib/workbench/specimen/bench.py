@@ -23,13 +23,14 @@ from ..devices.layout import Device, solids_of
 from ..scattering.chain_meshes import MeshedParts, room_in, softened
 from ..scattering.ends import common_wall
 from ..scattering.network import Frequencies
+from ..scattering.pulse_error import models_of
 from ..scattering.radiation import PlainPipe
 from ..scattering.receiving import Excitation
 from ..scattering.refinement import Estimate, converged
 from ..scattering.resolution import Accuracy, check_solvable, highest_order, orders_held, setting
 from ..scattering.solve import checked_frequencies
 from ..scattering.synthesis import require_memory_for, signal_spectrum, training_set, with_probes
-from ..scattering.transient import Transient
+from ..scattering.transient import Transient, pulse_on_mesh
 from .joined import Joined, Line, Side
 from .long_records import LongRecord
 from .modal_sum import ModalSum
@@ -272,7 +273,7 @@ def drive_pulse(
     signal : array_like
         The drive at each time, in Pa or V. It must start from nothing and die away, as `burst` and `chirp` do.
     accuracy : str or Accuracy
-        The mesh: 'coarse', 'default', 'fine', 'finest' or one of your own.
+        'default' refines the mesh where it must. 'coarse', 'fine', 'finest' or a mesh of your own is kept.
     progress : bool
         Whether to show a progress bar during long work.
 
@@ -304,8 +305,13 @@ def drive_pulse(
     if sender and not specimen.device.regions:
         sums = _modal_sums(specimen, sender, band, strengths, setting(accuracy))
         return Transient._of(specimen.device, sums, excitation)
-    lines = _lines(specimen, band, accuracy, progress)
-    if band.is_long_record:
-        return LongRecord.of(lines, frequencies, coefficients, excitation, progress)
-    parts = [line.joined(index, strength) for line in lines for index, strength in enumerate(strengths)]
-    return Transient._of(specimen.device, parts, excitation)
+
+    def solve(mesh: Accuracy) -> Transient:
+        lines = _lines(specimen, band, mesh, progress)
+        models = {model: m for line in lines for model, m in models_of(line.stations[0], line.m).items()}
+        if band.is_long_record:
+            return LongRecord.of(lines, frequencies, coefficients, excitation, models, progress)
+        parts = [line.joined(index, strength) for line in lines for index, strength in enumerate(strengths)]
+        return Transient._of(specimen.device, parts, excitation, models=models)
+
+    return pulse_on_mesh(solve, specimen.device, accuracy)

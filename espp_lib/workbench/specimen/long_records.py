@@ -9,7 +9,7 @@ resonance does, is halved, until it passes or is solved in full.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise
@@ -25,6 +25,7 @@ from espp_lib.waves.mode import MIRROR_Z
 
 from ..scattering.cascade import bounced
 from ..scattering.receiving import DIRECTIONS, Excitation, Reception
+from ..scattering.resonances import Resonances
 from ..scattering.sampling import Patch
 from ..scattering.transient import Transient
 from .joined import Joined, Line
@@ -193,13 +194,21 @@ class LongRecord(Transient):
 
     @classmethod
     def of(
-        cls, lines: Sequence[Line], frequencies: Array, drives: Array, excitation: Excitation, progress: bool
+        cls,
+        lines: Sequence[Line],
+        frequencies: Array,
+        drives: Array,
+        excitation: Excitation,
+        models: Mapping[Resonances, int],
+        progress: bool,
     ) -> LongRecord:
         terms = list(enumerate(zip(frequencies.tolist(), drives.tolist(), strict=True)))
         solutions = [_Deferred(line, index, *term) for line in lines for index, term in terms]
         in_record = frequencies.imag == frequencies[0].imag
         spectrum = {"frequencies": frequencies[in_record], "drives": drives[in_record]}
-        return cls._of(lines[0].device, solutions, excitation, lines=lines, progress=progress, **spectrum)
+        return cls._of(
+            lines[0].device, solutions, excitation, models=models, lines=lines, progress=progress, **spectrum
+        )
 
     def _received(self, reception: Reception) -> tuple[Array, Array]:
         rates = -2j * math.pi * self.frequencies
