@@ -2,13 +2,14 @@
 
     python benchmarks/mesh_error.py KIND COUNT [FIRST_SEED]
 
-KIND is axisymmetric, shaped, sweep, chain or specimen. A sweep has 21 frequencies. Of the other cases, every second is
-solved where a coarse sweep is steepest, since that is where a mesh goes wrong. The estimate was fitted to seeds under
-500.
+KIND is axisymmetric, shaped, chain, specimen or sweep. Every second case is solved where a coarse sweep is steepest,
+since that is where a mesh goes wrong. A sweep is of an axisymmetric part that is disguised so that it is solved in
+three dimensions, and its truth is the solution in two. The estimate was fitted to seeds under 500.
 """
 
 import math
 import sys
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,6 +65,16 @@ def shaped(random, pipe):
     )
 
 
+def disguised(part):
+    """The same axisymmetric part in 48 pieces, in which the solver does not recognise it."""
+    pieces = []
+    for region in part.regions:
+        low, high = min(z for _, z in region.outline), max(z for _, z in region.outline)
+        corners = np.array([(0, low), (1, low), (1, high), (0, high)])
+        pieces += [replace(region, outline=(corners + (half, 0)) * (math.pi / 24, 1)) for half in (0, 1)]
+    return espp.Device(part.pipe, pieces, 24, part.length, part.name)
+
+
 def powers(subject, frequencies, label, accuracy):
     """For each frequency, its fractions of power by side and label, and its error."""
     if isinstance(subject, espp.Specimen):
@@ -91,35 +102,38 @@ def subject_of(kind, random, pipe, part):
     if kind == "specimen":
         after = random.choice([math.inf, random.uniform(0.1, 0.4)])
         return espp.Specimen(part.damped(0.005), espp.EndPressure(), random.uniform(0.1, 0.4), after)
-    return part
+    return disguised(part) if kind == "sweep" else part
 
 
 def case(kind, seed):
     """For each frequency: the true error of the first mesh and of the default, and the default's estimate."""
     random = np.random.default_rng(seed)
-    pipe = random_pipe(random, 0.06 if kind == "axisymmetric" else 0.028)
+    is_flat = kind in ("axisymmetric", "sweep")
+    pipe = random_pipe(random, 0.06 if is_flat else 0.028)
     frequency = random.uniform(30e3, 70e3)
-    part = axisymmetric(random, pipe) if kind == "axisymmetric" else shaped(random, pipe)
-    if kind != "axisymmetric" and Model(part, mesh_frequency(frequency), FIRST, 0).unknowns > MOST_UNKNOWNS:
+    part = axisymmetric(random, pipe) if is_flat else shaped(random, pipe)
+    if not is_flat and Model(part, mesh_frequency(frequency), FIRST, 0).unknowns > MOST_UNKNOWNS:
         return []
     subject = subject_of(kind, random, pipe, part)
     travelling = {wave.label for wave in espp.modes(pipe, 0.95 * frequency, 1) + espp.modes(pipe, 0.95 * frequency, 0)}
     label = str(random.choice([each for each in LABELS if each in travelling]))
-    near = frequency * np.linspace(0.96, 1, 21)
-    frequencies = near if kind == "sweep" else [frequency]
-    if seed % 2 and kind != "sweep":
+    frequencies = [frequency]
+    if kind == "sweep":
+        frequencies = frequency * np.linspace(0.96, 1.2, 100)
+    elif seed % 2:
+        near = frequency * np.linspace(0.96, 1, 21)
         rough = powers(subject, near, label, "coarse")[0]
         frequencies = [near[np.argmax(distances(rough[:-1], rough[1:]))]]
 
     first, _ = powers(subject, frequencies, label, FIRST)
     default, said = powers(subject, frequencies, label, "default")
-    for mesh in FINER_IN_2D if kind == "axisymmetric" else FINER:
-        truth, doubt = powers(subject, frequencies, label, mesh)
+    for mesh in FINER_IN_2D if is_flat else FINER:
+        truth, doubt = powers(part if is_flat else subject, frequencies, label, mesh)
         if doubt.max() < 0.002 and distances(first, truth).max() < 0.01:
             break
     # What error the truth may still have is counted against us.
     errors = np.transpose([distances(first, truth) + doubt, distances(default, truth) + doubt, said])
-    worst = np.argmax(errors[:, 1] - 2 * said)
+    worst = np.nanargmax(errors[:, 1] - 2 * said)
     numbers = "first mesh {:.4f}, default {:.4f} (said {:.4f})".format(*errors[worst])
     print(f"{seed} {part.name}, {label} at {frequencies[worst] / 1e3:.2f} kHz: {numbers}", flush=True)
     return list(errors)

@@ -100,11 +100,8 @@ class Network:
 
     @classmethod
     def in_pulse(cls, resonances: Resonances, plain: PlainPipe) -> Network:
-        def weights_for(a: Array) -> Array:
-            # Only a field needs these, so they are worked out afresh.
-            return resonances.weights(resonances.solve(plain), a[:, None])[:, 0]
-
         solved = resonances.solve(plain)
+        weights_for = partial(resonances.weights_at, plain)
         return cls(resonances.reduced, plain, solved.channels, solved.scattering, weights_for, resonances=resonances)
 
     def respond(self, a: Array) -> tuple[Array, Array]:
@@ -176,7 +173,7 @@ class Networks:
         only = [wave.arrival(radiations[0]) for wave in self.only if wave.label.m in ends.orders]
         if self.frequencies.is_trial:
             reduced = Reduced(ends, self.decay)
-            reduced.train(problems, lambda _: None)
+            reduced.train_for_trial(problems[0])
         else:
             reduced = learnt(self.part, ends, problems, self.decay, only, progress)
         kept = _KEPT * self.decay

@@ -317,6 +317,10 @@ class Reduced:
         least = min(problem.weight for problem in problems)
         self._tested = [*self._tested, (min(frequencies), max(frequencies), least)]
 
+    def train_for_trial(self, problem: Problem) -> None:
+        """Span the responses at one frequency, and nothing that only an estimate of error would need."""
+        self._take_in(factorised(self.ends, problem.radiation, lambda _: None), problem)
+
     def train_for_only(self, radiation: Radiation, arrivals: list[Arrival], advance: Advance) -> None:
         """Span the responses to these waves alone, and what the mesh's error adds. It `knows` nothing by that."""
         model = self.ends.model

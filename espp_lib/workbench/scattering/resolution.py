@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import count, groupby, pairwise, takewhile
+from itertools import compress, count, groupby, pairwise, takewhile
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from espp_lib._support import checks
 from espp_lib._support.checks import Array, TooLargeError
 from espp_lib._support.messages import Message, refusal, suggested
+from espp_lib.materials import Solid
 from espp_lib.pipe import Layer, Pipe
 from espp_lib.waves.wall import Elements, Wall
 
@@ -215,9 +216,18 @@ def plain_edges(radii: Array, wavelength: float, bending: dict[Fin, float], per_
 
 
 def corner_radii(radii: Array, zones: Sequence[Zone]) -> list[float]:
-    """Those at which zones part ways. The re-entrant edges lie on them, where stress is singular."""
-    differs = [len(set(materials)) > 1 for materials in zip(*zones, strict=True)]
-    return [radius for radius, pair in zip(radii[1:-1].tolist(), pairwise(differs), strict=True) if any(pair)]
+    """Those on which the stress can be singular.
+
+    Re-entrant edges lie where zones part ways. The bore and the outside count if a soft solid meets a stiff one there.
+    """
+    layers = [set(materials) for materials in zip(*zones, strict=True)]
+
+    def has_contrast(materials: set[Solid | None]) -> bool:
+        moduli = [shear_modulus(material) for material in materials if material]
+        return bool(moduli) and min(moduli) < SOFT * max(moduli)
+
+    within = [len(inner) > 1 or len(outer) > 1 for inner, outer in pairwise(layers)]
+    return list(compress(radii.tolist(), [has_contrast(layers[0]), *within, has_contrast(layers[-1])]))
 
 
 def _layers(accuracy: Accuracy, scale: float, bending: dict[Fin, float]) -> list[float]:

@@ -142,5 +142,9 @@ class Resonances:
         return PulseScattering(channels, scattering, modal_forces, loads, leaving_for)
 
     def weights(self, solved: PulseScattering, a: Array) -> Array:
-        """Those of the reduced basis when waves a arrive."""
+        """Those of the reduced basis when the waves in each column of a arrive."""
         return times(self._modes, solved.modal_forces @ (solved.loads @ a))
+
+    def weights_at(self, plain: PlainPipe, a: Array) -> Array:
+        """The same for one vector a. Only a field needs them, so they are worked out afresh."""
+        return self.weights(self.solve(plain), a[:, None])[:, 0]
