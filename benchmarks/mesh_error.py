@@ -2,9 +2,13 @@
 
     python benchmarks/mesh_error.py KIND COUNT [FIRST_SEED]
 
-KIND is axisymmetric, shaped, chain, specimen or sweep. Every second case is solved where a coarse sweep is steepest,
-since that is where a mesh goes wrong. A sweep is of an axisymmetric part that is disguised so that it is solved in
-three dimensions, and its truth is the solution in two. The estimate was fitted to seeds under 500.
+KIND is one of these:
+
+    axisymmetric, shaped, chain, specimen   one frequency; in every second case, where a coarse sweep is steepest
+    sweep                                   40 frequencies, for a shaped part
+    disguised                               100, for an axisymmetric part that is solved in 3D; the truth is the 2D one
+
+The estimate was fitted to seeds under 8000.
 """
 
 import math
@@ -102,24 +106,27 @@ def subject_of(kind, random, pipe, part):
     if kind == "specimen":
         after = random.choice([math.inf, random.uniform(0.1, 0.4)])
         return espp.Specimen(part.damped(0.005), espp.EndPressure(), random.uniform(0.1, 0.4), after)
-    return disguised(part) if kind == "sweep" else part
+    return disguised(part) if kind == "disguised" else part
 
 
 def case(kind, seed):
     """For each frequency: the true error of the first mesh and of the default, and the default's estimate."""
     random = np.random.default_rng(seed)
-    is_flat = kind in ("axisymmetric", "sweep")
+    is_flat = kind in ("axisymmetric", "disguised")
     pipe = random_pipe(random, 0.06 if is_flat else 0.028)
     frequency = random.uniform(30e3, 70e3)
     part = axisymmetric(random, pipe) if is_flat else shaped(random, pipe)
-    if not is_flat and Model(part, mesh_frequency(frequency), FIRST, 0).unknowns > MOST_UNKNOWNS:
+    most = MOST_UNKNOWNS / 1.5 if kind == "sweep" else MOST_UNKNOWNS
+    if not is_flat and Model(part, mesh_frequency(frequency), FIRST, 0).unknowns > most:
         return []
     subject = subject_of(kind, random, pipe, part)
     travelling = {wave.label for wave in espp.modes(pipe, 0.95 * frequency, 1) + espp.modes(pipe, 0.95 * frequency, 0)}
     label = str(random.choice([each for each in LABELS if each in travelling]))
     frequencies = [frequency]
-    if kind == "sweep":
+    if kind == "disguised":
         frequencies = frequency * np.linspace(0.96, 1.2, 100)
+    elif kind == "sweep":
+        frequencies = frequency * np.linspace(0.97, 1, 40)
     elif seed % 2:
         near = frequency * np.linspace(0.96, 1, 21)
         rough = powers(subject, near, label, "coarse")[0]
@@ -139,7 +146,7 @@ def case(kind, seed):
     return list(errors)
 
 
-def main(kind, count, first_seed=1000):
+def main(kind, count, first_seed=10_000):
     seeds = range(int(first_seed), int(first_seed) + int(count))
     cases = [errors for seed in seeds if (errors := case(kind, seed))]
     first, default, said = np.concatenate(cases).T

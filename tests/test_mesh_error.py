@@ -1,6 +1,7 @@
 """The default mesh and its estimate of its own error, in two dimensions and in three, against reference powers."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -98,6 +99,31 @@ def test_every_use_of_a_part_reports_what_its_error_costs_there():
         )
         assert 0.02 < abs(powers[name](rough) - powers[name](best)) < 2 * rough.error, name
         assert best.error < 0.005, name
+
+
+@pytest.mark.slow
+def test_the_error_sees_a_sharp_resonance_that_the_mesh_has_moved_away():
+    """Here no power has any slope, since the mesh puts the resonance some 150 Hz too high."""
+    pipe = espp.Pipe(0.01795901, 0.00535062, espp.COPPER)
+    rib = espp.rib(pipe, 0.00368945, 0.1022107, 0.0756197, 6, 0.341272)
+    frequencies = np.linspace(53.0e3, 54.5e3, 101)
+    first, finer = (espp.sweep(rib, frequencies, accuracy=mesh) for mesh in (espp.Accuracy(), refinement._FINER[0]))
+    moved = np.array([one.distance(other) for one, other in zip(first, finer, strict=True)])
+    assert moved.max() > 0.1
+    # The finer mesh mends only half of the error, so the whole is about twice this.
+    assert (moved < first.error + 0.001).all()
+    alone = espp.scatter(replace(rib, name="not remembered"), frequencies[61], accuracy=espp.Accuracy())
+    assert 0.003 < alone.distance(finer[61]) < alone.error
+
+
+@pytest.mark.slow
+def test_a_soft_insert_converges_where_it_meets_the_bore():
+    """The stress is singular at the free edge of the joint. Only a mesh that is not graded there feels the degree."""
+    insert = espp.step(espp.Pipe(0.0205588, 0.0033303, espp.COPPER), 0.0015069, 0.0079516, espp.EPOXY)
+    default, finer = (
+        espp.scatter(insert, 43e3, "L(0,1)", accuracy=m) for m in ("default", espp.Accuracy(4, 2, (0.18,), 8))
+    )
+    assert default.absorbed > 0.2 and default.distance(finer) < 0.001
 
 
 def passed_energy(part, cycles, accuracy):

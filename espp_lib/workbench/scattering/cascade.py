@@ -111,6 +111,24 @@ class Channels:
         return spread
 
 
+def ringing(channels: Channels, stations: Sequence[Station], arriving: Array) -> float:
+    """By what part the mesh's error changes the motion inside a station: the largest, as far as the waves reach it.
+
+    It is near 1 if that error could move a resonance onto this frequency, even while nothing that leaves shows it.
+    """
+    powers = (abs(arriving) ** 2).sum(axis=(1, 2))
+    largest = 0.0
+    for station, at_ends, power in zip(stations, arriving, powers, strict=True):
+        inertias = np.zeros(2)
+        for network in station.networks:
+            if network.inertias is not None:
+                a = channels.for_network(network, at_ends)
+                inertias += abs(network.inertias @ a @ a.conj())
+        if inertias[0]:
+            largest = max(largest, inertias[1] / inertias[0] * power / powers.max())
+    return math.sqrt(largest)
+
+
 def bounced(
     parts: Sequence[Array], crossings: Sequence[Array], near: tuple[Array, Array], far: tuple[Array, Array]
 ) -> tuple[Array, Array]:
@@ -194,6 +212,10 @@ class Cascade:
         near = self._returned(0)
         self.sent = near[1]
         self.arriving, self.leaving = bounced(parts, crossings, near, self._returned(1))
+
+    @property
+    def ringing(self) -> float:
+        return ringing(self.channels, self.stations, self.arriving)
 
     def undetermined(self) -> Self:
         """The same with NaN for every amplitude, and so for every field. None may have been sampled yet."""

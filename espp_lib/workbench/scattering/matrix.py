@@ -19,7 +19,7 @@ from espp_lib.waves.labels import in_order, parse_label
 from espp_lib.waves.mode import Mode
 
 from ..devices.layout import Device
-from .cascade import Channels, Station
+from .cascade import Channels, Station, ringing
 from .chain_meshes import MeshedParts, softened
 from .incident import SIDES
 from .network import Frequencies
@@ -144,7 +144,10 @@ def _block(device: Device, stations: Sequence[Station], m: int) -> Estimate[Scat
         return np.asarray(leaving[:, None] * of_modes.swapaxes(1, 2).reshape(len(leaving), len(leaving)) / arriving)
 
     block = ScatteringMatrix(device, channels.plain.frequency.real, waves, between_faces(stations))
-    return Estimate.of(block, block.values, between_faces(softened(stations)))
+    # Each mode in turn reaches each end of every station.
+    alone = np.eye(2 * len(channels)).reshape(2, -1, 2, len(channels))[:, places].reshape(-1, 1, 2, len(channels))
+    most = max((ringing(channels, [station], wave) for station in stations for wave in alone), default=0.0)
+    return Estimate.of(block, block.values, between_faces(softened(stations)), ringing=most)
 
 
 def _blocks(

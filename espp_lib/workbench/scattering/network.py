@@ -17,6 +17,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from espp_lib._support.checks import Array
 from espp_lib._support.machine import share
+from espp_lib._support.products import times
 from espp_lib._support.progress import progress_bar
 
 from .ends import common_wall
@@ -75,6 +76,9 @@ class Network:
     """From a to the weights of the reduced basis."""
     softer: Array | None = None
     """The matrix after the `SOFTENING`, to first order. A pulse has none."""
+    inertias: Array | None = None
+    """Two matrices Q, with a^H Q a the mass times the squared motion of the mesh: of all of it, and of what its excess
+    stiffness changes. They come with `softer`."""
     resonances: Resonances | None = None
     """What gave the matrix, if it is for a pulse."""
 
@@ -91,9 +95,13 @@ class Network:
             amplitudes = reduced.ends.amplitudes(radiation, arrivals, reduced.on_ends @ weights)
             return np.asarray(amplitudes[tuple(np.transpose(arrivals))])
 
-        softer = leaving(weights + lu_solve(factors, SOFTENING * reduced.excess @ weights)) if with_error else None
         channels = [(int(radiation.orders[row]), index) for end, row, index in arrivals if end == 0]
-        return cls(reduced, plain, channels, leaving(weights), partial(np.matmul, weights), softer)
+        network = cls(reduced, plain, channels, leaving(weights), partial(np.matmul, weights))
+        if not with_error:
+            return network
+        changes = lu_solve(factors, times(reduced.excess, weights))
+        inertias = np.array([motion.conj().T @ times(reduced.mass, motion) for motion in (weights, changes)])
+        return replace(network, softer=leaving(weights + SOFTENING * changes), inertias=inertias)
 
     def softened(self) -> Network:
         return self if self.softer is None else replace(self, scattering=self.softer)

@@ -90,4 +90,7 @@ def pulse_estimate(models: Mapping[Resonances, int], excitation: Excitation) -> 
             for modes, amplitudes in sample.amplitudes(excess):
                 series[number, *modes][:, step] = amplitudes
     both = np.reshape([series[key] for key in sorted(series)], (-1, 2, _SAMPLES))
-    return Estimate.of_mean(None, both[:, 0], both[:, 1])
+    solved, softer = both.swapaxes(0, 1)
+    # On a resonance that matters to a pulse, the waves that leave change as much as the motion inside does.
+    ringing = np.sqrt(np.mean(abs(softer - solved) ** 2, axis=1).max(initial=0)) / SOFTENING
+    return Estimate.of_mean(None, solved, softer, ringing)

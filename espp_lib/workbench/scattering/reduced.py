@@ -35,6 +35,8 @@ _WIDE = 1.5
 _WIDE_MOMENTS = 10
 # Up to this many frequencies, a full solve at each costs less than the derivatives and a test of them.
 _FEW = 3
+# Even then the responses alone will not do, since they cannot show what the mesh's excess stiffness does to them.
+_LEAST_MOMENTS = 1
 # A snapshot is new if this much of it lies outside the basis. Less would only be the round-off of single precision.
 _NEW = 1e-5
 # Without losses, projection mends most of the error of a snapshot. So one that is right to this needs no refining.
@@ -269,8 +271,7 @@ class Reduced:
                 return True
         # Each derivative gains about as many digits as the last, and a weak frequency needs fewer of them.
         needed = 1 - math.log(problem.weight, SWEEP_TOLERANCE)
-        # With losses, the responses alone do not show what a change of stiffness would do, as `excess` needs them to.
-        for _ in range(max(math.ceil(moments * needed), self.ends.model.is_damped)):
+        for _ in range(math.ceil(moments * needed)):
             if inertia.shape[1]:
                 inertia = self._enrich(full.inverse(inertia))
         return False
@@ -299,12 +300,12 @@ class Reduced:
         frequencies = [problem.frequency for problem in problems]
         self._weights = self._weights | {(each.frequency, each.damping): each.weight for each in problems}
         if len(problems) == 1:
-            self._learn(problems[0], moments=0, advance=lambda work: advance(work / self.ends.model.work))
+            self._learn(problems[0], _LEAST_MOMENTS, advance=lambda work: advance(work / self.ends.model.work))
             return
         moments = _WIDE_MOMENTS if max(frequencies) > _WIDE * min(frequencies) else _MOMENTS
         doubts = self._doubts(problems)
         worst = self._next_to_learn(doubts)
-        while not self._learn(worst, moments if len(doubts) > _FEW else 0, advance=lambda _: None):
+        while not self._learn(worst, moments if len(doubts) > _FEW else _LEAST_MOMENTS, advance=lambda _: None):
             rest = self._doubts([problem for problem in doubts if problem is not worst])
             if not rest:
                 advance(1)

@@ -6,6 +6,7 @@ costs next to nothing, and shows how far each power would move: hardly at all, o
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -39,6 +40,9 @@ _TOLERANCES = (0.0125, 0.016)
 _AXISYMMETRIC = 0.4
 # The cheapest of the finer meshes is passed over if some estimate is more than this many times too large.
 _SLIGHT = 2
+# These two were fitted to close sweeps of parts with many sharp resonances.
+_CURVATURE = 0.75
+_MOST_FROM_PHASE = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,21 +62,22 @@ class Estimate(Generic[T]):
         return self.scale * self.foretold
 
     @classmethod
-    def of(cls, value: T, amplitudes: ArrayLike, softer: ArrayLike) -> Estimate[T]:
+    def of(cls, value: T, amplitudes: ArrayLike, softer: ArrayLike, *, ringing: float) -> Estimate[T]:
         """From the amplitudes that leave for 1 W, as they were solved and as the `softened` stations give them."""
-        return cls.of_mean(value, np.expand_dims(amplitudes, -1), np.expand_dims(softer, -1))
+        return cls.of_mean(value, np.expand_dims(amplitudes, -1), np.expand_dims(softer, -1), ringing)
 
     @classmethod
-    def of_mean(cls, value: T, amplitudes: Array, softer: Array) -> Estimate[T]:
+    def of_mean(cls, value: T, amplitudes: Array, softer: Array, ringing: float) -> Estimate[T]:
         """The same for powers that are means over the last axis."""
         powers = np.mean(abs(amplitudes) ** 2, axis=-1)
         change = (softer - amplitudes) / SOFTENING
-        slope = np.mean(2 * (amplitudes.conj() * change).real, axis=-1)
-        # On the peak of a resonance only the phase turns at first, and the power falls by the square of that. Half
-        # of it counts, since a wave that is merely slowed turns too.
-        doubt = abs(slope) + np.mean(abs(change) ** 2, axis=-1) / 2
+        slope = abs(np.mean(2 * (amplitudes.conj() * change).real, axis=-1)).max(initial=0)
+        # A slope says nothing on the peak of a resonance, or between two. The square of the ringing does.
+        doubt = math.hypot(slope, _CURVATURE * ringing**2)
+        # The excess is only like the true one, so a little of what it does to a phase may be done to a power.
+        doubt += min(abs(change).max(initial=0) / 10, _MOST_FROM_PHASE)
         # Beside a sharp resonance, that can be larger than any power could be.
-        return cls(value, powers, float(min(np.max(doubt, initial=0), np.max(powers, initial=1))))
+        return cls(value, powers, float(min(doubt, np.max(powers, initial=1))))
 
     def after(self, coarser: Estimate[T]) -> Estimate[T]:
         """With the estimate scaled by how much of the change from a coarser mesh it had foretold."""

@@ -72,7 +72,7 @@ _RIGID_FIN = 0.8
 # The thinnest layer at a fin's root is this part of what its width alone would ask. They grow by about this factor.
 _ROOT_LAYER = 0.25
 _LAYER_GROWTH = 8
-# Layers go on outwards from this many times the wall's thinnest part, up to this part of the pipe's wavelength.
+# Layers go on outwards from this many times the wall's thinnest part, up to this part of the thickest's wavelength.
 _FIRST_FARTHER, _LAST_FARTHER = 1.2, 0.11
 
 
@@ -245,14 +245,15 @@ def _layers(accuracy: Accuracy, scale: float, bending: dict[Fin, float]) -> list
     return [*np.geomspace(thinnest, layers[0], extra + 1)[:-1].tolist(), *layers]
 
 
-def _farther_layers(scale: float, wavelength: float) -> list[float]:
-    """More such distances, where the wall's thinnest part is far thinner than the pipe's triangles are long.
+def _farther_layers(layers: list[float], scale: float, wavelength: float) -> list[float]:
+    """Distances beyond those `layers`, if some triangles are far longer than the wall's thinnest part is thick.
 
     The stress spreads from a thin part into a thick one over every length between the two. Thinner layers do nothing
     for that, and without these no mesh would converge.
     """
     series = (_FIRST_FARTHER * scale * _LAYER_GROWTH**n for n in count())
-    return list(takewhile(lambda distance: distance < _LAST_FARTHER * wavelength, series))
+    within = takewhile(lambda distance: distance < _LAST_FARTHER * wavelength, series)
+    return [distance for distance in within if distance > 2 * max(layers, default=math.inf)]
 
 
 def _across(edges: list[float], near: dict[float, list[float]], longest: float, scale: float, degree: int) -> Elements:
@@ -333,14 +334,15 @@ def discretise(device: Device, frequency: float, accuracy: Accuracy, room: Seque
         radius, wavelength = np.transpose(waves)
         return wavelength.min() / accuracy.per_wavelength, (wavelength / radius).min() / accuracy.per_wavelength
 
-    thinnest, _, wavelength = np.vstack([plates(radii, zone, frequency) for zone in zones]).min(axis=0)
+    every = np.vstack([plates(radii, zone, frequency) for zone in zones])
+    thinnest, _, wavelength = every.min(axis=0)
     scale = min(thinnest, wavelength / 4)
     layers = _layers(accuracy, scale, bending)
-    farther = _farther_layers(scale, _shortest_wavelength(device.pipe, frequency)) if layers else []
+    farther = _farther_layers(layers, scale, every[:, 2].max())
     before, after = np.minimum(gap_for(device.pipe, frequency), room)
     advice = advice_on_size(device, frequency, accuracy, wavelength)
     try:
-        sheet = triangulate(device, (-before, device.length + after), sizes, sorted(layers + farther))
+        sheet = triangulate(device, (-before, device.length + after), sizes, layers + farther)
     except TooLargeError as error:
         raise TooLargeError(Message(f"{error}; ", advice)) from None
 
@@ -350,7 +352,7 @@ def discretise(device: Device, frequency: float, accuracy: Accuracy, room: Seque
     # A fin's resonances are sharp, so a small error in its stiffness is a large one in the powers.
     degree = accuracy.radial_degree + bool(bending)
     plain = _across(edges, dict.fromkeys(corners, farther), wavelength / 2, scale, degree)
-    fine = _across(edges, dict.fromkeys(corners, sorted(layers + farther)), wavelength / 2, scale, degree)
+    fine = _across(edges, dict.fromkeys(corners, layers + farther), wavelength / 2, scale, degree)
     # Every node of a fin needs all the elements, or the fin could not turn on its root.
     graded_reach = max([_GRADED_REACH * max(layers, default=0), *(fin.width for fin in bending)])
     plain_reach = max(graded_reach, _PLAIN_REACH * scale)

@@ -43,7 +43,7 @@ def _answer(device: Device, stations: list[Station], wave: Incident) -> Estimate
     incident = [{(m, index): 1 / at_face} if end == wave.end else {} for end in (0, 1)]
     cascades = [Cascade(device, each, m, incident) for each in (stations, softened(stations))]
     leaving = [[each.amplitude for end in (0, 1) for each in cascade.waves(end, outwards=True)] for cascade in cascades]
-    return Estimate.of(Result.of(cascades[0]), *leaving)
+    return Estimate.of(Result.of(cascades[0]), *leaving, ringing=cascades[0].ringing)
 
 
 def _result(found: Estimate[Result]) -> Result:

@@ -22,7 +22,7 @@ from espp_lib.pipe import Pipe
 from ..devices.layout import Device, solids_of
 from ..scattering.chain_meshes import MeshedParts, room_in, softened
 from ..scattering.ends import common_wall
-from ..scattering.network import Frequencies
+from ..scattering.network import SOFTENING, Frequencies
 from ..scattering.pulse_error import models_of
 from ..scattering.radiation import PlainPipe
 from ..scattering.receiving import Excitation
@@ -153,9 +153,11 @@ def _response(bench: Specimen, lines: Sequence[Line], index: int) -> Estimate[Re
     leaving = [[wave.amplitude for end in (0, 1) for wave in each.waves(end, outwards=True)] for each in both]
     level = math.sqrt(sum(solved.incoming.values()))
     # Where the specimen rings, every wave grows and turns with the incoming ones. That changes no fraction.
-    growth = np.vdot(*incoming) / level**2 if level else 1.0
-    solved = replace(solved, level_error=Estimate.of(None, 1.0, growth).error + _cap_error(bench))
-    return Estimate.of(solved, np.divide(leaving[0], level or 1), np.divide(leaving[1], growth * (level or 1)))
+    growth = complex(np.vdot(*incoming)) / level**2 if level else 1.0
+    of_level = Estimate.of(None, 1.0, growth, ringing=abs(growth - 1) / SOFTENING)
+    solved = replace(solved, level_error=of_level.error + _cap_error(bench))
+    as_solved, as_softened = np.divide(leaving, level or 1.0)
+    return Estimate.of(solved, as_solved, as_softened / growth, ringing=max(part.ringing for part in parts))
 
 
 def _finished(found: Estimate[Response]) -> Response:

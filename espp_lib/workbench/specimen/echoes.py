@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -144,6 +144,8 @@ class _Path:
     converter: MeshedParts | None
     distance: float
     progress: bool
+    _ringing: list[float] = field(default_factory=list)
+    """That of each cascade on the way, at the latest frequency."""
 
     def _through(
         self, meshes: MeshedParts, step: int, waves: ByChannel, ends: tuple[int, int], soften: bool
@@ -157,6 +159,7 @@ class _Path:
             stations = meshes.stations(m, self.progress, is_sent=orders.__contains__)[step]
             stations = softened(stations) if soften else stations
             cascade = Cascade(meshes.device, stations, m, [{}, waves] if start else [waves, {}])
+            self._ringing.append(cascade.ringing)
             leaving.update(zip(cascade.channels.place, cascade.leaving[-end, end].tolist(), strict=True))
         return leaving
 
@@ -185,8 +188,10 @@ class _Path:
     def echo(self, step: int) -> Estimate[_Bounce]:
         """At the frequency with this index."""
         network = (self.converter or self.defect).stations(self.sent.label.m, self.progress)[step][0].networks[0]
+        self._ringing.clear()
         bounces = [self._bounce(network.plain, step, soften) for soften in (False, True)]
-        return Estimate.of(bounces[0], *([each.reflected**0.5, each.received] for each in bounces))
+        amplitudes = [[each.reflected**0.5, each.received] for each in bounces]
+        return Estimate.of(bounces[0], *amplitudes, ringing=max(self._ringing, default=0.0))
 
 
 @one_blas_thread()
