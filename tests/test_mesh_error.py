@@ -182,6 +182,14 @@ def test_a_deep_cut_converges_and_knows_its_error(left):
     assert missed[1] < missed[0] / 4
 
 
+def test_a_named_converter_mesh_neither_refines_the_defect_nor_hides_its_error(monkeypatch):
+    monkeypatch.setattr(refinement, "_FINER", ())
+    weld = espp.step(THICK, 0.013, 0.015)
+    rough = espp.echo(weld, [FLANK], converter=in_three_dimensions(0.003, 0.08), converter_accuracy=espp.Accuracy())
+    best = espp.echo(weld, [FLANK], converter=RINGING)
+    assert abs(rough.total_reflected[0] - best.total_reflected[0]) < 0.002 and rough.error > 0.02
+
+
 def test_an_error_can_still_be_measured_on_a_finer_mesh():
     rough = espp.scatter(RINGING, FLANK, accuracy="coarse", estimate_error=True)
     assert rough.error == pytest.approx(rough.distance(espp.scatter(RINGING, FLANK, accuracy=espp.Accuracy())))

@@ -97,8 +97,8 @@ class HeightScan:
         curve needs them.
 
         It keeps to the given `mesh`, unless the run names another `accuracy` than the default. The default would
-        refine at every resonance, which takes minutes, and put a jump into the curve wherever it did. So only Eq. 6's
-        height and the best one are solved again more finely, if they need it.
+        refine at every resonance, which takes minutes, and put a jump into the curve wherever it did. So only the two
+        formulas' heights and the best one are solved again more finely, if they need it.
         """
         eq6, matched = step_height(source, goal), matched_height(source, goal)
         device = build(eq6)
@@ -126,7 +126,7 @@ class HeightScan:
             if wanted is None:
                 break
             scan.amplitudes[wanted] = solve(wanted, accuracy)
-        judged = {eq6, scan.best} if scan.is_resolved else {eq6}
+        judged = {eq6, matched, scan.best} if scan.is_resolved else {eq6, matched}
         for height in judged:
             if is_default and scan.errors[height] > _SURE:
                 solve(height, "fine")

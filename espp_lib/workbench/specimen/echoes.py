@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -144,12 +145,12 @@ class _Path:
     converter: MeshedParts | None
     distance: float
     progress: bool
-    _ringing: list[float] = field(default_factory=list)
-    """That of each cascade on the way, at the latest frequency."""
+    judged: Sequence[MeshedParts] = ()
+    """Those whose excess stiffness is taken out."""
+    ringing: list[float] = field(default_factory=list)
+    """That of each of their cascades on the way."""
 
-    def _through(
-        self, meshes: MeshedParts, step: int, waves: ByChannel, ends: tuple[int, int], soften: bool
-    ) -> ByChannel:
+    def _through(self, meshes: MeshedParts, step: int, waves: ByChannel, ends: tuple[int, int]) -> ByChannel:
         """What leaves the second of these `ends` of some meshes, when the waves reach the first."""
         start, end = ends
         symmetry = meshes.device.symmetry
@@ -157,13 +158,14 @@ class _Path:
         leaving: dict[tuple[int, int], complex] = {}
         for m in {m % symmetry: m for m in sorted(orders, key=abs, reverse=True)}.values():
             stations = meshes.stations(m, self.progress, is_sent=orders.__contains__)[step]
-            stations = softened(stations) if soften else stations
+            stations = softened(stations) if meshes in self.judged else stations
             cascade = Cascade(meshes.device, stations, m, [{}, waves] if start else [waves, {}])
-            self._ringing.append(cascade.ringing)
+            if meshes in self.judged:
+                self.ringing.append(cascade.ringing)
             leaving.update(zip(cascade.channels.place, cascade.leaving[-end, end].tolist(), strict=True))
         return leaving
 
-    def _bounce(self, plain: PlainPipe, step: int, soften: bool) -> _Bounce:
+    def _bounce(self, plain: PlainPipe, step: int) -> _Bounce:
         m = self.sent.label.m
         index = self.sent.arrival(plain.of_order(m))[2]
         # Amplitudes are held at the ends of the meshes, which lie a margin outside the devices.
@@ -172,26 +174,27 @@ class _Path:
         between = self.distance - margin
         if self.converter:
             between -= margin
-            waves = self._through(self.converter, step, _along(plain, waves, -margin, True), (0, 1), soften)
+            waves = self._through(self.converter, step, _along(plain, waves, -margin, True), (0, 1))
         way = self.distance + (self.converter.device.length if self.converter else 0)
         travel_time = 2 * way * _slowness(plain, waves)
-        waves = self._through(self.defect, step, _along(plain, waves, between, self.converter is None), (0, 0), soften)
+        waves = self._through(self.defect, step, _along(plain, waves, between, self.converter is None), (0, 0))
         reflected = sum(abs(a) ** 2 for a in _along(plain, waves, -margin, True).values())
         # By reciprocity, a transducer that sends order m receives order -m.
         symmetry = self.converter.device.symmetry if self.converter else 1
         waves = {(n, own): a for (n, own), a in waves.items() if (n + m) % symmetry == 0}
         waves = _along(plain, waves, between, self.converter is None)
         if self.converter:
-            waves = _along(plain, self._through(self.converter, step, waves, (1, 0), soften), -margin, True)
+            waves = _along(plain, self._through(self.converter, step, waves, (1, 0)), -margin, True)
         return _Bounce(reflected, waves.get((-m, index), 0j), travel_time)
 
-    def echo(self, step: int) -> Estimate[_Bounce]:
-        """At the frequency with this index."""
+    def echo(self, step: int, judged: Sequence[MeshedParts]) -> Estimate[_Bounce]:
+        """At the frequency with this index, and with the error that the `judged` meshes make."""
         network = (self.converter or self.defect).stations(self.sent.label.m, self.progress)[step][0].networks[0]
-        self._ringing.clear()
-        bounces = [self._bounce(network.plain, step, soften) for soften in (False, True)]
+        softer = replace(self, judged=judged, ringing=[])
+        solved = self._bounce(network.plain, step)
+        bounces = [solved, softer._bounce(network.plain, step) if judged else solved]
         amplitudes = [[each.reflected**0.5, each.received] for each in bounces]
-        return Estimate.of(bounces[0], *amplitudes, ringing=max(self._ringing, default=0.0))
+        return Estimate.of(bounces[0], *amplitudes, ringing=max(softer.ringing, default=0.0))
 
 
 @one_blas_thread()
@@ -259,7 +262,8 @@ def echo(
     settings = [accuracy, converter_accuracy] if converter else [accuracy]
     refines = "default" if "default" in settings else accuracy
 
-    def solve(band: Frequencies, mesh: Accuracy) -> list[Estimate[_Bounce]]:
+    def solve(band: Frequencies, mesh: Accuracy) -> list[Estimate[Estimate[_Bounce]]]:
+        """Estimates for the meshes that may be refined. Each holds another, for those that the user has named."""
         of_defect, of_converter = (
             mesh if each == "default" else setting(each) for each in (accuracy, converter_accuracy)
         )
@@ -267,10 +271,14 @@ def echo(
         first = MeshedParts.of(converter, band, of_converter, (math.inf, clear)) if converter else None
         second = MeshedParts.of(defect, band, of_defect, (clear, math.inf))
         path = _Path(sent, second, first, distance, progress)
-        return [path.echo(step) for step in range(len(band.values))]
+        parts = [(part, each) for part, each in ((second, accuracy), (first, converter_accuracy)) if part]
+        free = [part for part, each in parts if each == "default"]
+        named = [part for part, each in parts if each != "default"]
+        both = [(path.echo(step, free), path.echo(step, named)) for step in range(len(band.values))]
+        return [Estimate(of_named, of_free.powers, of_free.error) for of_free, of_named in both]
 
     found = converged(solve, [defect, converter or defect], values.tolist(), refines)
-    reflected, amplitudes, travel_time = map(np.array, zip(*(each.value for each in found), strict=True))
+    reflected, amplitudes, travel_time = map(np.array, zip(*(each.value.value for each in found), strict=True))
     undetermined = [not each.is_determined for each in found]
     reflected[undetermined] = amplitudes[undetermined] = np.nan
-    return Echo(values, reflected, amplitudes, max(each.error for each in found), travel_time)
+    return Echo(values, reflected, amplitudes, max(each.error + each.value.error for each in found), travel_time)
