@@ -218,7 +218,10 @@ class Transient(Tabular):
             ("record", f"0 to {1e3 * self.duration:.4g} ms"),
             ("frequencies", f"{len(khz)}, from {khz[0]:.1f} to {khz[-1]:.1f} kHz"),
         ]
-        notes = [error_note(self.error), "trace(), velocity() and displacement() give the motion."]
+        notes = [
+            f"{error_note(self.error)} That is in the fractions of the pulse's energy, and not in its waveform.",
+            "trace(), velocity() and displacement() give the motion.",
+        ]
         return Table(f"Simulated pulse in the {self.device.name}", ("what", "extent"), rows, notes)
 
 
@@ -285,7 +288,7 @@ def transient(
     try:
         wave = Incident.checked(device, frequencies.real.tolist(), incident, SIDES[int(source_z > 0)], False)
     except CutOffError as error:
-        raise CutOffError(f"the signal's spectrum reaches too low, so narrow it: {error}") from None
+        raise CutOffError(f"the signal's spectrum reaches too low, so narrow it, as more cycles do: {error}") from None
     top, training = training_set(frequencies, coefficients)
     values, strengths = with_probes(frequencies, coefficients, signal)
     band = Frequencies(tuple(values.tolist()), tuple(training.items()), top)

@@ -203,6 +203,9 @@ class Response(SolvedField):
         notes = [f"In % of the {unit:.3g} W that go towards the device.", error_note(self.error)]
         if self.level_error >= 0.005:
             notes.append(f"The powers in W are all uncertain by a further {100 * self.level_error:.2g} %.")
+        incoming, reflected, outgoing, returning = (sum(side.values()) for side in sides)
+        if reflected + outgoing > 1.01 * (incoming + returning):
+            notes.append("More leaves than these modes bring, since a near field also carries power to the device.")
         if self.specimen.is_lossless:
             notes.append("Nothing can take power from this specimen, so its waves stand and the drive does no work.")
         else:
@@ -252,5 +255,7 @@ class Responses(SolvedFields[Response]):
         for each in self:
             powers = [f"{each.outgoing[label]:.3g}" for label in labels]
             rows.append([f"{each.frequency / 1e3:g}", *powers, fixed(100 * each.error), fixed(100 * each.level_error)])
-        header = ("kHz", *labels, "error (% of the incoming power)", "error of that power (%)")
-        return Table("Simulated power (W) in the main outgoing modes", header, rows)
+        header = ("kHz", *labels, "mesh's error (% of the incoming power)", "and in that power itself (%)")
+        is_silent = not any(sum(each.incoming.values()) for each in self)
+        notes = ["The source drives no mode that propagates at these frequencies."] if is_silent else []
+        return Table("Simulated power (W) in the main outgoing modes", header, rows, notes)
