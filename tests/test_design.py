@@ -11,10 +11,11 @@ from scipy.linalg import expm
 import espp_lib as espp
 from espp_lib._support.messages import Message
 from espp_lib.workbench.design.coupling import wall_coupling
-from espp_lib.workbench.design.job import Job
+from espp_lib.workbench.design.job import Job, solve
 from espp_lib.workbench.design.profile import Theory
 from espp_lib.workbench.design.shaping import first_guess
 from espp_lib.workbench.design.tuning import band_above
+from espp_lib.workbench.scattering import refinement
 
 ROUGH, POOR = espp.Accuracy(3, 1.2, ()), espp.Accuracy(3, 0.4, (), 2)
 # Four starts and a low frequency make small models.
@@ -109,6 +110,14 @@ def test_a_part_that_rings_is_tuned_on_the_default_mesh():
     right, coarse = (espp.scatter(notch, 61.4e3, accuracy=mesh).transmitted["F(3,2)"] for mesh in ("default", "coarse"))
     assert found.untuned_power == pytest.approx(right, abs=5e-4) and abs(coarse - right) > 0.003
     assert found.power == pytest.approx(0.156, abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore:the results at")
+def test_no_best_frequency_is_chosen_among_powers_that_are_not_determined(monkeypatch):
+    monkeypatch.setattr(refinement, "_FINER", ())
+    job = Job(THICK, (60.4e3,), "L(0,2)", "F(3,2)", 0.5, 0.004, None)
+    with pytest.raises(ValueError, match="name a mesh"):
+        solve(job, "default", (espp.paper.NOTCH, (60.45e3,)))
 
 
 @pytest.mark.slow

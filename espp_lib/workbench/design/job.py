@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from espp_lib._support.checks import Array
+from espp_lib._support.checks import Array, TooLargeError
 from espp_lib._support.machine import share
 from espp_lib.materials import TUNGSTEN, Solid
 from espp_lib.pipe import Layer, Pipe
@@ -177,8 +177,13 @@ Case = tuple[Device, tuple[float, ...]]
 def solve(job: Job, accuracy: str | Accuracy, case: Case, progress: bool = False) -> Sweep:
     device, frequencies = case
     if len(frequencies) > 1:
-        return sweep(device, frequencies, job.incident, accuracy=accuracy, progress=progress)
-    return Sweep([scatter(device, frequencies[0], job.incident, accuracy=accuracy, progress=progress)])
+        solved = sweep(device, frequencies, job.incident, accuracy=accuracy, progress=progress)
+    else:
+        solved = Sweep([scatter(device, frequencies[0], job.incident, accuracy=accuracy, progress=progress)])
+    # A best or a worst power cannot be told among some that are missing.
+    if np.isnan(solved.transmitted[job.target]).any():
+        raise TooLargeError(f"the {device.name} rings too sharply for the default mesh; name a mesh, such as 'fine'")
+    return solved
 
 
 def _amplitudes(job: Job, accuracy: str | Accuracy, case: Case) -> list[Array]:

@@ -105,12 +105,11 @@ def excess_terms(mesh: Mesh, surface: Surface, lines: Lines, first: Array) -> li
     is_on_edge = surface.zones_at_nodes().sum(axis=1) > 1
     at_edge = is_on_edge[surface.nodes].any(axis=1)
     is_merged = lines.is_merged[surface.nodes].mean(axis=1) > 0.5
-    zones = mesh.sheet.zones
+    plain = [mesh.filled(mesh.plain, zone) for zone in mesh.sheet.zones]
+    fewest = [merged(zone, mesh) for zone in mesh.sheet.zones]
     return [
         *terms_of([_roughness_at_edges(wall, mesh) for wall in lines.carriers], _OF_ROUGHNESS * at_edge),
-        *terms_of(
-            imbalances([mesh.filled(mesh.plain, zone) for zone in zones]), _OF_TRACTIONS * ~(at_edge | is_merged)
-        ),
-        *terms_of(imbalances([merged(zone, mesh) for zone in zones]), _OF_TRACTIONS * (is_merged & ~at_edge)),
+        *terms_of(imbalances(plain), _OF_TRACTIONS * (~is_merged & ~at_edge)),
+        *terms_of(imbalances(fewest), _OF_TRACTIONS * (is_merged & ~at_edge)),
         *terms_of(lines.carriers, np.where(at_edge, _ON_SHEET_AT_EDGES, _ON_SHEET), roughest=True),
     ]
