@@ -88,8 +88,10 @@ def test_a_scan_traces_a_narrow_peak_from_few_heights(tmp_path, solved):
     assert abs(scan.curve(dense) - truth).max() < 0.01
     assert scan.powers[scan.best] == pytest.approx(truth.max(), abs=0.005)
     # The stand-in's first mesh is unsure wherever the power is high, as it is at the best and the matched heights.
-    assert [device.dimensions["step_height"] for device, mesh in solved if mesh == "fine"] == [scan.best]
-    assert "±" not in scan.stated(scan.best) + scan.stated(scan.eq6) and "±" in scan.stated(scan.matched)
+    finely = [device.dimensions["step_height"] for device, mesh in solved if mesh == "fine"]
+    assert sorted(finely) == [scan.best, scan.matched]
+    assert not any("±" in scan.stated(height) for height in (scan.best, scan.eq6, scan.matched))
+    assert "±" in scan.stated(max(scan.errors, key=scan.errors.get))
 
 
 @pytest.mark.parametrize("heights", [0, 1, 2])

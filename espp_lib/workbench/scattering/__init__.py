@@ -10,6 +10,7 @@ There is one way from a device to its waves:
 5. `reduced` spans a band of frequencies with a few such solves, and `learning` remembers it for every later use.
 6. `network` makes a scattering matrix of it, by way of `resonances` for a pulse, and `cascade` joins those.
 7. `excess` estimates the mesh's error, and `refinement` goes through all this again where that is too large.
+   `pulse_error` sums that estimate over a pulse's spectrum.
 
 `solve` and `matrix` send in the `incident` wave, `faces` reads the modes that leave, and `result` gives their powers.
 A field is a sum of meshes and of `wave_sums`, which `sampling` evaluates. A pulse is split into frequencies by
