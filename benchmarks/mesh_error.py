@@ -8,7 +8,8 @@ KIND is one of these:
     sweep                                   40 frequencies, for a shaped part
     disguised                               100, for an axisymmetric part that is solved in 3D; the truth is the 2D one
 
-The estimate was fitted to seeds under 8000.
+The estimate was fitted to seeds under 8000. The manual's table is from these arguments: axisymmetric 80 11000,
+shaped 45 13000, sweep 20 12000, disguised 45 10000, chain 12 15000 and specimen 30 14000.
 """
 
 import math

@@ -112,8 +112,9 @@ class Channels:
 
 
 def ringing(channels: Channels, stations: Sequence[Station], arriving: Array) -> float:
-    """By what part the mesh's error changes the motion inside a station: the largest, as far as the waves reach it.
+    """The largest relative change that the mesh's error makes in the motion inside any station.
 
+    A station counts for less if weaker waves arrive at it than at another.
     It is near 1 if that error could move a resonance onto this frequency, even while nothing that leaves shows it.
     """
     powers = (abs(arriving) ** 2).sum(axis=(1, 2))
@@ -218,7 +219,7 @@ class Cascade:
         return ringing(self.channels, self.stations, self.arriving)
 
     def undetermined(self) -> Self:
-        """The same with NaN for every amplitude, and so for every field. None may have been sampled yet."""
+        """A copy with NaN for every amplitude and field. Make it before a field is sampled, since fields are cached."""
         blank = copy.copy(self)
         blank.arriving = blank.leaving = np.full_like(self.leaving, np.nan)
         return blank

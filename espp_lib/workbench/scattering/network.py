@@ -77,8 +77,8 @@ class Network:
     softer: Array | None = None
     """The matrix after the `SOFTENING`, to first order. A pulse has none."""
     inertias: Array | None = None
-    """Two matrices Q, with a^H Q a the mass times the squared motion of the mesh: of all of it, and of what its excess
-    stiffness changes. They come with `softer`."""
+    """Two matrices Q. For waves a that arrive, a^H Q a is the integral of density times |u|^2 over the mesh: first
+    for the motion u, and then for what the mesh's excess stiffness changes in it. A pulse has none."""
     resonances: Resonances | None = None
     """What gave the matrix, if it is for a pulse."""
 

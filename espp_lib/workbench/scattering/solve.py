@@ -209,7 +209,8 @@ def sweep(
     Returns
     -------
     Sweep
-        A list with one `Result` for each frequency, whose powers are arrays by label.
+        A list with one `Result` for each frequency, whose powers are arrays by label. They are NaN at a frequency where
+        even the finest default mesh will not do.
 
     Examples
     --------

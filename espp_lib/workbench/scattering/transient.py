@@ -110,7 +110,7 @@ class Transient(Tabular):
     def error(self) -> float:
         """An estimate of the mesh's largest error in the fraction of the pulse's energy that a part sends into a mode.
 
-        It says nothing of phase: the mesh also makes each resonance ring a few parts in a thousand too fast.
+        It says nothing of phase. A mesh is too stiff, so it also makes each resonance ring slightly too fast.
         """
         return self._estimate.error
 

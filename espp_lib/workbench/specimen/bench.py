@@ -232,6 +232,7 @@ def drive(
     -------
     Response or Responses
         The powers in W and the field anywhere: a `Response` for one frequency, and `Responses` for a list.
+        They are NaN at a frequency where even the finest default mesh will not do.
 
     Warns
     -----

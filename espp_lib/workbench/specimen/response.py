@@ -205,7 +205,7 @@ class Response(SolvedField):
             notes.append(f"The powers in W are all uncertain by a further {100 * self.level_error:.2g} %.")
         incoming, reflected, outgoing, returning = (sum(side.values()) for side in sides)
         if reflected + outgoing > 1.01 * (incoming + returning):
-            notes.append("More leaves than these modes bring, since a near field also carries power to the device.")
+            notes.append("More leaves than these modes bring, as when a near field also carries power to the device.")
         if self.specimen.is_lossless:
             notes.append("Nothing can take power from this specimen, so its waves stand and the drive does no work.")
         else:
